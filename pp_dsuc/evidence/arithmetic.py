@@ -1,0 +1,104 @@
+"""Arithmetic on DS structures. Results are not condensed, so their beliefs lose nothing."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from pp_dsuc.arrays import Floats
+from pp_dsuc.errors import InputError
+from pp_dsuc.evidence.dependence import (
+    Dependence,
+    aligned_boxes,
+    any_pairing,
+    check_dependence,
+    negated_left,
+    product_boxes,
+)
+from pp_dsuc.evidence.edge import EXACT_PAIRS, Edge, frechet, frechet_sum, independent_sum
+from pp_dsuc.evidence.structure import FOCAL_ELEMENTS, DSStructure, PBox, pbox_between
+
+LARGEST_FACTOR = 1000
+
+
+def total(terms: Sequence[DSStructure], dependence: Dependence = "independent") -> DSStructure:
+    """The sum of any number of terms, at a cost that grows linearly with their number.
+
+    Under "opposite" dependence each term runs against the one before it.
+    """
+    check_dependence(dependence)
+    if not terms:
+        return DSStructure(0.0, 0.0)
+    if dependence in ("perfect", "opposite"):
+        low, high, mass = aligned_boxes(terms, dependence == "opposite")
+    elif dependence == "independent" and math.prod(map(len, terms)) <= EXACT_PAIRS:
+        low, high, mass = product_boxes(terms)
+    else:
+        return sum_of_edges([negated_left(x) for x in terms], [x._right for x in terms], dependence)
+    return DSStructure(low.sum(axis=1), high.sum(axis=1), mass)
+
+
+def sum_of_edges(negated_lefts: Sequence[Edge], rights: Sequence[Edge], dependence: Dependence) -> PBox:
+    add_up = independent_sum if dependence == "independent" else frechet_sum
+    return pbox_between(-add_up(negated_lefts), add_up(rights))
+
+
+def add(x: DSStructure, y: DSStructure, dependence: Dependence = "independent") -> DSStructure:
+    return total([x, y], dependence)
+
+
+def subtract(x: DSStructure, y: DSStructure, dependence: Dependence = "independent") -> DSStructure:
+    return total([x, -y], _reversed(dependence))
+
+
+def multiply(x: DSStructure, y: DSStructure, dependence: Dependence = "independent") -> DSStructure:
+    check_dependence(dependence)
+    if dependence == "unknown":
+        return _frechet_product(x, y)
+    if dependence == "independent":
+        factors = [z if len(z) <= LARGEST_FACTOR else z.condense(LARGEST_FACTOR) for z in (x, y)]
+        low, high, mass = product_boxes(factors)
+    else:
+        low, high, mass = aligned_boxes([x, y], dependence == "opposite")
+    return DSStructure(*_interval_product(low, high), mass)
+
+
+def divide(x: DSStructure, y: DSStructure, dependence: Dependence = "independent") -> DSStructure:
+    low, high = y.support
+    if low <= 0 <= high:
+        raise InputError(f"The divisor ranges over [{low:g}, {high:g}], which holds 0. Keep it to one sign.")
+    return multiply(x, DSStructure(1 / y.high, 1 / y.low, y.mass), _reversed(dependence))
+
+
+def frechet_by_cells(
+    x: DSStructure, y: DSStructure, bounds: Callable[[Floats, Floats], tuple[Floats, Floats]]
+) -> PBox:
+    """Bounds under unknown dependence for any function, given its `bounds` on boxes."""
+    count = min(math.lcm(len(x), len(y)), FOCAL_ELEMENTS)
+    equal = all(np.ptp(z.mass) < 1e-12 and count % len(z) == 0 for z in (x, y))
+    if equal:
+        sliced = [DSStructure(*np.repeat([z.low, z.high], count // len(z), axis=1)) for z in (x, y)]
+    else:
+        count = FOCAL_ELEMENTS
+        sliced = [x.condense(count), y.condense(count)]
+    low, high = bounds(*product_boxes(sliced)[:2])
+    return any_pairing(low.reshape(count, count), high.reshape(count, count))
+
+
+def _reversed(dependence: Dependence) -> Dependence:
+    """The dependence after a falling function is applied to one side."""
+    if dependence in ("perfect", "opposite"):
+        return "opposite" if dependence == "perfect" else "perfect"
+    return dependence
+
+
+def _interval_product(low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    corners = np.array([a[:, 0] * b[:, 1] for a in (low, high) for b in (low, high)])
+    return corners.min(axis=0), corners.max(axis=0)
+
+
+def _frechet_product(x: DSStructure, y: DSStructure) -> DSStructure:
+    if x.support[0] < 0 or y.support[0] < 0:
+        return frechet_by_cells(x, y, _interval_product)
+    left = -frechet(negated_left(x), negated_left(y), lambda a, b: -a * b)
+    return pbox_between(left, frechet(x._right, y._right, np.multiply))

@@ -1,0 +1,68 @@
+"""How focal elements pair up under each dependence."""
+
+from collections.abc import Sequence
+from typing import Literal, get_args
+
+import numpy as np
+
+from pp_dsuc.arrays import Floats
+from pp_dsuc.errors import InputError, did_you_mean
+from pp_dsuc.evidence.edge import Edge, common_levels
+from pp_dsuc.evidence.structure import DSStructure, PBox
+
+Dependence = Literal["independent", "perfect", "opposite", "unknown"]
+Boxes = tuple[Floats, Floats, Floats]  # low [box, input], high [box, input], mass [box]
+
+
+def check_dependence(dependence: str) -> None:
+    if dependence not in get_args(Dependence):
+        raise InputError(f"Unknown dependence {dependence!r}. {did_you_mean(dependence, get_args(Dependence))}")
+
+
+def product_boxes(inputs: Sequence[DSStructure]) -> Boxes:
+    """Every combination of focal elements."""
+    low, high, mass = np.empty((1, 0)), np.empty((1, 0)), np.ones(1)
+    for x in inputs:
+        low = np.column_stack([np.repeat(low, len(x), axis=0), np.tile(x.low, len(mass))])
+        high = np.column_stack([np.repeat(high, len(x), axis=0), np.tile(x.high, len(mass))])
+        mass = np.outer(mass, x.mass).ravel()
+    return low, high, mass
+
+
+def aligned_boxes(inputs: Sequence[DSStructure], opposite: bool) -> Boxes:
+    """Slices at equal quantile levels. With `opposite`, each input runs against the one before it."""
+    flipped = np.array([opposite and place % 2 == 1 for place in range(len(inputs))])
+    turned = [-x if flip else x for x, flip in zip(inputs, flipped, strict=True)]
+    levels = common_levels([edge for x in turned for edge in (x._left, x._right)])
+    low, high = np.array([x.quantile(levels) for x in turned]).transpose(1, 2, 0)
+    return np.where(flipped, -high, low), np.where(flipped, -low, high), np.diff(levels, prepend=0.0)
+
+
+def any_pairing(low: Floats, high: Floats) -> PBox:
+    """The envelope over every way to pair the equiprobable rows and columns of two square tables."""
+    return PBox(-_worst_order_statistics(-low)[::-1], _worst_order_statistics(high))
+
+
+def negated_left(x: DSStructure) -> Edge:
+    """The right edge of -x."""
+    return Edge.of(-x.low, x.mass)
+
+
+def _worst_order_statistics(table: Floats) -> Floats:
+    """The k-th largest cell of a pairing can reach z if k cells >= z share no row or column."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import maximum_bipartite_matching
+
+    candidates = np.unique(table)
+    worst = np.empty(len(table))
+    # Each entry brackets the candidates first..last for the matching sizes fewest..most.
+    pending = [(0, len(candidates) - 1, 1, len(table))]
+    while pending:
+        first, last, fewest, most = pending.pop()
+        if first == last or fewest > most:
+            worst[fewest - 1 : most] = candidates[first]
+            continue
+        middle = (first + last + 1) // 2
+        size = int((maximum_bipartite_matching(csr_array(table >= candidates[middle])) >= 0).sum())
+        pending += [(middle, last, fewest, min(size, most)), (first, middle - 1, max(size + 1, fewest), most)]
+    return worst[::-1]

@@ -1,0 +1,205 @@
+"""Quadratic forms over DS noise symbols (extended affine arithmetic)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from pp_dsuc.arrays import Floats
+from pp_dsuc.errors import InputError
+from pp_dsuc.evidence.arithmetic import frechet_by_cells, sum_of_edges
+from pp_dsuc.evidence.boxes import parabola_maximum, quadratic_range
+from pp_dsuc.evidence.dependence import Boxes, Dependence, aligned_boxes, check_dependence, product_boxes
+from pp_dsuc.evidence.edge import EXACT_PAIRS, Edge, lower_envelope
+from pp_dsuc.evidence.structure import DSStructure, PBox, pbox_between
+
+# Below this share of a form's spread, cross terms are not worth a second, costlier enclosure.
+NEGLIGIBLE_CROSS_TERMS = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """The uncertain quantities that forms share, and the dependence between them."""
+
+    symbols: tuple[DSStructure, ...]
+    dependence: Dependence = "independent"
+
+    def __post_init__(self) -> None:
+        check_dependence(self.dependence)
+
+    def __len__(self) -> int:
+        return len(self.symbols)
+
+    @property
+    def aligned(self) -> bool:
+        return self.dependence in ("perfect", "opposite") and len(self) > 0
+
+    @cached_property
+    def hull(self) -> tuple[Floats, Floats]:
+        """Each symbol's least and greatest value."""
+        low, high = np.array([x.support for x in self.symbols]).reshape(-1, 2).T
+        return low, high
+
+    @cached_property
+    def cover(self) -> Boxes:
+        """Few boxes that hold every joint value that the dependence allows."""
+        if self.aligned:
+            return aligned_boxes(self.symbols, self.dependence == "opposite")
+        return self.hull[0][None], self.hull[1][None], np.ones(1)
+
+
+@dataclass(frozen=True, eq=False)
+class QuadraticForm:
+    """constant + linear.e + e'.quadratic.e, give or take `remainder`, for the symbols e of `noise`.
+
+    Forms add, subtract and multiply, and keep track of the symbols they share: x - x is exactly 0.
+    """
+
+    noise: Noise
+    constant: float
+    linear: Floats  # [symbol]
+    quadratic: Floats  # [symbol, symbol], symmetric
+    remainder: float = 0.0
+
+    __array_ufunc__ = None  # so that a NumPy scalar on the left defers to the methods below
+
+    def __add__(self, other: QuadraticForm | float) -> QuadraticForm:
+        if not isinstance(other, QuadraticForm):
+            return replace(self, constant=self.constant + other)
+        self._check_shares_noise(other)
+        return QuadraticForm(
+            self.noise,
+            self.constant + other.constant,
+            self.linear + other.linear,
+            self.quadratic + other.quadratic,
+            self.remainder + other.remainder,
+        )
+
+    def __mul__(self, other: QuadraticForm | float) -> QuadraticForm:
+        if not isinstance(other, QuadraticForm):
+            scaled = (self.constant * other, self.linear * other, self.quadratic * other)
+            return QuadraticForm(self.noise, *scaled, self.remainder * abs(other))
+        self._check_shares_noise(other)
+        cross = np.outer(self.linear, other.linear)
+        (a1, a2), (b1, b2) = self._sizes(), other._sizes()
+        # Dropping the cubic and quartic terms would be unsound, so they go into the remainder.
+        remainder = a1 * b2 + a2 * b1 + a2 * b2 + self.remainder * other.remainder
+        remainder += self.remainder * (abs(other.constant) + b1 + b2)
+        remainder += other.remainder * (abs(self.constant) + a1 + a2)
+        return QuadraticForm(
+            self.noise,
+            self.constant * other.constant,
+            self.constant * other.linear + other.constant * self.linear,
+            self.constant * other.quadratic + other.constant * self.quadratic + (cross + cross.T) / 2,
+            remainder,
+        )
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __neg__(self) -> QuadraticForm:
+        return self * -1.0
+
+    def __sub__(self, other: QuadraticForm | float) -> QuadraticForm:
+        return self + -other
+
+    def __rsub__(self, other: float) -> QuadraticForm:
+        return -self + other
+
+    def to_ds(self) -> DSStructure:
+        """A DS structure that encloses the form's distribution."""
+        varying = self._varying_part()
+        low, high = (self.constant + sign * self.remainder for sign in (-1, 1))
+        return DSStructure(varying.low + low, varying.high + high, varying.mass)
+
+    def _varying_part(self) -> DSStructure:
+        used = np.flatnonzero((self.linear != 0) | self.quadratic.any(axis=0))
+        if len(used) == 0:
+            return DSStructure(0.0, 0.0)
+        if self.noise.aligned:
+            return _on_boxes(self.linear, self.quadratic, self.noise.cover)
+        symbols = [self.noise.symbols[place] for place in used]
+        linear, quadratic = self.linear[used], self.quadratic[np.ix_(used, used)]
+        random = sum(len(x) > 1 for x in symbols)
+        enumerable = self.noise.dependence == "independent" and math.prod(map(len, symbols)) <= EXACT_PAIRS
+        if enumerable or random <= 1:
+            return _on_boxes(linear, quadratic, product_boxes(symbols))
+        return _without_enumeration(linear, quadratic, Noise(tuple(symbols), self.noise.dependence))
+
+    def _sizes(self) -> tuple[float, float]:
+        """Bounds on the magnitude of the linear and of the quadratic term."""
+        reach = np.abs(self.noise.hull).max(axis=0)
+        return float(np.abs(self.linear) @ reach), float(reach @ np.abs(self.quadratic) @ reach)
+
+    def _check_shares_noise(self, other: QuadraticForm) -> None:
+        if other.noise is not self.noise:
+            raise InputError("These forms have different noise symbols. Make them in one quadratic_forms call.")
+
+
+def quadratic_forms(inputs: Sequence[DSStructure], dependence: Dependence = "independent") -> list[QuadraticForm]:
+    """One form per input, to calculate with. Each symbol is its input's deviation from its midpoint."""
+    noise = Noise(tuple(x.affine(1.0, -x.midpoint) for x in inputs), dependence)
+    flat = np.zeros((len(inputs), len(inputs)))
+    return [QuadraticForm(noise, x.midpoint, row, flat) for x, row in zip(inputs, np.eye(len(inputs)), strict=True)]
+
+
+def _on_boxes(linear: Floats, quadratic: Floats, boxes: Boxes) -> DSStructure:
+    low, high, mass = boxes
+    return DSStructure(*quadratic_range(linear, quadratic, low, high), mass)
+
+
+def _without_enumeration(linear: Floats, quadratic: Floats, noise: Noise) -> DSStructure:
+    """Bounds the form by sums of one parabola per symbol, which need only convolutions."""
+    reach = np.maximum(np.abs(noise.hull).max(axis=0), 1e-100)
+    below, above = -_separable_curvature(-quadratic, reach), _separable_curvature(quadratic, reach)
+    sides = [
+        [
+            Edge.of(parabola_maximum(sign * slope, sign * curve, x.low, x.high), x.mass)
+            for x, slope, curve in zip(noise.symbols, linear, curvature, strict=True)
+        ]
+        for sign, curvature in ((-1, below), (1, above))
+    ]
+    result = sum_of_edges(sides[0], sides[1], noise.dependence)
+    if (above - below) @ reach**2 <= NEGLIGIBLE_CROSS_TERMS * np.ptp(result.support):
+        return result
+    coarse = _coarse_enumeration(linear, quadratic, noise)
+    return _intersect(result, coarse)
+
+
+def _separable_curvature(quadratic: Floats, reach: Floats) -> Floats:
+    """A vector d with e'Qe <= sum(d e^2): by Gershgorin's circles or by the largest eigenvalue."""
+    scaled = quadratic * np.outer(reach, reach)
+    diagonal = np.diag(scaled)
+    circles = diagonal + np.abs(scaled).sum(axis=1) - np.abs(diagonal)
+    if np.array_equal(circles, diagonal):
+        return np.diag(quadratic)
+    size = np.sqrt(np.abs(scaled).sum(axis=1))
+    size[size == 0] = 1e-100
+    spectral = np.linalg.eigvalsh(scaled / np.outer(size, size))[-1] * size**2
+    return (circles if circles.sum() <= spectral.sum() else spectral) / reach**2
+
+
+def _coarse_enumeration(linear: Floats, quadratic: Floats, noise: Noise) -> DSStructure:
+    random = np.array([len(x) > 1 for x in noise.symbols])
+    if noise.dependence == "independent":
+        slices = max(int((EXACT_PAIRS * min(1, 4 / len(noise))) ** (1 / random.sum())), 1)
+        coarse = [x if len(x) <= slices else x.condense(slices) for x in noise.symbols]
+        return _on_boxes(linear, quadratic, product_boxes(coarse))
+    if random.sum() > 2:
+        return _on_boxes(linear, quadratic, noise.cover)
+
+    def bounds(low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        lows, highs = (np.tile(end, (len(low), 1)) for end in noise.hull)
+        lows[:, random], highs[:, random] = low, high
+        return quadratic_range(linear, quadratic, lows, highs)
+
+    first, second = (x for x in noise.symbols if len(x) > 1)
+    return frechet_by_cells(first, second, bounds)
+
+
+def _intersect(a: DSStructure, b: DSStructure) -> PBox:
+    return pbox_between(-lower_envelope(-a._left, -b._left), lower_envelope(a._right, b._right))
