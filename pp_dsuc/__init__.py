@@ -1,1 +1,53 @@
+"""Unit commitment under uncertainty for pandapower.
+
+The names in `__all__`, with those of `pp_dsuc.evidence` and `pp_dsuc.networks`, are the public interface.
+They load on first use, because importing pandapower takes seconds.
+"""
+
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
 __version__ = "0.1.0"
+
+_HOMES = {
+    "errors": ("InputError",),
+    "evidence": (
+        "DSStructure",
+        "Distribution",
+        "Interval",
+        "PBox",
+        "Trapezoidal",
+        "Triangular",
+        "WeibullWind",
+    ),
+    "grid.labelled": ("GridModel", "grid_model"),
+    "model.schedule": ("Schedule",),
+    "model.uncertainty": ("set_uncertainty",),
+    "model.unit_data": ("set_unit",),
+    "validation.ac": ("AcCheck", "validate_ac"),
+    "validation.timeseries": ("write_timeseries",),
+    "io.saved": ("load_schedule",),
+    "report.summary": ("summarize",),
+    "run": ("Study", "run_uc"),
+}
+_HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
+_PACKAGES = ("evidence", "networks")
+__all__ = [*_HOME_OF, *_PACKAGES]  # noqa: PLE0604
+
+# In a checkout, the bundled studies lie beside this package instead of inside it.
+_checkout = Path(__file__).parent.parent
+if (_checkout / "pyproject.toml").is_file() and (_checkout / "networks").is_dir():
+    __path__.append(str(_checkout))
+
+
+def __getattr__(name: str) -> Any:
+    if name in _PACKAGES:
+        return import_module(f"{__name__}.{name}")
+    if name in _HOME_OF:
+        return getattr(import_module(f"{__name__}.{_HOME_OF[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "__version__"])

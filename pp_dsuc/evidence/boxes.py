@@ -59,7 +59,9 @@ def _maximum(linear: Floats, quadratic: Floats, low: Floats, high: Floats, gap: 
     return result
 
 
-def _bound(linear: Floats, quadratic: Floats, middle: Floats, radius: Floats) -> tuple[Floats, Floats, Floats]:
+def _bound(
+    linear: Floats, quadratic: Floats, middle: Floats, radius: Floats
+) -> tuple[Floats, Floats, Floats]:
     """An upper bound, a value that is reached, and each input's share of the doubt.
 
     Moves `middle` and `radius` in place to the face on which the maximum must lie.

@@ -16,7 +16,9 @@ Boxes = tuple[Floats, Floats, Floats]  # low [box, input], high [box, input], ma
 
 def check_dependence(dependence: str) -> None:
     if dependence not in get_args(Dependence):
-        raise InputError(f"Unknown dependence {dependence!r}. {did_you_mean(dependence, get_args(Dependence))}")
+        raise InputError(
+            f"Unknown dependence {dependence!r}. {did_you_mean(dependence, get_args(Dependence))}"
+        )
 
 
 def product_boxes(inputs: Sequence[DSStructure]) -> Boxes:

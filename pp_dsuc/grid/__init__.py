@@ -1,0 +1,1 @@
+"""From a pandapower net to matrices. The only layer that reads pandapower's private data."""

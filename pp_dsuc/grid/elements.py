@@ -1,0 +1,53 @@
+"""Naming and reading the rows of a net's tables."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_dsuc.arrays import Bools
+from pp_dsuc.errors import InputError, did_you_mean
+
+Net = Any  # pandapowerNet, which carries no type information
+Key = tuple[str, int]  # (et, element)
+
+
+def describe(net: Net, et: str, element: int) -> str:
+    """An element as messages call it: gen 3 ("Coal B")."""
+    table = net.get(et)
+    known = isinstance(table, pd.DataFrame) and "name" in table and element in table.index
+    name = table.at[element, "name"] if known else None
+    return f'{et} {element} ("{name}")' if isinstance(name, str) and name.strip() else f"{et} {element}"
+
+
+def describe_all(net: Net, keys: list[Key], most: int = 5) -> str:
+    named = ", ".join(describe(net, *key) for key in keys[:most])
+    return named if len(keys) <= most else f"{named} and {len(keys) - most} more"
+
+
+def check_net(net: Net) -> None:
+    if not (isinstance(net, dict) and isinstance(net.get("bus"), pd.DataFrame)):
+        raise InputError(f"Expected a pandapower net, not a {type(net).__name__}.")
+    for et, table in net.items():
+        if isinstance(table, pd.DataFrame) and "in_service" in table and table.index.has_duplicates:
+            twice = table.index[table.index.duplicated()][0]
+            raise InputError(f"net.{et} has the index {twice} twice. Give each row an index of its own.")
+
+
+def select(net: Net, element: Any, et: str, allowed: tuple[str, ...]) -> list[int]:
+    """One index or several as a list, each checked to exist."""
+    check_net(net)
+    if et not in allowed:
+        raise InputError(f"et is {et!r}, which this call does not take. {did_you_mean(et, allowed)}")
+    elements = list(element) if np.ndim(element) else [element]
+    for index in elements:
+        if index not in net[et].index:
+            raise InputError(f"There is no {et} {index!r} in the net. Give an index of net.{et}.")
+    return elements
+
+
+def flag(table: pd.DataFrame, column: str, default: bool) -> Bools:
+    """A boolean column, in which a missing value means the default."""
+    if column not in table:
+        return np.full(len(table), default)
+    return np.array([default if pd.isna(value) else bool(value) for value in table[column]], dtype=bool)

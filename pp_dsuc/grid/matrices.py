@@ -1,0 +1,95 @@
+"""DC flows and B-coefficient losses, from sparse factorisations. Power is in MW, angles in radians."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csc_array, diags_array
+from scipy.sparse.linalg import splu
+
+from pp_dsuc.arrays import Floats, Ints
+from pp_dsuc.errors import InputError
+from pp_dsuc.grid.topology import Topology
+
+BLOCK = 256  # nodes solved for at a time, which bounds the memory of the dense right-hand sides
+
+
+class AngleSolver:
+    """Angles from injections for one set of branch susceptances, each island's reference at 0."""
+
+    def __init__(self, topology: Topology, susceptance: Floats) -> None:
+        self.incidence = topology.incidence
+        self.matrix = csc_array(self.incidence.T @ diags_array(susceptance) @ self.incidence)
+        self._shift = topology.shift_rad
+        self._shift_injection = self.incidence.T @ (susceptance * topology.shift_rad)
+        self._free = np.setdiff1d(np.arange(len(topology.island)), topology.reference)
+        try:
+            self._factors = splu(self.matrix[self._free][:, self._free]) if len(self._free) else None
+        except RuntimeError as error:
+            raise InputError(
+                "The grid's susceptance matrix is singular: negative and positive reactances cancel. "
+                "Check the series capacitors and the three-winding transformers."
+            ) from error
+
+    def solve(self, injection: Floats) -> Floats:
+        """X @ injection, for injection [node, case]."""
+        angles = np.zeros(injection.shape)
+        if self._factors is not None and injection.size:
+            angles[self._free] = self._factors.solve(injection[self._free])
+        return angles
+
+    def differences(self, injection: Floats) -> Floats:
+        """[branch, case]: the angle across each series impedance, phase shift taken off."""
+        return self.incidence @ self.solve(injection + self._shift_injection[:, None]) - self._shift[:, None]
+
+    def sensitivities(self, nodes: Ints, branches: Ints | slice = slice(None)) -> Floats:
+        """[branch, node]: the change of those angles per MW, taken out at the reference."""
+        rows = self.incidence[branches]
+        result = np.empty((rows.shape[0], len(nodes)))
+        for start in range(0, len(nodes), BLOCK):
+            block = nodes[start : start + BLOCK]
+            unit = np.zeros((rows.shape[1], len(block)))
+            unit[block, np.arange(len(block))] = 1.0
+            result[:, start : start + BLOCK] = rows @ self.solve(unit)
+        return result
+
+
+class Matrices:
+    """Flows use 1/x as `rundcpp` does. Losses use the paper's B* and G*, from the series admittance."""
+
+    def __init__(self, topology: Topology) -> None:
+        self.topology = topology
+        base, ratio = topology.base_mva, topology.ratio
+        vm_from, vm_to = topology.vm_pu[topology.from_node], topology.vm_pu[topology.to_node]
+        admittance = base / (topology.r_pu + 1j * topology.x_pu)
+        self._flow_susceptance = base / (topology.x_pu * ratio)
+        self._loss_susceptance = -admittance.imag * vm_from * vm_to / ratio
+        self.conductance = admittance.real * vm_from * vm_to / ratio
+        # Flat voltages say nothing of the drop along a branch, so a tap must not fake one.
+        drop = 0.0 if (topology.vm_pu == 1).all() else vm_from / ratio - vm_to
+        self.standing_loss_mw = admittance.real * drop**2 + base * topology.leakage_pu * vm_from * vm_to
+
+    @cached_property
+    def flow_angles(self) -> AngleSolver:
+        return AngleSolver(self.topology, self._flow_susceptance)
+
+    @cached_property
+    def loss_angles(self) -> AngleSolver:
+        return AngleSolver(self.topology, self._loss_susceptance)
+
+    def flows(self, injection: Floats) -> Floats:
+        """[branch, case] at the from end, for injection [node, case]."""
+        return self._flow_susceptance[:, None] * self.flow_angles.differences(injection)
+
+    def ptdf(self, nodes: Ints, branches: Ints | slice = slice(None)) -> Floats:
+        return self._flow_susceptance[branches, None] * self.flow_angles.sensitivities(nodes, branches)
+
+    def loss_coefficients(
+        self, nodes: Ints, background: Floats, branches: Ints | slice = slice(None)
+    ) -> tuple[Floats, Floats, Floats]:
+        """B [node, node], B0 [case, node] and B00 [case] for power at `nodes` on top of `background`."""
+        per_mw = self.loss_angles.sensitivities(nodes, branches)
+        angles = self.loss_angles.differences(background)[branches]
+        weighted = self.conductance[branches, None] * per_mw
+        quadratic = per_mw.T @ weighted
+        constant = self.conductance[branches] @ angles**2 + self.standing_loss_mw[branches].sum()
+        return (quadratic + quadratic.T) / 2, 2 * angles.T @ weighted, constant

@@ -1,0 +1,190 @@
+"""The node-and-branch model that pandapower builds for its own power flow."""
+
+import copy
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+from pandapower.pypower import idx_brch, idx_bus
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+
+from pp_dsuc.arrays import Floats, Ints
+from pp_dsuc.errors import InputError
+from pp_dsuc.grid.elements import Key, Net, check_net, describe, describe_all, flag
+
+# A DC power flow passes over these or splits the grid at them, so their flows would be wrong.
+UNSUPPORTED = ("tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "line_dc", "source_dc", "load_dc")
+WINDINGS = ("trafo3w_hv", "trafo3w_mv", "trafo3w_lv")
+
+
+@dataclass(frozen=True, eq=False)
+class Topology:
+    """Supplied nodes and in-service branches. Fused buses share a node; some elements add nodes."""
+
+    base_mva: float
+    node_of_bus: pd.Series  # -1 for a bus that is dead
+    island: Ints  # [node]
+    reference: Ints  # [island], a node
+    shunt_mw: Floats  # [node], drawn at 1 pu
+    vm_pu: Floats  # [node]
+    branches: list[Key]
+    from_node: Ints  # [branch], as are all below
+    to_node: Ints
+    r_pu: Floats
+    x_pu: Floats
+    ratio: Floats
+    shift_rad: Floats
+    leakage_pu: Floats  # shunt conductance: iron and corona losses
+
+    @property
+    def incidence(self) -> csr_array:
+        """[branch, node]: +1 at the from end, -1 at the to end."""
+        count = len(self.branches)
+        places = (np.tile(np.arange(count), 2), np.concatenate([self.from_node, self.to_node]))
+        return csr_array((np.repeat([1.0, -1.0], count), places), shape=(count, len(self.island)))
+
+
+def read_topology(net: Net, ac_voltages: bool = False) -> Topology:
+    check_net(net)
+    _refuse_unsupported(net)
+    solved = _dc_solved_copy(net)
+    internal, lookups = solved._ppc["internal"], solved._pd2ppc_lookups
+    bus, branch = internal["bus"].real, internal["branch"].real
+    nodes = lookups["bus"][net.bus.index.to_numpy()]
+    node_of_bus = pd.Series(np.where(nodes < len(bus), nodes, -1), index=net.bus.index)
+    from_node, to_node = (branch[:, end].astype(np.int64) for end in (idx_brch.F_BUS, idx_brch.T_BUS))
+    links = csr_array((np.ones(len(branch)), (from_node, to_node)), shape=(len(bus), len(bus)))
+    island = connected_components(links, directed=False)[1].astype(np.int64)
+    leakage = branch[:, idx_brch.BR_G] + branch[:, idx_brch.BR_G_ASYM] / 2
+    return Topology(
+        base_mva=float(internal["baseMVA"]),
+        node_of_bus=node_of_bus,
+        island=island,
+        reference=_references(net, node_of_bus, island),
+        shunt_mw=bus[:, idx_bus.GS],
+        vm_pu=_ac_voltages(net, len(bus)) if ac_voltages else np.ones(len(bus)),
+        branches=[key for key, on in zip(_branch_keys(solved), internal["branch_is"], strict=True) if on],
+        from_node=from_node,
+        to_node=to_node,
+        r_pu=branch[:, idx_brch.BR_R],
+        x_pu=branch[:, idx_brch.BR_X],
+        ratio=np.where(branch[:, idx_brch.TAP] == 0, 1.0, branch[:, idx_brch.TAP]),
+        shift_rad=np.radians(branch[:, idx_brch.SHIFT]),
+        leakage_pu=leakage,
+    )
+
+
+def slack_elements(net: Net) -> list[Key]:
+    """The in-service elements that a power flow takes as slack, external grids first."""
+    grids = net.ext_grid.index[flag(net.ext_grid, "in_service", True)]
+    gens = net.gen.index[flag(net.gen, "in_service", True) & flag(net.gen, "slack", False)]
+    return [("ext_grid", int(index)) for index in grids] + [("gen", int(index)) for index in gens]
+
+
+def working_copy(net: Net) -> Net:
+    """A deep copy without controllers, whose profiles can be far larger than the grid."""
+    shallow = copy.copy(net)
+    shallow["controller"] = net.controller.iloc[:0]
+    shallow.pop("output_writer", None)
+    shallow.pop("profiles", None)
+    return copy.deepcopy(shallow)
+
+
+def _refuse_unsupported(net: Net) -> None:
+    for et in UNSUPPORTED:
+        table = net.get(et)
+        if table is not None and (active := flag(table, "in_service", True)).any():
+            raise InputError(
+                f"{describe_all(net, [(et, index) for index in table.index[active]])}: pp_dsuc cannot model "
+                f"a {et}. Take it out of service, or stand in for it with an impedance, dcline or load."
+            )
+    for et, table in net.items():
+        if isinstance(table, pd.DataFrame) and "in_service" in table and not et.startswith(("res_", "_")):
+            for column in table.columns.intersection(
+                ["bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus"]
+            ):
+                if (lost := ~table[column].isin(net.bus.index)).any():
+                    index = table.index[lost][0]
+                    raise InputError(
+                        f"{describe(net, et, index)}: its {column} {table.at[index, column]} is not in "
+                        "net.bus. Connect it to a bus that exists, or drop it."
+                    )
+
+
+def _dc_solved_copy(net: Net) -> Net:
+    if not any(net.bus.at[net[et].at[index, "bus"], "in_service"] for et, index in slack_elements(net)):
+        raise InputError("The net has no slack. Put an ext_grid in service, or set slack=True on a gen.")
+    solved = working_copy(net)
+    for et in ("load", "sgen", "gen", "storage"):
+        solved[et]["p_mw"] = 0.0
+    solved.user_pf_options = {
+        name: value for name, value in net.get("user_pf_options", {}).items() if name == "trafo_model"
+    }
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            pp.rundcpp(solved)
+    except Exception as error:  # pandapower raises anything from UserWarning to FloatingPointError
+        _check_branches(net, solved)
+        raise InputError(
+            f"pandapower cannot run a DC power flow on this net ({type(error).__name__}: {error}). "
+            "Mend the net until pandapower.rundcpp(net) works."
+        ) from error
+    _check_branches(net, solved)
+    return solved
+
+
+def _check_branches(net: Net, solved: Net) -> None:
+    ppc = solved.get("_ppc") or {}
+    if "branch_is" not in ppc.get("internal", {}) or np.ndim(ppc["branch"]) != 2:
+        return
+    branch = ppc["branch"].real
+    data = branch[:, [idx_brch.BR_R, idx_brch.BR_X, idx_brch.TAP, idx_brch.SHIFT]]
+    broken = (branch[:, idx_brch.BR_STATUS] > 0) & ((data[:, 1] == 0) | ~np.isfinite(data).all(axis=1))
+    if broken.any():
+        et, index = _branch_keys(solved)[int(np.argmax(broken))]
+        raise InputError(
+            f"{describe(net, table_of(et), index)}: its reactance is zero or its data is missing. "
+            "Give it a reactance, or replace it by a closed bus-bus switch."
+        )
+
+
+def table_of(et: str) -> str:
+    """The table that a branch comes from: the three windings share one."""
+    return "trafo3w" if et in WINDINGS else et
+
+
+def _branch_keys(solved: Net) -> list[Key]:
+    """A key for each row of the full branch matrix."""
+    keys: list[Key] = []
+    for et, _ in sorted(solved._pd2ppc_lookups["branch"].items(), key=lambda item: item[1]):
+        index = solved[et].index
+        if et == "switch":
+            index = index[solved._impedance_bb_switches]
+        keys += [
+            (kind, int(element)) for kind in (WINDINGS if et == "trafo3w" else [et]) for element in index
+        ]
+    return keys
+
+
+def _references(net: Net, node_of_bus: pd.Series, island: Ints) -> Ints:
+    """One reference per island. Further slacks in it are ordinary injections."""
+    reference = np.unique(island, return_index=True)[1].astype(np.int64)
+    for et, index in reversed(slack_elements(net)):
+        if (node := node_of_bus[net[et].at[index, "bus"]]) >= 0:
+            reference[island[node]] = node
+    return reference
+
+
+def _ac_voltages(net: Net, nodes: int) -> Floats:
+    solved = working_copy(net)
+    try:
+        pp.runpp(solved)
+    except Exception as error:
+        raise InputError(
+            f'voltages="ac" needs an AC power flow of the net as it stands, which fails ({error}). '
+            'Give the net set points that converge, or use voltages="flat".'
+        ) from error
+    return np.abs(solved._ppc["internal"]["V"])[:nodes]

@@ -1,0 +1,1 @@
+"""Files: reading studies, and saving and loading results."""

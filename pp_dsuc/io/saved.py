@@ -1,0 +1,130 @@
+"""A schedule as a folder of CSV files with summary.json and its study."""
+
+import copy
+from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandapower as pp
+import pandas as pd
+
+from pp_dsuc import __version__
+from pp_dsuc.errors import InputError
+from pp_dsuc.evidence import PBox
+from pp_dsuc.grid.elements import Net
+from pp_dsuc.io.folders import SUMMARY, read_summary, replacing
+from pp_dsuc.io.frames import describe_periods, read_by_period, read_records, restore_periods, write_frame
+from pp_dsuc.io.nets import read_pandapower_json
+from pp_dsuc.model.assemble import BRANCH_TYPES, VIOLATION_TYPES
+from pp_dsuc.model.schedule import Schedule
+from pp_dsuc.validation.ac import AcCheck
+
+KIND = "pp_dsuc schedule"
+FORMAT_VERSION = 1
+BY_ELEMENT = ("commitment", "p_mw", "participation", "reserve_up_mw", "reserve_down_mw")
+BY_PERIOD = ("beliefs", "periods")
+RECORDS = {"violations": VIOLATION_TYPES, "branches": BRANCH_TYPES}
+SCALARS = ("status", "cost_eur", "lower_bound_eur", "tcv", "notes", "assumed", "options")
+
+
+def save_schedule(schedule: Schedule, folder: str | PathLike[str], ac: AcCheck | None = None) -> None:
+    net, left_out = _portable(schedule.net)
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "written_by": f"pp_dsuc {__version__}",
+        **{name: getattr(schedule, name) for name in SCALARS},
+        "notes": schedule.notes + left_out,
+        **dict(zip(("cost_low_eur", "cost_high_eur"), schedule.cost_pbox.support, strict=True)),
+        "ac_ok": None if ac is None else ac.ok,
+        "periods": describe_periods(schedule.p_mw.index),
+        "profiles": [list(key) for key in schedule.profiles],
+    }
+    pbox = schedule.cost_pbox
+    with replacing(Path(folder), KIND, summary) as draft:
+        for name in (*BY_ELEMENT, *BY_PERIOD, *RECORDS):
+            frame = getattr(schedule, name)
+            write_frame(
+                frame.astype(int) if name == "commitment" else frame,
+                draft / f"{name}.csv",
+                name not in RECORDS,
+            )
+        costs = pd.DataFrame({"low_eur": pbox.low, "high_eur": pbox.high, "mass": pbox.mass})
+        write_frame(costs, draft / "cost_pbox.csv", index=False)
+        for key, frame in schedule.profiles.items():
+            write_frame(frame, draft / _profile_file(*key))
+        pp.to_json(net, str(draft / "study" / "net.json"))
+        if ac is not None:
+            write_frame(ac.periods, draft / "ac_periods.csv")
+            write_frame(ac.findings, draft / "ac_findings.csv", index=False)
+
+
+def load_schedule(folder: str | PathLike[str]) -> Schedule:
+    """Reads a folder that `Schedule.save` or `pp-dsuc run` wrote."""
+    root = Path(folder)
+    summary = _checked_summary(root)
+
+    def read(name: str, reader: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return reader(root / name, *arguments)
+        except (OSError, ValueError, KeyError, TypeError, IndexError, AttributeError) as error:
+            raise InputError(
+                f"{root / name} is missing or has been changed ({error}). Restore it, or run the study again."
+            ) from error
+
+    periods = read(SUMMARY, lambda _: restore_periods(summary["periods"]))
+    tables = {
+        name: read(f"{name}.csv", read_by_period, periods, name in BY_ELEMENT)
+        for name in (*BY_ELEMENT, *BY_PERIOD)
+    }
+    tables["commitment"] = tables["commitment"].astype(bool)
+    keys = read(SUMMARY, lambda _: [(et, column) for et, column in summary["profiles"]])
+    return Schedule(
+        **read(SUMMARY, lambda _: {name: summary[name] for name in SCALARS}),
+        **tables,
+        **{name: read(f"{name}.csv", read_records, types, periods) for name, types in RECORDS.items()},
+        cost_pbox=read("cost_pbox.csv", _read_pbox),
+        net=read_pandapower_json(root / "study" / "net.json"),
+        profiles={key: read(_profile_file(*key), _read_profile, periods) for key in keys},
+    )
+
+
+def _checked_summary(root: Path) -> dict[str, Any]:
+    summary = read_summary(root, KIND)
+    if summary is None:
+        raise InputError(
+            f"{root} is no saved schedule: it has no readable {SUMMARY} of ours. Name the result folder."
+        )
+    version = summary.get("format_version")
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"{root} is in format {version!r}, but this pp_dsuc reads up to format {FORMAT_VERSION}. Upgrade pp_dsuc."
+        )
+    return summary
+
+
+def _profile_file(et: str, column: str) -> str:
+    return f"study/{Path(f'{et}.{column}').name}.csv"
+
+
+def _read_profile(path: Path, periods: pd.Index) -> pd.DataFrame:
+    return read_by_period(path, periods).rename(columns=int)
+
+
+def _read_pbox(path: Path) -> PBox:
+    table = pd.read_csv(path, float_precision="round_trip")
+    return PBox(table["low_eur"], table["high_eur"], table["mass"])
+
+
+def _portable(net: Net) -> tuple[Net, list[str]]:
+    """Without controllers of the user's own classes, which another program could not load."""
+    foreign = [
+        index
+        for index, each in net.controller.object.items()
+        if not type(each).__module__.startswith("pandapower.")
+    ]
+    portable = copy.copy(net)
+    portable["controller"] = net.controller.drop(foreign)
+    return portable, [
+        f"Controller {index} is of a class outside pandapower and was not saved." for index in foreign
+    ]

@@ -1,0 +1,1 @@
+"""Units, options, the array form of a problem, the evaluator and the Schedule."""

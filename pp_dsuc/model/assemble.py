@@ -1,0 +1,144 @@
+"""Joins the evaluations of a net's islands into one labelled Schedule."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from pp_dsuc.arrays import Floats
+from pp_dsuc.evidence import total
+from pp_dsuc.grid.elements import Key, Net
+from pp_dsuc.grid.topology import table_of
+from pp_dsuc.model.build import Island
+from pp_dsuc.model.evaluator import BELIEF_COLUMNS, Evaluation
+from pp_dsuc.model.profiles import Horizon
+from pp_dsuc.model.schedule import Schedule
+from pp_dsuc.model.unit_data import assumed_fields
+from pp_dsuc.model.unit_rules import SYSTEM
+
+VIOLATION_TYPES = {
+    "period": object,
+    "constraint": object,
+    "et": object,
+    "element": "Int64",
+    "name": object,
+    "missing_mw": float,
+    "belief": float,
+    "threshold": float,
+}
+
+
+BRANCH_TYPES = {
+    "et": object,
+    "element": "int64",
+    "name": object,
+    "rating_mw": float,
+    "loading_percent": float,
+    "worst_loading_percent": float,
+}
+
+
+def assemble_schedule(horizon: Horizon, islands: list[Island], evaluations: list[Evaluation]) -> Schedule:
+    options, index = islands[0].problem.options, horizon.index
+    keys = [key for each in evaluations for key in each.problem.units.keys]
+    switched = ~np.concatenate([each.problem.units.renewable for each in evaluations])
+
+    def by_unit(values: Callable[[Evaluation], np.ndarray]) -> pd.DataFrame:
+        return pd.DataFrame(np.hstack([values(each) for each in evaluations]), index, element_index(keys))
+
+    fixed = {key: p_mw for island in islands for key, p_mw in island.fixed_generation_mw.items()}
+    fixed_mw = pd.DataFrame(
+        np.array(list(fixed.values())).reshape(-1, len(index)).T, index, element_index(list(fixed))
+    )
+    violations = _violations(horizon, islands, evaluations)
+    by_period = zip(*(each.cost_structures() for each in evaluations), strict=True)
+    # Islands share the inputs' dependence, but a cost need not rise with its inputs.
+    between_islands = "independent" if options.dependence == "independent" else "unknown"
+    period_costs = [parts[0] if len(parts) == 1 else total(parts, between_islands) for parts in by_period]  # type: ignore[arg-type]
+    return Schedule(
+        status="violated" if len(violations) else "feasible",
+        cost_eur=float(sum(each.cost_eur.sum() for each in evaluations)),
+        cost_pbox=total(period_costs, options.period_dependence).condense(),
+        lower_bound_eur=None,
+        tcv=sum(each.tcv for each in evaluations),
+        beliefs=pd.DataFrame(
+            np.min([each.beliefs for each in evaluations], axis=0), index, list(BELIEF_COLUMNS)
+        ),
+        violations=violations,
+        commitment=by_unit(lambda e: e.solution.on).loc[:, switched].sort_index(axis=1),
+        p_mw=pd.concat([by_unit(lambda e: e.solution.p_mw), fixed_mw], axis=1).sort_index(axis=1),
+        participation=by_unit(lambda e: e.solution.participation).loc[:, switched].sort_index(axis=1),
+        reserve_up_mw=by_unit(
+            lambda e: e.solution.participation * e.solution.reserve_up_mw[:, None]
+        ).sort_index(axis=1),
+        reserve_down_mw=by_unit(
+            lambda e: e.solution.participation * e.solution.reserve_down_mw[:, None] + e.spill_mw
+        ).sort_index(axis=1),
+        periods=sum(pd.DataFrame(_totals(each), index) for each in evaluations),
+        branches=pd.concat([_branches(horizon.net, each) for each in evaluations], ignore_index=True),
+        net=horizon.net,
+        profiles=horizon.frames,
+        options={**options.model_dump(mode="json"), "step_h": horizon.step_h},
+        notes=horizon.warnings + horizon.notes,
+        assumed=assumed_fields(horizon.net, keys),
+    )
+
+
+def element_index(keys: list[Key]) -> pd.MultiIndex:
+    levels = [
+        pd.Index([et for et, _ in keys], dtype=object),
+        pd.Index([each for _, each in keys], dtype="int64"),
+    ]
+    return pd.MultiIndex.from_arrays(levels, names=["et", "element"])
+
+
+def element_name(net: Net, key: Key) -> str:
+    name = net[table_of(key[0])].name.get(key[1])
+    return "" if pd.isna(name) else str(name)
+
+
+def _totals(evaluation: Evaluation) -> dict[str, Floats]:
+    problem = evaluation.problem
+    threshold = problem.options.belief_balance
+    checks = [check for check in evaluation.checks if check.constraint == "spinning_reserve"]
+    low, high = np.array([x.support for x in evaluation.imbalances]).T
+    return {
+        "load_mw": problem.load_mw,
+        "net_load_mw": problem.demand_mw,
+        "loss_mw": evaluation.loss_mw,
+        "cost_eur": evaluation.cost_eur,
+        "imbalance_mw": evaluation.imbalance_mw,
+        "imbalance_low_mw": np.array([-(-x).quantile(threshold)[1] for x in evaluation.imbalances]),
+        "imbalance_high_mw": np.array([x.quantile(threshold)[1] for x in evaluation.imbalances]),
+        "imbalance_min_mw": low,
+        "imbalance_max_mw": high,
+        "spinning_mw": evaluation.spinning_mw,
+        "spinning_needed_mw": evaluation.spinning_mw - [check.spare_mw for check in checks],
+    }
+
+
+def _branches(net: Net, evaluation: Evaluation) -> pd.DataFrame:
+    keys, rating = evaluation.problem.branches.keys, evaluation.problem.branches.rating_mw
+    worst = np.maximum(evaluation.flow_high_mw, -evaluation.flow_low_mw) / rating
+    return (
+        element_index(keys)
+        .to_frame(index=False)
+        .assign(
+            name=pd.Series([element_name(net, key) for key in keys], dtype=object),
+            rating_mw=rating.min(axis=0),
+            loading_percent=100 * (np.abs(evaluation.flow_mw) / rating).max(axis=0),
+            worst_loading_percent=100 * worst.max(axis=0),
+        )
+    )
+
+
+def _violations(horizon: Horizon, islands: list[Island], evaluations: list[Evaluation]) -> pd.DataFrame:
+    """With several islands, a system constraint names its island's reference bus."""
+    found = [(v, island) for island, each in zip(islands, evaluations, strict=True) for v in each.violations]
+    rows = []
+    for v, island in sorted(found, key=lambda pair: pair[0].period):
+        key = ("bus", island.reference_bus) if v.key == SYSTEM and len(islands) > 1 else v.key
+        element = ("", pd.NA, "") if key == SYSTEM else (*key, element_name(horizon.net, key))
+        rows.append((horizon.index[v.period], v.constraint, *element, v.missing_mw, v.belief, v.threshold))
+    frame = pd.DataFrame(rows, columns=list(VIOLATION_TYPES))
+    return frame.astype({**VIOLATION_TYPES, "period": horizon.index.dtype})

@@ -1,0 +1,269 @@
+"""From a net and its profiles to one Problem per island."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from pp_dsuc.arrays import Floats, Ints
+from pp_dsuc.errors import InputError
+from pp_dsuc.evidence import DSStructure
+from pp_dsuc.grid.elements import Key, describe, describe_all
+from pp_dsuc.grid.matrices import Matrices
+from pp_dsuc.grid.ratings import PLACEHOLDER_MW, branch_ratings
+from pp_dsuc.grid.topology import Topology, read_topology, table_of
+from pp_dsuc.model.columns import check_version
+from pp_dsuc.model.injections import (
+    LOAD_TABLES,
+    SIGN,
+    dcline_injections,
+    flowing_power,
+    multiplier,
+    nominal_power,
+)
+from pp_dsuc.model.options import Options
+from pp_dsuc.model.problem import Branches, Inputs, Losses, Problem
+from pp_dsuc.model.profiles import Horizon
+from pp_dsuc.model.uncertainty import UNCERTAIN_TABLES, read_uncertainty, uncertain_cells
+from pp_dsuc.model.unit_data import UNIT_TABLES
+from pp_dsuc.model.units import UnitRow, build_units, find_units
+
+CERTAIN = DSStructure(0.0, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class UncertainInput:
+    key: Key
+    p_mw: Floats  # [t], the forecast as the table would hold it
+    forecast_mw: Floats  # [t], with scaling and in_service applied
+    deviations: list[DSStructure]  # [t]
+
+
+@dataclass(frozen=True, eq=False)
+class Background:
+    """Everything that is not scheduled, at the forecast."""
+
+    injection_mw: Floats  # [node, t]
+    load_mw: Floats  # [node, t]
+    renewable_mw: dict[Key, Floats]  # [t], the forecast of each curtailable unit
+    generation_mw: dict[Key, Floats]  # [t], of each other gen and sgen
+
+
+@dataclass(frozen=True, eq=False)
+class Island:
+    problem: Problem
+    reference_bus: int
+    fixed_generation_mw: dict[Key, Floats]  # [t]
+
+
+def build_islands(horizon: Horizon, options: Options) -> list[Island]:
+    """Adds what the user should know to the horizon's notes."""
+    net = horizon.net
+    for et in {"ext_grid", *UNCERTAIN_TABLES}:
+        check_version(net, et)
+    topology = read_topology(net, ac_voltages=options.voltages == "ac")
+    matrices, rows, inputs = Matrices(topology), find_units(horizon), read_inputs(horizon)
+    background = _background(horizon, topology, rows, inputs)
+    rating = _ratings(horizon, topology)
+
+    def island_of(key: Key) -> int:
+        node = _nodes(horizon, topology, [key])[0]
+        return int(topology.island[node]) if node >= 0 else -1
+
+    unit_island, input_island = ([island_of(each.key) for each in group] for group in (rows, inputs))
+    if stranded := [row.key for row, island in zip(rows, unit_island, strict=True) if island < 0]:
+        horizon.notes.append(f"{describe_all(net, stranded)}: not connected to a slack, so not scheduled.")
+    islands, fixed_island = [], {key: island_of(key) for key in background.generation_mw}
+    for island, reference in enumerate(topology.reference):
+        its_rows = [row for row, place in zip(rows, unit_island, strict=True) if place == island]
+        its_inputs = [each for each, place in zip(inputs, input_island, strict=True) if place == island]
+        bus = int(topology.node_of_bus.eq(reference).idxmax())
+        if not its_rows:
+            raise InputError(
+                f"The island of bus {bus} has no unit to schedule. Set controllable=True on a gen in it."
+            )
+        problem = _island_problem(
+            horizon, options, matrices, island, its_rows, its_inputs, background, rating
+        )
+        fixed = {key: p_mw for key, p_mw in background.generation_mw.items() if fixed_island[key] == island}
+        islands.append(Island(problem, bus, fixed))
+    return islands
+
+
+def read_inputs(horizon: Horizon) -> list[UncertainInput]:
+    net, periods, inputs, overridden, tail_mass = horizon.net, len(horizon), [], [], 0.0
+    for et in UNCERTAIN_TABLES:
+        factors, profile = multiplier(horizon, et), nominal_power(horizon, et)
+        for index, text in sorted(uncertain_cells(net, et).items()):
+            position, place = net[et].index.get_loc(index), describe(net, et, index)
+            if not factors[:, position].any():
+                continue
+            model = read_uncertainty(place, text)
+            if model.by_period and len(model.structures) != periods:
+                raise InputError(
+                    f"{place} has uncertainty models for {len(model.structures)} periods, but the profiles have "
+                    f"{periods}. Give one per period, or a single model for all."
+                )
+            scale = profile[:, position] if model.relative else np.ones(periods)
+            if not np.isfinite(scale).all():
+                raise InputError(f"{place}: its uncertainty is relative to a p_mw that is NaN. Set p_mw.")
+            if not model.relative and horizon.has_profile(et, "p_mw", index):
+                overridden.append((et, index))
+            structures = model.structures * (1 if model.by_period else periods)
+            p_mw = scale * [x.midpoint for x in structures]
+            deviation = cache(_deviation)
+            deviations = [
+                deviation(x, k) for x, k in zip(structures, scale * factors[:, position], strict=True)
+            ]
+            inputs.append(UncertainInput((et, index), p_mw, p_mw * factors[:, position], deviations))
+            tail_mass = max(tail_mass, model.tail_mass)
+    notes = []
+    if overridden:
+        notes.append(
+            f"{describe_all(net, overridden)}: the uncertainty model in MW takes the place of the p_mw profile. "
+            "Use relative=True to follow the profile."
+        )
+    if tail_mass:
+        notes.append(
+            f"Unbounded distributions are cut at a mass of {tail_mass:g} per tail; beliefs hold within the cut."
+        )
+    horizon.notes += [note for note in notes if note not in horizon.notes]
+    return inputs
+
+
+def _deviation(x: DSStructure, scale: float) -> DSStructure:
+    return x.affine(scale, -scale * x.midpoint) if scale else CERTAIN
+
+
+def _nodes(horizon: Horizon, topology: Topology, keys: list[Key]) -> Ints:
+    return np.array(
+        [topology.node_of_bus.at[horizon.net[et].at[index, "bus"]] for et, index in keys], dtype=np.int64
+    )
+
+
+def _background(
+    horizon: Horizon, topology: Topology, rows: list[UnitRow], inputs: list[UncertainInput]
+) -> Background:
+    net, scheduled = horizon.net, {row.key: row.renewable for row in rows}
+    # The extra last row collects what stands on dead buses, whose node is -1.
+    injection = np.zeros((len(topology.island) + 1, len(horizon)))
+    load, renewable, generation, unsupplied = np.zeros_like(injection), {}, {}, []
+    injection[:-1] -= topology.shunt_mw[:, None]
+    for et, sign in SIGN.items():
+        index, nominal = net[et].index, nominal_power(horizon, et)
+        for each in inputs:
+            if each.key[0] == et:
+                nominal[:, index.get_loc(each.key[1])] = each.p_mw
+        fixed = np.array([(et, element) not in scheduled for element in index], dtype=bool)
+        curtailable = np.array([scheduled.get((et, element), False) for element in index], dtype=bool)
+        power = flowing_power(horizon, et, nominal, fixed | curtailable)
+        renewable |= {(et, int(index[k])): power[:, k] for k in np.flatnonzero(curtailable)}
+        nodes = topology.node_of_bus.loc[net[et].bus].to_numpy()
+        np.add.at(injection, nodes[fixed], sign * power.T[fixed])
+        if et in UNIT_TABLES:
+            present = fixed & multiplier(horizon, et).any(axis=0)
+            generation |= {(et, int(index[k])): power[:, k] for k in np.flatnonzero(present)}
+        if et in LOAD_TABLES:
+            np.add.at(load, nodes, power.T)
+        unsupplied += [(et, int(element)) for element in index[fixed & (nodes < 0) & power.any(axis=0)]]
+    for column, power in zip(("from_bus", "to_bus"), dcline_injections(horizon), strict=True):
+        nodes = topology.node_of_bus.loc[net.dcline[column]].to_numpy()
+        np.add.at(injection, nodes, power.T)
+        unsupplied += [
+            ("dcline", int(element)) for element in net.dcline.index[(nodes < 0) & power.any(axis=0)]
+        ]
+    if unsupplied:
+        horizon.warnings.append(
+            f"Unsupplied and left out, with up to {load[-1].max():.4g} MW of load: {describe_all(net, unsupplied)}. "
+            "Connect them, or give their island a slack."
+        )
+    return Background(injection[:-1], load[:-1], renewable, generation)
+
+
+def _ratings(horizon: Horizon, topology: Topology) -> Floats:
+    rating = branch_ratings(horizon.net, topology.branches, horizon.values)
+    unrated = [
+        (table_of(et), index)
+        for (et, index), least in zip(topology.branches, rating.min(axis=0), strict=True)
+        if least >= PLACEHOLDER_MW and et not in ("xward", "switch")
+    ]
+    if unrated:
+        horizon.notes.append(
+            f"{len(unrated)} of {len(topology.branches)} branches have no rating or a placeholder of "
+            f"{PLACEHOLDER_MW:g} MW or more, so their loading is not really checked: "
+            f"{describe_all(horizon.net, unrated, 3)}."
+        )
+    return rating
+
+
+def _island_problem(
+    horizon: Horizon,
+    options: Options,
+    matrices: Matrices,
+    island: int,
+    rows: list[UnitRow],
+    inputs: list[UncertainInput],
+    background: Background,
+    rating: Floats,
+) -> Problem:
+    topology, periods, count = matrices.topology, len(horizon), len(rows)
+    inside = topology.island == island
+    injection, load = background.injection_mw * inside[:, None], background.load_mw[inside].sum(axis=0)
+    swing = sum(np.abs([x.support for x in each.deviations]).max() for each in inputs)
+    reserve = _reserve_mw(options, periods) * _load_share(background.load_mw, load, len(topology.reference))
+    other = float(
+        np.abs(injection).sum(axis=0).max() + swing + reserve.max() + matrices.standing_loss_mw.sum()
+    )
+    units = build_units(horizon, rows, background.renewable_mw, other)
+    uncertain = _input_arrays(inputs, units.keys, periods)
+    nodes = _nodes(horizon, topology, units.keys + uncertain.keys)
+    sign = np.concatenate([np.ones(count), uncertain.sign])
+    own = np.flatnonzero(inside[topology.from_node])
+    rated = own[np.isfinite(rating[:, own]).any(axis=0)]
+    ptdf = matrices.ptdf(nodes, rated) * sign
+    ptdf[np.abs(ptdf) < 1e-12] = 0.0
+    branches = Branches(
+        keys=[topology.branches[place] for place in rated],
+        rating_mw=rating[:, rated],
+        base_flow_mw=matrices.flows(injection)[rated].T,
+        per_unit=ptdf[:, :count].copy(),
+        per_input=ptdf[:, count:].copy(),
+    )
+    if options.losses == "dc":
+        quadratic, linear, constant = matrices.loss_coefficients(nodes, injection, own)
+        losses = Losses(quadratic * np.outer(sign, sign), linear * sign, constant)
+    else:
+        losses = Losses(
+            np.zeros((len(nodes), len(nodes))), np.zeros((periods, len(nodes))), np.zeros(periods)
+        )
+    return Problem(
+        options, horizon.step_h, -injection.sum(axis=0), load, reserve, units, uncertain, branches, losses
+    )
+
+
+def _input_arrays(inputs: list[UncertainInput], unit_keys: list[Key], periods: int) -> Inputs:
+    keys, place_of = [each.key for each in inputs], {key: g for g, key in enumerate(unit_keys)}
+    return Inputs(
+        keys=keys,
+        sign=np.array([SIGN[et] for et, _ in keys]),
+        is_load=np.array([et == "load" for et, _ in keys], dtype=bool),
+        unit=np.array([place_of.get(key, -1) for key in keys], dtype=np.int64),
+        forecast_mw=np.array([each.forecast_mw for each in inputs]).reshape(-1, periods).T,
+        deviations=[tuple(each.deviations[t] for each in inputs) for t in range(periods)],
+    )
+
+
+def _reserve_mw(options: Options, periods: int) -> Floats:
+    if isinstance(options.reserve_mw, tuple) and len(options.reserve_mw) != periods:
+        raise InputError(
+            f"Option reserve_mw has {len(options.reserve_mw)} values but the profiles have {periods} periods. "
+            "Give one per period, or a single number."
+        )
+    return np.full(periods, options.reserve_mw, dtype=float)
+
+
+def _load_share(load_by_node: Floats, island_load: Floats, islands: int) -> Floats:
+    everywhere = load_by_node.sum(axis=0)
+    return np.divide(
+        island_load, everywhere, out=np.full(len(everywhere), 1 / islands), where=everywhere > 0
+    ).clip(0)

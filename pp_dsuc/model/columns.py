@@ -1,0 +1,38 @@
+"""Our columns on a net's own tables, and the version of their format."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_dsuc.errors import InputError
+from pp_dsuc.grid.elements import Net, describe
+
+FORMAT_VERSION = 1
+VERSION_COLUMN = "uc_format_version"
+
+
+def write_cells(
+    net: Net, et: str, element: int, cells: dict[str, Any], text_columns: tuple[str, ...]
+) -> None:
+    """Flags and text go in object columns: pandapower would cast a new row's NaN in a bool column to True."""
+    table = net[et]
+    for column, value in {**cells, VERSION_COLUMN: float(FORMAT_VERSION)}.items():
+        dtype = object if column in text_columns else float
+        if column not in table:
+            if value is None:
+                continue
+            table[column] = pd.Series([None] * len(table), table.index, dtype=dtype)
+        elif table[column].dtype not in (dtype, object):
+            table[column] = table[column].astype(dtype)
+        table.at[element, column] = np.nan if value is None and dtype is float else value
+
+
+def check_version(net: Net, et: str) -> None:
+    if VERSION_COLUMN in net[et]:
+        versions = pd.to_numeric(net[et][VERSION_COLUMN], errors="coerce")
+        if (versions > FORMAT_VERSION).any():
+            raise InputError(
+                f"{describe(net, et, versions.idxmax())} holds data in format {versions.max():g}, but this "
+                f"pp_dsuc reads up to format {FORMAT_VERSION}. Upgrade pp_dsuc."
+            )

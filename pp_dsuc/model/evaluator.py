@@ -1,0 +1,156 @@
+"""The evaluator: every reported belief, violation and cost comes from here, from the final set points."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pp_dsuc.arrays import Floats
+from pp_dsuc.evidence import DSStructure, QuadraticForm
+from pp_dsuc.evidence.boxes import quadratic_range
+from pp_dsuc.model.period_cost import PeriodCost
+from pp_dsuc.model.problem import SLACK_MW, Key, Problem, Solution
+from pp_dsuc.model.unit_rules import SYSTEM, Violation, transition_costs, unit_violations
+
+BELIEF_COLUMNS = ("balance_up", "balance_down", "spinning_reserve", "network")
+
+
+@dataclass(frozen=True)
+class Check:
+    """One side of a belief constraint in one period."""
+
+    period: int
+    constraint: str
+    key: Key
+    belief: float
+    plausibility: float
+    threshold: float
+    spare_mw: float  # at the threshold; negative if power is missing
+
+    @property
+    def holds(self) -> bool:
+        return self.spare_mw >= -SLACK_MW
+
+
+class Evaluation:
+    """A solution judged against its problem."""
+
+    def __init__(self, problem: Problem, solution: Solution) -> None:
+        self.problem, self.solution = problem, solution
+        units, p = problem.units, solution.p_mw
+        self.loss_mw = problem.losses.at(p)
+        self.imbalance_mw = problem.imbalance_mw(p)
+        self.flow_mw = problem.branches.flows(p)
+        self.spill_mw = np.maximum(p - units.p_min, 0.0) * (units.renewable & problem.responds)  # [t, g]
+        held = solution.participation.sum(axis=1)
+        self.up_mw, self.down_mw = held * solution.reserve_up_mw, held * solution.reserve_down_mw
+        headroom = np.minimum(units.p_max * solution.on - p, units.max_reserve_mw)
+        self.spinning_mw = np.maximum(headroom, 0.0).sum(axis=1) - self.up_mw
+        self._forms = problem.imbalance_forms(p)
+        self.imbalances = [
+            (form + centre).to_ds() for form, centre in zip(self._forms, self.imbalance_mw, strict=True)
+        ]
+        self.flow_low_mw, self.flow_high_mw = np.empty_like(self.flow_mw), np.empty_like(self.flow_mw)
+        self.checks = [
+            check for t in range(len(p)) for check in (*self._system_checks(t), *self._branch_checks(t))
+        ]
+
+    @cached_property
+    def violations(self) -> list[Violation]:
+        found = list(unit_violations(self.problem, self.solution))
+        if self.problem.responds:
+            for t in np.flatnonzero(np.abs(self.imbalance_mw) > SLACK_MW):
+                name = "shortage" if self.imbalance_mw[t] < 0 else "surplus"
+                found.append(Violation(int(t), name, SYSTEM, abs(float(self.imbalance_mw[t]))))
+        found += [
+            Violation(c.period, c.constraint, c.key, -c.spare_mw, c.belief, c.threshold)
+            for c in self.checks
+            if not c.holds
+        ]
+        return sorted(found, key=lambda violation: violation.period)
+
+    @property
+    def tcv(self) -> float:
+        return float(
+            sum(max(check.threshold - check.belief, 0.0) for check in self.checks if not check.holds)
+        )
+
+    @property
+    def beliefs(self) -> Floats:
+        """[t, BELIEF_COLUMNS]; the network's is that of its weakest limit."""
+        beliefs = np.ones((len(self.loss_mw), len(BELIEF_COLUMNS)))
+        for check in self.checks:
+            column = BELIEF_COLUMNS.index(check.constraint if check.key == SYSTEM else "network")
+            beliefs[check.period, column] = min(beliefs[check.period, column], check.belief)
+        return beliefs
+
+    @cached_property
+    def period_costs(self) -> list[PeriodCost]:
+        transitions = transition_costs(self.problem, self.solution)
+        return [
+            PeriodCost(self.problem, self.solution, t, float(transitions[t]), self.spill_mw[t], form.noise)
+            for t, form in enumerate(self._forms)
+        ]
+
+    @cached_property
+    def cost_eur(self) -> Floats:
+        """[t], at the forecast."""
+        return np.array([cost.at(x) for cost, x in zip(self.period_costs, self.imbalance_mw, strict=True)])
+
+    def cost_structures(self) -> list[DSStructure]:
+        return [cost.over(x) for cost, x in zip(self.period_costs, self.imbalances, strict=True)]
+
+    @property
+    def rank(self) -> tuple[float, float, float, float]:
+        """Lower is better: broken hard rules, then TCV, then the MW that beliefs lack, then cost."""
+        hard = sum(np.nan_to_num(v.missing_mw, nan=1e6) for v in self.violations if np.isnan(v.threshold))
+        soft = sum(-check.spare_mw for check in self.checks if not check.holds) * self.problem.responds
+        return float(np.ceil(hard * 1e3)), round(self.tcv, 9), round(soft, 3), float(self.cost_eur.sum())
+
+    def _system_checks(self, t: int) -> list[Check]:
+        problem, options, form = self.problem, self.problem.options, self._forms[t]
+        surplus = self.imbalances[t]
+        spillable = (problem.inputs.unit >= 0) & problem.responds
+        if spillable.any():
+            # What a renewable fails to deliver it cannot spill either.
+            rest = QuadraticForm(form.noise, self.imbalance_mw[t], form.linear - spillable, form.quadratic)
+            surplus = rest.to_ds()
+        down = self.down_mw[t] + self.spill_mw[t].sum()
+        sides = (
+            ("balance_up", -self.imbalances[t], self.up_mw[t] + options.tolerance_mw, options.belief_balance),
+            ("balance_down", surplus, down + options.tolerance_mw, options.belief_balance),
+            ("spinning_reserve", problem.spinning_need[t], self.spinning_mw[t], options.belief_reserve),
+        )
+        return [_at_most(t, name, SYSTEM, need, limit, threshold) for name, need, limit, threshold in sides]
+
+    def _branch_checks(self, t: int) -> list[Check]:
+        """Only for the limits that some outcome can exceed: every other has a belief of 1."""
+        branches, imbalance = self.problem.branches, self._forms[t]
+        response = branches.per_unit @ self.solution.participation[t]
+        linear = branches.per_input - np.outer(response, imbalance.linear)
+        low, high, _ = imbalance.noise.cover
+        curved = np.array(quadratic_range(np.zeros(low.shape[1]), imbalance.quadratic, low, high))
+        by_loss = -response[:, None] * curved[:, None, :]  # [end, l, box]
+        middle, spread = linear @ (low + high).T / 2, np.abs(linear) @ (high - low).T / 2
+        self.flow_low_mw[t] = self.flow_mw[t] + (middle - spread + by_loss.min(axis=0)).min(axis=1)
+        self.flow_high_mw[t] = self.flow_mw[t] + (middle + spread + by_loss.max(axis=0)).max(axis=1)
+        checks, rating, threshold = [], branches.rating_mw[t], self.problem.options.belief_network
+        forward, backward = self.flow_high_mw[t] > rating + SLACK_MW, -self.flow_low_mw[t] > rating + SLACK_MW
+        for k in np.flatnonzero(forward | backward):
+            form = QuadraticForm(
+                imbalance.noise, self.flow_mw[t, k], linear[k], -response[k] * imbalance.quadratic
+            )
+            flow, bounds = form.to_ds(), (self.flow_low_mw[t, k], self.flow_high_mw[t, k])
+            flow = DSStructure(np.clip(flow.low, *bounds), np.clip(flow.high, *bounds), flow.mass)
+            self.flow_low_mw[t, k], self.flow_high_mw[t, k] = flow.support
+            if forward[k]:
+                checks.append(_at_most(t, "flow_forward", branches.keys[k], flow, rating[k], threshold))
+            if backward[k]:
+                checks.append(_at_most(t, "flow_backward", branches.keys[k], -flow, rating[k], threshold))
+        return checks
+
+
+def _at_most(t: int, constraint: str, key: Key, need: DSStructure, limit: float, threshold: float) -> Check:
+    belief, plausibility = need.belief(high=limit + SLACK_MW), need.plausibility(high=limit + SLACK_MW)
+    worst = need.support[1] if threshold == 1 or len(need) == 1 else float(need._right.quantile(threshold))
+    return Check(t, constraint, key, belief, plausibility, threshold, float(limit - worst))

@@ -1,0 +1,64 @@
+"""The options of a run: one schema for Python, study files and the command line."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+
+from pp_dsuc.errors import InputError, did_you_mean
+
+Dependence = Literal["independent", "perfect", "opposite", "unknown"]
+NonNegative = Annotated[float, Field(ge=0)]
+
+
+class Options(BaseModel):
+    """Each field's description is its help text."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    solver: Literal["gwo"] = Field("gwo", description="The solver.")
+    balance: Literal["reserve", "fixed"] = Field(
+        "reserve", description="Units follow the imbalance, or set points stay fixed as in the paper."
+    )
+    losses: Literal["dc", "none"] = Field("dc", description="The loss model.")
+    voltages: Literal["flat", "ac"] = Field("flat", description="Voltage magnitudes in the loss model.")
+    dependence: Dependence = Field("independent", description="Dependence between the uncertain inputs.")
+    period_dependence: Dependence = Field(
+        "independent", description="Dependence between periods, for the cost p-box."
+    )
+    reserve_fraction: float = Field(0.0, ge=0, le=1, description="Spinning reserve as a share of the load.")
+    reserve_mw: NonNegative | tuple[NonNegative, ...] = Field(
+        0.0, description="Spinning reserve in MW: one number, or one per period."
+    )
+    belief_balance: float = Field(0.9, gt=0, le=1, description="Least belief that the balance holds.")
+    belief_reserve: float = Field(1.0, gt=0, le=1, description="Least belief that spinning reserve suffices.")
+    belief_network: float = Field(1.0, gt=0, le=1, description="Least belief that a branch limit holds.")
+    tolerance_mw: float = Field(0.1, ge=0, description="Imbalance that needs no reserve.")
+    imbalance_cost: float = Field(0.1, ge=0, description="Cost per hour of uncovered imbalance squared.")
+    step_h: float | None = Field(None, gt=0, description="Hours per period: from the time index, else 1.")
+    variant: Literal["hybrid", "enhanced", "priority", "plain"] = Field(
+        "hybrid", description="The GWO variant. The last three are the paper's."
+    )
+    wolves: int = Field(100, ge=3, le=100_000, description="Size of the pack.")
+    iterations: int = Field(500, ge=1, le=10_000_000, description="Iterations of the GWO.")
+    seed: int = Field(0, ge=0, lt=2**63, description="One seed gives one schedule.")
+    threads: int | None = Field(None, ge=1, le=1024, description="Threads to use: all cores if unset.")
+    progress: bool = Field(False, description="Show progress on standard error.")
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _plain_values(cls, value: Any) -> Any:
+        return value.tolist() if hasattr(value, "tolist") else value
+
+
+def parse_options(given: Mapping[str, Any]) -> Options:
+    for name in given:
+        if name not in Options.model_fields:
+            raise InputError(f"Unknown option {name!r}. {did_you_mean(name, Options.model_fields)}")
+    try:
+        return Options(**given)
+    except ValidationError as error:
+        problem = min(error.errors(), key=lambda found: found["type"].endswith("_type"))
+        name = str(problem["loc"][0])
+        cure = problem["msg"].replace("Input should", "It should", 1)
+        raise InputError(f"Option {name} is {problem['input']!r}. {cure}.") from None

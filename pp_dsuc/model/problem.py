@@ -1,0 +1,170 @@
+"""One island's commitment problem as arrays: what solvers and the evaluator both start from.
+
+Shapes use t for periods, g for units, j for uncertain inputs and l for rated branches.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pp_dsuc.arrays import Bools, Floats, Ints
+from pp_dsuc.evidence import DSStructure, QuadraticForm, total
+from pp_dsuc.evidence.quadratic import Noise
+from pp_dsuc.model.options import Options
+
+Key = tuple[str, int]  # (et, element)
+SLACK_MW = 1e-5  # by which a constraint may be missed through rounding
+SLACK_H = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class FuelCosts:
+    """Per hour while on: c0 + c1 p + c2 p^2 + sum of kink_slope * max(p - kink_mw, 0)."""
+
+    c0: Floats  # [t, g]
+    c1: Floats
+    c2: Floats
+    kink_mw: Floats  # [g, kink]
+    kink_slope: Floats
+
+    def per_hour(self, p: Floats, t: int | slice = slice(None)) -> Floats:
+        """The cost of p [..., t, g], or of p [..., g] in one period."""
+        kinks = (self.kink_slope * np.maximum(p[..., None] - self.kink_mw, 0.0)).sum(axis=-1)
+        return self.c0[t] + p * (self.c1[t] + self.c2[t] * p) + kinks
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    keys: list[Key]
+    p_min: Floats  # [t, g]
+    p_max: Floats  # [t, g]
+    available: Bools  # [t, g]
+    startup_mw: Floats  # [t, g], the cap on a first period on
+    shutdown_mw: Floats  # [t, g], the cap on a last period on
+    must_run: Bools  # [g], as are all below
+    renewable: Bools  # curtailable: always on, and holds no share of the response
+    min_up_h: Floats
+    min_down_h: Floats
+    ramp_up_mw: Floats  # per period
+    ramp_down_mw: Floats
+    max_reserve_mw: Floats  # 0 for a renewable
+    initial_status_h: Floats  # NaN for a free first period
+    initial_p_mw: Floats  # NaN if unknown
+    shutdown_cost: Floats
+    tier_hours: Floats  # [g, tier], least hours off: first 0, padded with inf
+    tier_cost: Floats  # [g, tier]
+    fuel: FuelCosts
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """The uncertain inputs, as deviations of each element's own power from its forecast."""
+
+    keys: list[Key]
+    sign: Floats  # [j], +1 for generation and -1 for demand
+    is_load: Bools  # [j]
+    unit: Ints  # [j], the curtailable unit that the input feeds, or -1
+    forecast_mw: Floats  # [t, j]
+    deviations: list[tuple[DSStructure, ...]]  # [t][j]
+
+
+@dataclass(frozen=True, eq=False)
+class Branches:
+    keys: list[Key]
+    rating_mw: Floats  # [t, l]
+    base_flow_mw: Floats  # [t, l], with every unit at zero
+    per_unit: Floats  # [l, g], the PTDF
+    per_input: Floats  # [l, j], sign included
+
+    def flows(self, p: Floats) -> Floats:
+        return self.base_flow_mw + p @ self.per_unit.T
+
+
+@dataclass(frozen=True, eq=False)
+class Losses:
+    """z'.quadratic.z + linear.z + constant, where z is the units' output followed by the deviations."""
+
+    quadratic: Floats  # [g + j, g + j]
+    linear: Floats  # [t, g + j]
+    constant: Floats  # [t]
+
+    def at(self, p: Floats) -> Floats:
+        """[t], at the forecast."""
+        count = p.shape[1]
+        return self.constant + (p * (self.linear[:, :count] + p @ self.quadratic[:count, :count])).sum(axis=1)
+
+    def gradient(self, p: Floats) -> Floats:
+        """[t, g + j], at the forecast."""
+        return self.linear + 2 * p @ self.quadratic[: p.shape[1]]
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    options: Options
+    step_h: float
+    demand_mw: Floats  # [t], load less fixed generation, at the forecast
+    load_mw: Floats  # [t]
+    reserve_mw: Floats  # [t], the least spinning reserve whatever the load
+    units: Units
+    inputs: Inputs
+    branches: Branches
+    losses: Losses
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.units.p_max.shape
+
+    @property
+    def responds(self) -> bool:
+        return self.options.balance == "reserve"
+
+    def imbalance_mw(self, p: Floats) -> Floats:
+        """[t]: the surplus at the forecast."""
+        return p.sum(axis=1) - self.demand_mw - self.losses.at(p)
+
+    def noise(self, t: int, p: Floats) -> Noise:
+        """The deviations that reach the grid: a curtailable unit never exceeds its set point in p [t, g]."""
+        symbols = list(self.inputs.deviations[t])
+        for j in np.flatnonzero(self.inputs.unit >= 0):
+            x, curtailed = symbols[j], self.inputs.forecast_mw[t, j] - p[t, self.inputs.unit[j]]
+            ends = np.minimum(np.column_stack([x.low, x.high]) + curtailed, 0.0)
+            distinct, which = np.unique(ends, axis=0, return_inverse=True)
+            symbols[j] = DSStructure(*distinct.T, np.bincount(which.ravel(), x.mass))
+        return Noise(tuple(symbols), self.options.dependence)
+
+    def imbalance_forms(self, p: Floats) -> list[QuadraticForm]:
+        """[t]: how the surplus, losses included, departs from its value at the forecast."""
+        periods, count = self.shape
+        linear = self.inputs.sign - self.losses.gradient(p)[:, count:]
+        quadratic = -self.losses.quadratic[count:, count:]
+        return [QuadraticForm(self.noise(t, p), 0.0, linear[t], quadratic) for t in range(periods)]
+
+    @cached_property
+    def spinning_need(self) -> list[DSStructure]:
+        """[t]: the spinning reserve that the uncertain load calls for."""
+        fraction, needs = self.options.reserve_fraction, []
+        for t, deviations in enumerate(self.inputs.deviations):
+            # Zero weights, not a shorter list: under "opposite" an input's place sets its direction.
+            weighted = [
+                x.affine(fraction * is_load)
+                for x, is_load in zip(deviations, self.inputs.is_load, strict=True)
+            ]
+            terms = [x if x.support != (0.0, 0.0) else DSStructure(0.0, 0.0) for x in weighted]
+            need = total(terms, self.options.dependence).affine(1.0, fraction * self.load_mw[t])
+            least = self.reserve_mw[t]
+            needs.append(DSStructure(np.maximum(need.low, least), np.maximum(need.high, least), need.mass))
+        return needs
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A solver's decisions. Unit g holds participation[t, g] times each of the two reserves."""
+
+    on: Bools  # [t, g]
+    p_mw: Floats  # [t, g]
+    participation: Floats  # [t, g]
+    reserve_up_mw: Floats  # [t]
+    reserve_down_mw: Floats  # [t]

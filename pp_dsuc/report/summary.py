@@ -1,0 +1,68 @@
+"""A short plain-text summary of a schedule."""
+
+import textwrap
+
+import numpy as np
+
+from pp_dsuc.model.assemble import element_name
+from pp_dsuc.model.schedule import Schedule
+from pp_dsuc.report import wording
+from pp_dsuc.validation.ac import AcCheck
+
+WIDTH = 100
+MOST_LINES = 12
+CHART_COLUMNS = 48
+
+
+def summarize(schedule: Schedule, ac: AcCheck | None = None) -> str:
+    """Status, cost, the weakest beliefs, who is on when and, if given, the AC findings."""
+    heading = [
+        f"Status: {schedule.status} (TCV {schedule.tcv:.4g})",
+        wording.verdict(schedule, ac),
+        f"Cost: {wording.cost_sentence(schedule)}",
+    ]
+    index = schedule.p_mw.index
+    span = f"{wording.period_label(index[0])} to {wording.period_label(index[-1])}"
+    sections = {
+        "Violations": _first(wording.violation_lines(schedule), "violations.csv"),
+        "Weakest beliefs": wording.weakest_beliefs(schedule) + wording.tightest_branch(schedule),
+        f"Who is on in periods {span} (# on, . off)": _first(_chart(schedule), "commitment.csv"),
+        "AC check": [] if ac is None else wording.ac_lines(ac),
+        "Assumed": schedule.assumed,
+        "Notes": schedule.notes,
+    }
+    blocks = ["\n".join(textwrap.fill(line, WIDTH, subsequent_indent="  ") for line in heading)]
+    for title, lines in sections.items():
+        if lines:
+            wrapped = (
+                textwrap.fill(line, WIDTH, initial_indent="  ", subsequent_indent="    ") for line in lines
+            )
+            blocks.append("\n".join([title, *wrapped]))
+    return "\n\n".join(blocks)
+
+
+def _first(lines: list[str], file: str) -> list[str]:
+    return (
+        lines
+        if len(lines) <= MOST_LINES + 1
+        else [*lines[:MOST_LINES], f"and {len(lines) - MOST_LINES} more: see {file}"]
+    )
+
+
+def _chart(schedule: Schedule) -> list[str]:
+    """In a large fleet, units that never switch are only counted. A long horizon is drawn in blocks."""
+    on, counted = schedule.commitment, []
+    if on.shape[1] > MOST_LINES:
+        counted = [f"{on.all().sum()} units always on, {(~on.any()).sum()} always off"]
+        on = on.loc[:, on.any() & ~on.all()]
+    labels = [wording.element_label(*key, element_name(schedule.net, key))[:32] for key in on.columns]
+    size = -(-len(on) // CHART_COLUMNS)
+    shares = on.groupby(np.arange(len(on)) // size).mean().to_numpy().T
+    marks = np.where(shares == 1, "#", np.where(shares == 0, ".", "+"))
+    width = max(map(len, labels), default=0)
+    scale = [f"{size} periods to a mark; + is partly on"] if size > 1 else []
+    return (
+        counted
+        + scale
+        + [f"{label:<{width}}  {''.join(row)}" for label, row in zip(labels, marks, strict=True)]
+    )

@@ -1,0 +1,135 @@
+"""The findings of a run in plain words, for the terminal and the page alike."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from pp_dsuc.model.schedule import Schedule
+from pp_dsuc.validation.ac import AcCheck
+
+CONSTRAINTS = {
+    "shortage": "too little generation",
+    "surplus": "too much generation",
+    "balance_up": "balance against a shortfall",
+    "balance_down": "balance against a surplus",
+    "spinning_reserve": "spinning reserve",
+    "network": "branch limits",
+    "flow_forward": "branch limit",
+    "flow_backward": "branch limit in reverse",
+}
+AC_KINDS = {
+    "overload": ("Overload", "{:.1f}%"),
+    "slack_limit": ("Slack outside its limits", "{:.2f} MW"),
+    "voltage": ("Voltage outside its limits", "{:.3f} pu"),
+    "reactive": ("Reactive power outside its limits", "{:.1f} Mvar"),
+}
+FIXED_BALANCE = (
+    'With balance="fixed" (the paper\'s model) set points never move. The uncertainty is wider than tolerance_mw, '
+    'so no schedule can have TCV 0. Use balance="reserve" for one that holds.'
+)
+
+
+def element_label(et: str, element: int, name: str) -> str:
+    return f'{et} {element} ("{name}")' if name and name != str(element) else f"{et} {element}"
+
+
+def period_label(period: object) -> str:
+    return f"{period:%Y-%m-%d %H:%M}" if isinstance(period, pd.Timestamp) else str(period)
+
+
+def period_ranges(index: pd.Index, periods: Iterable[object], most: int = 4) -> str:
+    """Like "periods 3 to 5, 9"."""
+    places = np.unique(index.get_indexer(list(periods)))
+    if len(places) == len(index) > 1:
+        return "every period"
+    runs = np.split(places, np.flatnonzero(np.diff(places) > 1) + 1)
+    texts = [" to ".join(period_label(index[place]) for place in dict.fromkeys(run[[0, -1]])) for run in runs]
+    rest = sum(map(len, runs[most:]))
+    return f"period{'s' * (len(places) > 1)} {', '.join(texts[:most])}" + (
+        f" and {rest} more" if rest else ""
+    )
+
+
+def verdict(schedule: Schedule, ac: AcCheck | None) -> str:
+    if schedule.status == "violated":
+        periods = schedule.violations.period.nunique()
+        return f"The schedule does not hold: constraints are broken in {periods} of {len(schedule.p_mw)} periods."
+    if ac is None:
+        return (
+            "The schedule meets every constraint of the DC model. It has not been checked by AC power flow."
+        )
+    if ac.ok:
+        return "The schedule meets every constraint, and AC power flow finds no broken limit."
+    return "The schedule meets every constraint of the DC model, but it does not pass the AC check."
+
+
+def cost_sentence(schedule: Schedule) -> str:
+    low, high = schedule.cost_pbox.support
+    text = f"{schedule.cost_eur:,.2f} EUR at the forecast"
+    if high - low < 0.005:
+        return text + "."
+    likely = schedule.cost_pbox.quantile(0.05 + 1e-9)[0], schedule.cost_pbox.quantile(0.95)[1]
+    return f"{text}; p-box from {low:,.0f} to {high:,.0f}, and {likely[0]:,.0f} to {likely[1]:,.0f} with belief 0.9."
+
+
+def weakest_beliefs(schedule: Schedule) -> list[str]:
+    thresholds = ("belief_balance", "belief_balance", "belief_reserve", "belief_network")
+    lines = []
+    for (column, beliefs), option in zip(schedule.beliefs.items(), thresholds, strict=True):
+        where = "" if np.ptp(beliefs) == 0 else f" in period {period_label(beliefs.idxmin())}"
+        shown = np.floor(beliefs.min() * 1000 + 1e-8) / 1000  # never rounded up to its threshold
+        lines.append(f"{CONSTRAINTS[column]}: {shown:.3f}{where} (needs {schedule.options[option]:g})")
+    return lines
+
+
+def tightest_branch(schedule: Schedule) -> list[str]:
+    return [
+        f"most loaded: {element_label(row.et, row.element, row.name)}, {row.loading_percent:.0f}% of its limit at the "
+        f"forecast and up to {row.worst_loading_percent:.0f}%"
+        for row in schedule.branches.nlargest(1, "worst_loading_percent").itertuples()
+    ]
+
+
+def violation_lines(schedule: Schedule) -> list[str]:
+    """One line per constraint and element, the gravest first."""
+    rows = schedule.violations.sort_values("missing_mw", ascending=False, na_position="first", kind="stable")
+    lines = []
+    for (constraint, et, element, name), group in rows.groupby(
+        ["constraint", "et", "element", "name"], sort=False, dropna=False
+    ):
+        where = f" of {'the island at ' * (et == 'bus')}{element_label(et, element, name)}" if et else ""
+        most = group.missing_mw.max()
+        amount = (
+            "" if np.isnan(most) else f", by up to {most:,.2f} MW" if most >= 0.01 else f", by {most:.1g} MW"
+        )
+        periods = period_ranges(schedule.p_mw.index, group.period)
+        lines.append(f"{CONSTRAINTS.get(constraint, constraint)}{where} in {periods}{amount}")
+    return lines
+
+
+def ac_lines(ac: AcCheck) -> list[str]:
+    periods, solved = ac.periods, ac.periods[ac.periods.converged]
+    lines = [f"Converged in {len(solved)} of {len(periods)} periods."]
+    if len(solved) < len(periods):
+        lines.append(f"Diverged in {period_ranges(periods.index, periods.index[~periods.converged])}.")
+    if len(solved):
+        lines.append(
+            f"Mean loss {solved.ac_loss_mw.mean():.2f} MW against {solved.dc_loss_mw.mean():.2f} MW scheduled; "
+            f"slack up to {solved.slack_mismatch_mw.abs().max():.2f} MW off its set point."
+        )
+        lines.append(
+            f"Highest loading {solved.max_loading_percent.fillna(0).max():.1f}%; "
+            f"voltages from {solved.min_vm_pu.min():.3f} to {solved.max_vm_pu.max():.3f} pu."
+        )
+    for kind, (title, number) in AC_KINDS.items():
+        rows = ac.findings[ac.findings.kind == kind]
+        if len(rows):
+            worst = rows.loc[(rows.value - rows.limit).abs().idxmax()]
+            count = len(rows[["et", "element"]].drop_duplicates())
+            lines.append(
+                f"{title} at {count} element{'s' * (count > 1)} in {period_ranges(periods.index, rows.period)}; worst "
+                f"{element_label(worst.et, worst.element, worst['name'])} at {number.format(worst.value)}, "
+                f"limit {number.format(worst.limit)}."
+            )
+    return lines

@@ -1,0 +1,1 @@
+"""Problem in, set points out. Nothing here knows pandas or pandapower."""

@@ -1,0 +1,1 @@
+"""The grey wolf optimiser: binary for the commitment, continuous for the dispatch."""

@@ -1,0 +1,128 @@
+"""The compiled step of the search: move, repair and score a range of wolves."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from pp_dsuc.arrays import Bools, Floats, Ints
+from pp_dsuc.solvers.gwo.commitment import decommit, keep_minimum_times
+from pp_dsuc.solvers.gwo.fitness import ROUNDING_MW, network_violation, running_cost, system_violation
+from pp_dsuc.solvers.gwo.jit import kernel
+from pp_dsuc.solvers.gwo.moves import draw, follow, scatter
+from pp_dsuc.solvers.gwo.output import balance, imbalance, keep_ramps, look_ahead, share_reserve
+from pp_dsuc.solvers.gwo.tables import Fleet, Limits, Needs
+
+SCATTER, FOLLOW, STAY = 0, 1, 2
+
+
+class Wolves(NamedTuple):
+    on: Bools  # [wolf, t, g]
+    p: Floats  # [wolf, t, g]; a unit that is off keeps the output it would start from
+    share: Floats  # [wolf, t, g]
+    score: Floats  # [wolf, 3]: MW by which hard rules are broken, TCV, cost
+
+    @staticmethod
+    def empty(count: int, shape: tuple[int, int]) -> "Wolves":
+        size = (count, *shape)
+        return Wolves(np.zeros(size, dtype=bool), np.zeros(size), np.zeros(size), np.full((count, 3), np.inf))
+
+
+class Scratch(NamedTuple):
+    """One thread's working memory."""
+
+    low: Floats  # [t, g]
+    high: Floats
+    spare: Floats  # [t, 3]
+    held: Ints  # [g]
+
+    @staticmethod
+    def empty(shape: tuple[int, int]) -> "Scratch":
+        return Scratch(
+            np.zeros(shape), np.zeros(shape), np.zeros((shape[0], 3)), np.zeros(shape[1], dtype=np.int64)
+        )
+
+
+class Step(NamedTuple):
+    move: int  # SCATTER, FOLLOW or STAY
+    a: float
+    repair: bool  # by the priority list; the units' own rules are always kept
+    seed: int
+    iteration: int
+
+
+@kernel
+def _settle(
+    on: Bools,
+    p: Floats,
+    share: Floats,
+    scratch: Scratch,
+    fleet: Fleet,
+    needs: Needs,
+    limits: Limits,
+    repair: bool,
+) -> tuple[float, float, float]:
+    """Repairs the dispatch period by period, and scores it."""
+    broken = violation = squares = 0.0
+    look_ahead(on, scratch.low, scratch.high, fleet)
+    for t in range(on.shape[0]):
+        broken += keep_ramps(on, p, scratch.low, scratch.high, t, fleet)
+        if repair or needs.responds:
+            balance(on, p, scratch.low, scratch.high, t, fleet, needs)
+        held = (
+            share_reserve(on, p, scratch.low, scratch.high, share, t, fleet, needs) if needs.responds else 0.0
+        )
+        surplus = imbalance(on, p, t, needs)
+        broken += abs(surplus) * needs.responds
+        squares += surplus**2
+        violation += system_violation(on, p, t, surplus, held, fleet, needs)
+        violation += network_violation(on, p, share, t, limits)
+    cost = running_cost(on, p, fleet) + needs.imbalance_cost * fleet.step_h * squares
+    # Rounding lets the next criterion decide between wolves that differ only by noise.
+    return np.rint(broken / ROUNDING_MW) * ROUNDING_MW, np.rint(violation * 1e9) / 1e9, cost
+
+
+def _compile(source_digest: str) -> Callable[..., str]:
+    """numba's cache watches one file but is keyed on a closure's values, so the digest covers the rest."""
+
+    def advance(
+        first: int,
+        end: int,
+        pack: Wolves,
+        leaders: Wolves,
+        scratch: Scratch,
+        step: Step,
+        fleet: Fleet,
+        needs: Needs,
+        limits: Limits,
+    ) -> str:
+        for wolf in range(first, end):
+            on, p = pack.on[wolf], pack.p[wolf]
+            stream = draw(draw(draw(np.uint64(step.seed), 0), step.iteration), wolf)
+            if step.move == SCATTER:
+                scatter(on, p, fleet, stream)
+            elif step.move == FOLLOW:
+                follow(on, p, leaders.on, leaders.p, fleet, step.a, stream)
+            reworked = step.repair and step.move != STAY
+            keep_minimum_times(on, scratch.spare, scratch.held, fleet, needs, reworked)
+            if reworked:
+                # Half of the pack keeps its spare units, which ramps or branch limits may need.
+                decommit(on, scratch.spare, fleet, needs, wolf % 2 == 0)
+            score = _settle(on, p, pack.share[wolf], scratch, fleet, needs, limits, step.repair)
+            pack.score[wolf, 0], pack.score[wolf, 1], pack.score[wolf, 2] = score
+        return source_digest
+
+    try:
+        return njit(nogil=True, error_model="numpy", cache=True)(advance)
+    except RuntimeError:  # nowhere to write a cache
+        return njit(nogil=True, error_model="numpy")(advance)
+
+
+advance = _compile(
+    hashlib.sha256(
+        b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    ).hexdigest()
+)

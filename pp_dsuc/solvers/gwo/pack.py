@@ -1,0 +1,106 @@
+"""A pack of wolves with its three leaders, and the tables by which it is judged."""
+
+from concurrent.futures import Executor
+
+import numpy as np
+
+from pp_dsuc.arrays import Floats
+from pp_dsuc.model.problem import Problem, Solution
+from pp_dsuc.solvers.gwo.hunt import STAY, Scratch, Step, Wolves, advance
+from pp_dsuc.solvers.gwo.tables import fleet_table, limits_table, needs_table
+from pp_dsuc.solvers.margins import hold_reserve, margins_move
+from pp_dsuc.solvers.milp.dispatch import first_margins
+from pp_dsuc.solvers.milp.system import linear_balance
+
+WATCH_ABOVE = 0.85  # of its rating, a branch joins those that every wolf is checked against
+SETTLING_ROUNDS = 50
+
+
+class Pack:
+    def __init__(self, problem: Problem, executor: Executor, threads: int) -> None:
+        self.problem, self._executor = problem, executor
+        self.wolves = Wolves.empty(problem.options.wolves, problem.shape)
+        self.leaders = Wolves.empty(3, problem.shape)
+        self._fleet = fleet_table(problem)
+        self._scratch = [Scratch.empty(problem.shape) for _ in range(threads)]
+        self._bounds = np.linspace(0, problem.options.wolves, threads + 1).astype(int).tolist()
+        self._watched = np.zeros(len(problem.branches.keys), dtype=bool)
+        self._tabulate(_even_dispatch(problem))
+
+    @property
+    def alpha_output(self) -> Floats:
+        return self.leaders.p[0] * self.leaders.on[0]
+
+    def advance(self, step: Step) -> bool:
+        """Moves every wolf and elects the leaders. Returns whether they changed."""
+        tables = (step, self._fleet, self._needs, self._limits)
+        jobs = [
+            (first, end, self.wolves, self.leaders, scratch, *tables)
+            for first, end, scratch in zip(self._bounds, self._bounds[1:], self._scratch, strict=False)
+        ]
+        others = [self._executor.submit(advance, *job) for job in jobs[1:]]
+        advance(*jobs[0])
+        for other in others:
+            other.result()
+        return self._elect(self.wolves)
+
+    def refresh(self, repair: bool, margins_too: bool) -> None:
+        """Moves the loss model, and the margins if asked, to the alpha wolf, then scores the leaders anew."""
+        p = self.alpha_output
+        newly_watched = self._watch_loaded_branches()
+        if margins_too and margins_move(self.problem):
+            self._tabulate(p)
+        else:
+            self._linearise(p)
+            if newly_watched:
+                self._limits = limits_table(self.margins, np.flatnonzero(self._watched))
+        self._rescore(3, repair)
+        self._elect(Wolves.empty(0, self.problem.shape))
+
+    def alpha(self, repair: bool) -> Solution:
+        """The best wolf, repaired against its own losses until they no longer move."""
+        for _ in range(SETTLING_ROUNDS):
+            before = self.alpha_output
+            self._linearise(before)
+            self._rescore(1, repair)
+            if np.abs(self.alpha_output - before).max() < 1e-7:
+                break
+        return hold_reserve(self.margins, self.leaders.on[0].copy(), self.alpha_output, self.leaders.share[0])
+
+    def _tabulate(self, p: Floats) -> None:
+        self.margins = first_margins(self.problem, p)
+        aim_at_best = self.problem.options.variant == "hybrid"
+        self._needs = needs_table(self.margins, *linear_balance(self.problem, p), aim_at_best)
+        self._limits = limits_table(self.margins, np.flatnonzero(self._watched))
+
+    def _linearise(self, p: Floats) -> None:
+        self._needs.weights[:], self._needs.demand_mw[:] = linear_balance(self.problem, p)
+
+    def _rescore(self, count: int, repair: bool) -> None:
+        tables = (Step(STAY, 0.0, repair, 0, 0), self._fleet, self._needs, self._limits)
+        advance(0, count, self.leaders, self.leaders, self._scratch[0], *tables)
+
+    def _watch_loaded_branches(self) -> bool:
+        branches, before = self.problem.branches, self._watched.sum()
+        for on, p, share in zip(*self.leaders[:3], strict=True):
+            flows, responses = np.abs(branches.flows(p * on)), share @ branches.per_unit.T
+            for t, rating in enumerate(branches.rating_mw):
+                unwatched = np.flatnonzero(~self._watched)
+                swing = self.margins.worst_flow(t, unwatched, responses[t, unwatched]).max(axis=1)
+                self._watched[unwatched] = flows[t, unwatched] + swing > WATCH_ABOVE * rating[unwatched]
+        return bool(self._watched.sum() > before)
+
+    def _elect(self, wolves: Wolves) -> bool:
+        best = np.lexsort(np.vstack([self.leaders.score, wolves.score]).T[::-1])[:3].tolist()
+        if best == [0, 1, 2]:
+            return False
+        for old, new in zip(self.leaders, wolves, strict=True):
+            old[:] = np.array([old[place] if place < 3 else new[place - 3] for place in best])
+        return True
+
+
+def _even_dispatch(problem: Problem) -> Floats:
+    """Every unit at the same share of its range: a first guess for the loss sensitivities."""
+    low, span = problem.units.p_min, problem.units.p_max - problem.units.p_min
+    share = (problem.demand_mw - low.sum(axis=1)) / np.maximum(span.sum(axis=1), 1e-9)
+    return low + np.clip(share, 0.0, 1.0)[:, None] * span

@@ -1,0 +1,128 @@
+"""The problem as the compiled kernels read it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pp_dsuc.arrays import Bools, Floats, Ints
+from pp_dsuc.model.problem import Problem
+from pp_dsuc.solvers.margins import Margins, needed
+from pp_dsuc.solvers.timing import read_timing
+
+UP, DOWN, SPINNING = 0, 1, 2
+CURVE_POINTS = 2048
+RESPONSE_POINTS = 7
+
+
+class Fleet(NamedTuple):
+    """See `Units` and `Timing` for the fields."""
+
+    step_h: float
+    order: Ints  # the priority list: units by full-load average cost
+    p_min: Floats
+    p_max: Floats
+    startup_mw: Floats
+    shutdown_mw: Floats
+    forced_on: Bools
+    forced_off: Bools
+    min_up: Ints
+    min_down: Ints
+    was_on: Ints
+    hours_before: Floats
+    initial_p_mw: Floats
+    ramp_up_mw: Floats
+    ramp_down_mw: Floats
+    max_reserve_mw: Floats
+    renewable: Bools
+    c0: Floats
+    c1: Floats
+    c2: Floats
+    kink_mw: Floats
+    kink_slope: Floats
+    tier_hours: Floats
+    tier_cost: Floats
+    shutdown_cost: Floats
+
+
+class Needs(NamedTuple):
+    """What the system asks of the units."""
+
+    responds: bool
+    tolerance_mw: float
+    imbalance_cost: float
+    weights: Floats  # [t, g]: the imbalance is weights . output - demand
+    demand_mw: Floats  # [t]
+    band_mw: Floats  # [t, 2], into which repair moves the imbalance
+    reserve_mw: Floats  # [t, kind], the kinds being UP, DOWN and SPINNING
+    threshold: Floats  # [kind]
+    curve_mw: Floats  # [t, kind, 2]: the room at which belief begins, and at which it suffices
+    curve: Floats  # [t, kind, point]: the constraint violation over that stretch
+
+
+class Limits(NamedTuple):
+    """The branches that are watched."""
+
+    threshold: float
+    per_unit: Floats  # [l, g]
+    base_flow_mw: Floats  # [t, l]
+    rating_mw: Floats  # [t, l]
+    response: Floats  # [l, 2], the range of PTDF row x participation
+    margin_mw: Floats  # [t, l, side, point] over that range
+
+
+def fleet_table(problem: Problem) -> Fleet:
+    units, timing = problem.units, read_timing(problem)
+    capacity = np.maximum(units.p_max, 0.0).sum(axis=0)
+    full_load = (units.fuel.per_hour(units.p_max) * units.available).sum(axis=0)
+    average = np.divide(full_load, capacity, out=np.full(len(capacity), np.inf), where=capacity > 0)
+    arrays = {**vars(units), **vars(units.fuel), **vars(timing), "order": np.argsort(average, kind="stable")}
+    return Fleet(float(problem.step_h), *(np.array(arrays[name], order="C") for name in Fleet._fields[1:]))
+
+
+def needs_table(margins: Margins, weights: Floats, demand_mw: Floats, aim_at_best: bool) -> Needs:
+    options, periods = margins.problem.options, len(demand_mw)
+    curve_mw, curve = np.empty((periods, 3, 2)), np.empty((periods, 3, CURVE_POINTS))
+    thresholds = (options.belief_balance, options.belief_balance, options.belief_reserve)
+    for t, edges in enumerate(zip(margins.shortfall, margins.surplus, margins.spinning_need, strict=True)):
+        for kind, (edge, threshold) in enumerate(zip(edges, thresholds, strict=True)):
+            curve_mw[t, kind] = edge.values[0], needed(edge, threshold)
+            curve[t, kind] = threshold - edge.probability(
+                np.linspace(*curve_mw[t, kind], CURVE_POINTS + 1)[:-1]
+            )
+    if margins.problem.responds or aim_at_best:
+        band = margins.best_imbalance
+    else:
+        # Beyond the points at which either side holds, more imbalance can only do harm.
+        ends = (curve_mw[:, :2, 1] - options.tolerance_mw) * [1.0, -1.0]
+        band = np.sort(ends, axis=1)
+    return Needs(
+        responds=margins.problem.responds,
+        tolerance_mw=float(options.tolerance_mw),
+        imbalance_cost=float(options.imbalance_cost),
+        weights=np.array(weights, order="C"),
+        demand_mw=demand_mw,
+        band_mw=np.array(band, order="C"),
+        reserve_mw=np.column_stack([margins.up, margins.down, margins.spinning]),
+        threshold=np.array(thresholds, dtype=float),
+        curve_mw=curve_mw,
+        curve=np.maximum(curve, 1e-6),
+    )
+
+
+def limits_table(margins: Margins, watched: Ints) -> Limits:
+    problem, branches = margins.problem, margins.problem.branches
+    per_unit = np.array(branches.per_unit[watched], order="C")
+    moving = per_unit * (problem.responds and bool(problem.inputs.keys))
+    response = np.column_stack([moving.min(axis=1), moving.max(axis=1)])
+    points = np.linspace(*response.T, RESPONSE_POINTS if moving.any() else 1)
+    margin = np.array(
+        [[margins.flow(t, watched, point) for point in points] for t in range(problem.shape[0])]
+    )
+    return Limits(
+        threshold=float(problem.options.belief_network),
+        per_unit=per_unit,
+        base_flow_mw=np.array(branches.base_flow_mw[:, watched], order="C"),
+        rating_mw=np.array(branches.rating_mw[:, watched], order="C"),
+        response=response,
+        margin_mw=np.array(margin.transpose(0, 2, 3, 1), order="C"),
+    )

@@ -1,0 +1,131 @@
+"""Belief constraints as margins in MW. Set points only shift a constraint's DS structure."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from pp_dsuc.arrays import Bools, Floats, Ints
+from pp_dsuc.evidence import QuadraticForm
+from pp_dsuc.evidence.boxes import quadratic_range
+from pp_dsuc.evidence.dependence import negated_left
+from pp_dsuc.evidence.edge import Edge
+from pp_dsuc.model.problem import Problem, Solution
+
+SIDES = np.array([1.0, -1.0])  # forward and backward
+
+
+def margins_move(problem: Problem) -> bool:
+    """Whether the margins depend on the dispatch, through loss sensitivities or curtailment."""
+    return bool(problem.inputs.keys and (problem.losses.quadratic.any() or (problem.inputs.unit >= 0).any()))
+
+
+def uncurtailed(problem: Problem, p: Floats) -> Floats:
+    """The dispatch with renewables at their maximum, where their failure weighs most."""
+    return np.where(problem.units.renewable, problem.units.p_max, p)
+
+
+def needed(edge: Edge, threshold: float) -> float:
+    return float(edge.quantile(threshold))
+
+
+class Margins:
+    """The margins around one dispatch. `pad_mw` is added to allow for the dispatch moving on."""
+
+    def __init__(self, problem: Problem, p: Floats, pad_mw: float = 0.0) -> None:
+        self.problem, self.pad_mw = problem, pad_mw
+        options = problem.options
+        self._forms = problem.imbalance_forms(p)
+        spillable = (problem.inputs.unit >= 0) & problem.responds
+        self.shortfall: list[Edge] = []
+        self.surplus: list[Edge] = []
+        for form in self._forms:
+            deviation = form.to_ds()
+            self.shortfall.append(negated_left(deviation))
+            if spillable.any():
+                deviation = replace(form, linear=form.linear - spillable).to_ds()
+            self.surplus.append(deviation._right)
+        self.spinning_need = [need._right for need in problem.spinning_need]
+        self.spinning = np.array([needed(edge, options.belief_reserve) for edge in self.spinning_need])
+        # [t]: the reserve that the balance calls for; spilled renewables can stand in for `down`.
+        self.up, self.down = (
+            np.maximum(
+                [needed(edge, options.belief_balance) + pad_mw - options.tolerance_mw for edge in edges], 0.0
+            )
+            * problem.responds
+            for edges in (self.shortfall, self.surplus)
+        )
+        self._curved = [
+            np.array(quadratic_range(np.zeros(len(form.noise)), form.quadratic, *form.noise.cover[:2]))
+            for form in self._forms
+        ]
+
+    @cached_property
+    def best_imbalance(self) -> Floats:
+        """[t, 2]: the range of planned imbalance with the least violation. With reserve it is zero."""
+        if self.problem.responds:
+            return np.zeros((len(self.up), 2))
+        return np.array(
+            [self._best_window(*edges) for edges in zip(self.shortfall, self.surplus, strict=True)]
+        )
+
+    def worst_flow(self, t: int, branches: Ints, response: Floats) -> Floats:
+        """[branch, side]: how far any outcome can move each flow, given PTDF row x participation."""
+        form = self._forms[t]
+        low, high, _ = form.noise.cover
+        linear = self.problem.branches.per_input[branches] - response[:, None] * form.linear
+        centre, reach = linear @ (low + high).T / 2, np.abs(linear) @ (high - low).T / 2
+        sides = [
+            (side * centre + reach + (-side * response[:, None] * self._curved[t][:, None]).max(axis=0)).max(
+                axis=1
+            )
+            for side in SIDES
+        ]
+        return np.column_stack(sides) + self.pad_mw
+
+    def flow(self, t: int, branches: Ints, response: Floats) -> Floats:
+        """[branch, side]: the same at the network's belief threshold."""
+        margin, threshold = self.worst_flow(t, branches, response), self.problem.options.belief_network
+        if threshold < 1:
+            form = self._forms[t]
+            for row, (k, share) in enumerate(zip(branches, response, strict=True)):
+                linear = self.problem.branches.per_input[k] - share * form.linear
+                deviation = QuadraticForm(form.noise, 0.0, linear, -share * form.quadratic).to_ds()
+                ends = [needed(edge, threshold) for edge in (deviation._right, negated_left(deviation))]
+                margin[row] = np.minimum(margin[row], np.array(ends) + self.pad_mw)
+        return margin
+
+    def _best_window(self, shortfall: Edge, surplus: Edge) -> tuple[float, float]:
+        threshold, tolerance = self.problem.options.belief_balance, self.problem.options.tolerance_mw
+        steps = np.unique(np.concatenate([shortfall.values - tolerance, tolerance - surplus.values]))
+        low, high = np.append(steps[0] - 1e-3, steps), np.append(steps, steps[-1] + 1e-3)
+        first, last = needed(shortfall, threshold) - tolerance, tolerance - needed(surplus, threshold)
+        if first <= last:
+            inset = min(self.pad_mw, (last - first) / 2)
+            return first + inset, last - inset
+        middle = (low + high) / 2
+        beliefs = np.array(
+            [shortfall.probability(middle + tolerance), surplus.probability(tolerance - middle)]
+        )
+        violation = np.round(np.maximum(threshold - beliefs, 0.0).sum(axis=0), 9)
+        best = np.lexsort((np.abs(middle), violation))[0]
+        inset = min(self.pad_mw + 1e-6, (high[best] - low[best]) / 2)
+        return low[best] + inset, high[best] - inset
+
+
+def hold_reserve(margins: Margins, on: Bools, p: Floats, weights: Floats) -> Solution:
+    """Scales the weights into participation factors, and holds as much of the needed reserve as fits."""
+    problem, units = margins.problem, margins.problem.units
+    responding = on & ~units.renewable & problem.responds
+    share = np.where(responding & (weights > 1e-9), weights, 0.0)
+    by_range = responding * (np.minimum(units.p_max - units.p_min, units.max_reserve_mw) + 1e-9)
+    share = np.where(share.any(axis=1, keepdims=True), share, by_range)
+    share /= np.maximum(share.sum(axis=1, keepdims=True), 1e-300)
+
+    def held(need: Floats, room: Floats) -> Floats:
+        room = np.clip(room, 0.0, units.max_reserve_mw)
+        short = share * need[:, None] > room + 1e-6
+        fits = np.divide(room, share, out=np.full(p.shape, np.inf), where=short).min(axis=1)
+        return np.minimum(need, fits) * share.any(axis=1)
+
+    return Solution(on, p, share, held(margins.up, units.p_max - p), held(margins.down, p - units.p_min))

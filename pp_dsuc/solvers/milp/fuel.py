@@ -1,0 +1,79 @@
+"""Fuel costs as supporting lines, which never lie above the curve."""
+
+import numpy as np
+
+from pp_dsuc.arrays import Bools, Floats, Ints
+from pp_dsuc.model.problem import Problem
+from pp_dsuc.solvers.milp.linear import ABSENT, LinearModel
+
+FIRST_TANGENTS = 5
+
+
+class FuelCuts:
+    """The cost of each running unit: on * c0 + c1 p, plus a variable above the rest of its curve."""
+
+    def __init__(self, model: LinearModel, problem: Problem, on: Ints, p: Ints) -> None:
+        self._model, self._units, self._on, self._p = model, problem.units, on, p
+        fuel = problem.units.fuel
+        kinked = fuel.kink_slope.any(axis=1)
+        self._convex = (fuel.c2 >= 0) & (fuel.kink_slope >= 0).all(axis=1)
+        self._curved = (p != ABSENT) & ((fuel.c2 != 0) | kinked)
+        self._excess = model.add_variables(self._curved, lower=-np.inf, cost=problem.step_h)
+        low, high = problem.units.p_min, problem.units.p_max
+        for share in np.linspace(0, 1, FIRST_TANGENTS):
+            self._add(self._curved & self._convex & (fuel.c2 > 0), self._slope(low + share * (high - low)))
+        self._add(self._curved & self._convex & (fuel.c2 == 0), self._slope(low))
+        for kink, rise in zip(fuel.kink_mw.T, fuel.kink_slope.T, strict=True):
+            inside = (rise > 0) & (low < kink) & (kink < high)
+            self._add(self._curved & self._convex & inside, self._slope(np.broadcast_to(kink, low.shape)))
+        self._add_convex_hull(self._curved & ~self._convex)
+
+    def refine(self, tolerance: float) -> bool:
+        """Adds a tangent wherever the last solution underrates a cost by more than this share of the mean."""
+        on, p = self._model.value(self._on), self._model.value(self._p)
+        running = self._curved & self._convex & (on > 1e-6)
+        output = np.clip(p / np.maximum(on, 1e-6), self._units.p_min, self._units.p_max)
+        gap = on * self._rest(output) - self._model.value(self._excess)
+        scale = np.abs(on * self._units.fuel.per_hour(output)).sum() / max(running.sum(), 1)
+        loose = running & (gap > max(tolerance * scale, 1e-6))
+        self._add(loose, self._slope(output))
+        return bool(loose.any())
+
+    def _rest(self, p: Floats) -> Floats:
+        fuel = self._units.fuel
+        return fuel.per_hour(p) - fuel.c0 - fuel.c1 * p
+
+    def _slope(self, p: Floats) -> Floats:
+        fuel = self._units.fuel
+        return 2 * fuel.c2 * p + (fuel.kink_slope * (p[..., None] >= fuel.kink_mw)).sum(axis=-1)
+
+    def _corners(self) -> Floats:
+        """[corner, t, g], ascending."""
+        low, high = self._units.p_min, self._units.p_max
+        kinks = [np.clip(kink, low, high) for kink in self._units.fuel.kink_mw.T]
+        return np.sort([low, *kinks, high], axis=0)
+
+    def _add(self, where: Bools, slope: Floats) -> None:
+        """The highest line of this slope under the curve."""
+        if not where.any():
+            return
+        corners, c2 = self._corners(), self._units.fuel.c2
+        step = (slope - self._slope(corners[:-1])) / np.where(c2 > 0, 2 * c2, np.inf)
+        points = np.concatenate([corners, np.clip(corners[:-1] + step, corners[:-1], corners[1:])])
+        intercept = (self._rest(points) - slope * points).min(axis=0)
+        self._model.add_rows(where, (1.0, self._excess), (-slope, self._p), (-intercept, self._on), lower=0.0)
+
+    def _add_convex_hull(self, where: Bools) -> None:
+        """Walks along the lower hull of each curve that is not convex."""
+        if not where.any():
+            return
+        low, high = self._units.p_min, self._units.p_max
+        points = np.concatenate([self._corners(), np.linspace(low, high, 2 * FIRST_TANGENTS)])
+        self._add(where & (high - low <= 1e-9), np.zeros(low.shape))
+        here = low
+        while (going := where & (here < high - 1e-9)).any():
+            ahead = points > here + 1e-9
+            rise = self._rest(points) - self._rest(here)
+            chords = np.divide(rise, points - here, out=np.full(points.shape, np.inf), where=ahead)
+            self._add(going, np.where(going, chords.min(axis=0), 0.0))
+            here = np.where(going, np.take_along_axis(points, chords.argmin(axis=0)[None], axis=0)[0], here)

@@ -1,0 +1,46 @@
+"""The units' time rules counted in periods, and the states that they leave no choice about."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pp_dsuc.arrays import Bools, Floats, Ints
+from pp_dsuc.model.problem import SLACK_H, SLACK_MW, Problem
+
+FREE = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Timing:
+    min_up: Ints  # [g], at least 1
+    min_down: Ints
+    was_on: Ints  # [g]: 1, 0 or FREE
+    hours_before: Floats  # [g], in that state; inf if FREE
+    forced_on: Bools  # [t, g]; the initial state's obligations are all in these two
+    forced_off: Bools
+    shutdown_mw: Floats  # [t, g], lifted where an outage follows
+
+
+def read_timing(problem: Problem) -> Timing:
+    units, periods = problem.units, problem.shape[0]
+
+    def count(hours: Floats) -> Ints:
+        return np.ceil(np.clip((hours - SLACK_H) / problem.step_h, 0, periods)).astype(np.int64)
+
+    status = units.initial_status_h
+    hours_before = np.where(np.isnan(status), np.inf, np.abs(status))
+    t = np.arange(periods)[:, None]
+    lowest_before = units.initial_p_mw - t * np.minimum(units.ramp_down_mw, 1e12)
+    too_high = lowest_before > units.shutdown_mw[np.maximum(t[:, 0] - 1, 0)] + SLACK_MW / 10
+    held_on = (status > 0) & ((t < count(units.min_up_h - hours_before)) | too_high)
+    held_off = (status < 0) & (t < count(units.min_down_h - hours_before))
+    outage_next = np.vstack([~units.available[1:], np.zeros_like(units.available[:1])])
+    return Timing(
+        min_up=np.maximum(count(units.min_up_h), 1),
+        min_down=np.maximum(count(units.min_down_h), 1),
+        was_on=np.where(np.isnan(status), FREE, status > 0).astype(np.int64),
+        hours_before=hours_before,
+        forced_on=np.logical_and.accumulate(held_on & units.available) | (units.must_run & units.available),
+        forced_off=held_off | ~units.available,
+        shutdown_mw=np.where(outage_next, np.inf, units.shutdown_mw),
+    )
