@@ -71,9 +71,7 @@ def _rate_branches(net: Net) -> None:
     """case_ieee30 has placeholder ratings; case30 has real ones for the same pairs of buses."""
     rated = pn.case30()
     mva = np.sqrt(3) * rated.line.max_i_ka * rated.bus.vn_kv[rated.line.from_bus].to_numpy()
-    by_pair = dict(
-        zip(map(frozenset, zip(rated.line.from_bus, rated.line.to_bus, strict=True)), mva, strict=True)
-    )
+    by_pair = dict(zip(map(frozenset, zip(rated.line.from_bus, rated.line.to_bus, strict=True)), mva, strict=True))
 
     def ratings(et: str, *ends: str) -> np.ndarray:
         return np.array([by_pair[frozenset(pair)] for pair in net[et][list(ends)].to_numpy()])

@@ -12,15 +12,7 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "errors": ("InputError",),
-    "evidence": (
-        "DSStructure",
-        "Distribution",
-        "Interval",
-        "PBox",
-        "Trapezoidal",
-        "Triangular",
-        "WeibullWind",
-    ),
+    "evidence": ("DSStructure", "Distribution", "Interval", "PBox", "Trapezoidal", "Triangular", "WeibullWind"),
     "grid.labelled": ("GridModel", "grid_model"),
     "model.schedule": ("Schedule",),
     "model.uncertainty": ("set_uncertainty",),
@@ -33,7 +25,7 @@ _HOMES = {
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 _PACKAGES = ("evidence", "networks")
-__all__ = [*_HOME_OF, *_PACKAGES]  # noqa: PLE0604
+__all__ = [*_HOME_OF, *_PACKAGES]
 
 # In a checkout, the bundled studies lie beside this package instead of inside it.
 _checkout = Path(__file__).parent.parent

@@ -31,13 +31,9 @@ def _with_run_options(command: Callable[..., None]) -> Callable[..., None]:
         shown = False if field.default is None else str(field.default)
         is_flag = field.annotation is bool
         metavar = None if is_flag else "WORD" if choices else "NUMBER"
-        flag = typer.Option(
-            None, help=text, show_default=shown, metavar=metavar, rich_help_panel="Run options"
-        )
+        flag = typer.Option(None, help=text, show_default=shown, metavar=metavar, rich_help_panel="Run options")
         kind = bool | None if is_flag else str | None
-        parameters.append(
-            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=flag, annotation=kind)
-        )
+        parameters.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=flag, annotation=kind))
     command.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     return command
 
@@ -61,9 +57,7 @@ def _show_version(asked: bool) -> None:
 
 @app.callback()
 def _root(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
-    ] = False,
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
 ) -> None:
     """Unit commitment under uncertainty for pandapower.
 

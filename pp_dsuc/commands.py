@@ -21,9 +21,7 @@ def open_study(name: str, parameters: dict[str, Any]) -> Study:
     known = inspect.signature(build).parameters
     for parameter in parameters:
         if parameter not in known:
-            raise InputError(
-                f"The study {name} has no parameter {parameter}. {did_you_mean(parameter, known)}"
-            )
+            raise InputError(f"The study {name} has no parameter {parameter}. {did_you_mean(parameter, known)}")
     return build(**parameters)
 
 

@@ -39,9 +39,7 @@ def run_uc(net: Net, profiles: Any = None, **options: Any) -> Schedule:
         evaluations = [solve_gwo(island.problem, report) for island in islands]
         report("Evaluating", 1.0)
         schedule = assemble_schedule(horizon, islands, evaluations)
-    too_wide = (
-        schedule.periods.imbalance_high_mw - schedule.periods.imbalance_low_mw > 2 * settings.tolerance_mw
-    )
+    too_wide = schedule.periods.imbalance_high_mw - schedule.periods.imbalance_low_mw > 2 * settings.tolerance_mw
     if settings.balance == "fixed" and schedule.tcv > 0 and too_wide.any():
         schedule.notes.insert(0, FIXED_BALANCE)
     return schedule

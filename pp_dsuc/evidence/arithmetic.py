@@ -70,9 +70,7 @@ def divide(x: DSStructure, y: DSStructure, dependence: Dependence = "independent
     return multiply(x, DSStructure(1 / y.high, 1 / y.low, y.mass), _reversed(dependence))
 
 
-def frechet_by_cells(
-    x: DSStructure, y: DSStructure, bounds: Callable[[Floats, Floats], tuple[Floats, Floats]]
-) -> PBox:
+def frechet_by_cells(x: DSStructure, y: DSStructure, bounds: Callable[[Floats, Floats], tuple[Floats, Floats]]) -> PBox:
     """Bounds under unknown dependence for any function, given its `bounds` on boxes."""
     count = min(math.lcm(len(x), len(y)), FOCAL_ELEMENTS)
     equal = all(np.ptp(z.mass) < 1e-12 and count % len(z) == 0 for z in (x, y))

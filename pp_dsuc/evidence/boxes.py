@@ -1,5 +1,7 @@
 """The range of a quadratic function on many boxes at once."""
 
+from functools import partial
+
 import numpy as np
 
 from pp_dsuc.arrays import Floats, Ints
@@ -17,17 +19,36 @@ def quadratic_range(linear: Floats, quadratic: Floats, low: Floats, high: Floats
     if not quadratic.any():
         middle, spread = (low + high) @ linear / 2, (high - low) @ np.abs(linear) / 2
         return middle - spread, middle + spread
-    reach = np.maximum(-low.min(axis=0), high.max(axis=0))
-    gap = RELATIVE_GAP * (np.abs(linear) @ np.ptp([low.min(axis=0), high.max(axis=0)], axis=0) / 2)
-    gap += RELATIVE_GAP * (reach @ np.abs(quadratic) @ reach)
-    least, most = -_maximum(-linear, -quadratic, low, high, gap), _maximum(linear, quadratic, low, high, gap)
+    first, last = low.min(axis=0), high.max(axis=0)
+    slope = linear + (first + last) @ quadratic
+    if (np.abs(slope) >= (last - first) @ np.abs(quadratic)).all():
+        least, most = (_value(linear, quadratic, np.where(slope > 0, a, b)) for a, b in ((low, high), (high, low)))
+    else:
+        reach = np.maximum(-first, last)
+        gap = RELATIVE_GAP * (np.abs(linear) @ (last - first) / 2 + reach @ np.abs(quadratic) @ reach)
+        least, most = (-_maximum(-linear, -quadratic, low, high, gap), _maximum(linear, quadratic, low, high, gap))
     return np.minimum(least, most), np.maximum(least, most)
+
+
+def curvature_range(quadratic: Floats, low: Floats, high: Floats) -> Floats:
+    """[end, box]: quick and rough bounds on x'.quadratic.x, for a term that is small beside the linear one."""
+    if not quadratic.any():
+        return np.zeros((2, len(low)))
+    reach = np.maximum(-low, high)
+    size = np.einsum("bi,bi->b", reach, reach @ np.abs(quadratic))
+    eigenvalues, squares = np.linalg.eigvalsh(quadratic), (reach**2).sum(axis=1)
+    least, most = min(eigenvalues[0], 0.0) * squares, max(eigenvalues[-1], 0.0) * squares
+    return np.array([np.maximum(-size, least), np.minimum(size, most)])
 
 
 def parabola_maximum(slope: Floats, curvature: Floats, low: Floats, high: Floats) -> Floats:
     """The greatest slope * x + curvature * x^2 on [low, high]."""
     x = _best_point(slope, curvature, low, high)
     return x * (slope + curvature * x)
+
+
+def _value(linear: Floats, quadratic: Floats, x: Floats) -> Floats:
+    return np.einsum("bi,bi->b", x, linear + x @ quadratic)
 
 
 def _best_point(slope: Floats, curvature: Floats, low: Floats, high: Floats) -> Floats:
@@ -59,17 +80,13 @@ def _maximum(linear: Floats, quadratic: Floats, low: Floats, high: Floats, gap: 
     return result
 
 
-def _bound(
-    linear: Floats, quadratic: Floats, middle: Floats, radius: Floats
-) -> tuple[Floats, Floats, Floats]:
+def _bound(linear: Floats, quadratic: Floats, middle: Floats, radius: Floats) -> tuple[Floats, Floats, Floats]:
     """An upper bound, a value that is reached, and each input's share of the doubt.
 
     Moves `middle` and `radius` in place to the face on which the maximum must lie.
     """
 
-    def value(x: Floats) -> Floats:
-        return np.einsum("bi,bi->b", x, linear + x @ quadratic)
-
+    value = partial(_value, linear, quadratic)
     slope = linear + 2 * middle @ quadratic
     monotone = np.abs(slope) >= 2 * radius @ np.abs(quadratic)
     middle += monotone * np.sign(slope) * radius

@@ -1,5 +1,6 @@
 """How focal elements pair up under each dependence."""
 
+import math
 from collections.abc import Sequence
 from typing import Literal, get_args
 
@@ -16,17 +17,17 @@ Boxes = tuple[Floats, Floats, Floats]  # low [box, input], high [box, input], ma
 
 def check_dependence(dependence: str) -> None:
     if dependence not in get_args(Dependence):
-        raise InputError(
-            f"Unknown dependence {dependence!r}. {did_you_mean(dependence, get_args(Dependence))}"
-        )
+        raise InputError(f"Unknown dependence {dependence!r}. {did_you_mean(dependence, get_args(Dependence))}")
 
 
 def product_boxes(inputs: Sequence[DSStructure]) -> Boxes:
     """Every combination of focal elements."""
-    low, high, mass = np.empty((1, 0)), np.empty((1, 0)), np.ones(1)
-    for x in inputs:
-        low = np.column_stack([np.repeat(low, len(x), axis=0), np.tile(x.low, len(mass))])
-        high = np.column_stack([np.repeat(high, len(x), axis=0), np.tile(x.high, len(mass))])
+    count = math.prod(map(len, inputs))
+    low, high = (np.empty((count, len(inputs)), order="F") for _ in range(2))
+    mass = np.ones(1)
+    for place, x in enumerate(inputs):
+        for ends, own in ((low, x.low), (high, x.high)):
+            ends[:, place].reshape(len(mass), len(x), -1)[:] = own[:, None]
         mass = np.outer(mass, x.mass).ravel()
     return low, high, mass
 

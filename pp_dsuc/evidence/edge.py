@@ -17,7 +17,7 @@ from pp_dsuc.arrays import Floats
 DIGITS = 10
 RESOLUTION = 10.0**-DIGITS
 EXACT_PAIRS = 40_000
-LATTICE_CELLS = 4096
+LATTICE_CELLS = (2048, 16384)  # fewest and most
 FRECHET_STEPS = 1000
 
 
@@ -85,7 +85,7 @@ def independent_sum(edges: Sequence[Edge]) -> Edge:
 
 
 def frechet_sum(edges: Sequence[Edge]) -> Edge:
-    return _reduce_in_tree(edges, lambda a, b: frechet(a, b, np.add))
+    return _reduce_in_tree(edges, lambda a, b, _: frechet(a, b, np.add))
 
 
 def frechet(a: Edge, b: Edge, operation: Callable[[Floats, Floats], Floats]) -> Edge:
@@ -100,23 +100,25 @@ def frechet(a: Edge, b: Edge, operation: Callable[[Floats, Floats], Floats]) -> 
     return Edge.from_levels(values[order][rises], reached[rises])
 
 
-def _reduce_in_tree(edges: Sequence[Edge], combine: Callable[[Edge, Edge], Edge]) -> Edge:
+def _reduce_in_tree(edges: Sequence[Edge], combine: Callable[[Edge, Edge, int], Edge]) -> Edge:
+    """`combine` also learns how many terms its layer has."""
     shift = sum(edge.values[0] for edge in edges if len(edge) == 1)
     layer = [edge for edge in edges if len(edge) > 1] or [Edge(np.zeros(1), np.ones(1))]
     while len(layer) > 1:
-        merged = [combine(a, b) for a, b in zip(layer[::2], layer[1::2], strict=False)]
+        merged = [combine(a, b, len(layer)) for a, b in zip(layer[::2], layer[1::2], strict=False)]
         layer = merged + layer[2 * len(merged) :]
     return Edge(layer[0].values + shift, layer[0].levels)
 
 
-def _convolve(a: Edge, b: Edge) -> Edge:
+def _convolve(a: Edge, b: Edge, terms: int) -> Edge:
     if len(a) * len(b) <= EXACT_PAIRS:
         return Edge.of((a.values[:, None] + b.values).ravel(), np.outer(a.mass, b.mass).ravel())
+    # Each layer adds the same error for a given number of cells, so the cheap upper layers get more.
+    size = int(np.clip(2 ** round(15.5 - np.log2(terms) / 2), *LATTICE_CELLS))
     # The lattice hangs from the largest value, which thus stays exact while all others round up.
-    step = float(np.ptp(a.values) + np.ptp(b.values)) / LATTICE_CELLS
+    step = float(np.ptp(a.values) + np.ptp(b.values)) / (size - 2)
     first, second = (np.bincount(((e.values[-1] - e.values) / step).astype(int), e.mass) for e in (a, b))
     cells = len(first) + len(second) - 1
-    size = LATTICE_CELLS + LATTICE_CELLS // 8
     mass = np.fft.irfft(np.fft.rfft(first, size) * np.fft.rfft(second, size), size)[:cells]
     values = a.values[-1] + b.values[-1] - step * np.arange(cells)
     return Edge.from_levels(values[::-1], np.cumsum(np.maximum(mass[::-1], 0)))

@@ -137,21 +137,14 @@ class QuadraticForm:
 
     def _check_shares_noise(self, other: QuadraticForm) -> None:
         if other.noise is not self.noise:
-            raise InputError(
-                "These forms have different noise symbols. Make them in one quadratic_forms call."
-            )
+            raise InputError("These forms have different noise symbols. Make them in one quadratic_forms call.")
 
 
-def quadratic_forms(
-    inputs: Sequence[DSStructure], dependence: Dependence = "independent"
-) -> list[QuadraticForm]:
+def quadratic_forms(inputs: Sequence[DSStructure], dependence: Dependence = "independent") -> list[QuadraticForm]:
     """One form per input, to calculate with. Each symbol is its input's deviation from its midpoint."""
     noise = Noise(tuple(x.affine(1.0, -x.midpoint) for x in inputs), dependence)
     flat = np.zeros((len(inputs), len(inputs)))
-    return [
-        QuadraticForm(noise, x.midpoint, row, flat)
-        for x, row in zip(inputs, np.eye(len(inputs)), strict=True)
-    ]
+    return [QuadraticForm(noise, x.midpoint, row, flat) for x, row in zip(inputs, np.eye(len(inputs)), strict=True)]
 
 
 def _on_boxes(linear: Floats, quadratic: Floats, boxes: Boxes) -> DSStructure:

@@ -88,7 +88,7 @@ class DSStructure:
         """Lower and upper bound on the p-quantile."""
         levels = np.asarray(p, dtype=float)
         if not ((levels >= 0) & (levels <= 1)).all():
-            raise InputError(f"A quantile's level must lie between 0 and 1, not {p}.")
+            raise InputError(f"A quantile's level must lie between 0 and 1, not {levels}.")
         return self._left.quantile(p), self._right.quantile(p)
 
     def affine(self, scale: float, shift: float = 0.0) -> DSStructure:
@@ -122,8 +122,7 @@ class PBox(DSStructure):
         super().__init__(low, high, mass)
         if (np.diff(self.low) < 0).any() or (np.diff(self.high) < 0).any():
             raise InputError(
-                "The quantile bounds of a p-box must ascend. Sort them, or use DSStructure for intervals "
-                "in any order."
+                "The quantile bounds of a p-box must ascend. Sort them, or use DSStructure for intervals in any order."
             )
 
     def to_ds(self) -> DSStructure:
@@ -164,9 +163,7 @@ def _check_focal_elements(low: Floats, high: Floats, mass: Floats) -> None:
         )
     if (low > high).any():
         place = int(np.argmax(low > high))
-        raise InputError(
-            f"Focal element {place} runs from {low[place]:g} down to {high[place]:g}. Swap its ends."
-        )
+        raise InputError(f"Focal element {place} runs from {low[place]:g} down to {high[place]:g}. Swap its ends.")
     if (mass < 0).any():
         raise InputError(f"Focal element {np.argmin(mass)} has the mass {mass.min():g}. Make it 0 or more.")
     if abs(mass.sum() - 1) > MASS_TOLERANCE:

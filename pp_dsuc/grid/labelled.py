@@ -36,9 +36,7 @@ class GridModel:
         self._branches = pd.MultiIndex.from_tuples(topology.branches, names=["et", "element"])
         first_bus = {node: bus for bus, node in self._node_of_bus.iloc[::-1].items()}
         spare = (f"internal {count}" for count in range(len(topology.island)))
-        labels = [
-            first_bus[node] if node in first_bus else next(spare) for node in range(len(topology.island))
-        ]
+        labels = [first_bus[node] if node in first_bus else next(spare) for node in range(len(topology.island))]
         self._nodes = pd.Index(labels, name="bus")
         self.rating_mw = pd.Series(rating_mw, self._branches, name="rating_mw")
         self.reference_buses: list[int] = self._nodes[topology.reference].tolist()
@@ -82,9 +80,7 @@ class GridModel:
 
     def flows(self, injection_mw: Mapping[int, float] | pd.Series) -> pd.Series:
         """The MW at each branch's from (or high-voltage) end, for injections by bus."""
-        return pd.Series(
-            self._matrices.flows(self._at_nodes(injection_mw))[:, 0], self._branches, name="p_mw"
-        )
+        return pd.Series(self._matrices.flows(self._at_nodes(injection_mw))[:, 0], self._branches, name="p_mw")
 
     def loss(self, injection_mw: Mapping[int, float] | pd.Series) -> float:
         return self.loss_form(injection_mw, {}).constant

@@ -24,9 +24,7 @@ def static_columns(net: Net) -> ColumnReader:
         values = pd.to_numeric(table[column], errors="coerce")
         if (text := values.isna() & table[column].notna()).any():
             index = table.index[text][0]
-            raise InputError(
-                f"{describe(net, et, index)}: {column} is {table.at[index, column]!r}. Give a number."
-            )
+            raise InputError(f"{describe(net, et, index)}: {column} is {table.at[index, column]!r}. Give a number.")
         numbers = values.to_numpy(dtype=float, na_value=np.nan)
         return np.where(np.isnan(numbers), default, numbers)[None]
 
@@ -60,12 +58,7 @@ def _nominal_mva(net: Net, et: str, read: ColumnReader) -> Floats:
 
     count = read(table, "df", 1.0) * read(table, "parallel", 1.0)
     if et == "line":
-        return (
-            np.sqrt(3)
-            * np.minimum(bus_kv("from_bus"), bus_kv("to_bus"))
-            * read(et, "max_i_ka", np.inf)
-            * count
-        )
+        return np.sqrt(3) * np.minimum(bus_kv("from_bus"), bus_kv("to_bus")) * read(et, "max_i_ka", np.inf) * count
     if et == "trafo":
         return read(et, "sn_mva", np.inf) * count * np.minimum(voltage_share("hv"), voltage_share("lv"))
     if table == "trafo3w":

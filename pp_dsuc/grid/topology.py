@@ -103,9 +103,7 @@ def _refuse_unsupported(net: Net) -> None:
             )
     for et, table in net.items():
         if isinstance(table, pd.DataFrame) and "in_service" in table and not et.startswith(("res_", "_")):
-            for column in table.columns.intersection(
-                ["bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus"]
-            ):
+            for column in table.columns.intersection(["bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus"]):
                 if (lost := ~table[column].isin(net.bus.index)).any():
                     index = table.index[lost][0]
                     raise InputError(
@@ -163,9 +161,7 @@ def _branch_keys(solved: Net) -> list[Key]:
         index = solved[et].index
         if et == "switch":
             index = index[solved._impedance_bb_switches]
-        keys += [
-            (kind, int(element)) for kind in (WINDINGS if et == "trafo3w" else [et]) for element in index
-        ]
+        keys += [(kind, int(element)) for kind in (WINDINGS if et == "trafo3w" else [et]) for element in index]
     return keys
 
 

@@ -28,19 +28,13 @@ def check_target(folder: Path, kind: str) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Name a new or empty folder for the result.")
     if folder.is_dir() and any(folder.iterdir()) and read_summary(folder, kind) is None:
-        raise InputError(
-            f"{folder} holds files that are no {kind}, so it is left alone. Name a new or empty folder."
-        )
+        raise InputError(f"{folder} holds files that are no {kind}, so it is left alone. Name a new or empty folder.")
     resolved = folder.resolve()
     if Path.cwd().resolve().is_relative_to(resolved):
-        raise InputError(
-            f"{folder} is the working folder, which cannot be replaced. Name a folder inside it."
-        )
+        raise InputError(f"{folder} is the working folder, which cannot be replaced. Name a folder inside it.")
     parent = next(each for each in resolved.parents if each.exists())
     if not parent.is_dir() or not os.access(parent, os.W_OK):
-        raise InputError(
-            f"{folder} cannot be written, as {parent} is no writable folder. Name another place."
-        )
+        raise InputError(f"{folder} cannot be written, as {parent} is no writable folder. Name another place.")
 
 
 @contextmanager
@@ -51,9 +45,7 @@ def replacing(folder: Path, kind: str, summary: dict[str, Any]) -> Iterator[Path
     """
     check_target(folder, kind)
     target = folder.resolve()
-    draft, old = (
-        target.with_name(f".{target.name}.{role}-{uuid.uuid4().hex[:8]}") for role in ("new", "old")
-    )
+    draft, old = (target.with_name(f".{target.name}.{role}-{uuid.uuid4().hex[:8]}") for role in ("new", "old"))
     try:
         draft.mkdir(parents=True)
         yield draft
@@ -61,9 +53,7 @@ def replacing(folder: Path, kind: str, summary: dict[str, Any]) -> Iterator[Path
         text = json.dumps({"format": kind, **summary, "files": files}, indent=2, allow_nan=False)
         (draft / SUMMARY).write_text(text + "\n", encoding="utf-8")
         if target.exists():
-            _carry_over(
-                target, draft, {SUMMARY, *files, *(read_summary(target, kind) or {}).get("files", ())}
-            )
+            _carry_over(target, draft, {SUMMARY, *files, *(read_summary(target, kind) or {}).get("files", ())})
             target.rename(old)
         try:
             draft.rename(target)

@@ -35,10 +35,7 @@ def describe_periods(index: pd.Index) -> dict[str, Any]:
         return {"kind": "time", "zone": _zone_name(index), "labels": [each.isoformat() for each in index]}
     if isinstance(index, pd.TimedeltaIndex):
         return {"kind": "duration", "labels": [each.isoformat() for each in index]}
-    return {
-        "kind": "plain",
-        "labels": index.tolist() if index.dtype.kind in "iuf" else [str(each) for each in index],
-    }
+    return {"kind": "plain", "labels": index.tolist() if index.dtype.kind in "iuf" else [str(each) for each in index]}
 
 
 def restore_periods(described: Mapping[str, Any]) -> pd.Index:
@@ -56,9 +53,7 @@ def read_by_period(path: Path, periods: pd.Index, by_element: bool = False) -> p
     if frame.isna().any(axis=None) or any(dtype.kind not in "biuf" for dtype in frame.dtypes):
         raise ValueError("a cell is empty or no number")
     return (
-        frame.set_axis(element_index([(et, int(each)) for et, each in frame.columns]), axis=1)
-        if by_element
-        else frame
+        frame.set_axis(element_index([(et, int(each)) for et, each in frame.columns]), axis=1) if by_element else frame
     )
 
 

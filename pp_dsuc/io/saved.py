@@ -45,9 +45,7 @@ def save_schedule(schedule: Schedule, folder: str | PathLike[str], ac: AcCheck |
         for name in (*BY_ELEMENT, *BY_PERIOD, *RECORDS):
             frame = getattr(schedule, name)
             write_frame(
-                frame.astype(int) if name == "commitment" else frame,
-                draft / f"{name}.csv",
-                name not in RECORDS,
+                frame.astype(int) if name == "commitment" else frame, draft / f"{name}.csv", name not in RECORDS
             )
         costs = pd.DataFrame({"low_eur": pbox.low, "high_eur": pbox.high, "mass": pbox.mass})
         write_frame(costs, draft / "cost_pbox.csv", index=False)
@@ -74,8 +72,7 @@ def load_schedule(folder: str | PathLike[str]) -> Schedule:
 
     periods = read(SUMMARY, lambda _: restore_periods(summary["periods"]))
     tables = {
-        name: read(f"{name}.csv", read_by_period, periods, name in BY_ELEMENT)
-        for name in (*BY_ELEMENT, *BY_PERIOD)
+        name: read(f"{name}.csv", read_by_period, periods, name in BY_ELEMENT) for name in (*BY_ELEMENT, *BY_PERIOD)
     }
     tables["commitment"] = tables["commitment"].astype(bool)
     keys = read(SUMMARY, lambda _: [(et, column) for et, column in summary["profiles"]])
@@ -92,9 +89,7 @@ def load_schedule(folder: str | PathLike[str]) -> Schedule:
 def _checked_summary(root: Path) -> dict[str, Any]:
     summary = read_summary(root, KIND)
     if summary is None:
-        raise InputError(
-            f"{root} is no saved schedule: it has no readable {SUMMARY} of ours. Name the result folder."
-        )
+        raise InputError(f"{root} is no saved schedule: it has no readable {SUMMARY} of ours. Name the result folder.")
     version = summary.get("format_version")
     if version != FORMAT_VERSION:
         raise InputError(
@@ -119,12 +114,8 @@ def _read_pbox(path: Path) -> PBox:
 def _portable(net: Net) -> tuple[Net, list[str]]:
     """Without controllers of the user's own classes, which another program could not load."""
     foreign = [
-        index
-        for index, each in net.controller.object.items()
-        if not type(each).__module__.startswith("pandapower.")
+        index for index, each in net.controller.object.items() if not type(each).__module__.startswith("pandapower.")
     ]
     portable = copy.copy(net)
     portable["controller"] = net.controller.drop(foreign)
-    return portable, [
-        f"Controller {index} is of a class outside pandapower and was not saved." for index in foreign
-    ]
+    return portable, [f"Controller {index} is of a class outside pandapower and was not saved." for index in foreign]

@@ -47,9 +47,7 @@ def assemble_schedule(horizon: Horizon, islands: list[Island], evaluations: list
         return pd.DataFrame(np.hstack([values(each) for each in evaluations]), index, element_index(keys))
 
     fixed = {key: p_mw for island in islands for key, p_mw in island.fixed_generation_mw.items()}
-    fixed_mw = pd.DataFrame(
-        np.array(list(fixed.values())).reshape(-1, len(index)).T, index, element_index(list(fixed))
-    )
+    fixed_mw = pd.DataFrame(np.array(list(fixed.values())).reshape(-1, len(index)).T, index, element_index(list(fixed)))
     violations = _violations(horizon, islands, evaluations)
     by_period = zip(*(each.cost_structures() for each in evaluations), strict=True)
     # Islands share the inputs' dependence, but a cost need not rise with its inputs.
@@ -61,16 +59,14 @@ def assemble_schedule(horizon: Horizon, islands: list[Island], evaluations: list
         cost_pbox=total(period_costs, options.period_dependence).condense(),
         lower_bound_eur=None,
         tcv=sum(each.tcv for each in evaluations),
-        beliefs=pd.DataFrame(
-            np.min([each.beliefs for each in evaluations], axis=0), index, list(BELIEF_COLUMNS)
-        ),
+        beliefs=pd.DataFrame(np.min([each.beliefs for each in evaluations], axis=0), index, list(BELIEF_COLUMNS)),
         violations=violations,
         commitment=by_unit(lambda e: e.solution.on).loc[:, switched].sort_index(axis=1),
         p_mw=pd.concat([by_unit(lambda e: e.solution.p_mw), fixed_mw], axis=1).sort_index(axis=1),
         participation=by_unit(lambda e: e.solution.participation).loc[:, switched].sort_index(axis=1),
-        reserve_up_mw=by_unit(
-            lambda e: e.solution.participation * e.solution.reserve_up_mw[:, None]
-        ).sort_index(axis=1),
+        reserve_up_mw=by_unit(lambda e: e.solution.participation * e.solution.reserve_up_mw[:, None]).sort_index(
+            axis=1
+        ),
         reserve_down_mw=by_unit(
             lambda e: e.solution.participation * e.solution.reserve_down_mw[:, None] + e.spill_mw
         ).sort_index(axis=1),
@@ -85,10 +81,7 @@ def assemble_schedule(horizon: Horizon, islands: list[Island], evaluations: list
 
 
 def element_index(keys: list[Key]) -> pd.MultiIndex:
-    levels = [
-        pd.Index([et for et, _ in keys], dtype=object),
-        pd.Index([each for _, each in keys], dtype="int64"),
-    ]
+    levels = [pd.Index([et for et, _ in keys], dtype=object), pd.Index([each for _, each in keys], dtype="int64")]
     return pd.MultiIndex.from_arrays(levels, names=["et", "element"])
 
 

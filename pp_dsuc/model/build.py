@@ -13,14 +13,7 @@ from pp_dsuc.grid.matrices import Matrices
 from pp_dsuc.grid.ratings import PLACEHOLDER_MW, branch_ratings
 from pp_dsuc.grid.topology import Topology, read_topology, table_of
 from pp_dsuc.model.columns import check_version
-from pp_dsuc.model.injections import (
-    LOAD_TABLES,
-    SIGN,
-    dcline_injections,
-    flowing_power,
-    multiplier,
-    nominal_power,
-)
+from pp_dsuc.model.injections import LOAD_TABLES, SIGN, dcline_injections, flowing_power, multiplier, nominal_power
 from pp_dsuc.model.options import Options
 from pp_dsuc.model.problem import Branches, Inputs, Losses, Problem
 from pp_dsuc.model.profiles import Horizon
@@ -79,12 +72,8 @@ def build_islands(horizon: Horizon, options: Options) -> list[Island]:
         its_inputs = [each for each, place in zip(inputs, input_island, strict=True) if place == island]
         bus = int(topology.node_of_bus.eq(reference).idxmax())
         if not its_rows:
-            raise InputError(
-                f"The island of bus {bus} has no unit to schedule. Set controllable=True on a gen in it."
-            )
-        problem = _island_problem(
-            horizon, options, matrices, island, its_rows, its_inputs, background, rating
-        )
+            raise InputError(f"The island of bus {bus} has no unit to schedule. Set controllable=True on a gen in it.")
+        problem = _island_problem(horizon, options, matrices, island, its_rows, its_inputs, background, rating)
         fixed = {key: p_mw for key, p_mw in background.generation_mw.items() if fixed_island[key] == island}
         islands.append(Island(problem, bus, fixed))
     return islands
@@ -112,9 +101,7 @@ def read_inputs(horizon: Horizon) -> list[UncertainInput]:
             structures = model.structures * (1 if model.by_period else periods)
             p_mw = scale * [x.midpoint for x in structures]
             deviation = cache(_deviation)
-            deviations = [
-                deviation(x, k) for x, k in zip(structures, scale * factors[:, position], strict=True)
-            ]
+            deviations = [deviation(x, k) for x, k in zip(structures, scale * factors[:, position], strict=True)]
             inputs.append(UncertainInput((et, index), p_mw, p_mw * factors[:, position], deviations))
             tail_mass = max(tail_mass, model.tail_mass)
     notes = []
@@ -136,18 +123,16 @@ def _deviation(x: DSStructure, scale: float) -> DSStructure:
 
 
 def _nodes(horizon: Horizon, topology: Topology, keys: list[Key]) -> Ints:
-    return np.array(
-        [topology.node_of_bus.at[horizon.net[et].at[index, "bus"]] for et, index in keys], dtype=np.int64
-    )
+    return np.array([topology.node_of_bus.at[horizon.net[et].at[index, "bus"]] for et, index in keys], dtype=np.int64)
 
 
-def _background(
-    horizon: Horizon, topology: Topology, rows: list[UnitRow], inputs: list[UncertainInput]
-) -> Background:
+def _background(horizon: Horizon, topology: Topology, rows: list[UnitRow], inputs: list[UncertainInput]) -> Background:
     net, scheduled = horizon.net, {row.key: row.renewable for row in rows}
     # The extra last row collects what stands on dead buses, whose node is -1.
     injection = np.zeros((len(topology.island) + 1, len(horizon)))
-    load, renewable, generation, unsupplied = np.zeros_like(injection), {}, {}, []
+    load, unsupplied = np.zeros_like(injection), []
+    renewable: dict[Key, Floats] = {}
+    generation: dict[Key, Floats] = {}
     injection[:-1] -= topology.shunt_mw[:, None]
     for et, sign in SIGN.items():
         index, nominal = net[et].index, nominal_power(horizon, et)
@@ -169,9 +154,7 @@ def _background(
     for column, power in zip(("from_bus", "to_bus"), dcline_injections(horizon), strict=True):
         nodes = topology.node_of_bus.loc[net.dcline[column]].to_numpy()
         np.add.at(injection, nodes, power.T)
-        unsupplied += [
-            ("dcline", int(element)) for element in net.dcline.index[(nodes < 0) & power.any(axis=0)]
-        ]
+        unsupplied += [("dcline", int(element)) for element in net.dcline.index[(nodes < 0) & power.any(axis=0)]]
     if unsupplied:
         horizon.warnings.append(
             f"Unsupplied and left out, with up to {load[-1].max():.4g} MW of load: {describe_all(net, unsupplied)}. "
@@ -211,9 +194,7 @@ def _island_problem(
     injection, load = background.injection_mw * inside[:, None], background.load_mw[inside].sum(axis=0)
     swing = sum(np.abs([x.support for x in each.deviations]).max() for each in inputs)
     reserve = _reserve_mw(options, periods) * _load_share(background.load_mw, load, len(topology.reference))
-    other = float(
-        np.abs(injection).sum(axis=0).max() + swing + reserve.max() + matrices.standing_loss_mw.sum()
-    )
+    other = float(np.abs(injection).sum(axis=0).max() + swing + reserve.max() + matrices.standing_loss_mw.sum())
     units = build_units(horizon, rows, background.renewable_mw, other)
     uncertain = _input_arrays(inputs, units.keys, periods)
     nodes = _nodes(horizon, topology, units.keys + uncertain.keys)
@@ -233,12 +214,8 @@ def _island_problem(
         quadratic, linear, constant = matrices.loss_coefficients(nodes, injection, own)
         losses = Losses(quadratic * np.outer(sign, sign), linear * sign, constant)
     else:
-        losses = Losses(
-            np.zeros((len(nodes), len(nodes))), np.zeros((periods, len(nodes))), np.zeros(periods)
-        )
-    return Problem(
-        options, horizon.step_h, -injection.sum(axis=0), load, reserve, units, uncertain, branches, losses
-    )
+        losses = Losses(np.zeros((len(nodes), len(nodes))), np.zeros((periods, len(nodes))), np.zeros(periods))
+    return Problem(options, horizon.step_h, -injection.sum(axis=0), load, reserve, units, uncertain, branches, losses)
 
 
 def _input_arrays(inputs: list[UncertainInput], unit_keys: list[Key], periods: int) -> Inputs:
@@ -264,6 +241,4 @@ def _reserve_mw(options: Options, periods: int) -> Floats:
 
 def _load_share(load_by_node: Floats, island_load: Floats, islands: int) -> Floats:
     everywhere = load_by_node.sum(axis=0)
-    return np.divide(
-        island_load, everywhere, out=np.full(len(everywhere), 1 / islands), where=everywhere > 0
-    ).clip(0)
+    return np.divide(island_load, everywhere, out=np.full(len(everywhere), 1 / islands), where=everywhere > 0).clip(0)

@@ -12,9 +12,7 @@ FORMAT_VERSION = 1
 VERSION_COLUMN = "uc_format_version"
 
 
-def write_cells(
-    net: Net, et: str, element: int, cells: dict[str, Any], text_columns: tuple[str, ...]
-) -> None:
+def write_cells(net: Net, et: str, element: int, cells: dict[str, Any], text_columns: tuple[str, ...]) -> None:
     """Flags and text go in object columns: pandapower would cast a new row's NaN in a bool column to True."""
     table = net[et]
     for column, value in {**cells, VERSION_COLUMN: float(FORMAT_VERSION)}.items():

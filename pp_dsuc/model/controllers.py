@@ -17,9 +17,7 @@ STAND_IN = "pp_dsuc stand-in"  # the `type` of a gen that we added
 
 def profile_controllers(net: Net) -> pd.DataFrame:
     """The rows of net.controller that play a profile of the user's."""
-    return net.controller.loc[
-        [_plays_profile(each) and not hasattr(each, ORIGINAL) for each in net.controller.object]
-    ]
+    return net.controller.loc[[_plays_profile(each) and not hasattr(each, ORIGINAL) for each in net.controller.object]]
 
 
 def controller_profiles(net: Net) -> dict[tuple[str, str], pd.DataFrame]:
@@ -29,9 +27,7 @@ def controller_profiles(net: Net) -> dict[tuple[str, str], pd.DataFrame]:
     columns: dict[tuple[str, str], dict[Any, pd.Series]] = {}
     for index in sorted(rows.index, key=lambda index: (np.max(rows.level[index]), rows.order[index])):
         controller = rows.object[index]
-        columns.setdefault((controller.element, controller.variable), {}).update(
-            _columns(net, index, controller)
-        )
+        columns.setdefault((controller.element, controller.variable), {}).update(_columns(net, index, controller))
     return {key: pd.DataFrame(series) for key, series in columns.items() if series}
 
 
@@ -74,9 +70,7 @@ def _columns(net: Net, index: int, controller: Any) -> dict[Any, pd.Series]:
     place = f"Controller {index} ({controller.element}.{controller.variable})"
     source, elements = controller.data_source, np.atleast_1d(controller.element_index).tolist()
     if controller.element == "controller":
-        raise InputError(
-            f"{place} steers another controller, which pp_dsuc cannot follow. Pass profiles instead."
-        )
+        raise InputError(f"{place} steers another controller, which pp_dsuc cannot follow. Pass profiles instead.")
     try:
         if type(source).__name__ == "DFData":
             values = source.df.loc[:, controller.profile_name]
@@ -94,9 +88,7 @@ def _columns(net: Net, index: int, controller: Any) -> dict[Any, pd.Series]:
             "Mend the controller, or pass profiles."
         ) from error
     if frame.shape[1] not in (1, len(elements)):
-        raise InputError(
-            f"{place} has {frame.shape[1]} profiles for {len(elements)} elements. Give one each."
-        )
+        raise InputError(f"{place} has {frame.shape[1]} profiles for {len(elements)} elements. Give one each.")
     if missing := [element for element in elements if element not in net[controller.element].index]:
         raise InputError(
             f"{place} writes to {describe(net, controller.element, missing[0])}, which is not in the net. "

@@ -53,9 +53,7 @@ def padded(pairs: list[list[tuple[float, float]]], filler: tuple[float, float]) 
     """Ragged lists of pairs as an array [2, list, longest]."""
     longest = max(map(len, pairs), default=0)
     filled = [each + [filler] * (longest - len(each)) for each in pairs]
-    return np.ascontiguousarray(
-        np.array(filled, dtype=float).reshape(len(pairs), longest, 2).transpose(2, 0, 1)
-    )
+    return np.ascontiguousarray(np.array(filled, dtype=float).reshape(len(pairs), longest, 2).transpose(2, 0, 1))
 
 
 def _piecewise(place: str, points: Any) -> tuple[float, list[tuple[float, float]]]:
@@ -65,12 +63,8 @@ def _piecewise(place: str, points: Any) -> tuple[float, list[tuple[float, float]
     except (TypeError, ValueError):
         pieces = np.empty(0)
     if pieces.ndim != 2 or pieces.shape[1] != 3 or np.isnan(pieces).any() or np.isinf(pieces[:, 2]).any():
-        raise InputError(
-            f"{place}: its pwl_cost is {points!r}. Give pieces [[from MW, to MW, EUR per MWh], ...]."
-        )
+        raise InputError(f"{place}: its pwl_cost is {points!r}. Give pieces [[from MW, to MW, EUR per MWh], ...].")
     start, end, slope = pieces.T
     if (start > end).any() or not np.allclose(start[1:], end[:-1]):
-        raise InputError(
-            f"{place}: the pieces of its pwl_cost do not join. Begin each where the last one ends."
-        )
+        raise InputError(f"{place}: the pieces of its pwl_cost do not join. Begin each where the last one ends.")
     return float(slope[0]), list(zip(start[1:], np.diff(slope), strict=True))

@@ -7,7 +7,7 @@ import numpy as np
 
 from pp_dsuc.arrays import Floats
 from pp_dsuc.evidence import DSStructure, QuadraticForm
-from pp_dsuc.evidence.boxes import quadratic_range
+from pp_dsuc.evidence.boxes import curvature_range
 from pp_dsuc.model.period_cost import PeriodCost
 from pp_dsuc.model.problem import SLACK_MW, Key, Problem, Solution
 from pp_dsuc.model.unit_rules import SYSTEM, Violation, transition_costs, unit_violations
@@ -45,15 +45,11 @@ class Evaluation:
         held = solution.participation.sum(axis=1)
         self.up_mw, self.down_mw = held * solution.reserve_up_mw, held * solution.reserve_down_mw
         headroom = np.minimum(units.p_max * solution.on - p, units.max_reserve_mw)
-        self.spinning_mw = np.maximum(headroom, 0.0).sum(axis=1) - self.up_mw
+        self.spinning_mw = np.maximum(np.maximum(headroom, 0.0).sum(axis=1) - self.up_mw, 0.0)
         self._forms = problem.imbalance_forms(p)
-        self.imbalances = [
-            (form + centre).to_ds() for form, centre in zip(self._forms, self.imbalance_mw, strict=True)
-        ]
+        self.imbalances = [(form + centre).to_ds() for form, centre in zip(self._forms, self.imbalance_mw, strict=True)]
         self.flow_low_mw, self.flow_high_mw = np.empty_like(self.flow_mw), np.empty_like(self.flow_mw)
-        self.checks = [
-            check for t in range(len(p)) for check in (*self._system_checks(t), *self._branch_checks(t))
-        ]
+        self.checks = [check for t in range(len(p)) for check in (*self._system_checks(t), *self._branch_checks(t))]
 
     @cached_property
     def violations(self) -> list[Violation]:
@@ -71,9 +67,7 @@ class Evaluation:
 
     @property
     def tcv(self) -> float:
-        return float(
-            sum(max(check.threshold - check.belief, 0.0) for check in self.checks if not check.holds)
-        )
+        return float(sum(max(check.threshold - check.belief, 0.0) for check in self.checks if not check.holds))
 
     @property
     def beliefs(self) -> Floats:
@@ -129,7 +123,7 @@ class Evaluation:
         response = branches.per_unit @ self.solution.participation[t]
         linear = branches.per_input - np.outer(response, imbalance.linear)
         low, high, _ = imbalance.noise.cover
-        curved = np.array(quadratic_range(np.zeros(low.shape[1]), imbalance.quadratic, low, high))
+        curved = curvature_range(imbalance.quadratic, low, high)
         by_loss = -response[:, None] * curved[:, None, :]  # [end, l, box]
         middle, spread = linear @ (low + high).T / 2, np.abs(linear) @ (high - low).T / 2
         self.flow_low_mw[t] = self.flow_mw[t] + (middle - spread + by_loss.min(axis=0)).min(axis=1)
@@ -137,9 +131,7 @@ class Evaluation:
         checks, rating, threshold = [], branches.rating_mw[t], self.problem.options.belief_network
         forward, backward = self.flow_high_mw[t] > rating + SLACK_MW, -self.flow_low_mw[t] > rating + SLACK_MW
         for k in np.flatnonzero(forward | backward):
-            form = QuadraticForm(
-                imbalance.noise, self.flow_mw[t, k], linear[k], -response[k] * imbalance.quadratic
-            )
+            form = QuadraticForm(imbalance.noise, self.flow_mw[t, k], linear[k], -response[k] * imbalance.quadratic)
             flow, bounds = form.to_ds(), (self.flow_low_mw[t, k], self.flow_high_mw[t, k])
             flow = DSStructure(np.clip(flow.low, *bounds), np.clip(flow.high, *bounds), flow.mass)
             self.flow_low_mw[t, k], self.flow_high_mw[t, k] = flow.support

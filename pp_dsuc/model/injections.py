@@ -37,11 +37,7 @@ def nominal_power(horizon: Horizon, et: str) -> Floats:
     """[period, row]: p_mw, or what stands for it in this table."""
     read = horizon.values
     if et == "motor":
-        return (
-            read(et, "pn_mech_mw")
-            * read(et, "loading_percent", 100.0)
-            / read(et, "efficiency_percent", 100.0)
-        )
+        return read(et, "pn_mech_mw") * read(et, "loading_percent", 100.0) / read(et, "efficiency_percent", 100.0)
     if et.startswith("asymmetric"):
         return read(et, "p_a_mw") + read(et, "p_b_mw") + read(et, "p_c_mw")
     return read(et, "ps_mw" if et.endswith("ward") else "p_mw")

@@ -23,9 +23,7 @@ class Options(BaseModel):
     losses: Literal["dc", "none"] = Field("dc", description="The loss model.")
     voltages: Literal["flat", "ac"] = Field("flat", description="Voltage magnitudes in the loss model.")
     dependence: Dependence = Field("independent", description="Dependence between the uncertain inputs.")
-    period_dependence: Dependence = Field(
-        "independent", description="Dependence between periods, for the cost p-box."
-    )
+    period_dependence: Dependence = Field("independent", description="Dependence between periods, for the cost p-box.")
     reserve_fraction: float = Field(0.0, ge=0, le=1, description="Spinning reserve as a share of the load.")
     reserve_mw: NonNegative | tuple[NonNegative, ...] = Field(
         0.0, description="Spinning reserve in MW: one number, or one per period."

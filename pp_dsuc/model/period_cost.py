@@ -14,13 +14,7 @@ class PeriodCost:
     """Units follow the imbalance as far as their reserve goes, renewables spill, and the rest is charged."""
 
     def __init__(
-        self,
-        problem: Problem,
-        solution: Solution,
-        t: int,
-        transition_eur: float,
-        spill_mw: Floats,
-        noise: Noise,
+        self, problem: Problem, solution: Solution, t: int, transition_eur: float, spill_mw: Floats, noise: Noise
     ) -> None:
         self._problem, self._t, self._transition_eur, self._spill_mw = problem, t, transition_eur, spill_mw
         self._on, self._p, self._share = solution.on[t], solution.p_mw[t], solution.participation[t]
@@ -37,9 +31,7 @@ class PeriodCost:
         problem = self._problem
         response = np.clip(-imbalance_mw, -self._down, self._up)
         fuel = problem.units.fuel.per_hour(self._p + response[:, None] * self._share, self._t) @ self._on
-        uncovered = np.maximum(
-            np.maximum(-imbalance_mw - self._up, imbalance_mw - self._down - spill_mw), 0.0
-        )
+        uncovered = np.maximum(np.maximum(-imbalance_mw - self._up, imbalance_mw - self._down - spill_mw), 0.0)
         return self._transition_eur + problem.step_h * (fuel + problem.options.imbalance_cost * uncovered**2)
 
     def over(self, imbalance: DSStructure) -> DSStructure:
@@ -58,12 +50,7 @@ class PeriodCost:
         kinks = ((self._p[moving, None] - fuel.kink_mw[moving]) / self._share[moving, None])[
             fuel.kink_slope[moving] != 0
         ]
-        corners = [
-            *kinks[(kinks > -self._up) & (kinks < self._down)],
-            -self._up,
-            self._down,
-            self._down + spill_mw,
-        ]
+        corners = [*kinks[(kinks > -self._up) & (kinks < self._down)], -self._up, self._down, self._down + spill_mw]
         points = np.unique(np.clip([*corners, *imbalance.support], *imbalance.support))
         points = _with_vertices(points, lambda x: self.curve(x, spill_mw))
         ends = np.array([self.curve(imbalance.low, spill_mw), self.curve(imbalance.high, spill_mw)])
@@ -76,9 +63,7 @@ class PeriodCost:
     def _renewable_cost_range(self, surplus_mw: float) -> tuple[float, float]:
         """How far the renewables' own energy cost can move when they fail or spill."""
         fuel, t = self._problem.units.fuel, self._t
-        lowest = self._p - np.maximum(
-            self._may_fail_mw, np.minimum(self._may_fail_mw + surplus_mw, self._spill_mw)
-        )
+        lowest = self._p - np.maximum(self._may_fail_mw, np.minimum(self._may_fail_mw + surplus_mw, self._spill_mw))
         vertex = np.divide(
             -(fuel.c1[t][:, None] + np.cumsum(np.pad(fuel.kink_slope, ((0, 0), (1, 0))), axis=1)),
             2 * fuel.c2[t][:, None],

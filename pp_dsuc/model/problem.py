@@ -132,7 +132,7 @@ class Problem:
             x, curtailed = symbols[j], self.inputs.forecast_mw[t, j] - p[t, self.inputs.unit[j]]
             ends = np.minimum(np.column_stack([x.low, x.high]) + curtailed, 0.0)
             distinct, which = np.unique(ends, axis=0, return_inverse=True)
-            symbols[j] = DSStructure(*distinct.T, np.bincount(which.ravel(), x.mass))
+            symbols[j] = DSStructure(distinct[:, 0], distinct[:, 1], np.bincount(which.ravel(), x.mass))
         return Noise(tuple(symbols), self.options.dependence)
 
     def imbalance_forms(self, p: Floats) -> list[QuadraticForm]:
@@ -149,8 +149,7 @@ class Problem:
         for t, deviations in enumerate(self.inputs.deviations):
             # Zero weights, not a shorter list: under "opposite" an input's place sets its direction.
             weighted = [
-                x.affine(fraction * is_load)
-                for x, is_load in zip(deviations, self.inputs.is_load, strict=True)
+                x.affine(fraction * is_load) for x, is_load in zip(deviations, self.inputs.is_load, strict=True)
             ]
             terms = [x if x.support != (0.0, 0.0) else DSStructure(0.0, 0.0) for x in weighted]
             need = total(terms, self.options.dependence).affine(1.0, fraction * self.load_mw[t])

@@ -117,9 +117,7 @@ def spread_total_load(net: Net, total_mw: Any) -> pd.DataFrame:
         )
     series = _numbers(pd.Series(total_mw).to_frame(), lambda _: "The total load").iloc[:, 0]
     if (series < 0).any():
-        raise InputError(
-            f"The total load is {series.min():g} MW in period {series.idxmin()}. Make it 0 or more."
-        )
+        raise InputError(f"The total load is {series.min():g} MW in period {series.idxmin()}. Make it 0 or more.")
     read = static_columns(net)
     p_mw = read("load", "p_mw", 0.0)[0]
     counted = flag(net.load, "in_service", True) & net.load.bus.isin(net.bus.index[net.bus.in_service])
@@ -134,9 +132,7 @@ def spread_total_load(net: Net, total_mw: Any) -> pd.DataFrame:
 
 def _checked_frame(net: Net, key: Any, given: Any) -> pd.DataFrame:
     if not (isinstance(key, tuple) and len(key) == 2):
-        raise InputError(
-            f"The profile key {key!r} is no (table, column) pair. Write it like ('load', 'p_mw')."
-        )
+        raise InputError(f"The profile key {key!r} is no (table, column) pair. Write it like ('load', 'p_mw').")
     et, column = key
     if not isinstance(net.get(et), pd.DataFrame):
         raise InputError(f"Profile {key}: the net has no table {et!r}. {did_you_mean(et, SCHEDULED)}")
@@ -149,12 +145,8 @@ def _checked_frame(net: Net, key: Any, given: Any) -> pd.DataFrame:
     if column not in known and column not in net[et]:
         raise InputError(f"Profile {key}: net.{et} has no column {column!r}. {did_you_mean(column, known)}")
     if len(given) > MOST_PERIODS:
-        raise InputError(
-            f"Profile {key} has {len(given)} periods, over the limit of {MOST_PERIODS}. Split it."
-        )
-    elements = pd.Index(
-        [find_element(net, et, label, f"Profile {key}") for label in given.columns], dtype=int
-    )
+        raise InputError(f"Profile {key} has {len(given)} periods, over the limit of {MOST_PERIODS}. Split it.")
+    elements = pd.Index([find_element(net, et, label, f"Profile {key}") for label in given.columns], dtype=int)
     if elements.has_duplicates:
         twice = describe(net, et, elements[elements.duplicated()][0])
         raise InputError(f"Profile {key} has two columns for {twice}. Keep one.")
@@ -177,9 +169,7 @@ def find_element(net: Net, et: str, label: Any, place: str) -> int:
     if not isinstance(label, str):
         if label in table.index:
             return int(label)
-        raise InputError(
-            f"{place}: there is no {et} {label!r} in the net. Use an index or a name of net.{et}."
-        )
+        raise InputError(f"{place}: there is no {et} {label!r} in the net. Use an index or a name of net.{et}.")
     text = label.strip()
     names = table["name"].dropna().astype(str).str.strip() if "name" in table else pd.Series([], dtype=str)
     # A number is an index even where another element bears it as its name: converters name by number.
@@ -222,9 +212,7 @@ def _is_used(net: Net, key: tuple[str, str], frame: pd.DataFrame, notes: list[st
     if et == "shunt" and not rows.p_mw.any() and column != "p_mw":
         return True
     if column == "tap_pos" and not _shifts_phase(rows):
-        notes.append(
-            f"The {et} tap_pos profile acts in the AC check only; the schedule uses the net's own taps."
-        )
+        notes.append(f"The {et} tap_pos profile acts in the AC check only; the schedule uses the net's own taps.")
         return True
     raise InputError(
         f"{describe(net, et, changes.idxmax())}: pp_dsuc cannot follow a profile of {column}, because it uses "
@@ -252,15 +240,11 @@ def _common_index(frames: Frames) -> pd.Index:
         if isinstance(frame.index, pd.DatetimeIndex) and index.equals(pd.RangeIndex(len(index))):
             first_key, index = key, frame.index
         elif not _same_labels(frame.index, index):
-            raise InputError(
-                f"Profiles {first_key} and {key} label their periods differently. Give them one index."
-            )
+            raise InputError(f"Profiles {first_key} and {key} label their periods differently. Give them one index.")
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     if not isinstance(index, pd.DatetimeIndex) and not (index.is_unique and index.nlevels == 1):
-        raise InputError(
-            "The profiles' index repeats a period or has several levels. Use reset_index(drop=True)."
-        )
+        raise InputError("The profiles' index repeats a period or has several levels. Use reset_index(drop=True).")
     return index.rename("period")
 
 
@@ -269,11 +253,7 @@ def _same_labels(a: pd.Index, b: pd.Index) -> bool:
 
 
 def _step_hours(index: pd.Index, step_h: float | None) -> float:
-    if (
-        index.inferred_type in ("string", "datetime", "date", "time", "mixed")
-        and step_h is None
-        and len(index) > 1
-    ):
+    if index.inferred_type in ("string", "datetime", "date", "time", "mixed") and step_h is None and len(index) > 1:
         raise InputError(
             f"The periods are labelled like {index[0]!r}, which gives no step length. "
             "Convert the index with pandas.to_datetime, or give step_h."
@@ -288,9 +268,7 @@ def _step_hours(index: pd.Index, step_h: float | None) -> float:
     steps = ((index[1:] - index[:-1]) / pd.Timedelta(hours=1)).to_numpy()
     _check_even(index, steps)
     if step_h is not None and not np.isclose(step_h, steps[0]):
-        raise InputError(
-            f"step_h is {step_h:g} but the time index steps by {steps[0]:g} h. Leave step_h out."
-        )
+        raise InputError(f"step_h is {step_h:g} but the time index steps by {steps[0]:g} h. Leave step_h out.")
     return float(steps[0])
 
 

@@ -81,4 +81,4 @@ class Schedule:
 
     def __repr__(self) -> str:
         periods, units = self.commitment.shape
-        return f"<Schedule {self.status}: {self.cost_eur:,.2f} EUR, TCV {self.tcv:.4g}, {units} units x {periods} periods>"
+        return f"<Schedule {self.status}: {self.cost_eur:,.2f} EUR, {units} units x {periods} periods>"

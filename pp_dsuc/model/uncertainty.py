@@ -97,9 +97,7 @@ def read_uncertainty(place: str, text: str) -> Uncertainty:
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
     except (ValueError, KeyError, TypeError):
-        raise InputError(
-            f"{place}: its {COLUMN} column cannot be read. Set it with set_uncertainty."
-        ) from None
+        raise InputError(f"{place}: its {COLUMN} column cannot be read. Set it with set_uncertainty.") from None
     if not structures:
         raise InputError(f"{place}: the list of uncertainty models is empty. Give one per period.")
     if relative and any(x.support[0] < 0 and abs(x.midpoint) < 0.5 for x in structures):
@@ -123,9 +121,7 @@ def from_spec(spec: dict[str, Any]) -> Input:
         name, tail_mass = values.pop("name"), values.pop("tail_mass", TAIL_MASS)
         family = _scipy_family(name)
         if family is None:
-            raise InputError(
-                f"scipy.stats has no distribution {name!r}. Give a name such as 'norm' or 'beta'."
-            )
+            raise InputError(f"scipy.stats has no distribution {name!r}. Give a name such as 'norm' or 'beta'.")
         return Distribution(family(*values.pop("args", ()), **values), tail_mass)
     return PARAMETRIC[kind](**values)
 

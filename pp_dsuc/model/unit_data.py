@@ -86,9 +86,7 @@ def set_unit(net: Net, element: int | Iterable[int], et: str = "gen", **data: An
     store_unit_data(net, element, et, data, assumed=False)
 
 
-def store_unit_data(
-    net: Net, element: int | Iterable[int], et: str, data: dict[str, Any], assumed: bool
-) -> None:
+def store_unit_data(net: Net, element: int | Iterable[int], et: str, data: dict[str, Any], assumed: bool) -> None:
     updates = {}
     for index in select(net, element, et, UNIT_TABLES):
         place = describe(net, et, index)
@@ -128,9 +126,7 @@ def read_unit_data(place: str, row: Mapping[str, Any]) -> dict[str, Any]:
         try:
             given["startup_cost_eur"] = json.loads(text)
         except ValueError:
-            raise InputError(
-                f"{place}: {TIERS_COLUMN} is {text!r}. Write it like [[0, 500], [8, 900]]."
-            ) from None
+            raise InputError(f"{place}: {TIERS_COLUMN} is {text!r}. Write it like [[0, 500], [8, 900]].") from None
     checked = {name: _checked(place, name, value) for name, value in given.items()}
     if isinstance(cost := checked["startup_cost_eur"], float):
         checked["startup_cost_eur"] = [(0.0, cost)]

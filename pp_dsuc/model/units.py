@@ -66,9 +66,7 @@ def _is_renewable(place: str, et: str, data: dict[str, Any], has_forecast: bool,
     switched = any(name in data for name in SWITCHING)
     renewable = bool(data.get("curtailable", (has_forecast or uncertain) and not switched))
     if renewable and et == "ext_grid":
-        raise InputError(
-            f"{place}: an ext_grid has no forecast to curtail. Give it a max_p_mw profile instead."
-        )
+        raise InputError(f"{place}: an ext_grid has no forecast to curtail. Give it a max_p_mw profile instead.")
     if renewable and (extra := sorted(data.keys() - {"curtailable", "must_run", "no_load_cost_eur"})):
         raise InputError(
             f"{place} is a curtailable renewable, which takes no {extra[0]}. Unset that, or set curtailable=False."
@@ -130,9 +128,7 @@ def _largest_limit(row: UnitRow) -> float:
 def _limits(horizon: Horizon, row: UnitRow, forecast: Floats | None, ample: float) -> tuple[Floats, Floats]:
     is_grid = row.key[0] == "ext_grid"
     if not (is_grid or row.renewable) and np.isnan(row.p_max[row.available]).any():
-        raise InputError(
-            f"{row.place} has no max_p_mw. Set it, or set controllable=False to keep it at its p_mw."
-        )
+        raise InputError(f"{row.place} has no max_p_mw. Set it, or set controllable=False to keep it at its p_mw.")
     low = np.where(np.isnan(row.p_min), -np.inf if is_grid else 0.0, row.p_min)
     high = np.where(np.isnan(row.p_max), np.inf, row.p_max)
     low, high = np.where(low <= -UNLIMITED_MW, -ample, low), np.where(high >= UNLIMITED_MW, ample, high)

@@ -34,9 +34,7 @@ def summarize(schedule: Schedule, ac: AcCheck | None = None) -> str:
     blocks = ["\n".join(textwrap.fill(line, WIDTH, subsequent_indent="  ") for line in heading)]
     for title, lines in sections.items():
         if lines:
-            wrapped = (
-                textwrap.fill(line, WIDTH, initial_indent="  ", subsequent_indent="    ") for line in lines
-            )
+            wrapped = (textwrap.fill(line, WIDTH, initial_indent="  ", subsequent_indent="    ") for line in lines)
             blocks.append("\n".join([title, *wrapped]))
     return "\n\n".join(blocks)
 
@@ -55,14 +53,10 @@ def _chart(schedule: Schedule) -> list[str]:
     if on.shape[1] > MOST_LINES:
         counted = [f"{on.all().sum()} units always on, {(~on.any()).sum()} always off"]
         on = on.loc[:, on.any() & ~on.all()]
-    labels = [wording.element_label(*key, element_name(schedule.net, key))[:32] for key in on.columns]
+    labels = [wording.element_label(key[0], key[1], element_name(schedule.net, key))[:32] for key in on.columns]
     size = -(-len(on) // CHART_COLUMNS)
     shares = on.groupby(np.arange(len(on)) // size).mean().to_numpy().T
     marks = np.where(shares == 1, "#", np.where(shares == 0, ".", "+"))
     width = max(map(len, labels), default=0)
     scale = [f"{size} periods to a mark; + is partly on"] if size > 1 else []
-    return (
-        counted
-        + scale
-        + [f"{label:<{width}}  {''.join(row)}" for label, row in zip(labels, marks, strict=True)]
-    )
+    return counted + scale + [f"{label:<{width}}  {''.join(row)}" for label, row in zip(labels, marks, strict=True)]

@@ -46,9 +46,7 @@ def period_ranges(index: pd.Index, periods: Iterable[object], most: int = 4) -> 
     runs = np.split(places, np.flatnonzero(np.diff(places) > 1) + 1)
     texts = [" to ".join(period_label(index[place]) for place in dict.fromkeys(run[[0, -1]])) for run in runs]
     rest = sum(map(len, runs[most:]))
-    return f"period{'s' * (len(places) > 1)} {', '.join(texts[:most])}" + (
-        f" and {rest} more" if rest else ""
-    )
+    return f"period{'s' * (len(places) > 1)} {', '.join(texts[:most])}" + (f" and {rest} more" if rest else "")
 
 
 def verdict(schedule: Schedule, ac: AcCheck | None) -> str:
@@ -56,9 +54,7 @@ def verdict(schedule: Schedule, ac: AcCheck | None) -> str:
         periods = schedule.violations.period.nunique()
         return f"The schedule does not hold: constraints are broken in {periods} of {len(schedule.p_mw)} periods."
     if ac is None:
-        return (
-            "The schedule meets every constraint of the DC model. It has not been checked by AC power flow."
-        )
+        return "The schedule meets every constraint of the DC model. It has not been checked by AC power flow."
     if ac.ok:
         return "The schedule meets every constraint, and AC power flow finds no broken limit."
     return "The schedule meets every constraint of the DC model, but it does not pass the AC check."
@@ -100,9 +96,7 @@ def violation_lines(schedule: Schedule) -> list[str]:
     ):
         where = f" of {'the island at ' * (et == 'bus')}{element_label(et, element, name)}" if et else ""
         most = group.missing_mw.max()
-        amount = (
-            "" if np.isnan(most) else f", by up to {most:,.2f} MW" if most >= 0.01 else f", by {most:.1g} MW"
-        )
+        amount = "" if np.isnan(most) else f", by up to {most:,.2f} MW" if most >= 0.01 else f", by {most:.1g} MW"
         periods = period_ranges(schedule.p_mw.index, group.period)
         lines.append(f"{CONSTRAINTS.get(constraint, constraint)}{where} in {periods}{amount}")
     return lines

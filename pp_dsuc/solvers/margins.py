@@ -7,7 +7,7 @@ import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats, Ints
 from pp_dsuc.evidence import QuadraticForm
-from pp_dsuc.evidence.boxes import quadratic_range
+from pp_dsuc.evidence.boxes import curvature_range
 from pp_dsuc.evidence.dependence import negated_left
 from pp_dsuc.evidence.edge import Edge
 from pp_dsuc.model.problem import Problem, Solution
@@ -49,25 +49,18 @@ class Margins:
         self.spinning = np.array([needed(edge, options.belief_reserve) for edge in self.spinning_need])
         # [t]: the reserve that the balance calls for; spilled renewables can stand in for `down`.
         self.up, self.down = (
-            np.maximum(
-                [needed(edge, options.belief_balance) + pad_mw - options.tolerance_mw for edge in edges], 0.0
-            )
+            np.maximum([needed(edge, options.belief_balance) + pad_mw - options.tolerance_mw for edge in edges], 0.0)
             * problem.responds
             for edges in (self.shortfall, self.surplus)
         )
-        self._curved = [
-            np.array(quadratic_range(np.zeros(len(form.noise)), form.quadratic, *form.noise.cover[:2]))
-            for form in self._forms
-        ]
+        self._curved = [curvature_range(form.quadratic, *form.noise.cover[:2]) for form in self._forms]
 
     @cached_property
     def best_imbalance(self) -> Floats:
         """[t, 2]: the range of planned imbalance with the least violation. With reserve it is zero."""
         if self.problem.responds:
             return np.zeros((len(self.up), 2))
-        return np.array(
-            [self._best_window(*edges) for edges in zip(self.shortfall, self.surplus, strict=True)]
-        )
+        return np.array([self._best_window(*edges) for edges in zip(self.shortfall, self.surplus, strict=True)])
 
     def worst_flow(self, t: int, branches: Ints, response: Floats) -> Floats:
         """[branch, side]: how far any outcome can move each flow, given PTDF row x participation."""
@@ -76,9 +69,7 @@ class Margins:
         linear = self.problem.branches.per_input[branches] - response[:, None] * form.linear
         centre, reach = linear @ (low + high).T / 2, np.abs(linear) @ (high - low).T / 2
         sides = [
-            (side * centre + reach + (-side * response[:, None] * self._curved[t][:, None]).max(axis=0)).max(
-                axis=1
-            )
+            (side * centre + reach + (-side * response[:, None] * self._curved[t][:, None]).max(axis=0)).max(axis=1)
             for side in SIDES
         ]
         return np.column_stack(sides) + self.pad_mw
@@ -104,9 +95,7 @@ class Margins:
             inset = min(self.pad_mw, (last - first) / 2)
             return first + inset, last - inset
         middle = (low + high) / 2
-        beliefs = np.array(
-            [shortfall.probability(middle + tolerance), surplus.probability(tolerance - middle)]
-        )
+        beliefs = np.array([shortfall.probability(middle + tolerance), surplus.probability(tolerance - middle)])
         violation = np.round(np.maximum(threshold - beliefs, 0.0).sum(axis=0), 9)
         best = np.lexsort((np.abs(middle), violation))[0]
         inset = min(self.pad_mw + 1e-6, (high[best] - low[best]) / 2)

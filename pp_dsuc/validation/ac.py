@@ -83,19 +83,13 @@ def validate_ac(schedule: Schedule) -> AcCheck:
         slacks = {key: _slack_output(net, key, stand_ins) for key in playback.slacks[t]}
         mismatches = [p_mw - schedule.p_mw[key].iloc[t] for key, p_mw in slacks.items()]
         row["ac_loss_mw"], row["slack_mismatch_mw"] = branch_loss_mw(net), max(mismatches, key=abs)
-        row["max_loading_percent"] = pd.Series(
-            np.concatenate([loadings(net, et) for et in BRANCH_TABLES])
-        ).max()
+        row["max_loading_percent"] = pd.Series(np.concatenate([loadings(net, et) for et in BRANCH_TABLES])).max()
         row["min_vm_pu"], row["max_vm_pu"] = net.res_bus.vm_pu.min(), net.res_bus.vm_pu.max()
         for each in (*limit_findings(net), *_slack_findings(playback, t, slacks)):
-            found.append(
-                (index[t], each.kind, *each.key, element_name(net, each.key), each.value, each.limit)
-            )
+            found.append((index[t], each.kind, *each.key, element_name(net, each.key), each.value, each.limit))
 
     _run(net, len(index), record)
-    findings = pd.DataFrame(found, columns=list(FINDING_TYPES)).astype(
-        {**FINDING_TYPES, "period": index.dtype}
-    )
+    findings = pd.DataFrame(found, columns=list(FINDING_TYPES)).astype({**FINDING_TYPES, "period": index.dtype})
     return AcCheck(pd.DataFrame(rows, index, list(PERIOD_COLUMNS)), findings)
 
 

@@ -23,9 +23,7 @@ def loadings(net: Net, et: str) -> Floats:
     """[row] in percent, NaN where a branch has no rating."""
     if et == "impedance":
         result, read = net.res_impedance, static_columns(net)
-        mva = np.maximum(
-            np.hypot(result.p_from_mw, result.q_from_mvar), np.hypot(result.p_to_mw, result.q_to_mvar)
-        )
+        mva = np.maximum(np.hypot(result.p_from_mw, result.q_from_mvar), np.hypot(result.p_to_mw, result.q_to_mvar))
         rated = np.isfinite(read(et, "max_loading_percent", np.nan)[0])
         return np.where(rated, 100 * mva.to_numpy(dtype=float) / read(et, "sn_mva", np.nan)[0], np.nan)
     values = _result(net, et, "loading_percent")
@@ -43,9 +41,7 @@ def branch_loss_mw(net: Net) -> float:
 def limit_findings(net: Net) -> Iterator[Finding]:
     read = static_columns(net)
 
-    def beyond(
-        kind: str, et: str, values: Floats, limits: Floats, sign: float, slack: float
-    ) -> Iterator[Finding]:
+    def beyond(kind: str, et: str, values: Floats, limits: Floats, sign: float, slack: float) -> Iterator[Finding]:
         for row in np.flatnonzero(sign * (values - limits) > slack):
             yield Finding(kind, (et, int(net[et].index[row])), float(values[row]), float(limits[row]))
 

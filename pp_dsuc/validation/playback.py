@@ -36,12 +36,9 @@ class Playback:
 
     def __init__(self, schedule: Schedule) -> None:
         self._schedule = schedule
-        self.horizon = Horizon(
-            schedule.net, schedule.profiles, schedule.p_mw.index, schedule.options["step_h"]
-        )
+        self.horizon = Horizon(schedule.net, schedule.profiles, schedule.p_mw.index, schedule.options["step_h"])
         self.cells: dict[tuple[str, str], dict[int, np.ndarray]] = {
-            key: {element: frame[element].to_numpy() for element in frame}
-            for key, frame in schedule.profiles.items()
+            key: {element: frame[element].to_numpy() for element in frame} for key, frame in schedule.profiles.items()
         }
         self.stand_ins: list[StandIn] = []
         self.slacks: list[list[Key]] = [[] for _ in range(len(self.horizon))]
@@ -68,11 +65,7 @@ class Playback:
         loads = self.horizon.net.load
         for element, p_mw in self.cells.get(("load", "p_mw"), {}).items():
             base_p, base_q = loads.at[element, "p_mw"], loads.at[element, "q_mvar"]
-            if (
-                not self.horizon.has_profile("load", "q_mvar", element)
-                and np.isfinite(base_p)
-                and base_p != 0
-            ):
+            if not self.horizon.has_profile("load", "q_mvar", element) and np.isfinite(base_p) and base_p != 0:
                 self._set(("load", element), "q_mvar", p_mw * base_q / base_p)
 
     def _follow_units(self) -> None:
@@ -101,10 +94,7 @@ class Playback:
         running = np.array([self.values(key, "in_service", 1.0) != 0 for key in keys])
         room = np.array([self.values(key, "max_p_mw", 1e6) - p_mw.get(key, 0.0) for key in keys]).clip(0, 1e6)
         preference = np.array(
-            [
-                {"ext_grid": 3, "gen": 2, "sgen": 1}[et] + 9 * (place == 0)
-                for place, (et, _) in enumerate(keys)
-            ]
+            [{"ext_grid": 3, "gen": 2, "sgen": 1}[et] + 9 * (place == 0) for place, (et, _) in enumerate(keys)]
         )
         chosen = (running * (preference[:, None] + room / 2e6)).argmax(axis=0)
         for t, place in enumerate(chosen):
@@ -123,9 +113,7 @@ class Playback:
             if extra.any():
                 # Gens on one node must agree on its voltage.
                 node = node_of_bus.at[_bus(net, key)]
-                beside = [
-                    each for each in keys if each[0] != "sgen" and node_of_bus.at[_bus(net, each)] == node
-                ]
+                beside = [each for each in keys if each[0] != "sgen" and node_of_bus.at[_bus(net, each)] == node]
                 vm_pu = self.values([*beside, keys[0]][0], "vm_pu")
                 self.stand_ins.append(StandIn(key, _bus(net, key), vm_pu, carried * extra, extra, is_slack))
 

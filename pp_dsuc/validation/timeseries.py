@@ -33,9 +33,7 @@ def write_timeseries(net: Net, schedule: Schedule) -> None:
 
 def check_schedule(schedule: object) -> None:
     if not isinstance(schedule, Schedule):
-        raise InputError(
-            f"Expected a Schedule from run_uc or load_schedule, not a {type(schedule).__name__}."
-        )
+        raise InputError(f"Expected a Schedule from run_uc or load_schedule, not a {type(schedule).__name__}.")
 
 
 def play_into(net: Net, playback: Playback) -> dict[Key, int]:

@@ -22,9 +22,7 @@ def _violation(room: float, t: int, kind: int, needs: Needs) -> float:
 
 
 @kernel
-def system_violation(
-    on: Bools, p: Floats, t: int, surplus: float, held: float, fleet: Fleet, needs: Needs
-) -> float:
+def system_violation(on: Bools, p: Floats, t: int, surplus: float, held: float, fleet: Fleet, needs: Needs) -> float:
     spilled = spill(on, p, t, fleet) * needs.responds
     up = held * needs.reserve_mw[t, UP]
     down = held * max(needs.reserve_mw[t, DOWN] - spilled, 0.0) + spilled
@@ -55,10 +53,7 @@ def network_violation(on: Bools, p: Floats, share: Floats, t: int, limits: Limit
         backward = (1 - part) * limits.margin_mw[t, k, 1, left] + part * limits.margin_mw[t, k, 1, right]
         for excess in (flow + forward - limits.rating_mw[t, k], backward - flow - limits.rating_mw[t, k]):
             if excess > ROUNDING_MW:
-                total += (
-                    limits.threshold * min(excess / max(forward + backward, 1e-9), 1.0)
-                    + VIOLATION_PER_MW * excess
-                )
+                total += limits.threshold * min(excess / max(forward + backward, 1e-9), 1.0) + VIOLATION_PER_MW * excess
     return total
 
 

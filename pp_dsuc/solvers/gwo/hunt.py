@@ -41,9 +41,7 @@ class Scratch(NamedTuple):
 
     @staticmethod
     def empty(shape: tuple[int, int]) -> "Scratch":
-        return Scratch(
-            np.zeros(shape), np.zeros(shape), np.zeros((shape[0], 3)), np.zeros(shape[1], dtype=np.int64)
-        )
+        return Scratch(np.zeros(shape), np.zeros(shape), np.zeros((shape[0], 3)), np.zeros(shape[1], dtype=np.int64))
 
 
 class Step(NamedTuple):
@@ -56,14 +54,7 @@ class Step(NamedTuple):
 
 @kernel
 def _settle(
-    on: Bools,
-    p: Floats,
-    share: Floats,
-    scratch: Scratch,
-    fleet: Fleet,
-    needs: Needs,
-    limits: Limits,
-    repair: bool,
+    on: Bools, p: Floats, share: Floats, scratch: Scratch, fleet: Fleet, needs: Needs, limits: Limits, repair: bool
 ) -> tuple[float, float, float]:
     """Repairs the dispatch period by period, and scores it."""
     broken = violation = squares = 0.0
@@ -72,9 +63,7 @@ def _settle(
         broken += keep_ramps(on, p, scratch.low, scratch.high, t, fleet)
         if repair or needs.responds:
             balance(on, p, scratch.low, scratch.high, t, fleet, needs)
-        held = (
-            share_reserve(on, p, scratch.low, scratch.high, share, t, fleet, needs) if needs.responds else 0.0
-        )
+        held = share_reserve(on, p, scratch.low, scratch.high, share, t, fleet, needs) if needs.responds else 0.0
         surplus = imbalance(on, p, t, needs)
         broken += abs(surplus) * needs.responds
         squares += surplus**2
@@ -121,8 +110,7 @@ def _compile(source_digest: str) -> Callable[..., str]:
         return njit(nogil=True, error_model="numpy")(advance)
 
 
-advance = _compile(
-    hashlib.sha256(
-        b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    ).hexdigest()
-)
+_SOURCES = [
+    Path(__file__).with_name(f"{name}.py") for name in ("commitment", "fitness", "jit", "moves", "output", "tables")
+]
+advance = _compile(hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest())

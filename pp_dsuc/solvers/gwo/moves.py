@@ -53,17 +53,13 @@ def scatter(on: Bools, p: Floats, fleet: Fleet, stream: np.uint64) -> None:
 
 
 @kernel
-def follow(
-    on: Bools, p: Floats, lead_on: Bools, lead_p: Floats, fleet: Fleet, a: float, stream: np.uint64
-) -> None:
+def follow(on: Bools, p: Floats, lead_on: Bools, lead_p: Floats, fleet: Fleet, a: float, stream: np.uint64) -> None:
     """GWO for the output, and binary GWO with the sigmoid transfer for the status."""
     periods, count = on.shape
     for t in range(periods):
         for g in range(count):
             gene = 3 * (t * count + g)
-            moved = _encircle(
-                p[t, g], (lead_p[0, t, g], lead_p[1, t, g], lead_p[2, t, g]), a, draw(stream, gene)
-            )
+            moved = _encircle(p[t, g], (lead_p[0, t, g], lead_p[1, t, g], lead_p[2, t, g]), a, draw(stream, gene))
             p[t, g] = min(max(moved, fleet.p_min[t, g]), fleet.p_max[t, g])
             states = (1.0 * lead_on[0, t, g], 1.0 * lead_on[1, t, g], 1.0 * lead_on[2, t, g])
             pull = _encircle(1.0 * on[t, g], states, a, draw(stream, gene + 1))

@@ -144,8 +144,6 @@ def _make_room(
         return  # the balance comes first
     for g in range(count):
         if on[t, g]:
-            _narrow(
-                low, high, t, g, fleet.p_min[t, g] + share[t, g] * down, fleet.p_max[t, g] - share[t, g] * up
-            )
+            _narrow(low, high, t, g, fleet.p_min[t, g] + share[t, g] * down, fleet.p_max[t, g] - share[t, g] * up)
             p[t, g] = min(max(p[t, g], low[t, g]), high[t, g])
     balance(on, p, low, high, t, fleet, needs)

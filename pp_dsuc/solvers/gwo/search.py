@@ -14,6 +14,7 @@ from pp_dsuc.solvers.gwo.hunt import FOLLOW, SCATTER, Step
 from pp_dsuc.solvers.gwo.pack import Pack
 from pp_dsuc.solvers.milp.dispatch import Dispatch, redispatch
 from pp_dsuc.solvers.milp.flows import Cut
+from pp_dsuc.solvers.milp.rescue import rescue_commitment
 from pp_dsuc.solvers.timing import read_timing
 
 Report = Callable[[str, float], None]  # what is going on, and the share of it that is done
@@ -39,7 +40,7 @@ VARIANTS = {
 def solve_gwo(problem: Problem, report: Report) -> Evaluation:
     options, variant = problem.options, VARIANTS[problem.options.variant]
     threads = min(options.threads or _cores(), max(options.wolves // 8, 1))
-    report("Compiling the solver (first run only)", 0.0)
+    report("Starting the solver (the first run compiles it)", 0.0)
     with ThreadPoolExecutor(threads) as executor:
         pack = Pack(problem, executor, threads)
         pack.advance(Step(SCATTER, 0.0, variant.priority_start, options.seed, 0))
@@ -80,7 +81,12 @@ def _polish(pack: Pack, commitments: list[Bools]) -> Evaluation | None:
         dispatch = Dispatch(pack.margins, on, around, cuts)
         estimates.append(dispatch.estimate())
         cuts = dispatch.system.flows.cuts if pack.problem.options.belief_network == 1 else []
-    return redispatch(pack.margins, candidates[int(np.argmin(estimates))], around, cuts)
+    best = redispatch(pack.margins, candidates[int(np.argmin(estimates))], around, cuts)
+    if best is not None and not (best.violations and pack.problem.responds):
+        return best
+    found = rescue_commitment(pack.margins, around, cuts)
+    rescued = None if found is None else redispatch(pack.margins, found, around, cuts)
+    return min(filter(None, (best, rescued)), key=lambda each: each.rank, default=None)
 
 
 def _everything_on(problem: Problem) -> Bools:

@@ -85,10 +85,8 @@ def needs_table(margins: Margins, weights: Floats, demand_mw: Floats, aim_at_bes
     thresholds = (options.belief_balance, options.belief_balance, options.belief_reserve)
     for t, edges in enumerate(zip(margins.shortfall, margins.surplus, margins.spinning_need, strict=True)):
         for kind, (edge, threshold) in enumerate(zip(edges, thresholds, strict=True)):
-            curve_mw[t, kind] = edge.values[0], needed(edge, threshold)
-            curve[t, kind] = threshold - edge.probability(
-                np.linspace(*curve_mw[t, kind], CURVE_POINTS + 1)[:-1]
-            )
+            curve_mw[t, kind] = begins, suffices = edge.values[0], needed(edge, threshold)
+            curve[t, kind] = threshold - edge.probability(np.linspace(begins, suffices, CURVE_POINTS + 1)[:-1])
     if margins.problem.responds or aim_at_best:
         band = margins.best_imbalance
     else:
@@ -114,10 +112,8 @@ def limits_table(margins: Margins, watched: Ints) -> Limits:
     per_unit = np.array(branches.per_unit[watched], order="C")
     moving = per_unit * (problem.responds and bool(problem.inputs.keys))
     response = np.column_stack([moving.min(axis=1), moving.max(axis=1)])
-    points = np.linspace(*response.T, RESPONSE_POINTS if moving.any() else 1)
-    margin = np.array(
-        [[margins.flow(t, watched, point) for point in points] for t in range(problem.shape[0])]
-    )
+    points = np.linspace(response[:, 0], response[:, 1], RESPONSE_POINTS if moving.any() else 1)
+    margin = np.array([[margins.flow(t, watched, point) for point in points] for t in range(problem.shape[0])])
     return Limits(
         threshold=float(problem.options.belief_network),
         per_unit=per_unit,

@@ -42,9 +42,7 @@ class Dispatch:
         """A quick cost, with missing power priced in, to compare commitments by."""
         if not self._solve_with_limits():
             return np.inf
-        return self.system.model.objective + float(
-            transition_costs(self.system.problem, self.system.solution()).sum()
-        )
+        return self.system.model.objective + float(transition_costs(self.system.problem, self.system.solution()).sum())
 
     def optimise(self) -> Solution | None:
         """Refines costs and losses in turn. A shrinking trust region makes the losses settle."""
@@ -59,9 +57,7 @@ class Dispatch:
                 system.linearise(p)
                 if previous is not None:
                     radius = max(min(0.6 * radius, 2 * np.abs(p - previous.p_mw).max()), 10 * error)
-                    system.model.set_bounds(
-                        system.p, *np.clip([p - radius, p + radius], self._low, self._high)
-                    )
+                    system.model.set_bounds(system.p, *np.clip([p - radius, p + radius], self._low, self._high))
             elif not refined:
                 break
         return solution
@@ -90,15 +86,10 @@ def redispatch(margins: Margins, on: Bools, around: Floats, cuts: list[Cut]) -> 
         found = Evaluation(problem, solution)
         improved = best is None or found.rank < best.rank
         best = found if best is None or improved else best
-        settled = done > 1 and (
-            not found.violations or (done > 2 and not improved and not _nearly_holds(found))
-        )
+        settled = done > 1 and (not found.violations or (done > 2 and not improved and not _nearly_holds(found)))
         if settled or not margins_move(problem):
             break
-        around, cuts = (
-            solution.p_mw,
-            dispatch.system.flows.cuts if problem.options.belief_network == 1 else [],
-        )
+        around, cuts = (solution.p_mw, dispatch.system.flows.cuts if problem.options.belief_network == 1 else [])
         margins = Margins(problem, around, FIRST_PAD_MW * 8 ** (done - 1))
     return best
 
@@ -118,9 +109,7 @@ def _output_limits(problem: Problem, on: Bools) -> tuple[Floats, Floats]:
     for t in range(len(on)):
         ramped = before[t] & ~np.isnan(least)
         low[t], high[t] = np.where(
-            ramped,
-            np.clip([least - units.ramp_down_mw, most + units.ramp_up_mw], low[t], high[t]),
-            [low[t], high[t]],
+            ramped, np.clip([least - units.ramp_down_mw, most + units.ramp_up_mw], low[t], high[t]), [low[t], high[t]]
         )
         least, most = low[t], high[t]
     return low * on, high * on

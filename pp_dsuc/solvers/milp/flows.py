@@ -28,9 +28,7 @@ class FlowCuts:
         room = branches.rating_mw[..., None] - flows[..., None] * SIDES + self._model.value(self._overload)
         cuts: list[Cut] = []
         for t, response in enumerate(responses):
-            near = everything[
-                (self._margins.worst_flow(t, everything, response) > room[t] + OVERLOAD_MW).any(axis=1)
-            ]
+            near = everything[(self._margins.worst_flow(t, everything, response) > room[t] + OVERLOAD_MW).any(axis=1)]
             excess = self._margins.flow(t, near, response[near]) - room[t, near]
             for row, side in zip(
                 *np.unravel_index(np.argsort(-excess, axis=None)[:MOST_PER_ROUND], excess.shape), strict=True
@@ -55,10 +53,7 @@ class FlowCuts:
             (SIDES[side, None] * branches.per_unit[k], self._p[t]),
             (slope[:, None] * branches.per_unit[k], self._share[t]),
             (-1.0, self._overload[t, k, side]),
-            upper=branches.rating_mw[t, k]
-            - SIDES[side] * branches.base_flow_mw[t, k]
-            - margin
-            + slope * response,
+            upper=branches.rating_mw[t, k] - SIDES[side] * branches.base_flow_mw[t, k] - margin + slope * response,
         )
 
     def _tangents(self, t: Ints, k: Ints, side: Ints, response: Floats) -> tuple[Floats, Floats]:

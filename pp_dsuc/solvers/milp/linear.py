@@ -25,16 +25,12 @@ class LinearModel:
         count, first = int(mask.sum()), self.highs.getNumCol()
         columns = np.full(mask.shape, ABSENT, dtype=np.int64)
         columns[mask] = first + np.arange(count)
-        data = [
-            np.broadcast_to(np.asarray(each, dtype=float), mask.shape)[mask] for each in (cost, lower, upper)
-        ]
+        data = [np.broadcast_to(np.asarray(each, dtype=float), mask.shape)[mask] for each in (cost, lower, upper)]
         none = np.zeros(0, dtype=np.int32)
         self._check(self.highs.addCols(count, *data, 0, none, none, np.zeros(0)))
         return columns
 
-    def add_rows(
-        self, where: ArrayLike, *terms: Term, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
-    ) -> Ints:
+    def add_rows(self, where: ArrayLike, *terms: Term, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> Ints:
         """lower <= sum of the terms <= upper. A term with one axis more than `where` is summed over it."""
         mask = np.asarray(where, dtype=bool)
         count, first = int(mask.sum()), self.highs.getNumRow()
@@ -45,9 +41,7 @@ class LinearModel:
         entries = []
         for coefficients, columns in terms:
             shape = (*mask.shape, *columns.shape[mask.ndim :])
-            value, column = (
-                np.broadcast_to(each, shape)[mask].reshape(count, -1) for each in (coefficients, columns)
-            )
+            value, column = (np.broadcast_to(each, shape)[mask].reshape(count, -1) for each in (coefficients, columns))
             row, place = np.nonzero((column != ABSENT) & (value != 0))
             entries.append((value[row, place].astype(float), row, column[row, place]))
         value, row, column = map(np.concatenate, zip(*entries, strict=True))
@@ -59,27 +53,27 @@ class LinearModel:
 
     def set_bounds(self, columns: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
         present = columns != ABSENT
-        bounds = [
-            np.broadcast_to(np.asarray(each, dtype=float), columns.shape)[present] for each in (lower, upper)
-        ]
-        self._check(
-            self.highs.changeColsBounds(int(present.sum()), columns[present].astype(np.int32), *bounds)
-        )
+        bounds = [np.broadcast_to(np.asarray(each, dtype=float), columns.shape)[present] for each in (lower, upper)]
+        self._check(self.highs.changeColsBounds(int(present.sum()), columns[present].astype(np.int32), *bounds))
 
     def rewrite_equations(self, rows: Ints, coefficients: Floats, columns: Ints, right_side: Floats) -> None:
         """Changes rows in place, which keeps the basis for the next solve."""
-        for row, values, places, value in zip(
-            rows.tolist(), coefficients, columns, right_side.tolist(), strict=True
-        ):
+        for row, values, places, value in zip(rows.tolist(), coefficients, columns, right_side.tolist(), strict=True):
             present = places != ABSENT
             for column, coefficient in zip(places[present].tolist(), values[present].tolist(), strict=True):
                 self.highs.changeCoeff(row, column, coefficient)
             self.highs.changeRowBounds(row, value, value)
 
-    def solve(self) -> bool:
-        """Whether an optimum was found."""
+    def make_integer(self, columns: Ints) -> None:
+        present = columns[columns != ABSENT].astype(np.int32)
+        self._check(self.highs.changeColsIntegrality(len(present), present, np.ones(len(present), dtype=np.uint8)))
+
+    def solve(self, **options: float) -> bool:
+        """Whether a solution was found. `options` are HiGHS's own."""
+        for name, value in options.items():
+            self._check(self.highs.setOptionValue(name, value))
         self.highs.run()
-        if self.highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        if self.highs.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
             return False
         self._values = np.append(self.highs.getSolution().col_value, 0.0)
         return True

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from pp_dsuc.arrays import Floats, Ints
+from pp_dsuc.arrays import Bools, Floats, Ints
 from pp_dsuc.model.problem import Problem, Solution
 from pp_dsuc.solvers.margins import Margins, hold_reserve
 from pp_dsuc.solvers.milp.flows import FlowCuts
 from pp_dsuc.solvers.milp.fuel import FuelCuts
-from pp_dsuc.solvers.milp.linear import ABSENT, LinearModel
+from pp_dsuc.solvers.milp.linear import ABSENT, LinearModel, Term
 
 # Prices of a missing MW, as multiples of the dearest marginal cost. The balance gives way last.
 OVERLOAD_PRICE, RESERVE_PRICE, BALANCE_PRICE = 1e3, 1e4, 1e5
@@ -26,6 +26,7 @@ class System:
         self.model, self.margins, self.problem, self.on, self.p = model, margins, margins.problem, on, p
         self._price = _dearest_megawatt(self.problem)
         self._every_period = np.ones(len(p), dtype=bool)
+        self._unpinned = np.zeros(len(p), dtype=bool)
         self.fuel = FuelCuts(model, self.problem, on, p)
         self._add_balance(around)
         self._add_participation()
@@ -38,9 +39,7 @@ class System:
         self.model.rewrite_equations(self._balance, self._weights, self.p, self._demand)
 
     def loss_error_mw(self, p: Floats) -> float:
-        return float(
-            np.abs((self._weights * p).sum(axis=1) - self._demand - self.problem.imbalance_mw(p)).max()
-        )
+        return float(np.abs((self._weights * p).sum(axis=1) - self._demand - self.problem.imbalance_mw(p)).max())
 
     def solution(self) -> Solution:
         units, on = self.problem.units, self.model.value(self.on) > 0.5
@@ -103,18 +102,18 @@ class System:
         model.add_rows(holds, (1.0, self.p), (-1.0, held), (-units.p_min, self.on), lower=0.0)
         self._require(self._unpinned, down, (1.0, held), *self._spill())
 
-    def _add_down_shares(self, periods: np.ndarray, reserve: Floats) -> None:
+    def _add_down_shares(self, periods: Bools, reserve: Floats) -> None:
         units, holds = self.problem.units, periods[:, None] & (self.share != ABSENT)
         held = (-reserve[:, None], self.share)
         self.model.add_rows(holds, (1.0, self.p), held, (-units.p_min, self.on), lower=0.0)
         limited = holds & (units.max_reserve_mw < np.minimum(reserve[:, None], units.p_max - units.p_min))
         self.model.add_rows(limited, held, (units.max_reserve_mw, self.on), lower=0.0)
 
-    def _spill(self) -> tuple[tuple[Floats, Ints], ...]:
+    def _spill(self) -> tuple[Term, Term]:
         units = self.problem.units
         return (1.0 * units.renewable, self.p), (-units.p_min * units.renewable, self.on)
 
-    def _require(self, periods: np.ndarray, least: Floats, *terms: tuple[Floats | float, Ints]) -> None:
+    def _require(self, periods: Bools, least: Floats, *terms: Term) -> None:
         missing = self.model.add_variables(periods, cost=RESERVE_PRICE * self._price)
         self.model.add_rows(periods, *terms, (1.0, missing), lower=least)
 

@@ -1,0 +1,107 @@
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from builders import run, triangle
+from pandas.testing import assert_frame_equal
+
+import pp_dsuc as uc
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+FRAMES = [
+    "commitment",
+    "p_mw",
+    "participation",
+    "reserve_up_mw",
+    "reserve_down_mw",
+    "beliefs",
+    "violations",
+    "periods",
+    "branches",
+]
+
+
+def assert_same(loaded, schedule):
+    for name in FRAMES:
+        assert_frame_equal(getattr(loaded, name), getattr(schedule, name), check_exact=True, check_freq=False, obj=name)
+    for name in ("status", "cost_eur", "lower_bound_eur", "tcv", "options", "notes", "assumed"):
+        assert getattr(loaded, name) == getattr(schedule, name)
+    assert loaded.cost_pbox.high.tolist() == schedule.cost_pbox.high.tolist()
+
+
+def test_a_saved_schedule_stands_alone(ieee30, tmp_path):
+    ieee30.save(tmp_path / "a" / "b")
+    loaded = uc.load_schedule(tmp_path / "a" / "b")
+    assert_same(loaded, ieee30)
+    assert_frame_equal(uc.validate_ac(loaded).periods, uc.validate_ac(ieee30).periods)
+    assert uc.run_uc(loaded.net, loaded.profiles, **loaded.options).cost_eur == pytest.approx(ieee30.cost_eur)
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.date_range("2026-10-25 01:00", periods=3, freq="h", tz="Europe/Berlin"),
+        pd.date_range("2026-01-01", periods=3, freq="h"),
+        pd.timedelta_range(0, periods=3, freq="h"),
+        pd.Index(["=a", "NA", "1"]),
+        pd.Index([1, 2, 3]),
+    ],
+    ids=lambda index: str(index.dtype),
+)
+def test_labels_and_violations_survive_and_names_stay_text(index, tmp_path):
+    net = triangle(rating_mw=20)
+    net.line.loc[0, "name"] = "=HYPERLINK(A1)"
+    schedule = run(net, pd.Series([100.0, 20.0, 500.0], index), step_h=1)
+    schedule.save(tmp_path)
+    assert_same(uc.load_schedule(tmp_path), schedule)
+    assert ",'=HYPERLINK(A1)," in (tmp_path / "violations.csv").read_text()
+
+
+def test_only_our_own_folder_is_replaced_and_the_users_files_stay(ieee30, tmp_path):
+    (tmp_path / "summary.json").write_text('{"mine": 1}')
+    with pytest.raises(uc.InputError, match="left alone"):
+        ieee30.save(tmp_path)
+    ieee30.save(tmp_path / "out")
+    (tmp_path / "out" / "study" / "notes.txt").write_text("keep")
+    run(triangle(), {("gen", "max_p_mw"): pd.DataFrame([150.0])}).save(tmp_path / "out")
+    assert sorted(path.name for path in (tmp_path / "out" / "study").iterdir()) == [
+        "gen.max_p_mw.csv",
+        "net.json",
+        "notes.txt",
+    ]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["out", "summary.json"]
+
+
+def test_a_failed_save_leaves_the_earlier_result(ieee30, tmp_path, monkeypatch):
+    def full_disk(*_):
+        raise OSError(28, "No space left on device")
+
+    ieee30.save(tmp_path / "out")
+    monkeypatch.setattr("pandapower.to_json", full_disk)
+    with pytest.raises(uc.InputError, match="No space left"):
+        run(triangle(), [100]).save(tmp_path / "out")
+    assert_same(uc.load_schedule(tmp_path / "out"), ieee30)
+    assert [path.name for path in tmp_path.iterdir()] == ["out"]
+
+
+def test_damaged_and_newer_folders_are_named(ieee30, tmp_path):
+    with pytest.raises(uc.InputError, match="no saved schedule"):
+        uc.load_schedule(tmp_path)
+    ieee30.save(tmp_path)
+    (tmp_path / "p_mw.csv").write_text((tmp_path / "p_mw.csv").read_text()[:-200])
+    with pytest.raises(uc.InputError, match="p_mw.csv is missing or has been changed"):
+        uc.load_schedule(tmp_path)
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    (tmp_path / "summary.json").write_text(json.dumps({**summary, "format_version": 99}))
+    with pytest.raises(uc.InputError, match="format 99.*Upgrade"):
+        uc.load_schedule(tmp_path)
+
+
+def test_format_1_opens_with_its_net_and_our_columns():
+    schedule = uc.load_schedule(FIXTURES / "schedule_v1")
+    assert schedule.commitment.to_numpy().tolist() == [[True, True], [True, True], [True, False]]
+    assert uc.validate_ac(schedule).periods.converged.all()
+    again = uc.run_uc(schedule.net, schedule.profiles, **schedule.options)
+    assert again.cost_eur == pytest.approx(schedule.cost_eur, rel=1e-4)
+    assert again.cost_pbox.support == pytest.approx(schedule.cost_pbox.support, rel=0.05)
