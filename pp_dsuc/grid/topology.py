@@ -145,7 +145,7 @@ def _check_branches(net: Net, solved: Net) -> None:
         et, index = _branch_keys(solved)[int(np.argmax(broken))]
         raise InputError(
             f"{describe(net, table_of(et), index)}: its reactance is zero or its data is missing. "
-            "Give it a reactance, or replace it by a closed bus-bus switch."
+            "Complete its impedance, or replace it by a closed bus-bus switch."
         )
 
 

@@ -195,7 +195,7 @@ def _island_problem(
     swing = sum(np.abs([x.support for x in each.deviations]).max() for each in inputs)
     reserve = _reserve_mw(options, periods) * _load_share(background.load_mw, load, len(topology.reference))
     other = float(np.abs(injection).sum(axis=0).max() + swing + reserve.max() + matrices.standing_loss_mw.sum())
-    units = build_units(horizon, rows, background.renewable_mw, other)
+    units = build_units(horizon, rows, background.renewable_mw, other, np.maximum(injection.sum(axis=0) + swing, 0.0))
     uncertain = _input_arrays(inputs, units.keys, periods)
     nodes = _nodes(horizon, topology, units.keys + uncertain.keys)
     sign = np.concatenate([np.ones(count), uncertain.sign])

@@ -10,6 +10,7 @@ from pp_dsuc.grid.elements import Net, describe
 
 FORMAT_VERSION = 1
 VERSION_COLUMN = "uc_format_version"
+NOTES_KEY = "uc_notes"  # net[NOTES_KEY]: what an importer assumed or changed, a line each
 
 
 def write_cells(net: Net, et: str, element: int, cells: dict[str, Any], text_columns: tuple[str, ...]) -> None:

@@ -13,6 +13,7 @@ from pp_dsuc.grid.elements import Net, check_net, describe
 # Our controllers carry the table's own values under this attribute, which also marks them as ours.
 ORIGINAL = "pp_dsuc_original"
 STAND_IN = "pp_dsuc stand-in"  # the `type` of a gen that we added
+EPOCH_MS_FROM = 10**11  # to_json turns a time index into milliseconds since 1970
 
 
 def profile_controllers(net: Net) -> pd.DataFrame:
@@ -34,14 +35,18 @@ def controller_profiles(net: Net) -> dict[tuple[str, str], pd.DataFrame]:
 def remove_own_controllers(net: Net) -> None:
     """Undoes `write_timeseries`, and what a time series run has left of it in the tables."""
     ours = [index for index, each in net.controller.object.items() if hasattr(each, ORIGINAL)]
-    for controller in net.controller.object[ours]:
-        if controller.values is None:
-            continue
-        table, column = net[controller.element], controller.variable
-        states = zip(controller.element_index, controller.values, getattr(controller, ORIGINAL), strict=True)
-        for element, written, original in states:
+    played = [each for each in net.controller.object[ours] if each.values is not None]
+    # JSON turns a controller's booleans into True, so the step that ran last is told from the numbers.
+    numeric = [each for each in played if each.variable not in ("in_service", "slack")]
+    steps = [np.isclose(each.data_source.df.to_numpy(dtype=float), each.values).all(axis=1) for each in numeric]
+    for controller in played:
+        table, column, frame = net[controller.element], controller.variable, controller.data_source.df
+        last = frame.to_numpy(dtype=float)[np.all([np.ones(len(frame)), *steps], axis=0)].T
+        for element, written, original in zip(
+            controller.element_index, last, getattr(controller, ORIGINAL), strict=True
+        ):
             # A value that is no longer ours is an edit of the user's, and stays.
-            if element in table.index and np.isclose(table.at[element, column], written):
+            if element in table.index and np.isclose(written, float(table.at[element, column])).any():
                 table.at[element, column] = np.nan if original is None else original
     net.controller.drop(ours, inplace=True)
     if "type" in net.gen:
@@ -60,6 +65,20 @@ def snapshot(net: Net) -> Net:
     private = copy.deepcopy(shallow)
     remove_own_controllers(private)
     return private
+
+
+def reset_played_loads(private: Net, net: Net, profiles: dict[tuple[str, str], pd.DataFrame]) -> bool:
+    """A run leaves p_mw at its last step beside an unchanged q_mvar, which would give a false power factor."""
+    played = [
+        element
+        for each in profile_controllers(net).object
+        if (each.element, each.variable) == ("load", "p_mw") and each.values is not None
+        for element in np.atleast_1d(each.element_index).tolist()
+        if element in profiles.get(("load", "p_mw"), ()) and element not in profiles.get(("load", "q_mvar"), ())
+    ]
+    for element in played:
+        private.load.at[element, "p_mw"] = max(profiles["load", "p_mw"][element], key=abs)
+    return bool(private.load.q_mvar[played].any())
 
 
 def _plays_profile(controller: object) -> bool:
@@ -94,4 +113,6 @@ def _columns(net: Net, index: int, controller: Any) -> dict[Any, pd.Series]:
             f"{place} writes to {describe(net, controller.element, missing[0])}, which is not in the net. "
             "Drop the controller, or correct its element_index."
         )
+    if frame.index.dtype.kind == "i" and len(frame) and frame.index.min() > EPOCH_MS_FROM:
+        frame = frame.set_axis(pd.to_datetime(frame.index, unit="ms"))
     return {element: frame.iloc[:, place % frame.shape[1]] for place, element in enumerate(elements)}

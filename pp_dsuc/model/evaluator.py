@@ -82,7 +82,9 @@ class Evaluation:
     def period_costs(self) -> list[PeriodCost]:
         transitions = transition_costs(self.problem, self.solution)
         return [
-            PeriodCost(self.problem, self.solution, t, float(transitions[t]), self.spill_mw[t], form.noise)
+            PeriodCost(
+                self.problem, self.solution, t, float(transitions[t]), self.spill_mw[t], form + self.imbalance_mw[t]
+            )
             for t, form in enumerate(self._forms)
         ]
 

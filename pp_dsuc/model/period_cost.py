@@ -5,24 +5,28 @@ from collections.abc import Callable
 import numpy as np
 
 from pp_dsuc.arrays import Floats
-from pp_dsuc.evidence import DSStructure
-from pp_dsuc.evidence.quadratic import Noise
+from pp_dsuc.evidence import DSStructure, QuadraticForm
 from pp_dsuc.model.problem import Problem, Solution
+from pp_dsuc.model.renewable_cost import fuel_range, on_joint_boxes
 
 
 class PeriodCost:
     """Units follow the imbalance as far as their reserve goes, renewables spill, and the rest is charged."""
 
     def __init__(
-        self, problem: Problem, solution: Solution, t: int, transition_eur: float, spill_mw: Floats, noise: Noise
+        self, problem: Problem, solution: Solution, t: int, transition_eur: float, spill_mw: Floats, form: QuadraticForm
     ) -> None:
         self._problem, self._t, self._transition_eur, self._spill_mw = problem, t, transition_eur, spill_mw
         self._on, self._p, self._share = solution.on[t], solution.p_mw[t], solution.participation[t]
-        held = self._share.sum()
+        held, fuel = self._share.sum(), problem.units.fuel
         self._up, self._down = held * solution.reserve_up_mw[t], held * solution.reserve_down_mw[t]
-        fed = problem.inputs.unit >= 0
-        self._may_fail_mw = np.zeros(len(self._p))
-        self._may_fail_mw[problem.inputs.unit[fed]] = -noise.hull[0][fed]
+        self._form, fed = form, problem.inputs.unit >= 0
+        self._input_of = dict(zip(problem.inputs.unit[fed], np.flatnonzero(fed), strict=True))
+        self._least_spill_mw = spill_mw.copy()
+        self._least_spill_mw[problem.inputs.unit[fed]] += form.noise.hull[0][fed]
+        self._priced = np.flatnonzero(
+            problem.units.renewable & ((fuel.c1[t] != 0) | (fuel.c2[t] != 0) | fuel.kink_slope.any(axis=1))
+        )
 
     def at(self, imbalance_mw: float) -> float:
         return float(self.curve(np.array([imbalance_mw]), self._spill_mw.sum())[0])
@@ -36,13 +40,30 @@ class PeriodCost:
 
     def over(self, imbalance: DSStructure) -> DSStructure:
         """Encloses the cost on each focal element of the imbalance."""
-        most_spill = float(self._spill_mw.sum())
-        least_spill = float(np.maximum(self._spill_mw - self._may_fail_mw, 0.0).sum())
+        if len(self._priced):
+            inputs = np.array([self._input_of[g] for g in self._priced if g in self._input_of], dtype=np.int64)
+            if (joint := on_joint_boxes(self._form, inputs, self._bounds)) is not None:
+                return joint
+        least, most = self._form.noise.hull
+        return DSStructure(*self._bounds(imbalance.low, imbalance.high, least[None], most[None]), imbalance.mass)
+
+    def _bounds(self, first: Floats, last: Floats, least: Floats, most: Floats) -> tuple[Floats, Floats]:
+        """For imbalances from first to last [box] and deviations from least to most [box, input]."""
+        imbalance = DSStructure(first, last)
+        most_spill, least_spill = float(self._spill_mw.sum()), float(np.maximum(self._least_spill_mw, 0.0).sum())
         low, high = self._range(imbalance, most_spill)
         if least_spill < most_spill:
-            high = self._range(imbalance, least_spill)[1]
-        saved, added = self._renewable_cost_range(max(imbalance.support[1] - self._down, 0.0))
-        return DSStructure(low + saved, np.maximum(low, high) + added, imbalance.mass)
+            high = np.maximum(low, self._range(imbalance, least_spill)[1])
+        fuel, t = self._problem.units.fuel, self._t
+        planned, surplus = fuel.per_hour(self._p, t), np.maximum(last - self._down, 0.0)
+        for g in self._priced.tolist():
+            j = self._input_of.get(g)
+            worst, best = (0.0, 0.0) if j is None else (least[:, j], most[:, j])
+            lowest = self._p[g] + np.minimum(worst, np.maximum(worst - surplus, -self._spill_mw[g]))
+            cheapest, dearest = fuel_range(fuel, t, g, lowest, self._p[g] + best + 0 * lowest)
+            low = low + (cheapest - planned[g]) * self._problem.step_h
+            high = high + (dearest - planned[g]) * self._problem.step_h
+        return low, high
 
     def _range(self, imbalance: DSStructure, spill_mw: float) -> tuple[Floats, Floats]:
         """The curve is a parabola between corners, so its extremes lie at ends, corners or vertices."""
@@ -59,20 +80,6 @@ class PeriodCost:
             inside = (imbalance.low < point) & (point < imbalance.high)
             low[inside], high[inside] = np.minimum(low[inside], value), np.maximum(high[inside], value)
         return low, high
-
-    def _renewable_cost_range(self, surplus_mw: float) -> tuple[float, float]:
-        """How far the renewables' own energy cost can move when they fail or spill."""
-        fuel, t = self._problem.units.fuel, self._t
-        lowest = self._p - np.maximum(self._may_fail_mw, np.minimum(self._may_fail_mw + surplus_mw, self._spill_mw))
-        vertex = np.divide(
-            -(fuel.c1[t][:, None] + np.cumsum(np.pad(fuel.kink_slope, ((0, 0), (1, 0))), axis=1)),
-            2 * fuel.c2[t][:, None],
-            out=np.zeros((len(lowest), fuel.kink_mw.shape[1] + 1)),
-            where=fuel.c2[t][:, None] != 0,
-        )
-        points = np.clip(np.vstack([lowest, self._p, fuel.kink_mw.T, vertex.T]), lowest, self._p)
-        change = (fuel.per_hour(points, t) - fuel.per_hour(self._p, t)) * self._problem.step_h
-        return float(change.min(axis=0).sum()), float(change.max(axis=0).sum())
 
 
 def _with_vertices(points: Floats, curve: Callable[[Floats], Floats]) -> Floats:

@@ -1,5 +1,6 @@
 """Profiles in any accepted form, checked and brought to one: {(et, column): DataFrame[period x element]}."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,7 +12,7 @@ from pp_dsuc.arrays import Floats
 from pp_dsuc.errors import InputError, did_you_mean
 from pp_dsuc.grid.elements import Net, describe, flag
 from pp_dsuc.grid.ratings import static_columns
-from pp_dsuc.model.controllers import controller_profiles, profile_controllers, snapshot
+from pp_dsuc.model.controllers import controller_profiles, profile_controllers, reset_played_loads, snapshot
 
 Frames = dict[tuple[str, str], pd.DataFrame]
 
@@ -90,6 +91,8 @@ def read_horizon(net: Net, profiles: Any, step_h: float | None) -> Horizon:
                 "There are no profiles, and the net has no ConstControl that holds one. Give a series of total "
                 "load in MW, or {('load', 'p_mw'): DataFrame}."
             )
+        if reset_played_loads(net, given_net, profiles):
+            notes.append("A time series has overwritten the loads' p_mw, so their power factor is taken at their peak.")
     elif profile_controllers(given_net).in_service.any():
         notes.append("The net's own ConstControl profiles are not used, because profiles were given.")
     if len(net.controller) and net.controller.in_service.any():
@@ -119,8 +122,13 @@ def spread_total_load(net: Net, total_mw: Any) -> pd.DataFrame:
     if (series < 0).any():
         raise InputError(f"The total load is {series.min():g} MW in period {series.idxmin()}. Make it 0 or more.")
     read = static_columns(net)
-    p_mw = read("load", "p_mw", 0.0)[0]
+    p_mw = read("load", "p_mw", np.nan)[0]
     counted = flag(net.load, "in_service", True) & net.load.bus.isin(net.bus.index[net.bus.in_service])
+    if (unset := counted & ~np.isfinite(p_mw)).any():
+        raise InputError(
+            f"{describe(net, 'load', unset.idxmax())}: p_mw is not a number, so it has no share of the total. Set it."
+        )
+    p_mw = np.nan_to_num(p_mw)
     base = float((p_mw * read("load", "scaling", 1.0)[0])[counted].sum())
     if base <= 0:
         raise InputError(
@@ -172,10 +180,18 @@ def find_element(net: Net, et: str, label: Any, place: str) -> int:
         raise InputError(f"{place}: there is no {et} {label!r} in the net. Use an index or a name of net.{et}.")
     text = label.strip()
     names = table["name"].dropna().astype(str).str.strip() if "name" in table else pd.Series([], dtype=str)
-    # A number is an index even where another element bears it as its name: converters name by number.
+    found = names.index[names == text.removeprefix("name:").strip()]
     if text.isdecimal() and int(text) in table.index:
+        if len(found) and int(text) not in found:
+            raise InputError(
+                f"{place}: {text!r} is the index of {describe(net, et, int(text))} but the name of {et} {found[0]}. "
+                f"Write '{et} {text}' for the index, or 'name:{text}' for the name."
+            )
         return int(text)
-    found = names.index[names == text]
+    if len(found) == 0 and (spelled := re.fullmatch(rf"{et}[ _]?(\d+)", text, re.IGNORECASE)):
+        found = names.index[names.str.lower() == text.lower()]
+        if len(found) == 0:
+            return find_element(net, et, int(spelled[1]), place)
     if len(found) == 0:
         found = names.index[names.str.lower() == text.lower()]
     if len(found) > 1:

@@ -48,6 +48,9 @@ def find_units(horizon: Horizon) -> list[UnitRow]:
                 found.append(UnitRow(key, place, data, renewable, available[:, position], *limits))
             elif data.keys() - {"curtailable"}:
                 ignored.append(key)
+    for et in ("load", "storage"):
+        if passive := [(et, int(index)) for index in net[et].index[flag(net[et], "controllable", False)]]:
+            horizon.notes.append(f"{describe_all(net, passive)}: controllable, but kept at p_mw or its profile.")
     if ignored:
         horizon.notes.append(
             f"{describe_all(net, ignored)}: not controllable, so kept at p_mw despite the commitment data."
@@ -79,14 +82,26 @@ def _is_renewable(place: str, et: str, data: dict[str, Any], has_forecast: bool,
     return renewable
 
 
-def build_units(horizon: Horizon, rows: list[UnitRow], forecast: dict[Key, Floats], other_mw: float) -> Units:
-    """`other_mw` bounds all unscheduled power, so that an ext_grid without limits can get finite ones."""
+def build_units(
+    horizon: Horizon, rows: list[UnitRow], forecast: dict[Key, Floats], other_mw: float, surplus_mw: Floats
+) -> Units:
+    """Units without limits get finite ones: `other_mw` bounds all unscheduled power, `surplus_mw` [t] its excess."""
 
     def field(name: str, default: float) -> Floats:
         return np.array([row.data.get(name, default) for row in rows], dtype=float)
 
     ample = 2 * (other_mw + sum(_largest_limit(row) for row in rows)) + 1
-    limits = np.array([_limits(horizon, row, forecast.get(row.key), ample) for row in rows])
+    endless = {row.key for row in rows if not row.renewable and not (row.p_max < UNLIMITED_MW).all()}
+    # Two units without limits would trade with each other without end.
+    lowest = {row.key: -surplus_mw if endless - {row.key} else np.full(len(horizon), -ample) for row in rows}
+    if barred := [
+        row.key for row in rows if endless - {row.key} and row.key[0] == "ext_grid" and np.isnan(row.p_min).any()
+    ]:
+        horizon.notes.append(
+            f"{describe_all(horizon.net, barred)}: no min_p_mw, and another unit has no max_p_mw, so no more is "
+            "exported than the surplus of unscheduled generation. Set the limits to allow trade."
+        )
+    limits = np.array([_limits(horizon, row, forecast.get(row.key), lowest[row.key], ample) for row in rows])
     p_min, p_max = np.ascontiguousarray(limits.reshape(len(rows), 2, len(horizon)).transpose(1, 2, 0))
     renewable = np.array([row.renewable for row in rows], dtype=bool)
     must_run = np.array([_must_run(row) for row in rows], dtype=bool)
@@ -94,6 +109,8 @@ def build_units(horizon: Horizon, rows: list[UnitRow], forecast: dict[Key, Float
     startup, shutdown = field("startup_ramp_mw", np.nan), field("shutdown_ramp_mw", np.nan)
     for g, row in enumerate(rows):
         _check_consistent(row, float(p_min[row.available, g].max()))
+        if row.data.get("initial_p_mw", -np.inf) > p_max[:, g].max() + SLACK_MW:
+            horizon.notes.append(f"{row.place}: initial_p_mw lies above its max_p_mw.")
     tiers = [row.data.get("startup_cost_eur", [(0.0, 0.0)]) for row in rows]
     tier_hours, tier_cost = padded([[(0.0, each[0][1]), *each[1:]] for each in tiers], (np.inf, 0.0))
     keys = [row.key for row in rows]
@@ -125,13 +142,15 @@ def _largest_limit(row: UnitRow) -> float:
     return float(sizes[sizes < UNLIMITED_MW].max(initial=0.0))
 
 
-def _limits(horizon: Horizon, row: UnitRow, forecast: Floats | None, ample: float) -> tuple[Floats, Floats]:
+def _limits(
+    horizon: Horizon, row: UnitRow, forecast: Floats | None, lowest: Floats, ample: float
+) -> tuple[Floats, Floats]:
     is_grid = row.key[0] == "ext_grid"
     if not (is_grid or row.renewable) and np.isnan(row.p_max[row.available]).any():
         raise InputError(f"{row.place} has no max_p_mw. Set it, or set controllable=False to keep it at its p_mw.")
     low = np.where(np.isnan(row.p_min), -np.inf if is_grid else 0.0, row.p_min)
     high = np.where(np.isnan(row.p_max), np.inf, row.p_max)
-    low, high = np.where(low <= -UNLIMITED_MW, -ample, low), np.where(high >= UNLIMITED_MW, ample, high)
+    low, high = np.where(low <= -UNLIMITED_MW, lowest, low), np.where(high >= UNLIMITED_MW, ample, high)
     if (crossed := row.available & (low > high)).any():
         t = int(np.argmax(crossed))
         when = "" if crossed.all() else f" in period {horizon.index[t]}"

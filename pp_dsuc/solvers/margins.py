@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats, Ints
-from pp_dsuc.evidence import QuadraticForm
+from pp_dsuc.evidence import DSStructure, QuadraticForm
 from pp_dsuc.evidence.boxes import curvature_range
 from pp_dsuc.evidence.dependence import negated_left
 from pp_dsuc.evidence.edge import Edge
@@ -39,21 +39,72 @@ class Margins:
         spillable = (problem.inputs.unit >= 0) & problem.responds
         self.shortfall: list[Edge] = []
         self.surplus: list[Edge] = []
-        for form in self._forms:
-            deviation = form.to_ds()
+        self._known_needs: dict[tuple[int, bytes], float] = {}
+        for t, form in enumerate(self._forms):
+            deviation = self._deviation(t, uncurtailed(problem, p) if problem.responds else p)
             self.shortfall.append(negated_left(deviation))
             if spillable.any():
                 deviation = replace(form, linear=form.linear - spillable).to_ds()
             self.surplus.append(deviation._right)
         self.spinning_need = [need._right for need in problem.spinning_need]
         self.spinning = np.array([needed(edge, options.belief_reserve) for edge in self.spinning_need])
-        # [t]: the reserve that the balance calls for; spilled renewables can stand in for `down`.
+        # [t]: the reserve that the balance calls for. Curtailment lowers `up`, and spill stands in for `down`.
         self.up, self.down = (
             np.maximum([needed(edge, options.belief_balance) + pad_mw - options.tolerance_mw for edge in edges], 0.0)
             * problem.responds
             for edges in (self.shortfall, self.surplus)
         )
         self._curved = [curvature_range(form.quadratic, *form.noise.cover[:2]) for form in self._forms]
+
+    @cached_property
+    def most_saved_per_mw(self) -> Floats:
+        """[t, g]: a bound on the up reserve that a MW of curtailment saves."""
+        inputs, saved = self.problem.inputs, np.zeros(self.problem.shape)
+        fed = inputs.unit >= 0
+        for t, form in enumerate(self._forms):
+            least, most = np.array([x.support for x in inputs.deviations[t]]).reshape(-1, 2).T
+            steepest = np.abs(form.linear) + 2 * np.abs(form.quadratic) @ np.maximum(-least, most)
+            saved[t, inputs.unit[fed]] = (steepest * (least < 0))[fed]
+        return saved * self.problem.responds * (self.problem.units.p_max > self.problem.units.p_min)
+
+    @property
+    def curtailment_helps(self) -> Bools:
+        return self.most_saved_per_mw.sum(axis=1) > 0
+
+    def up_at(self, p: Floats, periods: Bools | bool = True) -> Floats:
+        """[t]: the up reserve that is needed with the curtailment in p."""
+        options, need = self.problem.options, self.up.copy()
+        curtailed = (self.most_saved_per_mw > 0) & (p < self.problem.units.p_max - 1e-9)
+        for t in np.flatnonzero(periods & curtailed.any(axis=1)).tolist():
+            key = (t, (p[t] * (self.most_saved_per_mw[t] > 0)).round(9).tobytes())
+            if key not in self._known_needs:
+                self._known_needs[key] = needed(negated_left(self._deviation(t, p)), options.belief_balance)
+            need[t] = np.clip(self._known_needs[key] + self.pad_mw - options.tolerance_mw, 0.0, need[t])
+        return need
+
+    def up_slopes(self, p: Floats, periods: Bools) -> Floats:
+        """[t, g]: how that need rises with each renewable's output."""
+        units, slopes = self.problem.units, np.zeros(p.shape)
+        for g in np.flatnonzero(self.most_saved_per_mw[periods].any(axis=0)):
+            lower, higher, step = p.copy(), p.copy(), 0.02 * (units.p_max[:, g] - units.p_min[:, g])
+            lower[:, g], higher[:, g] = np.clip([p[:, g] - step, p[:, g] + step], units.p_min[:, g], units.p_max[:, g])
+            rise = self.up_at(higher, periods) - self.up_at(lower, periods)
+            slopes[:, g] = rise / np.maximum(higher[:, g] - lower[:, g], 1e-9)
+        return np.clip(slopes, 0.0, self.most_saved_per_mw)
+
+    def curtail_to(self, p: Floats, reserve: Floats, periods: Bools) -> tuple[Floats, Floats]:
+        """Curtails evenly until `reserve` is enough, where that can be done. Returns the output and the need."""
+        way = (self.problem.units.p_min - p) * (self.most_saved_per_mw > 0)
+        periods = periods & (self.up_at(p, periods) > reserve + 1e-6) & (self.up_at(p + way, periods) <= reserve)
+        low, high = np.zeros(len(p)), 1.0 * periods
+        for _ in range(12 * periods.any()):
+            middle = (low + high) / 2
+            enough = self.up_at(p + middle[:, None] * way, periods) <= reserve
+            low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+        return p + high[:, None] * way, self.up_at(p + high[:, None] * way)
+
+    def _deviation(self, t: int, p: Floats) -> DSStructure:
+        return replace(self._forms[t], noise=self.problem.noise(t, p)).to_ds()
 
     @cached_property
     def best_imbalance(self) -> Floats:
@@ -117,4 +168,4 @@ def hold_reserve(margins: Margins, on: Bools, p: Floats, weights: Floats) -> Sol
         fits = np.divide(room, share, out=np.full(p.shape, np.inf), where=short).min(axis=1)
         return np.minimum(need, fits) * share.any(axis=1)
 
-    return Solution(on, p, share, held(margins.up, units.p_max - p), held(margins.down, p - units.p_min))
+    return Solution(on, p, share, held(margins.up_at(p), units.p_max - p), held(margins.down, p - units.p_min))

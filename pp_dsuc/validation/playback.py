@@ -14,7 +14,7 @@ from pp_dsuc.model.schedule import Schedule
 
 @dataclass(frozen=True, eq=False)
 class StandIn:
-    """A gen that does what an ext_grid or an sgen cannot: hold a set point, or be the slack."""
+    """A gen that does what an ext_grid or an sgen cannot: hold a set point or a voltage, or be the slack."""
 
     key: Key
     bus: int
@@ -99,8 +99,12 @@ class Playback:
         chosen = (running * (preference[:, None] + room / 2e6)).argmax(axis=0)
         for t, place in enumerate(chosen):
             self.slacks[t].append(keys[place])
+        nodes = node_of_bus.loc[[_bus(net, key) for key in keys]].to_numpy()
+        regulating = np.array([et != "sgen" for et, _ in keys])
+        regulated = {node: running[regulating & (nodes == node)].any(axis=0) for node in nodes}
         for place, key in enumerate(keys):
             is_slack, on = chosen == place, running[place]
+            beside = [keys[other] for other in np.flatnonzero(regulating & (nodes == nodes[place]))]
             if key[0] == "gen":
                 if is_slack.any() or net.gen.slack[key[1]]:
                     self._set(key, "slack", is_slack)
@@ -109,11 +113,13 @@ class Playback:
                 self._set(key, "in_service", is_slack & on)
                 extra, carried = is_slack != on, p_mw[key].to_numpy()
             else:
-                extra, carried = is_slack, 0.0
+                # Converters make a plant's further units sgens, which hold its voltage while its gen is off.
+                thermal = key in self._schedule.commitment.columns and bool(beside)
+                takes_over = thermal & on & ~regulated[nodes[place]]
+                regulated[nodes[place]] |= takes_over
+                extra, carried = is_slack | takes_over, 0.0
             if extra.any():
                 # Gens on one node must agree on its voltage.
-                node = node_of_bus.at[_bus(net, key)]
-                beside = [each for each in keys if each[0] != "sgen" and node_of_bus.at[_bus(net, each)] == node]
                 vm_pu = self.values([*beside, keys[0]][0], "vm_pu")
                 self.stand_ins.append(StandIn(key, _bus(net, key), vm_pu, carried * extra, extra, is_slack))
 

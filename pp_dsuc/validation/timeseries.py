@@ -15,7 +15,7 @@ from pp_dsuc.model.controllers import (
     profile_controllers,
     remove_own_controllers,
 )
-from pp_dsuc.model.profiles import Frames
+from pp_dsuc.model.profiles import SCHEDULED, Frames
 from pp_dsuc.model.schedule import Schedule
 from pp_dsuc.validation.playback import Playback
 
@@ -44,6 +44,12 @@ def play_into(net: Net, playback: Playback) -> dict[Key, int]:
     steps = _time_steps(theirs, playback.horizon.index)
     remove_own_controllers(net)
     cells = {key: dict(columns) for key, columns in playback.cells.items()}
+    for (et, column), frame in theirs.items():
+        # A profile that the schedule did not use must not move power under it.
+        if column in SCHEDULED.get(et, ()):
+            for element in frame.columns.intersection(playback.horizon.net[et].index):
+                values = playback.values((et, element), column)
+                cells.setdefault((et, column), {})[element] = values.astype(bool) if column == "in_service" else values
     added = {}
     for each in playback.stand_ins:
         name = f"stand-in for {describe(net, *each.key)}"
@@ -54,9 +60,11 @@ def play_into(net: Net, playback: Playback) -> dict[Key, int]:
     rows = profile_controllers(net)
     level = max((np.max(level) for level in rows.level), default=-1)
     order = max(rows.order, default=-2) + 1
+    as_stored = isinstance(steps, pd.DatetimeIndex) and any(_counts_time(each) for each in rows.object)
     for (et, column), columns in cells.items():
         frame = pd.DataFrame(columns, index=steps)
         frame = frame.loc[:, ~_already_played(frame, theirs.get((et, column)))]
+        frame = frame.set_axis(steps.as_unit("ms").astype("int64")) if as_stored else frame
         if frame.shape[1]:
             _add_controller(net, et, column, frame, level, order)
     return added
@@ -99,6 +107,11 @@ def _check_same_elements(net: Net, playback: Playback) -> None:
 def _time_steps(theirs: Frames, periods: pd.Index) -> pd.Index:
     labelled_alike = bool(theirs) and all(periods.isin(frame.index).all() for frame in theirs.values())
     return periods.rename(None) if labelled_alike else pd.RangeIndex(len(periods))
+
+
+def _counts_time(controller: ConstControl) -> bool:
+    """Whether its time index has become integers, as it does in a JSON file."""
+    return hasattr(controller.data_source, "df") and controller.data_source.df.index.dtype.kind == "i"
 
 
 def _already_played(ours: pd.DataFrame, theirs: pd.DataFrame | None) -> np.ndarray:

@@ -23,6 +23,7 @@ def cell(et, index, column, value):
     ("change", "message"),
     [
         (lambda net: net.poly_cost.drop(1, inplace=True), r'gen 1 \("Dear"\) has no cost. Add one'),
+        (cell("load", 0, "p_mw", np.nan), "load 0: p_mw is not a number"),
         (cell("gen", 1, "min_p_mw", 300), r"Dear.*min_p_mw is 300 but max_p_mw is 200. Lower"),
         (cell("gen", 1, "max_p_mw", np.nan), "Dear.*no max_p_mw. Set it"),
         (cell("gen", 1, "min_up_h", -2), "Dear.*min_up_h is -2.0. Make it 0 or more"),

@@ -7,6 +7,7 @@ import pandapower as pp
 import pandas as pd
 import pytest
 from builders import broken, judge, one_bus, problem_of, triangle, unit
+from scipy import stats
 
 import pp_dsuc as uc
 
@@ -124,3 +125,13 @@ def test_a_curtailed_renewable_absorbs_its_own_shortfall_and_spills_for_others()
     assert broken(judge(problem, [[50, 50]], [1, 0], up=15)) == []
     (short,) = judge(problem, [[50, 50]], [1, 0], up=14).violations
     assert (short.constraint, short.missing_mw) == ("balance_up", pytest.approx(1))
+
+
+@pytest.mark.parametrize("model", [uc.Interval(0, 100), stats.uniform(0, 100)], ids=["interval", "uniform"])
+def test_a_renewable_is_paid_only_for_what_it_delivers(model):
+    net = one_bus(unit(0, 200, 30))
+    pp.create_poly_cost(net, pp.create_sgen(net, 0, 0.0, controllable=True), "sgen", 20)
+    uc.set_uncertainty(net, 0, "sgen", model)
+    (bounds,) = judge(problem_of(net, [100.0]), [[50, 50]], [1, 0], up=50).cost_structures()
+    assert 2500 - 20 <= bounds.support[0] <= 2500
+    assert 3000 <= bounds.support[1] <= 3000 + 20

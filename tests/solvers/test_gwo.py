@@ -6,9 +6,11 @@ import pandas as pd
 import pytest
 from builders import add_unit, one_bus, run, triangle, unit
 from pandapower.toolbox import nets_equal
+from scipy import stats
 from scipy.optimize import minimize_scalar
 
 import pp_dsuc as uc
+from pp_dsuc.evidence import to_ds
 
 VARIANTS = ["plain", "priority", "enhanced", "hybrid"]
 SYSTEM_RULES = {"shortage", "surplus", "balance_up", "balance_down", "spinning_reserve"}
@@ -141,3 +143,33 @@ def test_a_run_leaves_the_net_and_the_profiles_untouched():
     uc.validate_ac(study.run(wolves=5, iterations=2))
     assert nets_equal(study.net, before.net)
     assert study.profiles["load", "p_mw"].equals(before.profiles["load", "p_mw"])
+
+
+@pytest.mark.parametrize(("model", "wind_mw"), [(uc.Interval(20, 100), 25), (uc.Triangular(20, 60, 100), 29)])
+def test_wind_is_curtailed_until_the_reserve_can_cover_its_failure(model, wind_mw):
+    net = one_bus(unit(0, 200, 10, max_reserve_mw=5))
+    uc.set_uncertainty(net, pp.create_sgen(net, 0, 60.0, controllable=True), "sgen", model)
+    schedule = run(net, [100], tolerance_mw=0)
+    assert schedule.status == "feasible"
+    assert schedule.p_mw["sgen", 0][0] == pytest.approx(wind_mw, abs=0.05)
+
+
+def test_two_uncertain_farms_are_curtailed_no_further_than_needed():
+    net, farm = one_bus(unit(0, 200, 10, max_reserve_mw=12)), to_ds(stats.uniform(0, 60), 30)
+    uc.set_uncertainty(net, pp.create_sgens(net, [0, 0], 0.0, controllable=True), "sgen", farm)
+    caps = run(net, [100], tolerance_mw=0).p_mw["sgen"].iloc[0].to_numpy()
+
+    def belief(caps):
+        first, second = np.maximum(caps[:, None] - farm.low, 0)
+        return (first[:, None] + second <= 12 + 1e-5).mean()
+
+    assert belief(caps) >= 0.9 > belief(1.03 * caps)
+
+
+def test_grids_without_limits_do_not_trade_with_each_other():
+    net = one_bus()
+    for price in (10, 20):
+        pp.create_poly_cost(net, pp.create_ext_grid(net, 0), "ext_grid", price)
+    schedule = run(net, [100])
+    assert schedule.p_mw.iloc[0].tolist() == pytest.approx([100, 0])
+    assert "Set the limits to allow trade" in schedule.notes[0]

@@ -106,6 +106,7 @@ def test_a_played_net_can_be_scheduled_and_written_again():
     uc.write_timeseries(net, first)
     sizes = len(net.controller), len(net.gen)
     play(net, "res_bus.p_mw")
+    net = pp.from_json_string(pp.to_json(net))
     assert not net.ext_grid.in_service[0]
     second = run(net, [230, 100])
     assert second.p_mw.equals(first.p_mw)
@@ -119,3 +120,12 @@ def test_the_wrong_net_is_refused_untouched(ieee30):
     with pytest.raises(uc.InputError, match="missing from this net"):
         uc.write_timeseries(net, ieee30)
     assert pp.toolbox.nets_equal(net, before)
+
+
+def test_a_plant_keeps_its_voltage_while_only_its_sgen_units_run():
+    net = triangle()
+    pp.create_poly_cost(net, pp.create_sgen(net, 1, 0.0, controllable=True, min_p_mw=5, max_p_mw=30), "sgen", 1)
+    net.gen["vm_pu"] = [1.0, 1.03]
+    schedule = run(net, [100])
+    assert not schedule.commitment["gen", 1][0]
+    assert uc.validate_ac(schedule).periods.max_vm_pu[0] == pytest.approx(1.03)

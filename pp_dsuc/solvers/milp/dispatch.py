@@ -66,7 +66,7 @@ class Dispatch:
         for _ in range(MOST_SOLVES):
             if not self.system.model.solve():
                 return False
-            if not (self.system.flows.refine() or self.system.pin_down_reserve()):
+            if not (self.system.flows.refine() or self.system.reserves.refine()):
                 break
         return True
 

@@ -46,7 +46,7 @@ class FlowCuts:
         t, k, side, response = map(np.array, zip(*cuts, strict=True))
         new = np.zeros(self._overload.shape, dtype=bool)
         new[t, k, side] = self._overload[t, k, side] == ABSENT
-        self._overload[new] = self._model.add_variables(np.ones(new.sum()), cost=self._penalty)
+        self._overload[new] = self._model.add_slack(np.ones(new.sum()), self._penalty)
         margin, slope = self._tangents(t, k, side, response)
         self._model.add_rows(
             np.ones(len(cuts)),

@@ -30,6 +30,10 @@ class LinearModel:
         self._check(self.highs.addCols(count, *data, 0, none, none, np.zeros(0)))
         return columns
 
+    def add_slack(self, where: ArrayLike, price: ArrayLike) -> Ints:
+        """Columns by which constraints can be missed at a price."""
+        return self.add_variables(where, cost=price)
+
     def add_rows(self, where: ArrayLike, *terms: Term, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> Ints:
         """lower <= sum of the terms <= upper. A term with one axis more than `where` is summed over it."""
         mask = np.asarray(where, dtype=bool)
