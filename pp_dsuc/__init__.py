@@ -19,9 +19,10 @@ _HOMES = {
     "model.unit_data": ("set_unit",),
     "validation.ac": ("AcCheck", "validate_ac"),
     "validation.timeseries": ("write_timeseries",),
+    "io.matpower": ("from_matpower",),
     "io.saved": ("load_schedule",),
     "report.summary": ("summarize",),
-    "run": ("Study", "run_uc"),
+    "run": ("Study", "load_study", "run_uc"),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 _PACKAGES = ("evidence", "networks")

@@ -65,14 +65,28 @@ def _root(
     """
 
 
+StudyName = Annotated[str, typer.Argument(help="A bundled study (ieee30), a study file, or a net or case file.")]
+Load = Annotated[Path | None, typer.Option(help="A table of total load in MW, with or without a time column.")]
+TABLES = "Where a table is ambiguous"
+Decimal = Annotated[str | None, typer.Option(help="The decimal mark: . or ,", rich_help_panel=TABLES)]
+DayFirst = Annotated[
+    bool | None, typer.Option("--day-first/--month-first", help="In 01/02/2026.", rich_help_panel=TABLES)
+]
+Timezone = Annotated[str | None, typer.Option(help="Such as Europe/Berlin.", rich_help_panel=TABLES)]
+
+
 @app.command()
 @_with_run_options
 def run(
-    study: Annotated[str, typer.Argument(help="A bundled study: ieee30.")],
+    study: StudyName,
     out: Annotated[Path, typer.Option(help="The folder for the result.")] = Path("results"),
+    load: Load = None,
     wind_mw: Annotated[float | None, typer.Option(help="Rated wind power of a bundled study.")] = None,
     load_deviation: Annotated[float | None, typer.Option(help="Its load uncertainty, such as 0.15.")] = None,
     progress: Annotated[bool, typer.Option(help="Show progress on standard error.")] = True,
+    decimal: Decimal = None,
+    day_first: DayFirst = None,
+    timezone: Timezone = None,
     **options: Any,
 ) -> None:
     """Schedule a study, check it by AC power flow and save the result."""
@@ -80,10 +94,27 @@ def run(
     from pp_dsuc.commands import open_study, run_and_save
     from pp_dsuc.report.summary import summarize
 
-    opened = open_study(study, _given({"wind_mw": wind_mw, "load_deviation": load_deviation}))
+    parameters = _given({"wind_mw": wind_mw, "load_deviation": load_deviation})
+    opened = open_study(
+        study, parameters, load, _given({"decimal": decimal, "day_first": day_first, "timezone": timezone})
+    )
     schedule, ac = run_and_save(opened, out, {**parsed, "progress": progress})
     print(f"{summarize(schedule, ac)}\n\nSaved in {out}")
     raise typer.Exit(VIOLATED if schedule.status == "violated" else HOLDS)
+
+
+@app.command()
+def init(
+    net: Annotated[Path, typer.Argument(help="A pandapower net (.json, .xlsx) or a MATPOWER case (.m, .mat).")],
+    out: Annotated[Path, typer.Option(help="The folder for the study, or the name of its .toml file.")] = Path(),
+    load: Load = None,
+    typical_unit_data: Annotated[bool, typer.Option(help="Fill empty cells with typical values in each run.")] = False,
+) -> None:
+    """Write a study file for a net, with a unit table to edit in a spreadsheet."""
+    from pp_dsuc.io.template import write_study
+
+    written = write_study(net, out, load, typical_unit_data)
+    print(f"Wrote {', '.join(map(str, written))}.\nEdit them, then run:  pp-dsuc run {written[0]} --out results")
 
 
 def main() -> None:

@@ -2,9 +2,12 @@
 
 import warnings
 from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 from pp_dsuc.grid.elements import Net
+from pp_dsuc.io.study_file import read_study
 from pp_dsuc.model.assemble import assemble_schedule
 from pp_dsuc.model.build import build_islands
 from pp_dsuc.model.options import parse_options
@@ -64,3 +67,8 @@ class Study:
 
     def __repr__(self) -> str:
         return f"<Study of {len(self.net.bus)} buses with options {self.options}>"
+
+
+def load_study(path: str | PathLike[str]) -> Study:
+    """Reads a study file with its net and its tables. See docs/files.md."""
+    return Study(**vars(read_study(Path(path))))

@@ -19,4 +19,4 @@ def pandapower_flows(net, keys):
         if et in RESULTS:
             table, column, sign = RESULTS[et]
             flows[et, element] = sign * net[f"res_{table}"].at[element, column]
-    return pd.Series(flows)
+    return pd.Series(flows).rename_axis(keys.names)

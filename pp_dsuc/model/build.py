@@ -1,6 +1,6 @@
 """From a net and its profiles to one Problem per island."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -17,11 +17,13 @@ from pp_dsuc.model.injections import LOAD_TABLES, SIGN, dcline_injections, flowi
 from pp_dsuc.model.options import Options
 from pp_dsuc.model.problem import Branches, Inputs, Losses, Problem
 from pp_dsuc.model.profiles import Horizon
+from pp_dsuc.model.typical import WITHOUT_DATA, assume_typical_data, lacks_commitment_data
 from pp_dsuc.model.uncertainty import UNCERTAIN_TABLES, read_uncertainty, uncertain_cells
 from pp_dsuc.model.unit_data import UNIT_TABLES
 from pp_dsuc.model.units import UnitRow, build_units, find_units
 
 CERTAIN = DSStructure(0.0, 0.0)
+MOST_UNIT_PERIODS = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +57,16 @@ def build_islands(horizon: Horizon, options: Options) -> list[Island]:
     for et in {"ext_grid", *UNCERTAIN_TABLES}:
         check_version(net, et)
     topology = read_topology(net, ac_voltages=options.voltages == "ac")
+    if options.typical_unit_data:
+        assume_typical_data(horizon, find_units(replace(horizon, notes=[])))
     matrices, rows, inputs = Matrices(topology), find_units(horizon), read_inputs(horizon)
+    if len(horizon) > 1 and lacks_commitment_data(rows):
+        horizon.notes.append(WITHOUT_DATA)
+    if len(horizon) * len(rows) > MOST_UNIT_PERIODS:
+        raise InputError(
+            f"{len(rows)} units over {len(horizon)} periods exceed the limit of {MOST_UNIT_PERIODS} unit-periods. "
+            "Schedule fewer periods at a time."
+        )
     background = _background(horizon, topology, rows, inputs)
     rating = _ratings(horizon, topology)
 

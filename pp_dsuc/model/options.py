@@ -1,13 +1,14 @@
 """The options of a run: one schema for Python, study files and the command line."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from pp_dsuc.errors import InputError, did_you_mean
 
 Dependence = Literal["independent", "perfect", "opposite", "unknown"]
+Schema = TypeVar("Schema", bound=BaseModel)
 NonNegative = Annotated[float, Field(ge=0)]
 
 
@@ -34,6 +35,7 @@ class Options(BaseModel):
     tolerance_mw: float = Field(0.1, ge=0, description="Imbalance that needs no reserve.")
     imbalance_cost: float = Field(0.1, ge=0, description="Cost per hour of uncovered imbalance squared.")
     step_h: float | None = Field(None, gt=0, description="Hours per period: from the time index, else 1.")
+    typical_unit_data: bool = Field(False, description="Assume typical commitment data where a unit has none.")
     variant: Literal["hybrid", "enhanced", "priority", "plain"] = Field(
         "hybrid", description="The GWO variant. The last three are the paper's."
     )
@@ -50,13 +52,16 @@ class Options(BaseModel):
 
 
 def parse_options(given: Mapping[str, Any]) -> Options:
+    return validated(Options, given, "option")
+
+
+def validated(schema: type[Schema], given: Mapping[str, Any], noun: str) -> Schema:
     for name in given:
-        if name not in Options.model_fields:
-            raise InputError(f"Unknown option {name!r}. {did_you_mean(name, Options.model_fields)}")
+        if name not in schema.model_fields:
+            raise InputError(f"Unknown {noun} {name!r}. {did_you_mean(name, schema.model_fields)}")
     try:
-        return Options(**given)
+        return schema(**given)
     except ValidationError as error:
         problem = min(error.errors(), key=lambda found: found["type"].endswith("_type"))
-        name = str(problem["loc"][0])
-        cure = problem["msg"].replace("Input should", "It should", 1)
-        raise InputError(f"Option {name} is {problem['input']!r}. {cure}.") from None
+        cure = problem["msg"].replace("Input should", "It should", 1).replace("Value error, it", "It")
+        raise InputError(f"{noun.capitalize()} {problem['loc'][0]} is {problem['input']!r}. {cure}.") from None

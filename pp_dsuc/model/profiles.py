@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,12 @@ from pp_dsuc.arrays import Floats
 from pp_dsuc.errors import InputError, did_you_mean
 from pp_dsuc.grid.elements import Net, describe, flag
 from pp_dsuc.grid.ratings import static_columns
+from pp_dsuc.model.columns import NOTES_KEY
 from pp_dsuc.model.controllers import controller_profiles, profile_controllers, reset_played_loads, snapshot
+from pp_dsuc.model.periods import MOST_PERIODS, common_index, simbench_step, step_hours
 
 Frames = dict[tuple[str, str], pd.DataFrame]
 
-MOST_PERIODS = 40_000
 _POWER = ("p_mw", "scaling", "in_service")
 _LIMITS = ("min_p_mw", "max_p_mw")
 SCHEDULED = {
@@ -82,8 +84,8 @@ class Horizon:
 
 def read_horizon(net: Net, profiles: Any, step_h: float | None) -> Horizon:
     """The horizon holds its own copy of the net."""
-    notes: list[str] = []
     given_net, net = net, snapshot(net)
+    notes: list[str] = str(net.get(NOTES_KEY) or "").splitlines()
     if profiles is None:
         profiles = controller_profiles(given_net)
         if not profiles:
@@ -98,18 +100,22 @@ def read_horizon(net: Net, profiles: Any, step_h: float | None) -> Horizon:
     if len(net.controller) and net.controller.in_service.any():
         notes.append("Controllers other than ConstControl act in the AC check only, not in the schedule.")
     if not isinstance(profiles, Mapping):
-        profiles = {("load", "p_mw"): spread_total_load(net, profiles)}
+        profiles = {("load", "p_mw"): spread_total_load(net, profiles, notes)}
     frames = {}
     for key, given in profiles.items():
         frame = _checked_frame(net, key, given)
         if frame.shape[1] and _is_used(net, key, frame, notes):
             frames[key] = frame
-    index = _common_index(frames)
+    index = common_index(frames)
+    if step_h is None and (step_h := simbench_step(given_net, index)):
+        notes.append(
+            f"Periods are {step_h:g} h long, as in the net's SimBench profiles. Give step_h for another length."
+        )
     frames = {key: frame.set_axis(index) for key, frame in frames.items()}
-    return Horizon(net, frames, index, _step_hours(index, step_h), notes)
+    return Horizon(net, frames, index, step_hours(index, step_h), notes)
 
 
-def spread_total_load(net: Net, total_mw: Any) -> pd.DataFrame:
+def spread_total_load(net: Net, total_mw: Any, notes: list[str] | None = None) -> pd.DataFrame:
     """Scales every load by one factor per period, so that the loads in service add up to the total."""
     if isinstance(total_mw, pd.DataFrame) and total_mw.shape[1] == 1:
         total_mw = total_mw.iloc[:, 0]
@@ -121,21 +127,32 @@ def spread_total_load(net: Net, total_mw: Any) -> pd.DataFrame:
     series = _numbers(pd.Series(total_mw).to_frame(), lambda _: "The total load").iloc[:, 0]
     if (series < 0).any():
         raise InputError(f"The total load is {series.min():g} MW in period {series.idxmin()}. Make it 0 or more.")
+    base = base_load_mw(net)
+    if notes is not None and len(series) and not base / 20 <= series.max() <= base * 5:
+        notes.append(
+            f"The total load peaks at {series.max():g} MW, but the net's loads add up to {base:g} MW. Check its unit."
+        )
+    return pd.DataFrame(
+        np.outer(series / base, static_columns(net)("load", "p_mw", 0.0)[0]), series.index, net.load.index
+    )
+
+
+def base_load_mw(net: Net) -> float:
+    """What the loads in service add up to."""
     read = static_columns(net)
-    p_mw = read("load", "p_mw", np.nan)[0]
+    p_mw = read("load", "p_mw", np.nan)[0] * read("load", "scaling", 1.0)[0]
     counted = flag(net.load, "in_service", True) & net.load.bus.isin(net.bus.index[net.bus.in_service])
     if (unset := counted & ~np.isfinite(p_mw)).any():
         raise InputError(
-            f"{describe(net, 'load', unset.idxmax())}: p_mw is not a number, so it has no share of the total. Set it."
+            f"{describe(net, 'load', unset.idxmax())}: p_mw is not a number, so it has no share of a total. Set it."
         )
-    p_mw = np.nan_to_num(p_mw)
-    base = float((p_mw * read("load", "scaling", 1.0)[0])[counted].sum())
+    base = float(p_mw[counted].sum())
     if base <= 0:
         raise InputError(
             f"The net's loads add up to {base:g} MW, so a total cannot be spread over them. "
             "Give the loads a p_mw, or give a profile per load."
         )
-    return pd.DataFrame(np.outer(series / base, p_mw), series.index, net.load.index)
+    return base
 
 
 def _checked_frame(net: Net, key: Any, given: Any) -> pd.DataFrame:
@@ -175,8 +192,8 @@ def find_element(net: Net, et: str, label: Any, place: str) -> int:
     """The element that a label stands for: its index or its name."""
     table = net[et]
     if not isinstance(label, str):
-        if label in table.index:
-            return int(label)
+        if isinstance(label, Real) and not isinstance(label, bool) and label in table.index:
+            return int(float(label))
         raise InputError(f"{place}: there is no {et} {label!r} in the net. Use an index or a name of net.{et}.")
     text = label.strip()
     names = table["name"].dropna().astype(str).str.strip() if "name" in table else pd.Series([], dtype=str)
@@ -239,63 +256,3 @@ def _is_used(net: Net, key: tuple[str, str], frame: pd.DataFrame, notes: list[st
 def _shifts_phase(rows: pd.DataFrame) -> bool:
     ideal = "tap_changer_type" in rows and rows.tap_changer_type.isin(["Ideal", "Tabular"]).any()
     return bool(ideal or ("tap_step_degree" in rows and rows.tap_step_degree.fillna(0).any()))
-
-
-def _common_index(frames: Frames) -> pd.Index:
-    if not frames or not all(len(frame) for frame in frames.values()):
-        raise InputError("The profiles hold no period. Give at least one row for at least one element.")
-    first_key, first = next(iter(frames.items()))
-    index = first.index
-    for key, frame in frames.items():
-        if len(frame) != len(index):
-            raise InputError(
-                f"Profile {key} has {len(frame)} periods but {first_key} has {len(index)}. Give all the same rows."
-            )
-        if frame.index.equals(pd.RangeIndex(len(frame))) and isinstance(index, pd.DatetimeIndex):
-            continue
-        if isinstance(frame.index, pd.DatetimeIndex) and index.equals(pd.RangeIndex(len(index))):
-            first_key, index = key, frame.index
-        elif not _same_labels(frame.index, index):
-            raise InputError(f"Profiles {first_key} and {key} label their periods differently. Give them one index.")
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp()
-    if not isinstance(index, pd.DatetimeIndex) and not (index.is_unique and index.nlevels == 1):
-        raise InputError("The profiles' index repeats a period or has several levels. Use reset_index(drop=True).")
-    return index.rename("period")
-
-
-def _same_labels(a: pd.Index, b: pd.Index) -> bool:
-    return bool(np.array_equal(a.to_numpy(dtype=object), b.to_numpy(dtype=object)))
-
-
-def _step_hours(index: pd.Index, step_h: float | None) -> float:
-    if index.inferred_type in ("string", "datetime", "date", "time", "mixed") and step_h is None and len(index) > 1:
-        raise InputError(
-            f"The periods are labelled like {index[0]!r}, which gives no step length. "
-            "Convert the index with pandas.to_datetime, or give step_h."
-        )
-    if not isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex) or len(index) < 2:
-        if index.dtype.kind in "iuf" and len(index) > 1:
-            steps = np.diff(index.to_numpy(dtype=float))
-            _check_even(index, steps)
-            if step_h is None and not np.isclose(steps[0], 1):
-                raise InputError(f"The periods are numbered in steps of {steps[0]:g}. Give step_h, in hours.")
-        return step_h or 1.0
-    steps = ((index[1:] - index[:-1]) / pd.Timedelta(hours=1)).to_numpy()
-    _check_even(index, steps)
-    if step_h is not None and not np.isclose(step_h, steps[0]):
-        raise InputError(f"step_h is {step_h:g} but the time index steps by {steps[0]:g} h. Leave step_h out.")
-    return float(steps[0])
-
-
-def _check_even(index: pd.Index, steps: Floats) -> None:
-    usual = np.sort(steps)[len(steps) // 2]
-    uneven = ~np.isclose(steps, usual) | (steps <= 0)
-    if uneven.any():
-        place = int(np.argmax(uneven))
-        naive = isinstance(index, pd.DatetimeIndex) and index.tz is None
-        raise InputError(
-            f"The periods are not evenly spaced in rising order: {index[place]} is followed by {index[place + 1]}. "
-            "Sort them, and fill or drop rows."
-            + (" If the clocks changed there, give the times a time zone." if naive else "")
-        )

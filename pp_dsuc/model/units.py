@@ -28,6 +28,12 @@ class UnitRow:
     p_min: Floats  # [t], NaN if unset
     p_max: Floats
 
+    @property
+    def stays_on(self) -> bool:
+        """An ext_grid does, unless its data says that it can be switched."""
+        switched = any(name in self.data for name in SWITCHING) or self.data.get("must_run") is False
+        return self.key[0] == "ext_grid" and not switched
+
 
 def find_units(horizon: Horizon) -> list[UnitRow]:
     net, found, ignored = horizon.net, [], []
@@ -165,8 +171,7 @@ def _limits(
 
 
 def _must_run(row: UnitRow) -> bool:
-    stays_on = row.key[0] == "ext_grid" and not any(name in row.data for name in SWITCHING)
-    return row.renewable or bool(row.data.get("must_run", stays_on))
+    return row.renewable or bool(row.data.get("must_run", row.stays_on))
 
 
 def _initial_output(row: UnitRow, p_min: float) -> float:

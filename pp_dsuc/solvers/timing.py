@@ -34,13 +34,20 @@ def read_timing(problem: Problem) -> Timing:
     too_high = lowest_before > units.shutdown_mw[np.maximum(t[:, 0] - 1, 0)] + SLACK_MW / 10
     held_on = (status > 0) & ((t < count(units.min_up_h - hours_before)) | too_high)
     held_off = (status < 0) & (t < count(units.min_down_h - hours_before))
+    # Such a unit gains nothing by stopping, and on it supports the voltage.
+    idles_free = (units.p_min == 0) & (units.fuel.per_hour(0 * units.p_min) <= 0) & units.available
+    idles_free &= (units.startup_mw <= units.ramp_up_mw) & (units.shutdown_mw <= units.ramp_down_mw) & ~held_off
+    is_on = (
+        (status > 0) | (np.isnan(status) & np.isnan(units.initial_p_mw)) | ((status < 0) & ~units.tier_cost.any(axis=1))
+    )
+    always_on = (units.must_run & units.available) | (idles_free.all(axis=0) & is_on)
     outage_next = np.vstack([~units.available[1:], np.zeros_like(units.available[:1])])
     return Timing(
         min_up=np.maximum(count(units.min_up_h), 1),
         min_down=np.maximum(count(units.min_down_h), 1),
         was_on=np.where(np.isnan(status), FREE, status > 0).astype(np.int64),
         hours_before=hours_before,
-        forced_on=np.logical_and.accumulate(held_on & units.available) | (units.must_run & units.available),
+        forced_on=np.logical_and.accumulate(held_on & units.available) | always_on,
         forced_off=held_off | ~units.available,
         shutdown_mw=np.where(outage_next, np.inf, units.shutdown_mw),
     )

@@ -5,6 +5,7 @@ from concurrent.futures import Executor
 import numpy as np
 
 from pp_dsuc.arrays import Floats
+from pp_dsuc.errors import InputError
 from pp_dsuc.model.problem import Problem, Solution
 from pp_dsuc.solvers.gwo.hunt import STAY, Scratch, Step, Wolves, advance
 from pp_dsuc.solvers.gwo.tables import fleet_table, limits_table, needs_table
@@ -14,11 +15,16 @@ from pp_dsuc.solvers.milp.system import linear_balance
 
 WATCH_ABOVE = 0.85  # of its rating, a branch joins those that every wolf is checked against
 SETTLING_ROUNDS = 50
+MOST_GENES = 200_000_000  # about 3.4 GB
 
 
 class Pack:
     def __init__(self, problem: Problem, executor: Executor, threads: int) -> None:
         self.problem, self._executor = problem, executor
+        if (fitting := MOST_GENES // problem.units.p_max.size) < problem.options.wolves:
+            raise InputError(
+                f"{problem.options.wolves} wolves of this size need too much memory. Use {fitting} or fewer."
+            )
         self.wolves = Wolves.empty(problem.options.wolves, problem.shape)
         self.leaders = Wolves.empty(3, problem.shape)
         self._fleet = fleet_table(problem)

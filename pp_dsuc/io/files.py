@@ -1,0 +1,54 @@
+"""Opening users' files: size limits and text encodings."""
+
+import codecs
+import re
+import zipfile
+from pathlib import Path
+
+from pp_dsuc.errors import InputError, did_you_mean
+
+MOST_BYTES = 200 * 2**20
+MOST_UNPACKED_BYTES = 2**30
+_MARKS = (
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def check_file(path: Path) -> None:
+    if not path.is_file():
+        if path.exists():
+            raise InputError(f"{path} is no file. Name the file itself.")
+        beside = [each.name for each in path.parent.glob(f"*{path.suffix}")] if path.parent.is_dir() else []
+        raise InputError(
+            f"{path} does not exist. {did_you_mean(path.name, beside, 5) if beside else 'Check the path.'}"
+        )
+    if (size := path.stat().st_size) > MOST_BYTES:
+        raise InputError(f"{path} has {size / 2**20:.0f} MB, over the limit of {MOST_BYTES // 2**20} MB. Split it.")
+    if zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as archive:
+            if sum(each.file_size for each in archive.infolist()) > MOST_UNPACKED_BYTES:
+                raise InputError(f"{path} unpacks to over {MOST_UNPACKED_BYTES // 2**20} MB, the limit. Split it.")
+
+
+def read_text(path: Path) -> str:
+    """With every line ending as a newline. What is not Unicode is read as Windows-1252."""
+    try:
+        check_file(path)
+        data = path.read_bytes()
+    except (OSError, zipfile.BadZipFile) as error:
+        raise InputError(
+            f"{path} cannot be read ({error}). Close it in other programs, and check its rights."
+        ) from error
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and data[:400].count(0) > len(data[:400]) // 4:
+        encoding = "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"
+    text = data.decode(encoding or "utf-8", errors="replace" if encoding else "surrogateescape")
+    text = re.sub("[\udc80-\udcff]", lambda found: bytes([ord(found[0]) & 0xFF]).decode("cp1252", "replace"), text)
+    text = text.rstrip("\x1a\0").replace("\ufeff", "")
+    if "\0" in text:
+        raise InputError(f"{path} is no text file. Save it as text in UTF-8.")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

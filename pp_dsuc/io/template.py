@@ -1,0 +1,148 @@
+"""A new study for a net file: a commented study file and its tables."""
+
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from pp_dsuc.errors import InputError
+from pp_dsuc.io.files import check_file
+from pp_dsuc.io.frames import as_text
+from pp_dsuc.io.nets import read_net
+from pp_dsuc.io.study_file import FORMAT_VERSION
+from pp_dsuc.io.tables.units import unit_table
+from pp_dsuc.model.controllers import controller_profiles
+from pp_dsuc.model.options import Options
+from pp_dsuc.model.profiles import base_load_mw
+
+# A made-up working day, as shares of its peak.
+EXAMPLE_DAY = (
+    0.68,
+    0.65,
+    0.63,
+    0.63,
+    0.65,
+    0.70,
+    0.79,
+    0.88,
+    0.93,
+    0.95,
+    0.96,
+    0.96,
+    0.95,
+    0.94,
+    0.93,
+    0.93,
+    0.96,
+    1.00,
+    1.00,
+    0.97,
+    0.92,
+    0.86,
+    0.79,
+    0.72,
+)
+NOT_IN_FILES = ("progress", "threads")
+
+TEMPLATE = """\
+# Run this study with:  pp-dsuc run {name} --out results
+format_version = {version}
+
+# Paths count from this file. Tables can be CSV or xlsx; "book.xlsx#Sheet" picks a sheet.
+net = {net}
+
+# A row per unit. A filled cell takes the place of the net's value, and an empty one leaves it.
+# Durations are hours; startup_tiers are written like 0h:500 8h:900 (least hours off, cost).
+units = "{units}"
+
+# Total load in MW, with or without a time column.
+{load}
+
+# Listed in every result. Remove what is no longer true.
+assumed = [{assumed}]
+
+[profiles]
+# A row per period, and a column per element that is headed by its index or name.
+# sgen.p_mw = "wind.csv"
+# gen.in_service = "availability.csv"
+
+# One block per model. Kinds: {kinds}.
+# [[uncertainty]]
+# et = "load"
+# element = "all"  # or an index, a name, or a list of them
+# kind = "triangular"
+# low = 0.95  # each value can also be a list, with one entry per period
+# mode = 1.0
+# high = 1.05
+# relative = true  # a factor on the profile; otherwise MW
+
+[options]
+{options}
+
+[files]
+# Needed only where a table is ambiguous.
+# decimal = ","
+# day_first = true
+# timezone = "Europe/Berlin"
+"""
+
+
+def write_study(net_file: Path, out: Path, load: Path | None, typical_unit_data: bool) -> list[Path]:
+    """Returns the files that it wrote. `out` is a folder, or the study file itself."""
+    study = out if out.suffix.lower() == ".toml" else out / "study.toml"
+    prefix = "" if study.stem == "study" else f"{study.stem}_"
+    net, units, example = read_net(net_file), f"{prefix}units.csv", f"{prefix}load.csv"
+    # The byte-order mark makes Excel read the names as UTF-8.
+    texts = {
+        units: "\ufeff" + unit_table(net).map(as_text).to_csv(index=False, lineterminator="\n", float_format="%.12g")
+    }
+    line, assumed = '# The net\'s own ConstControl profiles are used unless a file is given.\n# load = "load.csv"', ""
+    if load is not None:
+        check_file(Path(str(load).partition(".xlsx#")[0] + ".xlsx" * (".xlsx#" in str(load))))
+        line = f"load = {_quoted(load, study)}"
+    elif not controller_profiles(net):
+        day = pd.Series(np.round(base_load_mw(net) * np.array(EXAMPLE_DAY), 4), name="load_mw").rename_axis("hour")
+        texts[example], line = day.to_csv(lineterminator="\n"), f'load = "{example}"'
+        assumed = f'"The load in {example} is an example day that peaks at the load of the net."'
+    texts[study.name] = TEMPLATE.format(
+        name=study.name,
+        version=FORMAT_VERSION,
+        net=_quoted(net_file, study),
+        units=units,
+        load=line,
+        assumed=assumed,
+        kinds="interval, triangular, trapezoidal, weibull_wind, distribution, focal_elements",
+        options=_options({"typical_unit_data": True} if typical_unit_data else {}),
+    )
+    paths = [study.with_name(name) for name in texts]
+    if taken := [path for path in paths if path.exists()]:
+        cure = f"use it with --load {taken[0]}" if taken[0].name == example else "move it away"
+        raise InputError(f"{taken[0]} exists already and is left alone. Name another folder with --out, or {cure}.")
+    try:
+        study.parent.mkdir(parents=True, exist_ok=True)
+        for path, text in zip(paths, texts.values(), strict=True):
+            path.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise InputError(
+            f"{study.parent} cannot be written ({error.strerror}). Name another folder with --out."
+        ) from error
+    return paths[::-1]
+
+
+def _quoted(path: Path, study: Path) -> str:
+    try:
+        name = Path(os.path.relpath(path.resolve(), study.resolve().parent))
+    except ValueError:  # on another drive
+        name = path.resolve()
+    return json.dumps(name.as_posix(), ensure_ascii=False)
+
+
+def _options(chosen: dict[str, object]) -> str:
+    lines = []
+    for name, field in Options.model_fields.items():
+        if name not in NOT_IN_FILES and field.default is not None:
+            setting = f"{'# ' * (name not in chosen)}{name} = {json.dumps(chosen.get(name, field.default))}"
+            lines.append(f"{setting:38}# {field.description}")
+    return "\n".join(lines)
