@@ -17,7 +17,7 @@ from pp_dsuc.io.nets import read_net
 from pp_dsuc.io.tables.conventions import Conventions
 from pp_dsuc.io.tables.profiles import Profile, read_profile, read_total_load
 from pp_dsuc.io.tables.units import apply_unit_table
-from pp_dsuc.model.controllers import controller_profiles
+from pp_dsuc.model.controllers import controller_profiles, profile_controllers, reset_played_loads
 from pp_dsuc.model.options import parse_options, validated
 from pp_dsuc.model.profiles import SCHEDULED, Frames, find_element, spread_total_load
 from pp_dsuc.model.uncertainty import KINDS, PARAMETRIC, UNCERTAIN_TABLES, from_spec, set_uncertainty
@@ -94,7 +94,23 @@ def read_profiles(
         key: each.frame.set_axis(index) if not each.timed and len(each.frame) == len(index) else each.frame
         for key, each in read.items()
     }
-    return frames, [note for each in read.values() for note in each.notes]
+    if index.name == "hour":
+        net.pop("profiles", None)  # a SimBench net's own step must not overrule the table's
+    return _over_controllers(net, frames), [note for each in read.values() for note in each.notes]
+
+
+def _over_controllers(net: Net, frames: Frames) -> Frames:
+    """Lays the files over the net's own profiles, if those have as many periods."""
+    theirs, index = controller_profiles(net), next(iter(frames.values())).index
+    if not theirs or any(len(frame) != len(index) for frame in (*theirs.values(), *frames.values())):
+        return frames
+    reset_played_loads(net, net, {key: frame for key, frame in theirs.items() if key not in frames})
+    net.controller = net.controller.drop(profile_controllers(net).index)
+    merged = {key: frame if frame.index.dtype.kind == "M" else frame.set_axis(index) for key, frame in theirs.items()}
+    for key, frame in frames.items():
+        kept = merged[key].drop(columns=frame.columns, errors="ignore").set_axis(frame.index) if key in merged else None
+        merged[key] = pd.concat([frame, kept], axis=1)
+    return merged
 
 
 def _read_toml(path: Path) -> dict[str, Any]:

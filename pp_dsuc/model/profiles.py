@@ -82,7 +82,7 @@ class Horizon:
         return (et, column) in self.frames and element in self.frames[et, column].columns
 
 
-def read_horizon(net: Net, profiles: Any, step_h: float | None) -> Horizon:
+def read_horizon(net: Net, profiles: Any, step_h: float | None, check_step: bool = True) -> Horizon:
     """The horizon holds its own copy of the net."""
     given_net, net = net, snapshot(net)
     notes: list[str] = str(net.get(NOTES_KEY) or "").splitlines()
@@ -91,7 +91,7 @@ def read_horizon(net: Net, profiles: Any, step_h: float | None) -> Horizon:
         if not profiles:
             raise InputError(
                 "There are no profiles, and the net has no ConstControl that holds one. Give a series of total "
-                "load in MW, or {('load', 'p_mw'): DataFrame}."
+                "load in MW, or {('load', 'p_mw'): DataFrame} as simbench.get_absolute_values returns it."
             )
         if reset_played_loads(net, given_net, profiles):
             notes.append("A time series has overwritten the loads' p_mw, so their power factor is taken at their peak.")
@@ -112,7 +112,7 @@ def read_horizon(net: Net, profiles: Any, step_h: float | None) -> Horizon:
             f"Periods are {step_h:g} h long, as in the net's SimBench profiles. Give step_h for another length."
         )
     frames = {key: frame.set_axis(index) for key, frame in frames.items()}
-    return Horizon(net, frames, index, step_hours(index, step_h), notes)
+    return Horizon(net, frames, index, step_hours(index, step_h) if check_step else np.nan, notes)
 
 
 def spread_total_load(net: Net, total_mw: Any, notes: list[str] | None = None) -> pd.DataFrame:

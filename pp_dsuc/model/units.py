@@ -99,13 +99,15 @@ def build_units(
     ample = 2 * (other_mw + sum(_largest_limit(row) for row in rows)) + 1
     endless = {row.key for row in rows if not row.renewable and not (row.p_max < UNLIMITED_MW).all()}
     # Two units without limits would trade with each other without end.
-    lowest = {row.key: -surplus_mw if endless - {row.key} else np.full(len(horizon), -ample) for row in rows}
+    lowest = {
+        row.key: -surplus_mw / len(endless) if endless - {row.key} else np.full(len(horizon), -ample) for row in rows
+    }
     if barred := [
         row.key for row in rows if endless - {row.key} and row.key[0] == "ext_grid" and np.isnan(row.p_min).any()
     ]:
         horizon.notes.append(
-            f"{describe_all(horizon.net, barred)}: no min_p_mw, and another unit has no max_p_mw, so no more is "
-            "exported than the surplus of unscheduled generation. Set the limits to allow trade."
+            f"{describe_all(horizon.net, barred)}: no min_p_mw, and another unit has no max_p_mw, so each "
+            "exports at most an equal share of the surplus of unscheduled generation. Set the limits to allow trade."
         )
     limits = np.array([_limits(horizon, row, forecast.get(row.key), lowest[row.key], ample) for row in rows])
     p_min, p_max = np.ascontiguousarray(limits.reshape(len(rows), 2, len(horizon)).transpose(1, 2, 0))

@@ -119,6 +119,8 @@ def test_arithmetic_and_later_statements_are_followed(load):
         as_text(case).replace("0.0576", "0.1728/sqrt(9)").replace("\t0.017\t", " ... wrapped\n 0.02 - 3e-3, ")
         + """
         %{
+        %{
+        %}
         mpc.bus(:, 3) = 0;
         %}
         mpc.bus_name = {'a; 50%', 'b', 'c', 'd', 'e', 'f', 'g', 'h', 'it''s'};

@@ -7,6 +7,8 @@ import pandapower as pp
 import pandas as pd
 import pytest
 from builders import problem_of, triangle
+from pandapower.control import ConstControl
+from pandapower.timeseries import DFData
 from terminal import QUICK_FLAGS, pp_dsuc
 
 import pp_dsuc as uc
@@ -62,11 +64,14 @@ def test_format_1_opens_whole():
         ("study.toml", "load.csv", "lod.csv", "does not exist. Did you mean 'load.csv'"),
         ("study.toml", "case.m", "net.p", "pickle"),
         ("units.csv", "min_up_h", "minimum_up", "unknown column 'minimum_up'. Did you mean 'min_up_h'"),
+        ("units.csv", "min_p_mw", "min_p_mw (%)", "in percent"),
+        ("units.csv", "550.5", "1.500", "no thousands separator"),
+        ("units.csv", "min_up_h", "cp0_eur", "line 3: gen 0 .* has a piecewise cost"),
         ("units.csv", "gen,1,", "gen,0,", "line 4: gen 0 .* in line 3 as well"),
         ("units.csv", "gen,1,", "gen,5,", "line 4: there is no gen 5"),
         ("units.csv", "Nord", "G3 at bus 20", "line 3: the row's name or bus is not that of gen 0"),
         ("units.csv", ",2.5,", ",-2.5,", "line 3: gen 0 .* min_up_h is -2.5"),
-        ("units.csv", "4h:550.5", "4 550", "Write it like 0h:500 8h:900"),
+        ("units.csv", "4h:550.5", "4 550", "Write it like 0h:900 8h:1500"),
     ],
 )
 def test_mistakes_are_named(folder, file, old, new, message):
@@ -128,3 +133,13 @@ def test_a_net_without_load_or_of_excessive_size_is_refused(folder):
     with Path("huge.csv").open("wb") as file:
         file.truncate(201 * 2**20)
     assert "over the limit of 200 MB" in pp_dsuc("run", "net.json", "--load", "huge.csv").err
+
+
+def test_files_are_laid_over_the_nets_own_profiles(folder):
+    net = triangle()
+    ConstControl(net, "sgen", "p_mw", pp.create_sgen(net, 1, 50.0), 0, DFData(pd.DataFrame([5.0, 7.0])))
+    pp.to_json(net, "net.json")
+    Path("load.csv").write_text("hour,load\n1,90\n2,110\n")
+    Path("study.toml").write_text('net = "net.json"\nload = "load.csv"')
+    study = uc.load_study("study.toml")
+    assert problem_of(study.net, study.profiles).demand_mw.tolist() == pytest.approx([85, 103])

@@ -36,6 +36,11 @@ def test_encodings(read, encoding):
         "load\n950,5\n1.200,0\n1.010,25\n",
         "load\n950.5\n1,200.0\n1,010.25\n",
         "1,950.5\n2,1200\n3,1010.25\n",
+        "0\n950.5\n1200\n1010.25\n",
+        "Load in kW\nhour,load\n1,950500\n2,1200000\n3,1010250\nSource: ours\n",
+        "hour,Load MW w/o PV\nHE01,950.5\nHE02,1200\nHE03,1010.25\n",
+        "time,LoadGW\nhh:mm,GW\n00:00,0.9505\n01:00,1.2\n02:00,1.01025\n",
+        "hour,load\n0-1,950.5\n1-2,1200\n2-3,1010.25\n",
         "1 950.5\n2 1200\n3 1010.25\n",
         "hour   load\n1   950.5\n2   1200\n3   1010.25\n",
         ",load\n0,950.5\n1,1200\n2,1010.25\n",
@@ -82,6 +87,12 @@ def test_date_spellings(read, times):
         ("hour,load\n0,1\n0.5,2\n1,3\n", 0.5),
         ("hour,load\n0,1\n2,2\n4,3\n", 2),
         ("hour,load\n23,1\n24,2\n1,3\n", 1),
+        ("hour,load\n0030,1\n0100,2\n0130,3\n", 0.5),
+        ("time (s),load\n0,1\n900,2\n1800,3\n", 0.25),
+        ("hour,minute,load\n0,0,1\n0,30,2\n1,0,3\n", 0.5),
+        ("day,period,load\n1,1,1\n1,2,2\n2,1,3\n", 1),
+        ("date,hour,interval,load\n2026-03-14,1,1,1\n2026-03-14,1,2,2\n2026-03-14,2,1,3\n", 0.5),
+        ("date,time,load\n2026-03-14,22:00,1\n,23:00,2\n,00:00,3\n", 1),
         ("minute,load\n0,1\n15,2\n30,3\n", 0.25),
         ("date;time;load\n14.03.2026;23:45;1\n15.03.2026;00:00;2\n15.03.2026;00:15;3\n", 0.25),
         ("Date,Hour Ending,Load\n2026-03-14,23,1\n2026-03-14,24,2\n2026-03-15,1,3\n", 1),
@@ -128,6 +139,11 @@ def test_what_is_ambiguous_is_refused_until_it_is_stated(read, text, message, co
         ("", "is empty"),
         ("hour,load\n", "no row of values"),
         ("load\nn/a\n5\n6\n", "line 2.*missing"),
+        ("18O\n250\n300\n", "line 1.*no number"),
+        ("Load, MW\n1,180\n1,250\n", "could mean"),
+        ("180,250,340,220\n", "one column of total load"),
+        ("hour,Actual Load (MW),Load Forecast (MW)\n1,5,5\n", "one column of total load"),
+        ("time,load\n26-01-05 00:00,5\n", "no date like the others"),
         ("load\nabout 4\n5\n6\n", "line 2.*no number"),
         ("hour,load\n1,5\n2,\n3,6\n", "line 3, column 'load'.*missing"),
         ("hour,load\n1,5\n2,6\nTotal,11\n", "line 4.*'Total' is no number"),
@@ -167,7 +183,7 @@ def test_workbooks(tmp_path):
         read_total_load(tmp_path / "book.xlsx#Monday", Conventions())
 
 
-@pytest.mark.parametrize("header", ["1,0", "Limits\n1,0,", "dear , CHEAP", "Dear (MW),gen 0", "gen_1,0.0"])
+@pytest.mark.parametrize("header", ["1,0", "dear , CHEAP", "Dear (MW),gen 0", "gen_1,0.0"])
 def test_columns_go_by_index_or_name(tmp_path, header):
     (tmp_path / "p.csv").write_text(f"{header}\n5,6\n7,8\n")
     frame = read_profile(tmp_path / "p.csv", triangle(), "gen", "max_p_mw", Conventions()).frame
@@ -182,3 +198,7 @@ def test_bad_element_columns(tmp_path, header, message):
     (tmp_path / "p.csv").write_text(f"{header}\n0,5,6\n1,7,8\n")
     with pytest.raises(InputError, match=message):
         read_profile(tmp_path / "p.csv", triangle(), "gen", "max_p_mw", Conventions())
+
+
+def test_loads_that_happen_to_count_are_not_taken_for_hours(read):
+    assert read("180,5\n181,2\n182,7\n").tolist() == [180.5, 181.2, 182.7]

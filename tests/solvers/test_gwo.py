@@ -173,3 +173,6 @@ def test_grids_without_limits_do_not_trade_with_each_other():
     schedule = run(net, [100])
     assert schedule.p_mw.iloc[0].tolist() == pytest.approx([100, 0])
     assert "Set the limits to allow trade" in schedule.notes[0]
+    pp.create_poly_cost(net, pp.create_ext_grid(net, 0), "ext_grid", 30)
+    pp.create_sgen(net, 0, 190)
+    assert run(net, [100]).p_mw["ext_grid"].iloc[0].tolist() == pytest.approx([-30, -30, -30])

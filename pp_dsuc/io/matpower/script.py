@@ -18,7 +18,6 @@ from pp_dsuc.io.matpower.columns import INDEX_FUNCTIONS
 from pp_dsuc.io.matpower.expressions import Expression, NotUnderstood
 
 _TEXT = r"""(?<![\w)\]}.'])'(?:[^'\n]|'')*'|"[^"\n]*\""""
-_BLOCK_COMMENT = re.compile(r"^[ \t]*[%#]\{[ \t]*$.*?^[ \t]*[%#]\}[ \t]*$", re.MULTILINE | re.DOTALL)
 _COMMENT = re.compile(rf"({_TEXT})|[%#].*|(\.\.\..*\n)")
 _STRUCTURE = re.compile(rf"{_TEXT}|[][{{}}();,\n]")
 _BRACKETS = re.compile(rf"{_TEXT}|[][{{}}()]")
@@ -62,8 +61,16 @@ def read_variables(path: Path) -> dict[str, Any]:
     return fields or variables
 
 
+def _without_block_comments(text: str) -> Iterator[str]:
+    depth = 0
+    for line in text.split("\n"):
+        depth += line.strip() in ("%{", "#{")
+        yield "\n" if depth else f"{line}\n"
+        depth -= depth > 0 and line.strip() in ("%}", "#}")
+
+
 def _statements(path: Path) -> Iterator[tuple[int, str]]:
-    text = _BLOCK_COMMENT.sub(lambda found: "\n" * found[0].count("\n"), read_text(path) + "\n")
+    text = "".join(_without_block_comments(read_text(path)))
     text = _COMMENT.sub(lambda found: found[1] or _JOIN * bool(found[2]), text) + "\n"
     start = position = depth = 0
     line = 1
@@ -132,7 +139,8 @@ def _matrix(body: str, line: int, variables: dict[str, Any], path: Path) -> Floa
                 try:
                     (cells,) = Expression(f"[{row}]", variables).value().tolist()
                 except ValueError as error:
-                    raise InputError(f"{path}, line {line}: {error}. Put plain numbers in the matrix.") from None
+                    cause = error if isinstance(error, NotUnderstood) else "matrices cannot be joined"
+                    raise InputError(f"{path}, line {line}: {cause}. Put plain numbers in the matrix.") from None
             if rows and len(cells) != len(rows[0]):
                 raise InputError(
                     f"{path}, line {line}: this row has {len(cells)} values, but the matrix's first has "

@@ -84,9 +84,12 @@ def _delimiter(lines: list[str], has_header: bool) -> str:
     if numeric and all(map(_ONE_NUMBER.fullmatch, numeric)):
         # "1,190" is one number or two. A header tells, and so does a first column that counts.
         firsts = [line.split(delimiter)[0] for line in numeric]
-        counts = len(firsts) > 1 and all(each.isdecimal() for each in firsts)
+        counts = len(firsts) > 1 and all(each.isdecimal() for each in firsts) and int(firsts[0]) <= 1
         counts = counts and all(int(b) - int(a) == 1 or int(b) <= 1 for a, b in pairwise(firsts))
-        everywhere = all(delimiter in line for line in numeric)
+        titled = bool(above) and re.search(r"(load|demand|power|last)[^,]*, ?[kMG]W$", above[-1], re.IGNORECASE)
+        everywhere = all(delimiter in line for line in numeric) and not titled
+        if len(numeric) == 1 and numeric[0].count(",") > 1:
+            return ","
         several = everywhere and (
             counts or (has_header and not above) or (delimiter == "," and bool(above) and "," in above[-1])
         )
@@ -104,7 +107,8 @@ def _sheet_rows(path: Path, wanted: str | None, role: str) -> list[Row]:
                 openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=only) for only in (True, False)
             ]
             name = _choose_sheet(path, books[0], wanted, role)
-            rows = []
+            # Some programs store 0 for every formula, which must not pass for its result.
+            rows, written, formulas_seen, calculated = [], {}, 0, False
             for book in books:
                 book[name].reset_dimensions()  # some programs store wrong ones
             both = zip(*(book[name].iter_rows(values_only=True) for book in books), strict=True)
@@ -121,7 +125,10 @@ def _sheet_rows(path: Path, wanted: str | None, role: str) -> list[Row]:
                         )
                     )
                     _check_length(path, len(rows))
-            return rows
+                    written[line] = list(formulas)
+                    results = [a for a, b in zip(values, formulas, strict=True) if a != b]
+                    formulas_seen, calculated = formulas_seen + len(results), calculated or any(a != 0 for a in results)
+            return rows if calculated or formulas_seen < len(rows) / 2 else [(line, written[line]) for line, _ in rows]
     except InputError:
         raise
     except Exception as error:  # openpyxl raises many kinds

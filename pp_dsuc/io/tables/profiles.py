@@ -11,14 +11,16 @@ from pp_dsuc.arrays import Floats
 from pp_dsuc.errors import InputError
 from pp_dsuc.grid.elements import Net
 from pp_dsuc.io.tables.conventions import Conventions
-from pp_dsuc.io.tables.table import Table, key_of, read_table
+from pp_dsuc.io.tables.table import Table, key_of, label_text, read_table
 from pp_dsuc.io.tables.times import is_time_heading, read_periods, time_columns
 from pp_dsuc.model.periods import MOST_PERIODS, check_spacing
 from pp_dsuc.model.profiles import find_element
 
-LOAD_WORDS = {"load", "demand", "total", "consumption", "last", "verbrauch", "charge"}
+LOAD_WORDS = {"load", "demand", "total", "consumption", "last", "verbrauch"}
 POWER_WORDS = {"p", "power", "value", "system", "forecast"}
 TO_MW = {"w": 1e-6, "kw": 1e-3, "mw": 1.0, "gw": 1e3}
+# A bare W counts only in brackets or as a suffix, for it is also a zone's name.
+_POWER_UNIT = re.compile(r"([kmg])(?:w(?![a-z])|(?:ilo|ega|iga)watt)|[(\[_]w(?:[)\]]|$)|\bwatt", re.IGNORECASE)
 OTHER_UNITS = {"mwh", "kwh", "gwh", "pu", "percent", "mvar", "kvar"}
 
 
@@ -36,11 +38,7 @@ def read_total_load(path: Path, conventions: Conventions) -> Profile:
     table = read_table(path, "load", conventions, is_heading, needs_header=False)
     times = time_columns(table)
     values = [place for place in range(len(table.header)) if place not in times]
-    named = [
-        place
-        for place in values
-        if set(key_of(table.header[place]).split("_")) & LOAD_WORDS and is_heading(table.header[place])
-    ]
+    named = [place for place in values if set(key_of(table.header[place]).split("_")) & LOAD_WORDS]
     notes = []
     if len(values) > 1 and len(named) == 1:
         notes.append(f"{path.name}: the column {table.header[named[0]]!r} is the total load; the others are not used.")
@@ -50,6 +48,15 @@ def read_total_load(path: Path, conventions: Conventions) -> Profile:
             f"{path} should hold one column of total load in MW, but besides time it has "
             f"{', '.join(repr(table.header[place]) for place in values) or 'none'}. Head that column load_mw."
         )
+    heading = table.header[values[0]]
+    if not times and not heading and len(table) > 1 and label_text(table.columns[0][0]) == "0":
+        heading, table.lines, table.columns = (
+            "0",
+            table.lines[1:],
+            [each[1:] for each in table.columns],
+        )  # as pandas heads it
+    if not times and heading and not is_heading(heading):
+        notes.append(f"{path.name}: {heading!r} is read as the heading, which leaves {len(table)} periods.")
     return _profile(table, times, {0: _megawatts(table, values[0])}, notes)
 
 
@@ -92,7 +99,8 @@ def _megawatts(table: Table, place: int) -> Floats:
     words = key_of(table.header[place].replace("p.u", "pu").replace("%", " percent")).split("_")
     if other := OTHER_UNITS.intersection(words):
         raise InputError(f"{table.path}: the column {table.header[place]!r} is in {other.pop()}. Give power in MW.")
-    unit = next((word for word in reversed(words) if word in TO_MW), "mw")
+    found = _POWER_UNIT.search(table.header[place]) or _POWER_UNIT.search(table.title)
+    unit = f"{(found[1] or '').lower()}w" if found else "mw"
     return table.numbers(place, suffix=unit[:-1].upper().replace("K", "k") + "W") * TO_MW[unit]
 
 
@@ -102,7 +110,9 @@ def _profile(table: Table, times: list[int], columns: dict[int, Floats], notes: 
     index = read_periods(table, times)
     frame = pd.DataFrame(columns, index)
     if index is not None:
-        frame = frame.sort_index() if index.is_unique else frame
+        if index.is_unique and not index.is_monotonic_increasing:
+            frame = frame.sort_index()
+            notes.append(f"{table.path.name}: the rows were sorted by time.")
         try:
             check_spacing(frame.index)
         except InputError as error:

@@ -16,10 +16,28 @@ from pp_dsuc.io.frames import from_text
 from pp_dsuc.io.tables.cells import Row, read_rows
 from pp_dsuc.io.tables.conventions import Conventions
 
-MISSING = {"", "-", "\u2013", "\u2014", "na", "n/a", "nan", "null", "none", "<na>"}
+MISSING = {
+    "",
+    "-",
+    "\u2013",
+    "\u2014",
+    "na",
+    "n/a",
+    "nan",
+    "null",
+    "none",
+    "<na>",
+    "n.a.",
+    "n.v.",
+    "k.a.",
+    "?",
+    "missing",
+}
 TRUE = {"true", "yes", "y", "on", "x", "1", "1.0", "1,0", "wahr", "ja", "vrai", "verdadero"}
 FALSE = {"false", "no", "n", "off", "0", "0.0", "0,0", "falsch", "nein", "faux", "falso"}
-_UNIT = re.compile(r"[(\[]?([kMG]?W|[kM]?var|h|hours?|min|-|(?:EUR|[\u20ac$])\S*|MW/h|pu|%)?[)\]]?", re.IGNORECASE)
+_UNIT = re.compile(
+    r"[(\[]?([kMG]?W|[kM]?var|h|hh:mm|hours?|min|-|(?:EUR|[\u20ac$])\S*|MW/h|pu|%)?[)\]]?", re.IGNORECASE
+)
 
 
 def _number_pattern(decimal: str, group: str) -> re.Pattern[str]:
@@ -43,6 +61,7 @@ class Table:
     columns: list[list[Any]]
     delimiter: str
     conventions: Conventions
+    title: str = ""  # what stands above the header
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -142,7 +161,15 @@ def read_table(
     for column, unit in enumerate(units[: len(labels)]):
         if key_of(unit) and not key_of(labels[column]).endswith(key_of(unit).replace("_h", "_per_h")):
             labels[column] += f" ({unit.strip('()[]')})"
-    return _as_columns(path, labels, body, delimiter, conventions)
+    while len(header) > 1 and len(body) > 1 and _filled(body[-1][1]) == [0] and _is_footer(body[-1][1][0]):
+        body.pop()
+    table = _as_columns(path, labels, body, delimiter, conventions)
+    table.title = " ".join(word for _, cells in rows[: place or 0] for word in _words(cells))
+    return table
+
+
+def _is_footer(cell: Any) -> bool:
+    return re.match(r"[^\W\d]+: |[*#(\u00a9]", str(cell)) is not None
 
 
 def _header_place(rows: list[list[Any]], is_heading: Callable[[str], bool], needed: bool) -> int | None:
@@ -200,4 +227,4 @@ def _holds_data(cells: list[Any]) -> bool:
         text.lower() in MISSING | TRUE | FALSE or text[0] == "#" for text in texts
     ):
         return True
-    return any(re.fullmatch(r"'?[-+.,]?\d[-+\d.,:/' eETZ]*([kMG]W)?", text) for text in texts)
+    return any(re.fullmatch(r"'?[-+.,]?\d([-+\d.,:/' eETZ]*([kMG]W)?|\S*)", text) for text in texts)

@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 import warnings
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -14,18 +15,34 @@ from pp_dsuc.io.tables.table import Table, key_of
 
 HOURS = {"hour", "hours", "h", "hr", "hrs", "he", "stunde", "heure", "hora", "ora"}
 MINUTES = {"minute", "minutes", "min"}
+SECONDS = {"s", "sec", "second", "seconds"}
 COUNTERS = {"period", "step", "timestep", "index", "idx", "interval", "snapshot", "t", "no", "nr", "id"}
 TIMES = {"time", "date", "datetime", "timestamp", "zeit", "uhrzeit", "datum", "zeitstempel", "fecha", "utc"}
 CALENDAR = ("year", "month", "day")
 _FILLERS = {"of", "the", "ending", "beginning", "start", "local", "stamp", "cet", "number", "in", "and", "hh", "mm"}
 _CLOCK = re.compile(r"(\d{1,3}):(\d\d)(?::(\d\d)(?:\.0*)?)? ?([ap]m)?", re.IGNORECASE)
-_ZONES = {"CET": 3600, "CEST": 7200, "MEZ": 3600, "MESZ": 7200, "EET": 7200, "EEST": 10800}
+_ZONES = {
+    "CET": 3600,
+    "CEST": 7200,
+    "MEZ": 3600,
+    "MESZ": 7200,
+    "EET": 7200,
+    "EEST": 10800,
+    "EST": -18000,
+    "EDT": -14400,
+    "CDT": -18000,
+    "MST": -25200,
+    "MDT": -21600,
+    "PST": -28800,
+    "PDT": -25200,
+}
+HOUR = pd.Timedelta(hours=1)
 EXCEL_DAYS = (20_000, 80_000)  # 1954 to 2119
 
 
 def is_time_heading(label: str) -> bool:
     words = set(key_of(label).split("_")) - _FILLERS
-    return bool(words) and words <= HOURS | MINUTES | COUNTERS | TIMES | set(CALENDAR)
+    return bool(words) and words <= HOURS | MINUTES | SECONDS | COUNTERS | TIMES | set(CALENDAR)
 
 
 def time_columns(table: Table) -> list[int]:
@@ -33,7 +50,7 @@ def time_columns(table: Table) -> list[int]:
     found = [place for place, label in enumerate(table.header) if is_time_heading(label)]
     for place, cells in enumerate(table.columns[:-1]):
         if place not in found:
-            may_count = not any(table.header) or (place == 0 and not table.header[0])
+            may_count = place == 0 and not table.header[0]
             if not (may_count or _is_moment(cells[0])):
                 break
             found.append(place)
@@ -54,22 +71,26 @@ def read_periods(table: Table, places: list[int]) -> pd.Index | None:
         if dates.hasnans:
             table.fail(int(np.argmax(dates.isna())), calendar["day"], "there is no such date. Correct it.")
         moments.insert(0, dates)
-    counted = sorted(
-        set(counted) - set(calendar.values()), key=lambda place: (bool(keys[place] & (HOURS | MINUTES)), place)
-    )
+        counted = [place for place in counted if place not in calendar.values()]
     dates = next((each for each in moments if isinstance(each, pd.DatetimeIndex)), None)
     clock = next((each for each in moments if isinstance(each, pd.TimedeltaIndex)), None)
-    if (
-        dates is not None
-        and (dates == dates.normalize()).all()
-        and (clock is not None or (counted and dates.has_duplicates))
-    ):
-        dates = dates + (clock if clock is not None else _time_of_day(table, counted, keys, dates))
+    counts = {place: _counts(table, place) for place in counted if not keys[place] & {"year", "month"}}
+    by_day = dates is not None and (dates == dates.normalize()).all() and dates.has_duplicates
+    hours = _hours_of_day(counts, keys, dates if by_day else None) if clock is None else (clock / HOUR).to_numpy()
     if dates is not None:
-        return _localised(table, dates)
-    if clock is not None:
-        return pd.to_timedelta(_unwrapped((clock / pd.Timedelta(hours=1)).to_numpy(), 24), unit="h").round("s")
-    return _counted(table, counted[-1], keys[counted[-1]]) if counted else None
+        if hours is not None and (by_day or (clock is not None and len(dates) == 1)):
+            ending = clock is None and hours.min() >= 1 and np.floor(hours.max()) == 24  # hour 1 begins at midnight
+            dates = dates + pd.to_timedelta(hours - ending, unit="h").round("s")
+        return _localised(table, _past_midnight(dates))
+    if hours is None:
+        values = next((counts[place] for place in reversed(counts)), None)
+        if values is not None and any(keys[place] & {"day"} for place in list(counts)[:-1]):
+            values = _unwrapped(values, np.ptp(values) + 1)
+        return None if values is None else pd.Index(values if (values % 1).any() else values.astype(np.int64))
+    hours = _unwrapped(hours, 24)
+    if clock is None and (len(hours) < 2 or 1 in np.diff(np.sort(hours))) and not (hours % 1).any():
+        return pd.Index(hours.astype(np.int64), name="hour")
+    return pd.to_timedelta(hours, unit="h").round("s" if clock is not None else "min")
 
 
 def _is_moment(cell: Any, heading: set[str] | None = None) -> bool:
@@ -101,9 +122,10 @@ def _moments(table: Table, place: int) -> pd.Index:
         r"20\d{8}", str(cells[0])
     ):
         values = table.numbers(place)
-        if EXCEL_DAYS[0] < values[0] < EXCEL_DAYS[1]:
+        if EXCEL_DAYS[0] < values.min() and values.max() < EXCEL_DAYS[1]:
             return pd.to_datetime(values, unit="D", origin="1899-12-30").round("min")
-        return pd.to_datetime(values, unit="ms" if values[0] > 1e11 else "s")
+        if values.min() >= 1e9 and values.max() < 4 * values.min():
+            return pd.to_datetime(values, unit="ms" if values[0] > 1e11 else "s")
     return _dates(table, place)
 
 
@@ -125,6 +147,8 @@ def _clock(cell: Any) -> dt.timedelta | None:
 def _dates(table: Table, place: int) -> pd.DatetimeIndex:
     """Where day and month can be swapped, the order that reads every row with even steps wins."""
     cells, stated = table.columns[place], table.conventions.day_first
+    if not re.search(r"[1-9]\d?:\d\d", " ".join(map(str, cells))):  # a date may stand in its day's first row alone
+        cells = list(accumulate(cells, lambda above, cell: cell or above))
     torn = next((cell for cell in cells if re.search(r"(?<![\d:./-])\d\d?[/-]\d\d?[/-]\d\d", str(cell))), None)
     orders = [stated] if stated is not None else [True, False] if torn else [True]
     readings = [[_date(cell, day_first) for cell in cells] for day_first in orders]
@@ -159,7 +183,11 @@ def _date(cell: Any, day_first: bool) -> dt.datetime | None:
         moment = dt.datetime.fromisoformat(text) if not text.isdecimal() else parser.parse(text)
     except (ValueError, OverflowError):
         pair = re.search(r"(?<![\d:./-])(\d\d?)[./-](\d\d?)[./-]\d\d", text)
-        if not re.search(r"\d.*\d{2}", text) or (pair and int(pair[2 if day_first else 1]) > 12):
+        if (
+            re.match(r"\d\d-\d\d-\d\d\b", text)
+            or not re.search(r"\d.*\d{2}", text)
+            or (pair and int(pair[2 if day_first else 1]) > 12)
+        ):
             return None
         try:
             with warnings.catch_warnings(action="error"):  # an unknown zone name
@@ -190,33 +218,56 @@ def _localised(table: Table, index: pd.DatetimeIndex) -> pd.DatetimeIndex:
         ) from None
 
 
-def _time_of_day(table: Table, places: list[int], keys: dict[int, set[str]], dates: pd.DatetimeIndex) -> pd.Index:
-    """From hour and minute columns, or from a count of the day's periods. A first hour of 1 is midnight."""
-    hours = next((table.numbers(place) for place in places if keys[place] & HOURS), None)
-    minutes = next((table.numbers(place) for place in places if keys[place] & MINUTES), None)
-    if hours is None and minutes is None:
-        counts = table.numbers(places[-1])
-        per_day = int(dates.value_counts().max())
-        hours = (counts - (counts.min() > 0)) * (24 / per_day if per_day % 24 == 0 else 1)
-    elif hours is not None and hours.max() == 24 and hours.min() >= 1:
-        hours = hours - 1
-    return pd.to_timedelta((0 if hours is None else hours) + (0 if minutes is None else minutes / 60), unit="h").round(
-        "s"
-    )
-
-
-def _counted(table: Table, place: int, heading: set[str]) -> pd.Index:
+def _counts(table: Table, place: int) -> np.ndarray:
+    """Also from labels such as HE01 and 0-1."""
+    spelled = re.compile(r"(?:he|h|t|p)? ?(\d+)(?: ?- ?\d+)?", re.IGNORECASE)
+    table.columns[place] = [
+        found[1] if (found := spelled.fullmatch(str(cell))) else cell for cell in table.columns[place]
+    ]
     values = table.numbers(place, suffix="h")
-    if not np.isfinite(values).all():
-        table.fail(int(np.argmin(np.isfinite(values))), place, "this is no period. Correct it.")
-    if heading & (HOURS | MINUTES):
-        hours = _unwrapped(values / (1 if heading & HOURS else 60), 24)
-        if not heading & HOURS or (hours % 1).any() or (np.diff(hours).min(initial=np.inf) > 1 and len(hours) > 1):
-            return pd.to_timedelta(hours, unit="h").round("min")
-        values = hours
-    return pd.Index(values if (values % 1).any() else values.astype(np.int64))
+    if not (np.abs(values) < 1e9).all():
+        table.fail(int(np.argmin(np.abs(values) < 1e9)), place, "this is no period. Correct it.")
+    return values
+
+
+def _hours_of_day(
+    counts: dict[int, np.ndarray], keys: dict[int, set[str]], dates: pd.DatetimeIndex | None
+) -> np.ndarray | None:
+    """From columns of hours, minutes or seconds, or from a count of each date's periods."""
+
+    def column(words: set[str]) -> np.ndarray | None:
+        return next((values for place, values in counts.items() if keys[place] & words), None)
+
+    hours, minutes, seconds, plain = column(HOURS), column(MINUTES), column(SECONDS), column(COUNTERS | TIMES | {""})
+    for values in (hours, column(TIMES) if minutes is None and seconds is None else None):
+        spaced = values is not None and np.diff(np.unique(values)).min(initial=100) >= 5
+        if values is not None and spaced and 100 <= values.max() <= 2400 and (values % 100 < 60).all():
+            return values // 100 + values % 100 / 60  # written like 0130
+    if hours is not None and minutes is None and plain is not None and 1 < len(np.unique(plain)) < len(plain):
+        within = len(np.unique(plain))
+        if (hours[:within] == hours[0]).all():
+            return hours + (plain - plain.min()) / within
+    parts = [
+        values / per_hour for values, per_hour in ((hours, 1), (minutes, 60), (seconds, 3600)) if values is not None
+    ]
+    if parts or plain is None or dates is None:
+        return np.sum(parts, axis=0) if parts else None
+    per_hour = max(round(dates.value_counts().max() / 24), 1)
+    return (plain - (plain.min() > 0)) / per_hour
 
 
 def _unwrapped(values: np.ndarray, cycle: float) -> np.ndarray:
-    """Carries a clock on past midnight."""
-    return values + cycle * np.cumsum(np.diff(values, prepend=values[0]) <= -cycle / 2)
+    """Carries a clock on past midnight, unless that leaves gaps and the rows are merely out of order."""
+    carried = values + cycle * np.cumsum(np.diff(values, prepend=values[0]) <= -cycle / 2)
+    even = len(values) < 2 or np.ptp(np.diff(carried)) < 1e-3
+    return carried if even or len(np.unique(values)) < len(values) else values
+
+
+def _past_midnight(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """00:00 after the evening of the same date is the end of that day."""
+    ends = (
+        (times[1:] == times[1:].normalize())
+        & (times[1:].normalize() == times[:-1].normalize())
+        & (times[:-1].hour >= 20)
+    )
+    return times + pd.to_timedelta(np.append(0, ends), unit="D")

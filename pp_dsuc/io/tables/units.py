@@ -74,6 +74,8 @@ def _columns(table: Table) -> dict[str, Any]:
     columns: dict[str, Any] = {}
     for place, label in enumerate(table.header):
         name = {each.replace("_", ""): each for each in COLUMNS}.get(key_of(label).replace("_", ""))
+        if name is not None and "%" in label:
+            raise InputError(f"{table.path}: the column {label!r} is in percent. Give it in the unit of its name.")
         if name in columns:
             raise InputError(f"{table.path} has the column {name} twice. Keep one.")
         if name is None and (key_of(label).removesuffix("s") in FREE_TEXT or (place, label) == (0, "")):
@@ -132,9 +134,10 @@ def _apply_row(net: Net, key: Key, cells: dict[str, Any]) -> None:
         _set_costs(net, key, costs)
     data = {name: cells[name] for name in FIELDS if name in cells}
     if (text := cells.get(TIERS_COLUMN)) is not None:
-        if _TIER.sub("", text) or "startup_cost_eur" in data:
+        if _TIER.sub("", text) or "startup_cost_eur" in data or re.search(r":\s?[1-9]\d{0,2}\.\d{3}\b", text):
             raise InputError(
-                f"{TIERS_COLUMN} is {text!r}. Write it like 0h:500 8h:900, and leave startup_cost_eur empty."
+                f"{TIERS_COLUMN} is {text!r}. Write it like 0h:900 8h:1500, with no thousands separator, "
+                "and leave startup_cost_eur empty."
             )
         data["startup_cost_eur"] = [(float(hours), float(cost)) for hours, cost in _TIER.findall(text)]
     # A value that stays the same also stays marked as assumed.
@@ -147,6 +150,11 @@ def _set_costs(net: Net, key: Key, costs: dict[str, float]) -> None:
     def rows(table: pd.DataFrame) -> pd.Index:
         return table.index[(table.et == key[0]) & (table.element == key[1])]
 
+    if len(rows(net.pwl_cost)) and "cp1_eur_per_mw" not in costs:
+        raise InputError(
+            f"{describe(net, *key)} has a piecewise cost. Give cp1_eur_per_mw too to replace it, "
+            "or use no_load_cost_eur to add a constant."
+        )
     net.pwl_cost = net.pwl_cost.drop(rows(net.pwl_cost))
     if rows(net.poly_cost).empty:
         pp.create_poly_cost(net, key[1], key[0], 0.0)
