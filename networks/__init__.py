@@ -1,5 +1,6 @@
 """The bundled studies."""
 
 from ._ieee30 import ieee30
+from ._illinois200 import illinois200
 
-__all__ = ["ieee30"]
+__all__ = ["ieee30", "illinois200"]

@@ -9,7 +9,7 @@ from pp_dsuc.model.profiles import spread_total_load
 from pp_dsuc.model.unit_data import store_unit_data
 from pp_dsuc.run import Study
 
-from ._paper import TURBINE_ASSUMPTION, add_uncertain_loads, add_wind_farm, hourly_load_mw
+from ._paper import RESERVE_ASSUMPTION, TURBINE_ASSUMPTION, add_uncertain_loads, add_wind_farm, hourly_load_mw
 
 # Limits and costs are Alsac and Stott's, as in pglib-opf's case30_as. The last five columns are assumed.
 # bus: min MW, max MW, EUR/MWh, EUR/MW^2h, ramp MW/h, up h, down h, start EUR, stop EUR
@@ -43,7 +43,7 @@ def ieee30(wind_mw: float = 56, load_deviation: float = 0.15) -> Study:
         net,
         {("load", "p_mw"): spread_total_load(net, hourly_load_mw())},
         {"reserve_fraction": 0.05},
-        assumed=[TURBINE_ASSUMPTION, "Spinning reserve of 5% of the load, unless reserve_fraction is given."],
+        assumed=[TURBINE_ASSUMPTION, RESERVE_ASSUMPTION],
     )
 
 

@@ -13,6 +13,7 @@ from pp_dsuc.model.uncertainty import set_uncertainty
 
 WEIBULL_SHAPE, WEIBULL_SCALE = 2.49, 6.85
 TURBINE_ASSUMPTION = "Cut-in, rated and cut-out wind speeds of 3, 12 and 25 m/s."
+RESERVE_ASSUMPTION = "Spinning reserve of 5% of the load, unless reserve_fraction is given."
 
 
 def hourly_load_mw() -> pd.Series:

@@ -1,6 +1,6 @@
 """Unit commitment under uncertainty for pandapower.
 
-The names in `__all__`, with those of `pp_dsuc.evidence` and `pp_dsuc.networks`, are the public interface.
+The names in `__all__`, with those of `evidence`, `networks` and `plots`, are the public interface.
 They load on first use, because importing pandapower takes seconds.
 """
 
@@ -22,10 +22,12 @@ _HOMES = {
     "io.matpower": ("from_matpower",),
     "io.saved": ("load_schedule",),
     "report.summary": ("summarize",),
+    "report.pages": ("write_report",),
+    "sweeps": ("sweep",),
     "run": ("Study", "load_study", "run_uc"),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
-_PACKAGES = ("evidence", "networks")
+_PACKAGES = ("evidence", "networks", "plots")
 __all__ = [*_HOME_OF, *_PACKAGES]
 
 # In a checkout, the bundled studies lie beside this package instead of inside it.

@@ -1,52 +1,20 @@
 """The command line. Heavy imports wait until a command runs, so that --help is quick."""
 
-import inspect
 import os
 import sys
 import warnings
-from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any, Literal, get_args, get_origin
+from typing import Annotated, Any
 
 import typer
 
 from pp_dsuc import __version__
 from pp_dsuc.errors import InputError
-from pp_dsuc.model.options import Options, parse_options
+from pp_dsuc.flags import read_flags, read_varied, with_study_flags
 
 HOLDS, VIOLATED, BAD_INPUT, OUR_FAULT = 0, 1, 2, 3
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-
-
-def _with_run_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Gives a command a flag for each field of Options, in place of its **options."""
-    signature = inspect.signature(command)
-    parameters = [each for each in signature.parameters.values() if each.kind != each.VAR_KEYWORD]
-    for name, field in Options.model_fields.items():
-        if name in signature.parameters:
-            continue
-        choices = get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
-        text = f"{field.description} {' | '.join(choices)}".strip()
-        shown = False if field.default is None else str(field.default)
-        is_flag = field.annotation is bool
-        metavar = None if is_flag else "WORD" if choices else "NUMBER"
-        flag = typer.Option(None, help=text, show_default=shown, metavar=metavar, rich_help_panel="Run options")
-        kind = bool | None if is_flag else str | None
-        parameters.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=flag, annotation=kind))
-    command.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
-    return command
-
-
-def _given(values: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in values.items() if value is not None}
-
-
-def _parsed(options: dict[str, Any]) -> dict[str, Any]:
-    given = _given(options)
-    if "," in given.get("reserve_mw", ""):
-        given["reserve_mw"] = given["reserve_mw"].split(",")
-    return parse_options(given).model_dump(exclude_unset=True)
 
 
 def _show_version(asked: bool) -> None:
@@ -65,49 +33,71 @@ def _root(
     """
 
 
-StudyName = Annotated[str, typer.Argument(help="A bundled study (ieee30), a study file, or a net or case file.")]
-Load = Annotated[Path | None, typer.Option(help="A table of total load in MW, with or without a time column.")]
-TABLES = "Where a table is ambiguous"
-Decimal = Annotated[str | None, typer.Option(help="The decimal mark: . or ,", rich_help_panel=TABLES)]
-DayFirst = Annotated[
-    bool | None, typer.Option("--day-first/--month-first", help="In 01/02/2026.", rich_help_panel=TABLES)
+StudyName = Annotated[
+    str, typer.Argument(help="A bundled study (ieee30, illinois200), a study file, or a net or case file.")
 ]
-Timezone = Annotated[str | None, typer.Option(help="Such as Europe/Berlin.", rich_help_panel=TABLES)]
+Folder = Annotated[Path, typer.Argument(help="The folder of a saved result.")]
 
 
 @app.command()
-@_with_run_options
+@with_study_flags
 def run(
     study: StudyName,
     out: Annotated[Path, typer.Option(help="The folder for the result.")] = Path("results"),
-    load: Load = None,
-    wind_mw: Annotated[float | None, typer.Option(help="Rated wind power of a bundled study.")] = None,
-    load_deviation: Annotated[float | None, typer.Option(help="Its load uncertainty, such as 0.15.")] = None,
-    progress: Annotated[bool, typer.Option(help="Show progress on standard error.")] = True,
-    decimal: Decimal = None,
-    day_first: DayFirst = None,
-    timezone: Timezone = None,
-    **options: Any,
+    **flags: Any,
 ) -> None:
-    """Schedule a study, check it by AC power flow and save the result."""
-    parsed = _parsed(options)
-    from pp_dsuc.commands import open_study, run_and_save
+    """Schedule a study, check it by AC power flow, and save the result with its report."""
+    given = read_flags(flags)
+    from pp_dsuc.catalogue import StudySource
+    from pp_dsuc.commands import run_and_save
     from pp_dsuc.report.summary import summarize
 
-    parameters = _given({"wind_mw": wind_mw, "load_deviation": load_deviation})
-    opened = open_study(
-        study, parameters, load, _given({"decimal": decimal, "day_first": day_first, "timezone": timezone})
-    )
-    schedule, ac = run_and_save(opened, out, {**parsed, "progress": progress})
-    print(f"{summarize(schedule, ac)}\n\nSaved in {out}")
+    opened = StudySource(study, given.load, given.conventions).open(given.parameters)
+    schedule, ac = run_and_save(opened, out, given.options)
+    print(f"{summarize(schedule, ac)}\n\nSaved in {out}; open {out / 'report.html'}")
     raise typer.Exit(VIOLATED if schedule.status == "violated" else HOLDS)
+
+
+@app.command()
+@with_study_flags
+def sweep(
+    study: StudyName,
+    out: Annotated[Path, typer.Option(help="The folder for the sweep. One that was interrupted resumes.")] = Path(
+        "sweep"
+    ),
+    vary: Annotated[
+        list[str] | None, typer.Option(help="An option or parameter with its values: wind_mw=28,56,84. Repeats.")
+    ] = None,
+    seeds: Annotated[int, typer.Option(help="Runs per combination.")] = 1,
+    workers: Annotated[int | None, typer.Option(help="Local processes: all cores if unset.")] = None,
+    scheduler: Annotated[str | None, typer.Option(help="The address of a Dask scheduler to run on.")] = None,
+    **flags: Any,
+) -> None:
+    """Run a study over parameters, options and seeds, and save runs.csv with a report."""
+    given, varied = read_flags(flags), read_varied(vary or [])
+    from pp_dsuc.catalogue import StudySource
+    from pp_dsuc.report.summary import summarize_sweep
+    from pp_dsuc.sweeps import run_sweep
+
+    source = StudySource(study, given.load, given.conventions)
+    runs = run_sweep(source, varied, seeds, out, workers, scheduler, given.parameters | given.options)
+    print(f"{summarize_sweep(runs)}\n\nSaved in {out}; open {out / 'report.html'}")
+    raise typer.Exit(VIOLATED if runs.status.isin(["violated", "failed"]).any() else HOLDS)
+
+
+@app.command()
+def report(folder: Folder) -> None:
+    """Build report.html again from a saved schedule or sweep."""
+    from pp_dsuc.report.pages import write_report
+
+    print(f"Wrote {write_report(folder)}")
 
 
 @app.command()
 def init(
     net: Annotated[Path, typer.Argument(help="A pandapower net (.json, .xlsx) or a MATPOWER case (.m, .mat).")],
     out: Annotated[Path, typer.Option(help="The folder for the study, or the name of its .toml file.")] = Path(),
-    load: Load = None,
+    load: Annotated[Path | None, typer.Option(help="A table of total load in MW.")] = None,
     typical_unit_data: Annotated[bool, typer.Option(help="Fill empty cells with typical values in each run.")] = False,
 ) -> None:
     """Write a study file for a net, with a unit table to edit in a spreadsheet."""

@@ -6,6 +6,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from pp_dsuc.grid.elements import Net
 from pp_dsuc.io.study_file import read_study
 from pp_dsuc.model.assemble import assemble_schedule
@@ -33,15 +35,16 @@ def run_uc(net: Net, profiles: Any = None, **options: Any) -> Schedule:
     from pp_dsuc.solvers.gwo.search import solve_gwo  # loads numba and HiGHS
 
     settings = parse_options(options)
-    with progress_report(settings.progress) as report:
+    # Threads in BLAS only slow these small products down, and would make their last digits depend on the machine.
+    with progress_report(settings.progress) as report, threadpool_limits(1, "blas"):
         report("Reading the grid", 0.0)
         horizon = read_horizon(net, profiles, settings.step_h)
         islands = build_islands(horizon, settings)
         for text in horizon.warnings:
             warnings.warn(text, stacklevel=2)
-        evaluations = [solve_gwo(island.problem, report) for island in islands]
+        results = [solve_gwo(island.problem, report) for island in islands]
         report("Evaluating", 1.0)
-        schedule = assemble_schedule(horizon, islands, evaluations)
+        schedule = assemble_schedule(horizon, islands, results)
     too_wide = schedule.periods.imbalance_high_mw - schedule.periods.imbalance_low_mw > 2 * settings.tolerance_mw
     if settings.balance == "fixed" and schedule.tcv > 0 and too_wide.any():
         schedule.notes.insert(0, FIXED_BALANCE)

@@ -4,7 +4,7 @@ import json
 import os
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -23,14 +23,33 @@ def read_summary(folder: Path, kind: str) -> dict[str, Any] | None:
     return summary if isinstance(summary, dict) and summary.get("format") == kind else None
 
 
-def check_target(folder: Path, kind: str) -> None:
+def check_version(folder: Path, summary: dict[str, Any], newest: int) -> None:
+    if (version := summary.get("format_version")) != newest:
+        raise InputError(
+            f"{folder} is in format {version!r}, but this pp_dsuc reads up to format {newest}. Upgrade pp_dsuc."
+        )
+
+
+def write_atomically(path: Path, text: str) -> Path:
+    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft.write_bytes(text.encode())
+        return draft.replace(path)
+    except OSError as error:
+        raise InputError(f"{path} could not be written ({error.strerror}). Close it in other programs.") from error
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def check_target(folder: Path, kind: str, replaced: bool = True) -> None:
     """Raises unless a result can be written there with nothing lost."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Name a new or empty folder for the result.")
     if folder.is_dir() and any(folder.iterdir()) and read_summary(folder, kind) is None:
         raise InputError(f"{folder} holds files that are no {kind}, so it is left alone. Name a new or empty folder.")
     resolved = folder.resolve()
-    if Path.cwd().resolve().is_relative_to(resolved):
+    if replaced and Path.cwd().resolve().is_relative_to(resolved):
         raise InputError(f"{folder} is the working folder, which cannot be replaced. Name a folder inside it.")
     parent = next(each for each in resolved.parents if each.exists())
     if not parent.is_dir() or not os.access(parent, os.W_OK):
@@ -38,10 +57,10 @@ def check_target(folder: Path, kind: str) -> None:
 
 
 @contextmanager
-def replacing(folder: Path, kind: str, summary: dict[str, Any]) -> Iterator[Path]:
+def replacing(folder: Path, kind: str, summary: dict[str, Any], derived: Iterable[str] = ()) -> Iterator[Path]:
     """Yields an empty folder that takes the place of `folder` if the block ends without an error.
 
-    Files that the user added to an earlier result carry over.
+    Files that the user added to an earlier result carry over; `derived` ones, which describe that result, do not.
     """
     check_target(folder, kind)
     target = folder.resolve()
@@ -53,7 +72,9 @@ def replacing(folder: Path, kind: str, summary: dict[str, Any]) -> Iterator[Path
         text = json.dumps({"format": kind, **summary, "files": files}, indent=2, allow_nan=False)
         (draft / SUMMARY).write_text(text + "\n", encoding="utf-8")
         if target.exists():
-            _carry_over(target, draft, {SUMMARY, *files, *(read_summary(target, kind) or {}).get("files", ())})
+            _carry_over(
+                target, draft, {SUMMARY, *files, *derived, *(read_summary(target, kind) or {}).get("files", ())}
+            )
             target.rename(old)
         try:
             draft.rename(target)

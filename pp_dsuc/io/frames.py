@@ -22,12 +22,16 @@ def from_text(cell: str) -> str:
 
 
 def write_frame(frame: pd.DataFrame, path: Path, index: bool = True) -> None:
+    path.parent.mkdir(exist_ok=True)
+    path.write_bytes(csv_text(frame, index).encode())
+
+
+def csv_text(frame: pd.DataFrame, index: bool = True) -> str:
     texts = {column: frame[column].map(as_text) for column in frame.select_dtypes(["object", "string"])}
     safe = frame.assign(**texts)
     if frame.index.inferred_type in ("string", "mixed", "mixed-integer"):
         safe = safe.rename(index=as_text)
-    path.parent.mkdir(exist_ok=True)
-    safe.to_csv(path, index=index, lineterminator="\n")
+    return safe.to_csv(index=index, lineterminator="\n")
 
 
 def describe_periods(index: pd.Index) -> dict[str, Any]:
@@ -47,10 +51,10 @@ def restore_periods(described: Mapping[str, Any]) -> pd.Index:
     return (pd.to_timedelta(labels) if described["kind"] == "duration" else pd.Index(labels)).rename("period")
 
 
-def read_by_period(path: Path, periods: pd.Index, by_element: bool = False) -> pd.DataFrame:
+def read_by_period(path: Path, periods: pd.Index, by_element: bool = False, gaps: bool = False) -> pd.DataFrame:
     header = [0, 1] if by_element else 0
     frame = pd.read_csv(path, header=header, index_col=0, float_precision="round_trip").set_axis(periods)
-    if frame.isna().any(axis=None) or any(dtype.kind not in "biuf" for dtype in frame.dtypes):
+    if (frame.isna().any(axis=None) and not gaps) or any(dtype.kind not in "biuf" for dtype in frame.dtypes):
         raise ValueError("a cell is empty or no number")
     return (
         frame.set_axis(element_index([(et, int(each)) for et, each in frame.columns]), axis=1) if by_element else frame

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,18 +14,19 @@ from pp_dsuc import __version__
 from pp_dsuc.errors import InputError
 from pp_dsuc.evidence import PBox
 from pp_dsuc.grid.elements import Net
-from pp_dsuc.io.folders import SUMMARY, read_summary, replacing
+from pp_dsuc.io.folders import SUMMARY, check_version, read_summary, replacing
 from pp_dsuc.io.frames import describe_periods, read_by_period, read_records, restore_periods, write_frame
 from pp_dsuc.io.nets import read_pandapower_json
-from pp_dsuc.model.assemble import BRANCH_TYPES, VIOLATION_TYPES
+from pp_dsuc.model.assemble import BRANCH_TYPES, CONVERGENCE_TYPES, VIOLATION_TYPES
 from pp_dsuc.model.schedule import Schedule
-from pp_dsuc.validation.ac import AcCheck
+from pp_dsuc.validation.ac import FINDING_TYPES, AcCheck
 
 KIND = "pp_dsuc schedule"
 FORMAT_VERSION = 1
+REPORT, AC_PERIODS, AC_FINDINGS = "report.html", "ac_periods.csv", "ac_findings.csv"
 BY_ELEMENT = ("commitment", "p_mw", "participation", "reserve_up_mw", "reserve_down_mw")
 BY_PERIOD = ("beliefs", "periods")
-RECORDS = {"violations": VIOLATION_TYPES, "branches": BRANCH_TYPES}
+RECORDS = {"violations": VIOLATION_TYPES, "branches": BRANCH_TYPES, "convergence": CONVERGENCE_TYPES}
 SCALARS = ("status", "cost_eur", "lower_bound_eur", "tcv", "notes", "assumed", "options")
 
 
@@ -41,7 +43,7 @@ def save_schedule(schedule: Schedule, folder: str | PathLike[str], ac: AcCheck |
         "profiles": [list(key) for key in schedule.profiles],
     }
     pbox = schedule.cost_pbox
-    with replacing(Path(folder), KIND, summary) as draft:
+    with replacing(Path(folder), KIND, summary, (REPORT, AC_PERIODS, AC_FINDINGS)) as draft:
         for name in (*BY_ELEMENT, *BY_PERIOD, *RECORDS):
             frame = getattr(schedule, name)
             write_frame(
@@ -53,8 +55,8 @@ def save_schedule(schedule: Schedule, folder: str | PathLike[str], ac: AcCheck |
             write_frame(frame, draft / _profile_file(*key))
         pp.to_json(net, str(draft / "study" / "net.json"))
         if ac is not None:
-            write_frame(ac.periods, draft / "ac_periods.csv")
-            write_frame(ac.findings, draft / "ac_findings.csv", index=False)
+            write_frame(ac.periods, draft / AC_PERIODS)
+            write_frame(ac.findings, draft / AC_FINDINGS, index=False)
 
 
 def load_schedule(folder: str | PathLike[str]) -> Schedule:
@@ -62,14 +64,7 @@ def load_schedule(folder: str | PathLike[str]) -> Schedule:
     root = Path(folder)
     summary = _checked_summary(root)
 
-    def read(name: str, reader: Callable[..., Any], *arguments: Any) -> Any:
-        try:
-            return reader(root / name, *arguments)
-        except (OSError, ValueError, KeyError, TypeError, IndexError, AttributeError) as error:
-            raise InputError(
-                f"{root / name} is missing or has been changed ({error}). Restore it, or run the study again."
-            ) from error
-
+    read = partial(_read, root)
     periods = read(SUMMARY, lambda _: restore_periods(summary["periods"]))
     tables = {
         name: read(f"{name}.csv", read_by_period, periods, name in BY_ELEMENT) for name in (*BY_ELEMENT, *BY_PERIOD)
@@ -86,15 +81,30 @@ def load_schedule(folder: str | PathLike[str]) -> Schedule:
     )
 
 
+def load_ac_check(root: Path, schedule: Schedule) -> AcCheck | None:
+    if not (root / AC_PERIODS).exists():
+        return None
+    periods = schedule.p_mw.index
+    return AcCheck(
+        _read(root, AC_PERIODS, read_by_period, periods, False, True),
+        _read(root, AC_FINDINGS, read_records, FINDING_TYPES, periods),
+    )
+
+
+def _read(root: Path, name: str, reader: Callable[..., Any], *arguments: Any) -> Any:
+    try:
+        return reader(root / name, *arguments)
+    except (OSError, ValueError, KeyError, TypeError, IndexError, AttributeError) as error:
+        raise InputError(
+            f"{root / name} is missing or has been changed ({error}). Restore it, or run the study again."
+        ) from error
+
+
 def _checked_summary(root: Path) -> dict[str, Any]:
     summary = read_summary(root, KIND)
     if summary is None:
         raise InputError(f"{root} is no saved schedule: it has no readable {SUMMARY} of ours. Name the result folder.")
-    version = summary.get("format_version")
-    if version != FORMAT_VERSION:
-        raise InputError(
-            f"{root} is in format {version!r}, but this pp_dsuc reads up to format {FORMAT_VERSION}. Upgrade pp_dsuc."
-        )
+    check_version(root, summary, FORMAT_VERSION)
     return summary
 
 

@@ -10,7 +10,7 @@ from pp_dsuc.evidence import total
 from pp_dsuc.grid.elements import Key, Net
 from pp_dsuc.grid.topology import table_of
 from pp_dsuc.model.build import Island
-from pp_dsuc.model.evaluator import BELIEF_COLUMNS, Evaluation
+from pp_dsuc.model.evaluator import BELIEF_COLUMNS, Evaluation, Result
 from pp_dsuc.model.profiles import Horizon
 from pp_dsuc.model.schedule import Schedule
 from pp_dsuc.model.unit_data import assumed_fields
@@ -32,13 +32,19 @@ BRANCH_TYPES = {
     "et": object,
     "element": "int64",
     "name": object,
+    "period": object,
     "rating_mw": float,
     "loading_percent": float,
+    "least_loading_percent": float,
     "worst_loading_percent": float,
 }
 
 
-def assemble_schedule(horizon: Horizon, islands: list[Island], evaluations: list[Evaluation]) -> Schedule:
+CONVERGENCE_TYPES = {"iteration": "int64", "tcv": float, "cost_eur": float}
+
+
+def assemble_schedule(horizon: Horizon, islands: list[Island], results: list[Result]) -> Schedule:
+    evaluations = [each.evaluation for each in results]
     options, index = islands[0].problem.options, horizon.index
     keys = [key for each in evaluations for key in each.problem.units.keys]
     switched = ~np.concatenate([each.problem.units.renewable for each in evaluations])
@@ -71,7 +77,8 @@ def assemble_schedule(horizon: Horizon, islands: list[Island], evaluations: list
             lambda e: e.solution.participation * e.solution.reserve_down_mw[:, None] + e.spill_mw
         ).sort_index(axis=1),
         periods=sum(pd.DataFrame(_totals(each), index) for each in evaluations),
-        branches=pd.concat([_branches(horizon.net, each) for each in evaluations], ignore_index=True),
+        branches=pd.concat([_branches(horizon, each) for each in evaluations], ignore_index=True),
+        convergence=_convergence(results),
         net=horizon.net,
         profiles=horizon.frames,
         options={**options.model_dump(mode="json"), "step_h": horizon.step_h},
@@ -110,19 +117,31 @@ def _totals(evaluation: Evaluation) -> dict[str, Floats]:
     }
 
 
-def _branches(net: Net, evaluation: Evaluation) -> pd.DataFrame:
+def _branches(horizon: Horizon, evaluation: Evaluation) -> pd.DataFrame:
     keys, rating = evaluation.problem.branches.keys, evaluation.problem.branches.rating_mw
-    worst = np.maximum(evaluation.flow_high_mw, -evaluation.flow_low_mw) / rating
+    low, high = evaluation.flow_low_mw, evaluation.flow_high_mw
+    worst = np.maximum(high, -low) / rating
+    tightest = (worst.argmax(axis=0), np.arange(len(keys)))
     return (
         element_index(keys)
         .to_frame(index=False)
         .assign(
-            name=pd.Series([element_name(net, key) for key in keys], dtype=object),
-            rating_mw=rating.min(axis=0),
-            loading_percent=100 * (np.abs(evaluation.flow_mw) / rating).max(axis=0),
-            worst_loading_percent=100 * worst.max(axis=0),
+            name=pd.Series([element_name(horizon.net, key) for key in keys], dtype=object),
+            period=horizon.index[tightest[0]],
+            rating_mw=rating[tightest],
+            loading_percent=100 * (np.abs(evaluation.flow_mw) / rating)[tightest],
+            least_loading_percent=100 * (np.abs(np.clip(0.0, low, high)) / rating)[tightest],
+            worst_loading_percent=100 * worst[tightest],
         )
     )
+
+
+def _convergence(results: list[Result]) -> pd.DataFrame:
+    """Islands add up. Only the iterations that changed something are kept, and the last."""
+    trace = sum(each.trace[: min(len(each.trace) for each in results)] for each in results)
+    frame = pd.DataFrame(trace, columns=["tcv", "cost_eur"]).rename_axis("iteration")
+    kept = frame.diff().ne(0).any(axis=1) | (frame.index == len(frame) - 1)
+    return frame[kept].reset_index().astype(CONVERGENCE_TYPES)
 
 
 def _violations(horizon: Horizon, islands: list[Island], evaluations: list[Evaluation]) -> pd.DataFrame:

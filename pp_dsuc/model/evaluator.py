@@ -144,6 +144,14 @@ class Evaluation:
         return checks
 
 
+@dataclass(frozen=True, eq=False)
+class Result:
+    """What a solver returns."""
+
+    evaluation: Evaluation
+    trace: Floats  # [iteration, 2]: its own estimate of the best TCV and cost
+
+
 def _at_most(t: int, constraint: str, key: Key, need: DSStructure, limit: float, threshold: float) -> Check:
     belief, plausibility = need.belief(high=limit + SLACK_MW), need.plausibility(high=limit + SLACK_MW)
     worst = need.support[1] if threshold == 1 or len(need) == 1 else float(need._right.quantile(threshold))

@@ -41,7 +41,9 @@ class Schedule:
     periods
         System totals: load, losses, cost, and the imbalance and spinning reserve with their bounds.
     branches
-        For each rated branch, the largest loading at the forecast and under any outcome.
+        For each rated branch in its tightest period: the loading at the forecast, and its range.
+    convergence
+        The search's own estimate of its best TCV and cost, by iteration.
     notes, assumed
         What was left out or changed in reading the study, and which data is assumed.
     net, profiles, options
@@ -62,6 +64,7 @@ class Schedule:
     reserve_down_mw: pd.DataFrame
     periods: pd.DataFrame
     branches: pd.DataFrame
+    convergence: pd.DataFrame
     net: Net
     profiles: Frames
     options: dict[str, Any]

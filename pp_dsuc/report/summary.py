@@ -3,10 +3,11 @@
 import textwrap
 
 import numpy as np
+import pandas as pd
 
 from pp_dsuc.model.assemble import element_name
 from pp_dsuc.model.schedule import Schedule
-from pp_dsuc.report import wording
+from pp_dsuc.report import sweep_wording, wording
 from pp_dsuc.validation.ac import AcCheck
 
 WIDTH = 100
@@ -19,14 +20,16 @@ def summarize(schedule: Schedule, ac: AcCheck | None = None) -> str:
     heading = [
         f"Status: {schedule.status} (TCV {schedule.tcv:.4g})",
         wording.verdict(schedule, ac),
-        f"Cost: {wording.cost_sentence(schedule)}",
+        f"Cost: {' '.join(wording.cost_lines(schedule))}",
     ]
     index = schedule.p_mw.index
     span = f"{wording.period_label(index[0])} to {wording.period_label(index[-1])}"
     sections = {
-        "Violations": _first(wording.violation_lines(schedule), "violations.csv"),
+        "Violations": wording.first(wording.violation_lines(schedule), MOST_LINES, "violations.csv"),
         "Weakest beliefs": wording.weakest_beliefs(schedule) + wording.tightest_branch(schedule),
-        f"Who is on in periods {span} (# on, . off)": _first(_chart(schedule), "commitment.csv"),
+        f"Who is on in periods {span}, of {schedule.options['step_h']:g} h each (# on, . off)": wording.first(
+            _chart(schedule), MOST_LINES, "commitment.csv"
+        ),
         "AC check": [] if ac is None else wording.ac_lines(ac),
         "Assumed": schedule.assumed,
         "Notes": schedule.notes,
@@ -39,11 +42,11 @@ def summarize(schedule: Schedule, ac: AcCheck | None = None) -> str:
     return "\n\n".join(blocks)
 
 
-def _first(lines: list[str], file: str) -> list[str]:
-    return (
-        lines
-        if len(lines) <= MOST_LINES + 1
-        else [*lines[:MOST_LINES], f"and {len(lines) - MOST_LINES} more: see {file}"]
+def summarize_sweep(runs: pd.DataFrame) -> str:
+    totals = sweep_wording.groups(runs).to_string(index=False, max_rows=40, na_rep="", float_format="{:.2f}".format)
+    failures = wording.first(sweep_wording.failures(runs), MOST_LINES, "runs.csv")
+    return "\n\n".join(
+        [textwrap.fill(sweep_wording.verdict(runs), WIDTH), totals, *(textwrap.fill(each, WIDTH) for each in failures)]
     )
 
 

@@ -35,6 +35,8 @@ def element_label(et: str, element: int, name: str) -> str:
 
 
 def period_label(period: object) -> str:
+    if isinstance(period, pd.Timedelta):
+        return "{:02d}:{:02d}".format(*divmod(round(period.total_seconds() / 60), 60))
     return f"{period:%Y-%m-%d %H:%M}" if isinstance(period, pd.Timestamp) else str(period)
 
 
@@ -60,13 +62,19 @@ def verdict(schedule: Schedule, ac: AcCheck | None) -> str:
     return "The schedule meets every constraint of the DC model, but it does not pass the AC check."
 
 
-def cost_sentence(schedule: Schedule) -> str:
-    low, high = schedule.cost_pbox.support
-    text = f"{schedule.cost_eur:,.2f} EUR at the forecast"
-    if high - low < 0.005:
-        return text + "."
-    likely = schedule.cost_pbox.quantile(0.05 + 1e-9)[0], schedule.cost_pbox.quantile(0.95)[1]
-    return f"{text}; p-box from {low:,.0f} to {high:,.0f}, and {likely[0]:,.0f} to {likely[1]:,.0f} with belief 0.9."
+def cost_lines(schedule: Schedule) -> list[str]:
+    lines, (low, high) = [f"{schedule.cost_eur:,.2f} EUR at the forecast."], schedule.cost_pbox.support
+    if high - low >= 0.005:
+        likely = schedule.cost_pbox.quantile(0.05 + 1e-9)[0], schedule.cost_pbox.quantile(0.95)[1]
+        lines.append(
+            f"The p-box reaches from {low:,.0f} to {high:,.0f} EUR; "
+            f"{likely[0]:,.0f} to {likely[1]:,.0f} has a belief of 0.9."
+        )
+    return lines
+
+
+def first(lines: list[str], most: int, place: str) -> list[str]:
+    return lines if len(lines) <= most + 1 else [*lines[:most], f"and {len(lines) - most} more: see {place}"]
 
 
 def weakest_beliefs(schedule: Schedule) -> list[str]:
@@ -75,13 +83,15 @@ def weakest_beliefs(schedule: Schedule) -> list[str]:
     for (column, beliefs), option in zip(schedule.beliefs.items(), thresholds, strict=True):
         where = "" if np.ptp(beliefs) == 0 else f" in period {period_label(beliefs.idxmin())}"
         shown = np.floor(beliefs.min() * 1000 + 1e-8) / 1000  # never rounded up to its threshold
-        lines.append(f"{CONSTRAINTS[column]}: {shown:.3f}{where} (needs {schedule.options[option]:g})")
+        lines.append(
+            f"{CONSTRAINTS[column].capitalize()}: belief {shown:.3f}{where} (needs {schedule.options[option]:g})"
+        )
     return lines
 
 
 def tightest_branch(schedule: Schedule) -> list[str]:
     return [
-        f"most loaded: {element_label(row.et, row.element, row.name)}, {row.loading_percent:.0f}% of its limit at the "
+        f"Most loaded: {element_label(row.et, row.element, row.name)}, {row.loading_percent:.0f}% of its limit at the "
         f"forecast and up to {row.worst_loading_percent:.0f}%"
         for row in schedule.branches.nlargest(1, "worst_loading_percent").itertuples()
     ]
@@ -98,7 +108,9 @@ def violation_lines(schedule: Schedule) -> list[str]:
         most = group.missing_mw.max()
         amount = "" if np.isnan(most) else f", by up to {most:,.2f} MW" if most >= 0.01 else f", by {most:.1g} MW"
         periods = period_ranges(schedule.p_mw.index, group.period)
-        lines.append(f"{CONSTRAINTS.get(constraint, constraint)}{where} in {periods}{amount}")
+        lines.append(
+            f"{CONSTRAINTS.get(constraint, f'the rule {constraint}').capitalize()}{where} in {periods}{amount}"
+        )
     return lines
 
 

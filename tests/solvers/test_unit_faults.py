@@ -81,4 +81,4 @@ def test_an_impossible_study_names_the_hours_the_constraint_and_the_missing_powe
     assert schedule.status == "violated"
     assert hard[["period", "constraint"]].to_numpy().tolist() == [[1, "shortage"], [3, "surplus"]]
     assert hard.missing_mw.tolist() == pytest.approx([20, 5])
-    assert "too little generation in period 1, by up to 20.00 MW" in uc.summarize(schedule)
+    assert "Too little generation in period 1, by up to 20.00 MW" in uc.summarize(schedule)

@@ -27,6 +27,7 @@ class Pack:
             )
         self.wolves = Wolves.empty(problem.options.wolves, problem.shape)
         self.leaders = Wolves.empty(3, problem.shape)
+        self.trace: list[Floats] = []
         self._fleet = fleet_table(problem)
         self._scratch = [Scratch.empty(problem.shape) for _ in range(threads)]
         self._bounds = np.linspace(0, problem.options.wolves, threads + 1).astype(int).tolist()
@@ -48,7 +49,9 @@ class Pack:
         advance(*jobs[0])
         for other in others:
             other.result()
-        return self._elect(self.wolves)
+        changed = self._elect(self.wolves)
+        self.trace.append(self.leaders.score[0, 1:].copy())
+        return changed
 
     def refresh(self, repair: bool, margins_too: bool) -> None:
         """Moves the loss model, and the margins if asked, to the alpha wolf, then scores the leaders anew."""

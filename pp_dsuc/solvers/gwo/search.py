@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_dsuc.arrays import Bools
-from pp_dsuc.model.evaluator import Evaluation
+from pp_dsuc.model.evaluator import Evaluation, Result
 from pp_dsuc.model.problem import Problem
 from pp_dsuc.solvers.gwo.hunt import FOLLOW, SCATTER, Step
 from pp_dsuc.solvers.gwo.pack import Pack
@@ -37,7 +37,7 @@ VARIANTS = {
 }
 
 
-def solve_gwo(problem: Problem, report: Report) -> Evaluation:
+def solve_gwo(problem: Problem, report: Report) -> Result:
     options, variant = problem.options, VARIANTS[problem.options.variant]
     threads = min(options.threads or _cores(), max(options.wolves // 8, 1))
     report("Starting the solver (the first run compiles it)", 0.0)
@@ -51,7 +51,7 @@ def solve_gwo(problem: Problem, report: Report) -> Evaluation:
         polished = _polish(pack, visited)
         if polished is not None and polished.rank < best.rank:
             best = polished
-    return best
+    return Result(best, np.array(pack.trace))
 
 
 def _hunt(pack: Pack, variant: Variant, report: Report) -> list[Bools]:

@@ -1,0 +1,5 @@
+"""Plots of schedules and sweeps, as matplotlib functions that take and return axes."""
+
+from pp_dsuc.report.plots import commitment, convergence, cost_pbox, dispatch, line_loading, losses, reserve, trials
+
+__all__ = ["commitment", "convergence", "cost_pbox", "dispatch", "line_loading", "losses", "reserve", "trials"]

@@ -1,0 +1,160 @@
+"""report.html, for a schedule and for a sweep."""
+
+from functools import partial
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+
+from pp_dsuc.evidence import PBox
+from pp_dsuc.io import sweep_folder
+from pp_dsuc.io.folders import read_summary, write_atomically
+from pp_dsuc.io.saved import REPORT, load_ac_check, load_schedule
+from pp_dsuc.io.sweep_folder import SweepFolder, as_table
+from pp_dsuc.model.assemble import element_name
+from pp_dsuc.model.schedule import Schedule
+from pp_dsuc.report import plots, sweep_wording, wording
+from pp_dsuc.report.html import Page, Picture, picture, table
+from pp_dsuc.validation.ac import AcCheck
+
+MOST_FACTS = 8
+MOST_OVERLAID = 6
+MOST_GROUPS = 40
+
+
+def write_report(folder: str | PathLike[str]) -> Path:
+    """Builds report.html from the saved schedule or sweep in a folder, and returns its path."""
+    root = Path(folder)
+    if read_summary(root, sweep_folder.KIND) is not None:
+        return write_sweep_report(SweepFolder(root))
+    schedule = load_schedule(root)
+    return write_schedule_report(root, schedule, load_ac_check(root, schedule))
+
+
+def write_schedule_report(folder: Path, schedule: Schedule, ac: AcCheck | None) -> Path:
+    periods, units = schedule.commitment.shape
+    facts = {
+        "What is broken": wording.first(wording.violation_lines(schedule), MOST_FACTS, "the table of violations"),
+        "What it costs": [
+            *wording.cost_lines(schedule),
+            f"{units} units over {periods} periods of {schedule.options['step_h']:g} h, "
+            f"with {_starts(schedule).sum()} starts.",
+        ],
+        "What is tightest": wording.weakest_beliefs(schedule) + wording.tightest_branch(schedule),
+        "AC check": [] if ac is None else wording.ac_lines(ac),
+        "What was assumed": schedule.assumed or ["No data is marked as assumed."],
+        "Notes": schedule.notes,
+    }
+    tables = [
+        table("Violations", schedule.violations, is_open=True),
+        table("Units", _unit_totals(schedule)),
+        table("Periods", schedule.periods.join(schedule.beliefs.add_prefix("belief_")).reset_index()),
+        table(
+            "Branches, each in its tightest period",
+            schedule.branches.sort_values("worst_loading_percent", ascending=False),
+        ),
+        *([] if ac is None else [table("AC periods", ac.periods.reset_index()), table("AC findings", ac.findings)]),
+        table("Options", pd.DataFrame(schedule.options.items(), columns=["option", "value"])),
+    ]
+    tone = "bad" if schedule.status == "violated" else "good" if ac is not None and ac.ok else "doubtful"
+    title = f"Schedule: {schedule.net.name}" if schedule.net.name else "Schedule"
+    page = Page(title, tone, wording.verdict(schedule, ac), facts, _schedule_pictures(schedule, ac), tables)
+    return write_atomically(folder / REPORT, page.render())
+
+
+def _schedule_pictures(schedule: Schedule, ac: AcCheck | None) -> list[Picture]:
+    units, periods = schedule.commitment.shape[1], schedule.periods
+    uncertain = (periods.imbalance_max_mw - periods.imbalance_min_mw).max() > 0
+    chart_in = max(1.1 + 0.17 * units, 3.4) if units <= plots.NAMED_UNITS else 4.2
+    value = "tcv" if schedule.tcv > 0 else "cost_eur"
+    pictures = [
+        picture(
+            "Dispatch",
+            "Net load is the load less the generation that is not scheduled.",
+            lambda ax: plots.dispatch(schedule, ax),
+            3.8,
+        ),
+        picture("Commitment", "Who is on when.", lambda ax: plots.commitment(schedule, ax), chart_in),
+    ]
+    if uncertain:
+        pictures += [
+            picture(
+                "Cost p-box",
+                "The true distribution of the cost lies between the two curves.",
+                lambda ax: plots.cost_pbox(schedule, ax),
+            ),
+            picture("Reserve", "What is held, against what has to be covered.", lambda ax: plots.reserve(schedule, ax)),
+        ]
+    if len(schedule.branches):
+        pictures.append(
+            picture(
+                "Branch loading",
+                "The most loaded branches by DC flow, each in its tightest period.",
+                lambda ax: plots.line_loading(schedule, ax),
+            )
+        )
+    if ac is not None:
+        pictures.append(picture("Losses", "The slack makes up the difference.", lambda ax: plots.losses(ac, ax)))
+    if len(schedule.convergence):
+        caption = "The line is the search's own estimate. Only the final schedule is evaluated in full."
+        pictures.append(picture("Convergence", caption, lambda ax: plots.convergence(schedule, ax, value)))
+    return pictures
+
+
+def _starts(schedule: Schedule) -> pd.Series:
+    """A unit that was off before the first period can start in it."""
+    on = schedule.commitment
+    before = [not schedule.net[et].get("initial_status_h", {}).get(element, 1) < 0 for et, element in on.columns]
+    return (on.astype(int).diff() > 0).sum() + (on.iloc[0] & ~pd.Series(before, on.columns, dtype=bool))
+
+
+def _unit_totals(schedule: Schedule) -> pd.DataFrame:
+    step_h, p_mw = schedule.options["step_h"], schedule.p_mw
+    totals = {
+        "name": pd.Series([element_name(schedule.net, key) for key in p_mw.columns], p_mw.columns),
+        "energy_mwh": p_mw.sum() * step_h,
+        "peak_mw": p_mw.max(),
+        "hours_on": schedule.commitment.sum() * float(step_h),
+        "starts": _starts(schedule).astype(float),
+        "mean_up_reserve_mw": schedule.reserve_up_mw.mean(),
+        "mean_down_reserve_mw": schedule.reserve_down_mw.mean(),
+    }
+    return pd.DataFrame(totals).sort_values("energy_mwh", ascending=False).reset_index()
+
+
+def write_sweep_report(folder: SweepFolder) -> Path:
+    records, varied = folder.ordered(), folder.varied
+    runs = as_table(records, varied)
+    done = [record for record in records if record["status"] != "failed"]
+    solved, groups = runs[runs.status != "failed"], sweep_wording.groups(runs)
+    facts = {
+        "What it costs": sweep_wording.costs(runs),
+        "What is tightest": sweep_wording.tightest(runs),
+        "What failed": wording.first(sweep_wording.failures(runs), MOST_FACTS, "the table of runs"),
+        "What was assumed": list(dict.fromkeys(text for record in done for text in record["assumed"])),
+        "Notes": wording.first(
+            list(dict.fromkeys(text for record in done for text in record["notes"])), MOST_FACTS, "runs.jsonl"
+        ),
+    }
+    pictures = []
+    if done:
+        best: dict[str, PBox] = {}
+        for record in sorted(done, key=lambda each: (each["tcv"], each["cost_eur"]), reverse=True):
+            best[", ".join(map(str, record["varied"].values())) or "Best run"] = PBox(*record["cost_pbox"])
+        labels = list(dict.fromkeys(", ".join(map(str, each["varied"].values())) or "Best run" for each in done))
+        for start in range(0, min(len(labels), 4 * MOST_OVERLAID), MOST_OVERLAID):
+            overlaid = {label: best[label] for label in labels[start : start + MOST_OVERLAID]}
+            caption = f"The best run for each {', '.join(varied)}." if varied else "Of the best run."
+            pictures.append(picture("Cost p-boxes", caption, partial(plots.cost_pbox, overlaid), 3.8))
+        by = varied if len(groups) <= MOST_GROUPS else varied[:0]
+        height_in = max(1.2 + 0.2 * len(groups) * bool(by), 3.4)
+        for value, title in (("cost_eur", "Cost over the runs"), ("tcv", "TCV over the runs")):
+            if value == "cost_eur" or solved.tcv.any():
+                pictures.append(
+                    picture(title, "A dot per seed.", partial(plots.trials, solved, value=value, by=by), height_in)
+                )
+    held = runs.status.isin(["feasible", "optimal"])
+    tone = "good" if held.all() else "doubtful" if held.any() else "bad"
+    tables = [table("By combination", groups, is_open=True), table("Runs", runs)]
+    page = Page(f"Sweep: {folder.summary['study']}", tone, sweep_wording.verdict(runs), facts, pictures, tables)
+    return write_atomically(folder.path / REPORT, page.render())
