@@ -2,5 +2,6 @@
 
 from ._ieee30 import ieee30
 from ._illinois200 import illinois200
+from ._kazarlis import kazarlis
 
-__all__ = ["ieee30", "illinois200"]
+__all__ = ["ieee30", "illinois200", "kazarlis"]

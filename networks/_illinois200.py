@@ -15,7 +15,7 @@ from ._paper import RESERVE_ASSUMPTION, TURBINE_ASSUMPTION, add_uncertain_loads,
 
 # Two 230 kV buses away from the slack, each of which can feed in over 800 MW at the base point.
 FARM_BUSES = (80, 127)
-INTERVAL_BUS, FUZZY_BUS = 128, 29  # the two largest loads
+INTERVAL_BUS, FUZZY_BUS = 128, 88  # the two largest loads whose lines can take their deviation
 
 
 def illinois200(wind_share: float = 0.2, load_deviation: float = 0.15) -> Study:

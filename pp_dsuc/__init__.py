@@ -24,7 +24,7 @@ _HOMES = {
     "report.summary": ("summarize",),
     "report.pages": ("write_report",),
     "sweeps": ("sweep",),
-    "run": ("Study", "load_study", "run_uc"),
+    "run": ("Study", "from_pglib_uc", "load_study", "run_uc"),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 _PACKAGES = ("evidence", "networks", "plots")

@@ -11,6 +11,7 @@ from typing import Any
 
 from pp_dsuc import networks  # type: ignore[attr-defined]
 from pp_dsuc.errors import InputError, did_you_mean
+from pp_dsuc.io.pglib_uc import is_pglib_uc, read_pglib_uc
 from pp_dsuc.io.study_file import read_profiles, read_study
 from pp_dsuc.io.tables.conventions import Conventions
 from pp_dsuc.model.options import validated
@@ -78,5 +79,9 @@ class StudySource:
             raise InputError(
                 f"{str(given)!r} is no bundled study and no file name. {did_you_mean(given, networks.__all__)}"
             )
-        study = Study(**vars(read_study(Path(given), self.load, self.conventions)))
+        if is_pglib_uc(path := Path(given)) and self.load is not None:
+            raise InputError(f"{path} is a pglib-uc instance, which has a demand of its own. Leave --load out.")
+        study = Study(
+            **vars(read_pglib_uc(path) if is_pglib_uc(path) else read_study(path, self.load, self.conventions))
+        )
         return lambda: study

@@ -34,7 +34,7 @@ def _root(
 
 
 StudyName = Annotated[
-    str, typer.Argument(help="A bundled study (ieee30, illinois200), a study file, or a net or case file.")
+    str, typer.Argument(help="A bundled study (ieee30, illinois200, kazarlis), or a study, net, case or pglib-uc file.")
 ]
 Folder = Annotated[Path, typer.Argument(help="The folder of a saved result.")]
 

@@ -14,6 +14,7 @@ PARAMETERS = {
     "wind_mw": "ieee30: rated wind power.",
     "wind_share": "illinois200: rated wind power as a share of the peak load.",
     "load_deviation": "ieee30 and illinois200: how far the uncertain loads can stray, such as 0.15.",
+    "units": "kazarlis: the number of units, a multiple of 10.",
     "load_scale": "Any study: a factor on every load.",
     "uncertainty_scale": "Any study: a factor on every deviation from the forecast.",
 }

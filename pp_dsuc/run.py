@@ -1,22 +1,28 @@
 """Joins the layers: a net and its profiles in, a Schedule out."""
 
+import time
 import warnings
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from pp_dsuc.grid.elements import Net
+from pp_dsuc.io.pglib_uc import read_pglib_uc
 from pp_dsuc.io.study_file import read_study
 from pp_dsuc.model.assemble import assemble_schedule
 from pp_dsuc.model.build import build_islands
+from pp_dsuc.model.evaluator import Result
 from pp_dsuc.model.options import parse_options
 from pp_dsuc.model.profiles import read_horizon
 from pp_dsuc.model.schedule import Schedule
 from pp_dsuc.progress import progress_report
 from pp_dsuc.report.wording import FIXED_BALANCE
+from pp_dsuc.solvers.clock import Clock
+from pp_dsuc.solvers.solve import solve
 
 
 def run_uc(net: Net, profiles: Any = None, **options: Any) -> Schedule:
@@ -32,9 +38,8 @@ def run_uc(net: Net, profiles: Any = None, **options: Any) -> Schedule:
     **options
         See docs/interface.md.
     """
-    from pp_dsuc.solvers.gwo.search import solve_gwo  # loads numba and HiGHS
-
-    settings = parse_options(options)
+    start, settings = time.monotonic(), parse_options(options)
+    clock = Clock(settings.time_limit_s)
     # Threads in BLAS only slow these small products down, and would make their last digits depend on the machine.
     with progress_report(settings.progress) as report, threadpool_limits(1, "blas"):
         report("Reading the grid", 0.0)
@@ -42,13 +47,27 @@ def run_uc(net: Net, profiles: Any = None, **options: Any) -> Schedule:
         islands = build_islands(horizon, settings)
         for text in horizon.warnings:
             warnings.warn(text, stacklevel=2)
-        results = [solve_gwo(island.problem, report) for island in islands]
-        report("Evaluating", 1.0)
-        schedule = assemble_schedule(horizon, islands, results)
-    too_wide = schedule.periods.imbalance_high_mw - schedule.periods.imbalance_low_mw > 2 * settings.tolerance_mw
-    if settings.balance == "fixed" and schedule.tcv > 0 and too_wide.any():
-        schedule.notes.insert(0, FIXED_BALANCE)
+        with clock.catching_interrupts():
+            sizes = [island.problem.shape[1] for island in islands]
+            results = [
+                solve(each.problem, clock.part(sizes[k] / sum(sizes[k:])), report) for k, each in enumerate(islands)
+            ]
+            report("Evaluating", 1.0)
+            schedule = assemble_schedule(horizon, islands, results, start)
+    schedule.notes[:0] = _outcome_notes(schedule, results, clock)
     return schedule
+
+
+def _outcome_notes(schedule: Schedule, results: list[Result], clock: Clock) -> list[str]:
+    options, notes = schedule.options, []
+    too_wide = schedule.periods.imbalance_high_mw - schedule.periods.imbalance_low_mw > 2 * options["tolerance_mw"]
+    if options["balance"] == "fixed" and schedule.tcv > 0 and too_wide.any():
+        notes.append(FIXED_BALANCE)
+    if any(each.bound_eur == np.inf for each in results):
+        notes.append("It is proved that no schedule meets every constraint. This one misses as little as was found.")
+    if clock.interrupted:
+        notes.append("The search was interrupted. This is the best schedule up to then.")
+    return notes
 
 
 @dataclass(eq=False, repr=False)
@@ -75,3 +94,8 @@ class Study:
 def load_study(path: str | PathLike[str]) -> Study:
     """Reads a study file with its net and its tables. See docs/files.md."""
     return Study(**vars(read_study(Path(path))))
+
+
+def from_pglib_uc(path: str | PathLike[str]) -> Study:
+    """Reads an instance of the pglib-uc benchmark library, with that library's rules."""
+    return Study(**vars(read_pglib_uc(Path(path))))

@@ -40,10 +40,11 @@ BRANCH_TYPES = {
 }
 
 
-CONVERGENCE_TYPES = {"iteration": "int64", "tcv": float, "cost_eur": float}
+CONVERGENCE_TYPES = {"iteration": "int64", "time_s": float, "tcv": float, "cost_eur": float}
 
 
-def assemble_schedule(horizon: Horizon, islands: list[Island], results: list[Result]) -> Schedule:
+def assemble_schedule(horizon: Horizon, islands: list[Island], results: list[Result], start: float) -> Schedule:
+    """`start` is the time at which the run began."""
     evaluations = [each.evaluation for each in results]
     options, index = islands[0].problem.options, horizon.index
     keys = [key for each in evaluations for key in each.problem.units.keys]
@@ -59,11 +60,14 @@ def assemble_schedule(horizon: Horizon, islands: list[Island], results: list[Res
     # Islands share the inputs' dependence, but a cost need not rise with its inputs.
     between_islands = "independent" if options.dependence == "independent" else "unknown"
     period_costs = [parts[0] if len(parts) == 1 else total(parts, between_islands) for parts in by_period]  # type: ignore[arg-type]
+    cost_eur = float(sum(each.cost_eur.sum() for each in evaluations))
+    bound = _bound(results, cost_eur, violations.empty)
+    proved = bound is not None and abs(cost_eur - bound) <= max(options.gap, 1e-8) * abs(cost_eur) + 1e-9
     return Schedule(
-        status="violated" if len(violations) else "feasible",
-        cost_eur=float(sum(each.cost_eur.sum() for each in evaluations)),
+        status="violated" if len(violations) else "optimal" if proved else "feasible",
+        cost_eur=cost_eur,
         cost_pbox=total(period_costs, options.period_dependence).condense(),
-        lower_bound_eur=None,
+        lower_bound_eur=bound,
         tcv=sum(each.tcv for each in evaluations),
         beliefs=pd.DataFrame(np.min([each.beliefs for each in evaluations], axis=0), index, list(BELIEF_COLUMNS)),
         violations=violations,
@@ -78,7 +82,7 @@ def assemble_schedule(horizon: Horizon, islands: list[Island], results: list[Res
         ).sort_index(axis=1),
         periods=sum(pd.DataFrame(_totals(each), index) for each in evaluations),
         branches=pd.concat([_branches(horizon, each) for each in evaluations], ignore_index=True),
-        convergence=_convergence(results),
+        convergence=_convergence(results, start),
         net=horizon.net,
         profiles=horizon.frames,
         options={**options.model_dump(mode="json"), "step_h": horizon.step_h},
@@ -136,12 +140,21 @@ def _branches(horizon: Horizon, evaluation: Evaluation) -> pd.DataFrame:
     )
 
 
-def _convergence(results: list[Result]) -> pd.DataFrame:
+def _convergence(results: list[Result], start: float) -> pd.DataFrame:
     """Islands add up. Only the iterations that changed something are kept, and the last."""
-    trace = sum(each.trace[: min(len(each.trace) for each in results)] for each in results)
-    frame = pd.DataFrame(trace, columns=["tcv", "cost_eur"]).rename_axis("iteration")
-    kept = frame.diff().ne(0).any(axis=1) | (frame.index == len(frame) - 1)
+    traces = [pd.DataFrame(each.trace, columns=["time_s", "tcv", "cost_eur"]) for each in results]
+    padded = [trace.reindex(range(max(map(len, traces)))).ffill() for trace in traces]
+    frame = sum(padded[:-1], padded[-1]).assign(time_s=padded[-1].time_s - start).dropna().rename_axis("iteration")
+    kept = frame[["tcv", "cost_eur"]].diff().ne(0).any(axis=1) | (frame.index == len(frame) - 1)
     return frame[kept].reset_index().astype(CONVERGENCE_TYPES)
+
+
+def _bound(results: list[Result], cost_eur: float, holds: bool) -> float | None:
+    """The solver's tolerances can lift a bound a hair above a cost that it equals."""
+    bound = sum(each.bound_eur for each in results)
+    if not holds or not np.isfinite(bound):
+        return None
+    return min(bound, cost_eur) if bound - cost_eur < 1e-6 * max(abs(cost_eur), 1.0) else bound
 
 
 def _violations(horizon: Horizon, islands: list[Island], evaluations: list[Evaluation]) -> pd.DataFrame:

@@ -56,6 +56,18 @@ def padded(pairs: list[list[tuple[float, float]]], filler: tuple[float, float]) 
     return np.ascontiguousarray(np.array(filled, dtype=float).reshape(len(pairs), longest, 2).transpose(2, 0, 1))
 
 
+def pieces_through(points: Floats) -> tuple[list[list[float]], float]:
+    """The pwl_cost points of the curve through [(MW, cost), ...], and the no-load cost that it needs besides."""
+    if len(points) == 1:
+        return [[points[0, 0], points[0, 0], 0.0]], float(points[0, 1])
+    if (np.diff(points[:, 0]) <= 0).any():
+        raise ValueError("the outputs of its cost points do not rise")
+    slopes = np.diff(points[:, 1]) / np.diff(points[:, 0])
+    return np.column_stack([points[:-1, 0], points[1:, 0], slopes]).tolist(), float(
+        points[0, 1] - slopes[0] * points[0, 0]
+    )
+
+
 def _piecewise(place: str, points: Any) -> tuple[float, list[tuple[float, float]]]:
     """The first slope and the kinks. As in pandapower, the first piece runs through the origin."""
     try:

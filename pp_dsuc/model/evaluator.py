@@ -10,7 +10,7 @@ from pp_dsuc.evidence import DSStructure, QuadraticForm
 from pp_dsuc.evidence.boxes import curvature_range
 from pp_dsuc.model.period_cost import PeriodCost
 from pp_dsuc.model.problem import SLACK_MW, Key, Problem, Solution
-from pp_dsuc.model.unit_rules import SYSTEM, Violation, transition_costs, unit_violations
+from pp_dsuc.model.unit_rules import SYSTEM, Violation, ceilings, transition_costs, unit_violations
 
 BELIEF_COLUMNS = ("balance_up", "balance_down", "spinning_reserve", "network")
 
@@ -44,7 +44,7 @@ class Evaluation:
         self.spill_mw = np.maximum(p - units.p_min, 0.0) * (units.renewable & problem.responds)  # [t, g]
         held = solution.participation.sum(axis=1)
         self.up_mw, self.down_mw = held * solution.reserve_up_mw, held * solution.reserve_down_mw
-        headroom = np.minimum(units.p_max * solution.on - p, units.max_reserve_mw)
+        headroom = np.minimum(ceilings(problem, solution) - p, units.max_reserve_mw)
         self.spinning_mw = np.maximum(np.maximum(headroom, 0.0).sum(axis=1) - self.up_mw, 0.0)
         self._forms = problem.imbalance_forms(p)
         self.imbalances = [(form + centre).to_ds() for form, centre in zip(self._forms, self.imbalance_mw, strict=True)]
@@ -149,7 +149,8 @@ class Result:
     """What a solver returns."""
 
     evaluation: Evaluation
-    trace: Floats  # [iteration, 2]: its own estimate of the best TCV and cost
+    trace: Floats  # [iteration, 3]: the time, and its own estimate of the best TCV and cost
+    bound_eur: float  # proven for every schedule that holds; -inf if there is none, inf if none can hold
 
 
 def _at_most(t: int, constraint: str, key: Key, need: DSStructure, limit: float, threshold: float) -> Check:

@@ -17,7 +17,7 @@ class Options(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
-    solver: Literal["gwo"] = Field("gwo", description="The solver.")
+    solver: Literal["gwo", "milp"] = Field("gwo", description="The grey wolf optimiser, or a MILP that proves its gap.")
     balance: Literal["reserve", "fixed"] = Field(
         "reserve", description="Units follow the imbalance, or set points stay fixed as in the paper."
     )
@@ -29,6 +29,7 @@ class Options(BaseModel):
     reserve_mw: NonNegative | tuple[NonNegative, ...] = Field(
         0.0, description="Spinning reserve in MW: one number, or one per period."
     )
+    reserve_within_ramps: bool = Field(False, description="Up reserve must also fit under the ramp limits.")
     belief_balance: float = Field(0.9, gt=0, le=1, description="Least belief that the balance holds.")
     belief_reserve: float = Field(1.0, gt=0, le=1, description="Least belief that spinning reserve suffices.")
     belief_network: float = Field(1.0, gt=0, le=1, description="Least belief that a branch limit holds.")
@@ -42,6 +43,8 @@ class Options(BaseModel):
     wolves: int = Field(100, ge=3, le=100_000, description="Size of the pack.")
     iterations: int = Field(500, ge=1, le=10_000_000, description="Iterations of the GWO.")
     seed: int = Field(0, ge=0, lt=2**63, description="One seed gives one schedule.")
+    gap: float = Field(1e-3, ge=0, le=1, description="The relative gap within which a schedule counts as optimal.")
+    time_limit_s: float | None = Field(None, gt=0, description="Return the best schedule so far after this long.")
     threads: int | None = Field(None, ge=1, le=1024, description="Threads to use: all cores if unset.")
     progress: bool = Field(False, description="Show progress on standard error.")
 
@@ -52,7 +55,12 @@ class Options(BaseModel):
 
 
 def parse_options(given: Mapping[str, Any]) -> Options:
-    return validated(Options, given, "option")
+    options = validated(Options, given, "option")
+    if options.solver == "milp" and options.balance == "fixed":
+        raise InputError(
+            'solver="milp" cannot minimise the violation that balance="fixed" always has. Use solver="gwo" for it.'
+        )
+    return options
 
 
 def validated(schema: type[Schema], given: Mapping[str, Any], noun: str) -> Schema:

@@ -44,7 +44,8 @@ class Units:
     available: Bools  # [t, g]
     startup_mw: Floats  # [t, g], the cap on a first period on
     shutdown_mw: Floats  # [t, g], the cap on a last period on
-    must_run: Bools  # [g], as are all below
+    count: Ints  # [g], as are all below: 1, except where a solver has merged identical units
+    must_run: Bools
     renewable: Bools  # curtailable: always on, and holds no share of the response
     min_up_h: Floats
     min_down_h: Floats

@@ -76,6 +76,13 @@ class Schedule:
         """The loss at the forecast, by the model that the run used."""
         return self.periods["loss_mw"]
 
+    @property
+    def gap(self) -> float | None:
+        """How far the cost can at most lie above the optimum, as a share of itself."""
+        if self.lower_bound_eur is None:
+            return None
+        return (self.cost_eur - self.lower_bound_eur) / max(abs(self.cost_eur), 1e-9)
+
     def save(self, folder: str | PathLike[str]) -> None:
         """Writes a folder that `load_schedule` reads. Only a folder of an earlier save is overwritten."""
         from pp_dsuc.io.saved import save_schedule  # the one import against the order of the layers

@@ -86,6 +86,12 @@ def set_unit(net: Net, element: int | Iterable[int], et: str = "gen", **data: An
     store_unit_data(net, element, et, data, assumed=False)
 
 
+def set_units(net: Net, et: str, data: Mapping[int, dict[str, Any]]) -> None:
+    """`set_unit` with data of its own for each element."""
+    for element, own in data.items():
+        store_unit_data(net, element, et, own, assumed=False)
+
+
 def store_unit_data(net: Net, element: int | Iterable[int], et: str, data: dict[str, Any], assumed: bool) -> None:
     updates = {}
     for index in select(net, element, et, UNIT_TABLES):

@@ -50,8 +50,21 @@ def transition_costs(problem: Problem, solution: Solution) -> Floats:
     return np.array(costs)
 
 
+def ceilings(problem: Problem, solution: Solution) -> Floats:
+    """[t, g]: the output that a unit's reserve can take it to."""
+    units, on = problem.units, solution.on
+    ceiling = units.p_max * on
+    for t, before in enumerate(history(problem, solution) if problem.options.reserve_within_ramps else ()):
+        reach = np.where(before.on, before.p_mw + units.ramp_up_mw, units.startup_mw[t])
+        stops = ~on[t + 1] & units.available[t + 1] if t + 1 < len(on) else False
+        reach = np.fmin(reach, np.where(stops, units.shutdown_mw[t], np.inf))
+        # Output beyond the ramp is a violation of its own.
+        ceiling[t] = np.minimum(ceiling[t], np.maximum(reach, solution.p_mw[t]))
+    return ceiling
+
+
 def unit_violations(problem: Problem, solution: Solution) -> Iterator[Violation]:
-    units = problem.units
+    units, ceiling = problem.units, ceilings(problem, solution)
     for t, before in enumerate(history(problem, solution)):
         on, p, share = solution.on[t], solution.p_mw[t], solution.participation[t]
         up, down = share * solution.reserve_up_mw[t], share * solution.reserve_down_mw[t]
@@ -59,7 +72,7 @@ def unit_violations(problem: Problem, solution: Solution) -> Iterator[Violation]
         # An outage trips a unit whatever its minimum time and its ramp say.
         stops = before.on & ~on & units.available[t]
         excess_mw = {
-            "max_p": p + up - units.p_max[t] * on,
+            "max_p": p + up - ceiling[t],
             "min_p": units.p_min[t] * on - p + down,
             "max_reserve": np.maximum(up, down) - units.max_reserve_mw,
             "ramp_up": np.where(stays, p - before.p_mw - units.ramp_up_mw, 0.0),

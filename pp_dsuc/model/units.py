@@ -129,6 +129,7 @@ def build_units(
         available=np.column_stack([row.available for row in rows]),
         startup_mw=np.where(np.isnan(startup), np.maximum(p_min, ramp_up), startup),
         shutdown_mw=np.where(np.isnan(shutdown), np.maximum(p_min, ramp_down), shutdown),
+        count=np.ones(len(rows), dtype=np.int64),
         must_run=must_run,
         renewable=renewable,
         min_up_h=field("min_up_h", 0.0),

@@ -70,6 +70,12 @@ def cost_lines(schedule: Schedule) -> list[str]:
             f"The p-box reaches from {low:,.0f} to {high:,.0f} EUR; "
             f"{likely[0]:,.0f} to {likely[1]:,.0f} has a belief of 0.9."
         )
+    if schedule.gap is not None:
+        losses = "with DC losses" if schedule.options["losses"] == "dc" else "without losses"
+        lines.append(
+            f"No schedule that holds in this model ({losses}) costs less than {schedule.lower_bound_eur:,.2f} EUR "
+            f"at the forecast: a gap of {np.ceil(schedule.gap * 1e5 - 1e-6) / 1e3 + 0.0:.3f}%."
+        )
     return lines
 
 

@@ -6,11 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats, Ints
-from pp_dsuc.evidence import DSStructure, QuadraticForm
+from pp_dsuc.evidence import QuadraticForm
 from pp_dsuc.evidence.boxes import curvature_range
 from pp_dsuc.evidence.dependence import negated_left
 from pp_dsuc.evidence.edge import Edge
 from pp_dsuc.model.problem import Problem, Solution
+from pp_dsuc.model.unit_rules import ceilings
 
 SIDES = np.array([1.0, -1.0])  # forward and backward
 
@@ -25,6 +26,13 @@ def uncurtailed(problem: Problem, p: Floats) -> Floats:
     return np.where(problem.units.renewable, problem.units.p_max, p)
 
 
+def even_dispatch(problem: Problem) -> Floats:
+    """Every unit at the same share of its range: a first guess for the loss sensitivities."""
+    low, span = problem.units.p_min, problem.units.p_max - problem.units.p_min
+    share = (problem.demand_mw - low.sum(axis=1)) / np.maximum(span.sum(axis=1), 1e-9)
+    return low + np.clip(share, 0.0, 1.0)[:, None] * span
+
+
 def needed(edge: Edge, threshold: float) -> float:
     return float(edge.quantile(threshold))
 
@@ -32,20 +40,15 @@ def needed(edge: Edge, threshold: float) -> float:
 class Margins:
     """The margins around one dispatch. `pad_mw` is added to allow for the dispatch moving on."""
 
-    def __init__(self, problem: Problem, p: Floats, pad_mw: float = 0.0) -> None:
+    def __init__(self, problem: Problem, p: Floats, pad_mw: float = 0.0, drift: Floats | None = None) -> None:
         self.problem, self.pad_mw = problem, pad_mw
+        # [t, j]: by how much the loss sensitivities may differ from those at p
+        self._drift = np.zeros(problem.inputs.forecast_mw.shape) if drift is None else drift
         options = problem.options
-        self._forms = problem.imbalance_forms(p)
-        spillable = (problem.inputs.unit >= 0) & problem.responds
-        self.shortfall: list[Edge] = []
-        self.surplus: list[Edge] = []
+        self._forms = self._make_forms(p)
+        self._curved = [curvature_range(form.quadratic, *form.noise.cover[:2]) for form in self._forms]
         self._known_needs: dict[tuple[int, bytes], float] = {}
-        for t, form in enumerate(self._forms):
-            deviation = self._deviation(t, uncurtailed(problem, p) if problem.responds else p)
-            self.shortfall.append(negated_left(deviation))
-            if spillable.any():
-                deviation = replace(form, linear=form.linear - spillable).to_ds()
-            self.surplus.append(deviation._right)
+        self.shortfall, self.surplus = zip(*(self._edges(t, p) for t in range(len(p))), strict=True)
         self.spinning_need = [need._right for need in problem.spinning_need]
         self.spinning = np.array([needed(edge, options.belief_reserve) for edge in self.spinning_need])
         # [t]: the reserve that the balance calls for. Curtailment lowers `up`, and spill stands in for `down`.
@@ -54,7 +57,6 @@ class Margins:
             * problem.responds
             for edges in (self.shortfall, self.surplus)
         )
-        self._curved = [curvature_range(form.quadratic, *form.noise.cover[:2]) for form in self._forms]
 
     @cached_property
     def most_saved_per_mw(self) -> Floats:
@@ -63,7 +65,7 @@ class Margins:
         fed = inputs.unit >= 0
         for t, form in enumerate(self._forms):
             least, most = np.array([x.support for x in inputs.deviations[t]]).reshape(-1, 2).T
-            steepest = np.abs(form.linear) + 2 * np.abs(form.quadratic) @ np.maximum(-least, most)
+            steepest = np.abs(form.linear) + self._drift[t] + 2 * np.abs(form.quadratic) @ np.maximum(-least, most)
             saved[t, inputs.unit[fed]] = (steepest * (least < 0))[fed]
         return saved * self.problem.responds * (self.problem.units.p_max > self.problem.units.p_min)
 
@@ -78,7 +80,7 @@ class Margins:
         for t in np.flatnonzero(periods & curtailed.any(axis=1)).tolist():
             key = (t, (p[t] * (self.most_saved_per_mw[t] > 0)).round(9).tobytes())
             if key not in self._known_needs:
-                self._known_needs[key] = needed(negated_left(self._deviation(t, p)), options.belief_balance)
+                self._known_needs[key] = needed(self._shortfall(t, p), options.belief_balance)
             need[t] = np.clip(self._known_needs[key] + self.pad_mw - options.tolerance_mw, 0.0, need[t])
         return need
 
@@ -103,8 +105,26 @@ class Margins:
             low, high = np.where(enough, low, middle), np.where(enough, middle, high)
         return p + high[:, None] * way, self.up_at(p + high[:, None] * way)
 
-    def _deviation(self, t: int, p: Floats) -> DSStructure:
-        return replace(self._forms[t], noise=self.problem.noise(t, p)).to_ds()
+    def _make_forms(self, p: Floats) -> list[QuadraticForm]:
+        return self.problem.imbalance_forms(p)
+
+    def _edges(self, t: int, p: Floats) -> tuple[Edge, Edge]:
+        """Upper bounds on the shortfall, with nothing curtailed, and on the surplus that spill does not undo."""
+        form, spillable = self._forms[t], (self.problem.inputs.unit >= 0) & self.problem.responds
+        if spillable.any():
+            surplus = replace(form, linear=form.linear - spillable).to_ds()
+            return self._shortfall(t, uncurtailed(self.problem, p)), surplus._right
+        deviation = form.to_ds()
+        return negated_left(deviation), deviation._right
+
+    def _shortfall(self, t: int, p: Floats) -> Edge:
+        return negated_left(replace(self._forms[t], noise=self.problem.noise(t, p)).to_ds())
+
+    def _quantile_flow(self, t: int, k: int, response: float) -> Floats:
+        form, threshold = self._forms[t], self.problem.options.belief_network
+        linear = self.problem.branches.per_input[k] - response * form.linear
+        deviation = QuadraticForm(form.noise, 0.0, linear, -response * form.quadratic).to_ds()
+        return np.array([needed(edge, threshold) for edge in (deviation._right, negated_left(deviation))])
 
     @cached_property
     def best_imbalance(self) -> Floats:
@@ -128,13 +148,9 @@ class Margins:
     def flow(self, t: int, branches: Ints, response: Floats) -> Floats:
         """[branch, side]: the same at the network's belief threshold."""
         margin, threshold = self.worst_flow(t, branches, response), self.problem.options.belief_network
-        if threshold < 1:
-            form = self._forms[t]
+        if threshold < 1 and self.problem.inputs.keys:
             for row, (k, share) in enumerate(zip(branches, response, strict=True)):
-                linear = self.problem.branches.per_input[k] - share * form.linear
-                deviation = QuadraticForm(form.noise, 0.0, linear, -share * form.quadratic).to_ds()
-                ends = [needed(edge, threshold) for edge in (deviation._right, negated_left(deviation))]
-                margin[row] = np.minimum(margin[row], np.array(ends) + self.pad_mw)
+                margin[row] = np.minimum(margin[row], self._quantile_flow(t, k, share) + self.pad_mw)
         return margin
 
     def _best_window(self, shortfall: Edge, surplus: Edge) -> tuple[float, float]:
@@ -168,4 +184,5 @@ def hold_reserve(margins: Margins, on: Bools, p: Floats, weights: Floats) -> Sol
         fits = np.divide(room, share, out=np.full(p.shape, np.inf), where=short).min(axis=1)
         return np.minimum(need, fits) * share.any(axis=1)
 
-    return Solution(on, p, share, held(margins.up_at(p), units.p_max - p), held(margins.down, p - units.p_min))
+    ceiling = ceilings(problem, Solution(on, p, share, margins.up, margins.down))
+    return Solution(on, p, share, held(margins.up_at(p), ceiling - p), held(margins.down, p - units.p_min))

@@ -44,7 +44,7 @@ def test_format_1_opens_whole():
         1.05 * 1400.75 / 4
     )
     schedule = study.run(iterations=20)
-    assert (schedule.status, schedule.assumed) == ("feasible", ["Lastgang für März"])
+    assert (len(schedule.violations), schedule.assumed) == (0, ["Lastgang für März"])
     assert schedule.p_mw.index[0] == pd.Timestamp("2026-03-14")
 
 

@@ -20,7 +20,7 @@ SYSTEM_RULES = {"shortage", "surplus", "balance_up", "balance_down", "spinning_r
 @pytest.mark.parametrize("deviation", [0.1, 0.15, 0.2])
 def test_the_30_bus_study_holds_and_converges(wind_mw, deviation):
     schedule = uc.networks.ieee30(wind_mw, deviation).run(wolves=20, iterations=40)
-    assert (schedule.status, schedule.tcv) == ("feasible", 0)
+    assert (len(schedule.violations), schedule.tcv) == (0, 0)
     assert (schedule.beliefs.min() >= [0.9, 0.9, 1, 1]).all()
     assert uc.validate_ac(schedule).periods.converged.all()
 
@@ -106,7 +106,7 @@ def test_participation_is_chosen_to_spare_a_congested_line(variant):
     net = triangle(rating_mw=60)
     uc.set_uncertainty(net, 0, "load", uc.Interval(90, 110))
     schedule = run(net, [100], losses="none", tolerance_mw=0, variant=variant)
-    assert schedule.status == "feasible"
+    assert schedule.violations.empty
     if variant == "hybrid":
         # Line 0 carries (110 + the cheap unit's highest output) / 3, so that output is 70 at most.
         assert schedule.p_mw.iloc[0].tolist() == pytest.approx([70, 30], abs=1e-4)
@@ -117,7 +117,7 @@ def test_a_lower_network_belief_is_cheaper_and_still_holds():
     net = triangle(rating_mw=60)
     uc.set_uncertainty(net, 0, "load", uc.Triangular(80, 100, 120))
     strict, loose = (run(net, [100], belief_network=belief) for belief in (1, 0.7))
-    assert (strict.status, loose.status) == ("feasible", "feasible")
+    assert len(strict.violations) == len(loose.violations) == 0
     assert loose.cost_eur < strict.cost_eur - 50
     assert loose.beliefs.network[0] == pytest.approx(0.7, abs=0.011)
 
@@ -127,7 +127,7 @@ def test_spill_stands_in_for_down_reserve():
     pp.create_sgen(net, 0, 0.0, controllable=True)
     uc.set_uncertainty(net, 0, "load", uc.Interval(90, 110))
     schedule = run(net, {("sgen", "p_mw"): pd.DataFrame([80.0, 30.0, 0.0])}, tolerance_mw=0)
-    assert schedule.status == "feasible"
+    assert schedule.violations.empty
     assert schedule.p_mw.to_numpy() == pytest.approx(np.array([[50, 50], [70, 30], [100, 0]]))
     assert schedule.reserve_down_mw.iloc[0].tolist() == pytest.approx([0, 50])
 
@@ -150,7 +150,7 @@ def test_wind_is_curtailed_until_the_reserve_can_cover_its_failure(model, wind_m
     net = one_bus(unit(0, 200, 10, max_reserve_mw=5))
     uc.set_uncertainty(net, pp.create_sgen(net, 0, 60.0, controllable=True), "sgen", model)
     schedule = run(net, [100], tolerance_mw=0)
-    assert schedule.status == "feasible"
+    assert schedule.violations.empty
     assert schedule.p_mw["sgen", 0][0] == pytest.approx(wind_mw, abs=0.05)
 
 
@@ -176,3 +176,12 @@ def test_grids_without_limits_do_not_trade_with_each_other():
     pp.create_poly_cost(net, pp.create_ext_grid(net, 0), "ext_grid", 30)
     pp.create_sgen(net, 0, 190)
     assert run(net, [100]).p_mw["ext_grid"].iloc[0].tolist() == pytest.approx([-30, -30, -30])
+
+
+def test_the_200_bus_study_holds_at_its_highest_uncertainty():
+    study = uc.networks.illinois200(wind_share=0.3, load_deviation=0.2)
+    study.profiles = {key: frame.iloc[9:12] for key, frame in study.profiles.items()}
+    schedule = study.run(wolves=20, iterations=20)
+    assert schedule.violations.empty
+    assert uc.validate_ac(schedule).periods.converged.all()
+    assert any("stands in" in each for each in schedule.assumed)

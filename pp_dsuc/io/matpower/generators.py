@@ -10,6 +10,7 @@ from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.errors import InputError
 from pp_dsuc.grid.elements import Key, Net
 from pp_dsuc.io.matpower.case import Case
+from pp_dsuc.model.costs import pieces_through
 from pp_dsuc.model.unit_data import set_unit
 
 PQ, PV, REFERENCE = 1, 2, 3
@@ -110,9 +111,8 @@ def _add_unit_data(net: Net, case: Case, keys: list[Key]) -> None:
             if curve.ndim == 1:
                 polynomials.append((element, et, curve[1], curve[0], curve[2]))
             else:
-                slopes = np.diff(curve[:, 1]) / np.diff(curve[:, 0])
-                pieces.append((element, et, np.column_stack([curve[:-1, 0], curve[1:, 0], slopes]).tolist()))
-                data["no_load_cost_eur"] = curve[0, 1] - slopes[0] * curve[0, 0]
+                points, data["no_load_cost_eur"] = pieces_through(curve)
+                pieces.append((element, et, points))
             data["startup_cost_eur"], data["shutdown_cost_eur"] = costs[row, 1:3]
         if given := {name: float(value) for name, value in data.items() if value != 0}:
             set_unit(net, element, et, **given)

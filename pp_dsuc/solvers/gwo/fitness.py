@@ -1,5 +1,7 @@
 """A wolf's violation and cost, read from tables."""
 
+import math
+
 from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.solvers.gwo.jit import kernel
 from pp_dsuc.solvers.gwo.output import spill
@@ -22,13 +24,27 @@ def _violation(room: float, t: int, kind: int, needs: Needs) -> float:
 
 
 @kernel
+def _ceiling(on: Bools, p: Floats, t: int, g: int, fleet: Fleet) -> float:
+    ceiling = fleet.p_max[t, g]
+    if fleet.reserve_within_ramps:
+        before = p[t - 1, g] if t > 0 else fleet.initial_p_mw[g]
+        if not on[t - 1, g] if t > 0 else fleet.was_on[g] == 0:
+            ceiling = min(ceiling, fleet.startup_mw[t, g])
+        elif not math.isnan(before):
+            ceiling = min(ceiling, before + fleet.ramp_up_mw[g])
+        if t + 1 < on.shape[0] and not on[t + 1, g]:
+            ceiling = min(ceiling, fleet.shutdown_mw[t, g])
+    return ceiling
+
+
+@kernel
 def system_violation(on: Bools, p: Floats, t: int, surplus: float, held: float, fleet: Fleet, needs: Needs) -> float:
     spilled = spill(on, p, t, fleet) * needs.responds
     up = held * needs.reserve_mw[t, UP]
     down = held * max(needs.reserve_mw[t, DOWN] - spilled, 0.0) + spilled
     spinning = -up
     for g in range(on.shape[1]):
-        spinning += on[t, g] * min(fleet.p_max[t, g] - p[t, g], fleet.max_reserve_mw[g])
+        spinning += on[t, g] * min(max(_ceiling(on, p, t, g, fleet) - p[t, g], 0.0), fleet.max_reserve_mw[g])
     return (
         _violation(needs.tolerance_mw + up + surplus, t, UP, needs)
         + _violation(needs.tolerance_mw + down - surplus, t, DOWN, needs)

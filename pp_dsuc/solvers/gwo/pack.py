@@ -6,10 +6,10 @@ import numpy as np
 
 from pp_dsuc.arrays import Floats
 from pp_dsuc.errors import InputError
-from pp_dsuc.model.problem import Problem, Solution
+from pp_dsuc.model.problem import Solution
 from pp_dsuc.solvers.gwo.hunt import STAY, Scratch, Step, Wolves, advance
 from pp_dsuc.solvers.gwo.tables import fleet_table, limits_table, needs_table
-from pp_dsuc.solvers.margins import hold_reserve, margins_move
+from pp_dsuc.solvers.margins import Margins, even_dispatch, hold_reserve, margins_move
 from pp_dsuc.solvers.milp.dispatch import first_margins
 from pp_dsuc.solvers.milp.system import linear_balance
 
@@ -19,27 +19,27 @@ MOST_GENES = 200_000_000  # about 3.4 GB
 
 
 class Pack:
-    def __init__(self, problem: Problem, executor: Executor, threads: int) -> None:
-        self.problem, self._executor = problem, executor
+    def __init__(self, margins: Margins, executor: Executor, threads: int) -> None:
+        self.problem = problem = margins.problem
+        self._executor = executor
         if (fitting := MOST_GENES // problem.units.p_max.size) < problem.options.wolves:
             raise InputError(
                 f"{problem.options.wolves} wolves of this size need too much memory. Use {fitting} or fewer."
             )
         self.wolves = Wolves.empty(problem.options.wolves, problem.shape)
         self.leaders = Wolves.empty(3, problem.shape)
-        self.trace: list[Floats] = []
         self._fleet = fleet_table(problem)
         self._scratch = [Scratch.empty(problem.shape) for _ in range(threads)]
         self._bounds = np.linspace(0, problem.options.wolves, threads + 1).astype(int).tolist()
         self._watched = np.zeros(len(problem.branches.keys), dtype=bool)
-        self._tabulate(_even_dispatch(problem))
+        self._tabulate(margins, even_dispatch(problem))
 
     @property
     def alpha_output(self) -> Floats:
         return self.leaders.p[0] * self.leaders.on[0]
 
-    def advance(self, step: Step) -> bool:
-        """Moves every wolf and elects the leaders. Returns whether they changed."""
+    def advance(self, step: Step) -> None:
+        """Moves every wolf and elects the leaders."""
         tables = (step, self._fleet, self._needs, self._limits)
         jobs = [
             (first, end, self.wolves, self.leaders, scratch, *tables)
@@ -49,20 +49,22 @@ class Pack:
         advance(*jobs[0])
         for other in others:
             other.result()
-        changed = self._elect(self.wolves)
-        self.trace.append(self.leaders.score[0, 1:].copy())
-        return changed
+        self._elect(self.wolves)
+
+    def watch(self, branches: list[int]) -> None:
+        self._watched[branches] = True
+        self._limits = limits_table(self.margins, np.flatnonzero(self._watched))
 
     def refresh(self, repair: bool, margins_too: bool) -> None:
         """Moves the loss model, and the margins if asked, to the alpha wolf, then scores the leaders anew."""
         p = self.alpha_output
         newly_watched = self._watch_loaded_branches()
         if margins_too and margins_move(self.problem):
-            self._tabulate(p)
+            self._tabulate(first_margins(self.problem, p), p)
         else:
-            self._linearise(p)
+            self.linearise(p)
             if newly_watched:
-                self._limits = limits_table(self.margins, np.flatnonzero(self._watched))
+                self.watch([])
         self._rescore(3, repair)
         self._elect(Wolves.empty(0, self.problem.shape))
 
@@ -70,19 +72,19 @@ class Pack:
         """The best wolf, repaired against its own losses until they no longer move."""
         for _ in range(SETTLING_ROUNDS):
             before = self.alpha_output
-            self._linearise(before)
+            self.linearise(before)
             self._rescore(1, repair)
             if np.abs(self.alpha_output - before).max() < 1e-7:
                 break
         return hold_reserve(self.margins, self.leaders.on[0].copy(), self.alpha_output, self.leaders.share[0])
 
-    def _tabulate(self, p: Floats) -> None:
-        self.margins = first_margins(self.problem, p)
+    def _tabulate(self, margins: Margins, p: Floats) -> None:
+        self.margins = margins
         aim_at_best = self.problem.options.variant == "hybrid"
         self._needs = needs_table(self.margins, *linear_balance(self.problem, p), aim_at_best)
         self._limits = limits_table(self.margins, np.flatnonzero(self._watched))
 
-    def _linearise(self, p: Floats) -> None:
+    def linearise(self, p: Floats) -> None:
         self._needs.weights[:], self._needs.demand_mw[:] = linear_balance(self.problem, p)
 
     def _rescore(self, count: int, repair: bool) -> None:
@@ -99,17 +101,9 @@ class Pack:
                 self._watched[unwatched] = flows[t, unwatched] + swing > WATCH_ABOVE * rating[unwatched]
         return bool(self._watched.sum() > before)
 
-    def _elect(self, wolves: Wolves) -> bool:
+    def _elect(self, wolves: Wolves) -> None:
         best = np.lexsort(np.vstack([self.leaders.score, wolves.score]).T[::-1])[:3].tolist()
         if best == [0, 1, 2]:
-            return False
+            return
         for old, new in zip(self.leaders, wolves, strict=True):
             old[:] = np.array([old[place] if place < 3 else new[place - 3] for place in best])
-        return True
-
-
-def _even_dispatch(problem: Problem) -> Floats:
-    """Every unit at the same share of its range: a first guess for the loss sensitivities."""
-    low, span = problem.units.p_min, problem.units.p_max - problem.units.p_min
-    share = (problem.demand_mw - low.sum(axis=1)) / np.maximum(span.sum(axis=1), 1e-9)
-    return low + np.clip(share, 0.0, 1.0)[:, None] * span

@@ -18,6 +18,7 @@ class Fleet(NamedTuple):
     """See `Units` and `Timing` for the fields."""
 
     step_h: float
+    reserve_within_ramps: bool
     order: Ints  # the priority list: units by full-load average cost
     p_min: Floats
     p_max: Floats
@@ -76,7 +77,11 @@ def fleet_table(problem: Problem) -> Fleet:
     full_load = (units.fuel.per_hour(units.p_max) * units.available).sum(axis=0)
     average = np.divide(full_load, capacity, out=np.full(len(capacity), np.inf), where=capacity > 0)
     arrays = {**vars(units), **vars(units.fuel), **vars(timing), "order": np.argsort(average, kind="stable")}
-    return Fleet(float(problem.step_h), *(np.array(arrays[name], order="C") for name in Fleet._fields[1:]))
+    return Fleet(
+        float(problem.step_h),
+        problem.options.reserve_within_ramps,
+        *(np.array(arrays[name], order="C") for name in Fleet._fields[2:]),
+    )
 
 
 def needs_table(margins: Margins, weights: Floats, demand_mw: Floats, aim_at_best: bool) -> Needs:

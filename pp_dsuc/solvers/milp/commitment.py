@@ -19,12 +19,13 @@ class UnitColumns(NamedTuple):
     start: Ints
     stop: Ints
     p: Ints
+    room: Ints | None  # for up reserve, where the ramps limit that too
 
 
 def add_commitment(model: LinearModel, problem: Problem) -> UnitColumns:
     timing = read_timing(problem)
     columns = _add_variables(model, problem, timing)
-    _add_transitions(model, columns, timing)
+    _add_transitions(model, columns, problem, timing)
     _add_minimum_times(model, columns, problem, timing)
     _add_output_limits(model, columns, problem, timing)
     _add_ramps(model, columns, problem, timing)
@@ -49,22 +50,26 @@ def _window(columns: Ints, lags: range) -> Ints:
 
 
 def _add_variables(model: LinearModel, problem: Problem, timing: Timing) -> UnitColumns:
-    units, possible = problem.units, ~timing.forced_off
+    units, possible, count = problem.units, ~timing.forced_off, problem.units.count
     could_be_on = np.vstack([timing.was_on == 1, possible[:-1]])
     could_be_off = np.vstack([timing.was_on == 0, ~timing.forced_on[:-1]])
-    return UnitColumns(
-        on=model.add_variables(possible, timing.forced_on, 1.0, units.fuel.c0 * problem.step_h),
-        start=model.add_variables(possible & could_be_off, 0.0, 1.0, units.tier_cost.max(axis=1)),
-        stop=model.add_variables(could_be_on & ~timing.forced_on, 0.0, 1.0, units.shutdown_cost),
-        p=model.add_variables(
-            possible, np.minimum(units.p_min, 0.0), np.maximum(units.p_max, 0.0), units.fuel.c1 * problem.step_h
-        ),
+    low, high = _first_period_limits(problem, timing)
+    fuel, step_h = units.fuel, problem.step_h
+    columns = UnitColumns(
+        on=model.add_variables(possible, timing.forced_on * count, count, (fuel.c0 + fuel.c1 * low) * step_h),
+        start=model.add_variables(possible & could_be_off, 0.0, count, units.tier_cost.max(axis=1)),
+        stop=model.add_variables(could_be_on & ~timing.forced_on, 0.0, count, units.shutdown_cost),
+        p=model.add_variables(possible, 0.0, np.maximum(high - low, 0.0) * count, fuel.c1 * step_h),
+        room=model.add_variables(possible & ~units.renewable) if problem.options.reserve_within_ramps else None,
     )
+    # The column holds the output above the minimum, which saves a row for each.
+    model.measure_from(columns.p, columns.on, low)
+    return columns
 
 
-def _add_transitions(model: LinearModel, columns: UnitColumns, timing: Timing) -> None:
+def _add_transitions(model: LinearModel, columns: UnitColumns, problem: Problem, timing: Timing) -> None:
     before = np.zeros(columns.on.shape)
-    before[0] = timing.was_on == 1
+    before[0] = (timing.was_on == 1) * problem.units.count
     terms = ((1.0, columns.on), (-1.0, shifted(columns.on, 1)), (-1.0, columns.start), (1.0, columns.stop))
     model.add_rows((columns.start != ABSENT) | (columns.stop != ABSENT), *terms, lower=before, upper=before)
 
@@ -77,7 +82,7 @@ def _add_minimum_times(model: LinearModel, columns: UnitColumns, problem: Proble
     model.add_rows((starts != ABSENT).any(axis=-1), (1.0, starts), (-1.0, columns.on), upper=0.0)
     lags = range(int(timing.min_down.max()))
     stops = np.where(lags < timing.min_down[:, None], _window(columns.stop, lags), ABSENT)
-    model.add_rows((stops != ABSENT).any(axis=-1), (1.0, stops), (1.0, columns.on), upper=1.0)
+    model.add_rows((stops != ABSENT).any(axis=-1), (1.0, stops), (1.0, columns.on), upper=problem.units.count)
 
 
 def _first_period_limits(problem: Problem, timing: Timing) -> tuple[Floats, Floats]:
@@ -91,9 +96,8 @@ def _first_period_limits(problem: Problem, timing: Timing) -> tuple[Floats, Floa
 
 def _add_output_limits(model: LinearModel, columns: UnitColumns, problem: Problem, timing: Timing) -> None:
     """Soon after a start and shortly before a stop, a unit cannot be far above its start or stop ramp."""
-    units, (on, start, stop, p) = problem.units, columns
-    low, high = _first_period_limits(problem, timing)
-    model.add_rows(p != ABSENT, (1.0, p), (-low, on), lower=0.0)
+    units, (on, start, stop, p, room) = problem.units, columns
+    high = _first_period_limits(problem, timing)[1]
     run = np.where(units.available.all(axis=0), timing.min_up, 1)[:, None]  # periods that a start guarantees
     lags, t = np.arange(int(run.max())), np.arange(len(high))[:, None]
 
@@ -112,14 +116,24 @@ def _add_output_limits(model: LinearModel, columns: UnitColumns, problem: Proble
         reach = ((main > 0) * (lags + 1)).max(axis=-1, keepdims=True)
         return np.where(lags + reach < run, other, np.maximum(other - main, 0.0) * (run == 1))
 
-    with_rising, with_falling = compatible(rising, falling), compatible(falling, rising)
-    model.add_rows(p != ABSENT, (1.0, p), (-high, on), (rising, starts), (with_rising, stops), upper=0.0)
-    left_out = (with_rising < falling).any(axis=-1)
-    model.add_rows(left_out, (1.0, p), (-high, on), (with_falling, starts), (falling, stops), upper=0.0)
+    output = ((1.0, p), (-high, on))
+    if room is not None:
+        # Reserve obeys the stop ramp in the last period, but need not come down toward it before.
+        last, output_and_room = falling * (lags == 0), (*output, (1.0, room))
+        with_rising = compatible(rising, last)
+        model.add_rows(p != ABSENT, *output_and_room, (rising, starts), (with_rising, stops), upper=0.0)
+        left_out = (with_rising < last).any(axis=-1)
+        model.add_rows(left_out, *output_and_room, (compatible(last, rising), starts), (last, stops), upper=0.0)
+        left_out = (falling > last).any(axis=-1)
+    else:
+        with_rising = compatible(rising, falling)
+        model.add_rows(p != ABSENT, *output, (rising, starts), (with_rising, stops), upper=0.0)
+        left_out = (with_rising < falling).any(axis=-1)
+    model.add_rows(left_out, *output, (compatible(falling, rising), starts), (falling, stops), upper=0.0)
 
 
 def _add_ramps(model: LinearModel, columns: UnitColumns, problem: Problem, timing: Timing) -> None:
-    units, (on, start, stop, p) = problem.units, columns
+    units, (on, start, stop, p, room) = problem.units, columns
     low, high = units.p_min, units.p_max
     both, stuck = (p[1:] != ABSENT) & (p[:-1] != ABSENT), timing.forced_on[1:] & timing.forced_on[:-1]
     now, before = slice(1, None), slice(None, -1)
@@ -132,6 +146,7 @@ def _add_ramps(model: LinearModel, columns: UnitColumns, problem: Problem, timin
         model.add_rows(
             both & (limit < span),
             (1.0, p[top]),
+            *([(1.0, room[top])] if room is not None and top is now else []),
             (-1.0, p[bottom]),
             (-limit - low[bottom], on[top]),
             (low[bottom], on[bottom]),
@@ -161,4 +176,4 @@ def _add_warm_starts(model: LinearModel, columns: UnitColumns, problem: Problem,
     model.add_rows(offered, (1.0, matched), (1.0, first), (-1.0, columns.start), upper=0.0)
     by_stop = np.stack([shifted(matched[..., lag], -lag) for lag in lags], axis=-1)
     model.add_rows((by_stop != ABSENT).any(axis=-1), (1.0, by_stop), (-1.0, columns.stop), upper=0.0)
-    model.add_rows((first != ABSENT).any(axis=0), (1.0, first.T), upper=1.0)
+    model.add_rows((first != ABSENT).any(axis=0), (1.0, first.T), upper=units.count)

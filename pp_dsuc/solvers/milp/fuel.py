@@ -18,7 +18,9 @@ class FuelCuts:
         kinked = fuel.kink_slope.any(axis=1)
         self._convex = (fuel.c2 >= 0) & (fuel.kink_slope >= 0).all(axis=1)
         self._curved = (p != ABSENT) & ((fuel.c2 != 0) | kinked)
-        self._excess = model.add_variables(self._curved, lower=-np.inf, cost=problem.step_h)
+        self._excess = model.add_variables(
+            self._curved, lower=np.where(self._convex, 0.0, -np.inf), cost=problem.step_h
+        )
         low, high = problem.units.p_min, problem.units.p_max
         for share in np.linspace(0, 1, FIRST_TANGENTS):
             self._add(self._curved & self._convex & (fuel.c2 > 0), self._slope(low + share * (high - low)))
@@ -55,6 +57,7 @@ class FuelCuts:
 
     def _add(self, where: Bools, slope: Floats) -> None:
         """The highest line of this slope under the curve."""
+        where = where & ~(self._convex & (slope == 0))  # the variable's own bound
         if not where.any():
             return
         corners, c2 = self._corners(), self._units.fuel.c2

@@ -1,21 +1,32 @@
 """A linear model that is built from whole arrays and can grow between solves."""
 
+from typing import Any
+
 import highspy
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from pp_dsuc.arrays import Floats, Ints
+from pp_dsuc.solvers.clock import Clock
 
 ABSENT = -1  # a column that a term skips, and whose value reads as zero
+WATCH_ABOVE = 100_000  # nonzeros from which a solve is long enough to listen for Ctrl-C
 Term = tuple[ArrayLike, Ints]  # coefficients and columns
+
+
+def new_highs() -> highspy.Highs:
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("parallel", "off")  # so that a result does not depend on the number of cores
+    return highs
 
 
 class LinearModel:
     def __init__(self) -> None:
-        self.highs = highspy.Highs()
-        self.highs.setOptionValue("output_flag", False)
-        self._values = np.zeros(1)
+        self.highs, self.objective = new_highs(), np.inf
+        self._links, self._factors = np.full(1, ABSENT, dtype=np.int64), np.zeros(1)
+        self._values, self._slack = np.zeros(1), np.zeros(0, dtype=np.int64)
 
     def add_variables(
         self, where: ArrayLike, lower: ArrayLike = 0.0, upper: ArrayLike = np.inf, cost: ArrayLike = 0.0
@@ -30,9 +41,22 @@ class LinearModel:
         self._check(self.highs.addCols(count, *data, 0, none, none, np.zeros(0)))
         return columns
 
+    def measure_from(self, columns: Ints, others: Ints, factors: Floats) -> None:
+        """From here on each column stands for its own value plus factor x the other column."""
+        present = columns != ABSENT
+        self._links = np.full(self.highs.getNumCol() + 1, ABSENT, dtype=np.int64)
+        self._factors = np.zeros(len(self._links))
+        self._links[columns[present]], self._factors[columns[present]] = others[present], factors[present]
+
+    def _linked(self, columns: Ints) -> tuple[Ints, Floats]:
+        places = np.minimum(columns, len(self._links) - 1)
+        return self._links[places], self._factors[places]
+
     def add_slack(self, where: ArrayLike, price: ArrayLike) -> Ints:
         """Columns by which constraints can be missed at a price."""
-        return self.add_variables(where, cost=price)
+        columns = self.add_variables(where, cost=price)
+        self._slack = np.append(self._slack, columns[columns != ABSENT])
+        return columns
 
     def add_rows(self, where: ArrayLike, *terms: Term, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> Ints:
         """lower <= sum of the terms <= upper. A term with one axis more than `where` is summed over it."""
@@ -49,7 +73,16 @@ class LinearModel:
             row, place = np.nonzero((column != ABSENT) & (value != 0))
             entries.append((value[row, place].astype(float), row, column[row, place]))
         value, row, column = map(np.concatenate, zip(*entries, strict=True))
+        other, factor = self._linked(column)
+        extra = factor != 0
+        value, row, column = (
+            np.append(value, (value * factor)[extra]),
+            np.append(row, row[extra]),
+            np.append(column, other[extra]),
+        )
         matrix = csr_array((value, (row, column)), shape=(count, self.highs.getNumCol()))
+        matrix.data[np.abs(matrix.data) < 1e-9] = 0.0
+        matrix.eliminate_zeros()
         bounds = [np.broadcast_to(np.asarray(each, dtype=float), mask.shape)[mask] for each in (lower, upper)]
         starts, indices = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
         self._check(self.highs.addRows(count, *bounds, matrix.nnz, starts, indices, matrix.data))
@@ -62,32 +95,84 @@ class LinearModel:
 
     def rewrite_equations(self, rows: Ints, coefficients: Floats, columns: Ints, right_side: Floats) -> None:
         """Changes rows in place, which keeps the basis for the next solve."""
-        for row, values, places, value in zip(rows.tolist(), coefficients, columns, right_side.tolist(), strict=True):
+        for row, values, places in zip(rows.tolist(), coefficients, columns, strict=True):
+            others, factors = self._linked(places)
+            places, values = np.append(places, others), np.append(values, values * factors)
             present = places != ABSENT
             for column, coefficient in zip(places[present].tolist(), values[present].tolist(), strict=True):
                 self.highs.changeCoeff(row, column, coefficient)
+        self.set_right_sides(rows, right_side)
+
+    def set_right_sides(self, rows: Ints, values: Floats) -> None:
+        for row, value in zip(rows.ravel().tolist(), values.ravel().tolist(), strict=True):
             self.highs.changeRowBounds(row, value, value)
 
-    def make_integer(self, columns: Ints) -> None:
-        present = columns[columns != ABSENT].astype(np.int32)
-        self._check(self.highs.changeColsIntegrality(len(present), present, np.ones(len(present), dtype=np.uint8)))
+    def set_costs(self, columns: Ints, costs: Floats) -> None:
+        present = columns != ABSENT
+        self._check(self.highs.changeColsCost(int(present.sum()), columns[present].astype(np.int32), costs[present]))
 
-    def solve(self, **options: float) -> bool:
-        """Whether a solution was found. `options` are HiGHS's own."""
-        for name, value in options.items():
-            self._check(self.highs.setOptionValue(name, value))
-        self.highs.run()
-        if self.highs.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
-            return False
-        self._values = np.append(self.highs.getSolution().col_value, 0.0)
-        return True
+    def allow_slack(self, allowed: bool) -> None:
+        self.set_bounds(self._slack, 0.0, np.inf if allowed else 0.0)
 
     @property
-    def objective(self) -> float:
-        return float(self.highs.getObjectiveValue())
+    def uses_slack(self) -> bool:
+        return bool((self.value(self._slack) > 1e-6).any())
+
+    @property
+    def is_infeasible(self) -> bool:
+        return bool(self.highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible)
+
+    def solve(self, clock: Clock) -> bool:
+        """Whether the optimum was found in time."""
+        for _ in range(2):
+            if clock.is_up:
+                break
+            self.highs.setOptionValue("time_limit", self.highs.getRunTime() + clock.left_s)
+            self._run(clock)
+            status = self.highs.getModelStatus()
+            if status == highspy.HighsModelStatus.kOptimal:
+                self.adopt(np.array(self.highs.getSolution().col_value), self.highs.getObjectiveValue())
+                return True
+            if self.is_infeasible:
+                break
+            self.highs.clearSolver()  # a basis that went bad numerically
+        return False
+
+    def _run(self, clock: Clock) -> None:
+        if self.highs.getNumNz() < WATCH_ABOVE:
+            self.highs.run()
+            return
+
+        def check(event: Any) -> None:
+            if clock.interrupted:
+                event.interrupt()
+
+        self.highs.cbSimplexInterrupt.subscribe(check)
+        try:
+            self.highs.run()
+        finally:
+            self.highs.cbSimplexInterrupt.unsubscribe(check)
+
+    def adopt(self, values: Floats, objective: float) -> None:
+        self._values, self.objective = np.append(values, 0.0), float(objective)
+
+    @property
+    def values(self) -> Floats:
+        """The last solution as HiGHS has it."""
+        return self._stored(np.arange(self.highs.getNumCol()))
+
+    def duals(self, rows: Ints) -> Floats:
+        return np.append(self.highs.getSolution().row_dual, 0.0)[rows]
+
+    def reduced_costs(self, columns: Ints) -> Floats:
+        return np.append(self.highs.getSolution().col_dual, 0.0)[columns]
 
     def value(self, columns: Ints) -> Floats:
         """In the last solution; zero for columns added since."""
+        others, factors = self._linked(columns)
+        return self._stored(columns) + factors * self._stored(others)
+
+    def _stored(self, columns: Ints) -> Floats:
         return self._values[np.minimum(columns, len(self._values) - 1)]
 
     @staticmethod

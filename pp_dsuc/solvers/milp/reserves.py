@@ -16,24 +16,32 @@ CLOSE_ENOUGH = 0.002  # of the largest need
 
 
 class Reserves:
-    def __init__(self, model: LinearModel, margins: Margins, on: Ints, p: Ints, penalty: float) -> None:
+    def __init__(
+        self, model: LinearModel, margins: Margins, on: Ints, p: Ints, room: Ints | None, penalty: float
+    ) -> None:
         self._model, self._margins, self._on, self._p, self._penalty = model, margins, on, p, penalty
+        self._room = room
         self._units = units = margins.problem.units
         self._responding = (p != ABSENT) & ~units.renewable
         self._open_up = (margins.up > 0) & margins.curtailment_helps
         self._open_down = (margins.down > 0) & (units.renewable & (units.p_max > units.p_min)).any(axis=1)
         self._tangents = np.zeros(len(p), dtype=int)
         self._add_participation()
-        self.spinning = model.add_variables(self._responding & (margins.spinning > 0)[:, None])
+        alone = room is not None and not margins.up.any()
+        self.spinning = (
+            room
+            if room is not None and alone
+            else model.add_variables(self._responding & (margins.spinning > 0)[:, None])
+        )
         self._require(margins.spinning > 0, margins.spinning, (1.0, self.spinning))
         self._add_up_reserve()
         self._add_down_reserve()
 
-    def refine(self) -> bool:
+    def refine(self, pin: bool = True) -> bool:
         """Closes the gap to the true model where the last solution lies in it. What this adds can restrict."""
         value = self._model.value
         p, on, share = value(self._p), value(self._on), value(self.share)
-        return self._refine_up(p, on, share) | self._pin_down(p, on, share)
+        return self._refine_up(p, on, share, pin) | (pin and self._pin_down(p, on, share))
 
     def _add_participation(self) -> None:
         model, margins = self._model, self._margins
@@ -60,31 +68,34 @@ class Reserves:
         self._fit_below(opened, (1.0, held))
         self._require(opened, down, (1.0, held), *self._spill())
 
-    def _refine_up(self, p: Floats, on: Floats, share: Floats) -> bool:
+    def _refine_up(self, p: Floats, on: Floats, share: Floats, pin: bool) -> bool:
         if not self._open_up.any():
             return False
         margins, units = self._margins, self._units
         need = margins.up_at(p, self._open_up)
-        room = np.minimum(units.p_max * on - p, units.max_reserve_mw) - self._model.value(self.spinning)
+        headroom = units.p_max * on - p if self._room is None else self._model.value(self._room)
+        room = np.minimum(headroom, units.max_reserve_mw * on.clip(1)) - self._model.value(self.spinning)
         short = self._open_up & (share * need[:, None] > np.maximum(room, 0.0) + 1e-6).any(axis=1)
         underrated = need - self._model.value(self._up).sum(axis=1) > CLOSE_ENOUGH * margins.up
         cut = short & underrated & (self._tangents < TANGENT_ROUNDS)
         self._tangents += cut
         self._add_up_tangent(cut, need, margins.up_slopes(p, cut), p)
-        pinned = short & ~cut
+        pinned = short & ~cut & pin
         self._open_up = self._open_up & ~pinned
         # The least further curtailment that makes the held reserve enough, if there is any.
         p, need = margins.curtail_to(p, self._model.value(self._up).sum(axis=1), pinned)
         self._fit_above(pinned, (need[:, None], self.share))
         capped = pinned[:, None] & (margins.most_saved_per_mw > 0)
         self._model.add_rows(capped, (1.0, self._p), (-1.0, self._model.add_slack(capped, self._penalty)), upper=p)
-        return bool(short.any())
+        return bool((cut | pinned).any())
 
     def _pin_down(self, p: Floats, on: Floats, share: Floats) -> bool:
         units, down = self._units, self._margins.down
         room = np.maximum(p - units.p_min * on, 0.0)
         left = np.maximum(down - (room * units.renewable).sum(axis=1), 0.0)
-        short = self._open_down & (share * left[:, None] > np.minimum(room, units.max_reserve_mw) + 1e-6).any(axis=1)
+        short = self._open_down & (
+            share * left[:, None] > np.minimum(room, units.max_reserve_mw * on.clip(1)) + 1e-6
+        ).any(axis=1)
         self._open_down = self._open_down & ~short
         self._fit_below(short, (left[:, None], self.share))
         self._require(short, down - left, *self._spill())
@@ -100,7 +111,10 @@ class Reserves:
 
     def _fit_above(self, periods: Bools, held: Term) -> None:
         units, holds, terms = self._units, periods[:, None] & self._responding, (held, (1.0, self.spinning))
-        self._model.add_rows(holds, *terms, (1.0, self._p), (-units.p_max, self._on), upper=0.0)
+        if self._room is None:
+            self._model.add_rows(holds, *terms, (1.0, self._p), (-units.p_max, self._on), upper=0.0)
+        elif self._room is not self.spinning:
+            self._model.add_rows(holds, *terms, (-1.0, self._room), upper=0.0)
         self._limit(holds, *terms)
 
     def _fit_below(self, periods: Bools, held: Term) -> None:

@@ -3,11 +3,12 @@
 import numpy as np
 
 from pp_dsuc.arrays import Floats, Ints
+from pp_dsuc.evidence.boxes import curvature_range
 from pp_dsuc.model.problem import Problem, Solution
 from pp_dsuc.solvers.margins import Margins, hold_reserve
+from pp_dsuc.solvers.milp.curvature import LossCurvature
 from pp_dsuc.solvers.milp.flows import FlowCuts
-from pp_dsuc.solvers.milp.fuel import FuelCuts
-from pp_dsuc.solvers.milp.linear import LinearModel
+from pp_dsuc.solvers.milp.linear import LinearModel, Term
 from pp_dsuc.solvers.milp.reserves import Reserves
 
 # Prices of a missing MW, as multiples of the dearest marginal cost. The balance gives way last.
@@ -21,23 +22,56 @@ def linear_balance(problem: Problem, p: Floats) -> tuple[Floats, Floats]:
 
 
 class System:
-    """Balance, reserves, branch limits and fuel costs over given columns for status and output."""
+    """Balance, reserves and branch limits over given columns for status and output."""
 
-    def __init__(self, model: LinearModel, margins: Margins, on: Ints, p: Ints, around: Floats) -> None:
+    def __init__(
+        self,
+        model: LinearModel,
+        margins: Margins,
+        on: Ints,
+        p: Ints,
+        around: Floats,
+        room: Ints | None = None,
+        proves: bool = False,
+    ) -> None:
+        """`room` caps each unit's up reserve in place of its headroom. If it `proves`, losses are bounded below."""
         self.model, self.margins, self.problem, self.on, self.p = model, margins, margins.problem, on, p
-        self._price = _dearest_megawatt(self.problem)
+        self.dearest_price = _dearest_megawatt(self.problem)
         self._every_period = np.ones(len(p), dtype=bool)
-        self.fuel = FuelCuts(model, self.problem, on, p)
+        self._by_tangents = proves and bool(self.problem.losses.quadratic.any())
+        self.curvature = LossCurvature(model, self.problem, p)
+        self.curvature.centre(around)
         self._add_balance(around)
-        self.reserves = Reserves(model, margins, on, p, RESERVE_PRICE * self._price)
-        self.flows = FlowCuts(model, margins, p, self.reserves.share, OVERLOAD_PRICE * self._price)
+        self.reserves = Reserves(model, margins, on, p, room, RESERVE_PRICE * self.dearest_price)
+        self.flows = FlowCuts(model, margins, p, self.reserves.share, OVERLOAD_PRICE * self.dearest_price)
 
-    def linearise(self, p: Floats) -> None:
+    def linearise(self, p: Floats, reach: Floats | float = np.inf) -> None:
+        """Moves the loss model to p. The rest of the loss is charged at the last solution's prices."""
         self._weights, self._demand = linear_balance(self.problem, p)
-        self.model.rewrite_equations(self._balance, self._weights, self.p, self._demand)
+        if self._by_tangents:
+            self._add_tangent(p)
+        else:
+            prices = self.energy_prices
+            self.model.rewrite_equations(self._balance, self._weights, self.p, self._demand)
+            self.curvature.centre(p, reach)
+            self.curvature.charge(prices)
+
+    def overstate_losses(self, by_mw: float) -> None:
+        """Asks the running units for so much more headroom, which a dispatch with the true losses can use."""
+        self.model.add_rows(
+            self._every_period, (self.problem.units.p_max, self.on), (-1.0, self.p), (1.0, self._short), lower=by_mw
+        )
 
     def loss_error_mw(self, p: Floats) -> float:
-        return float(np.abs((self._weights * p).sum(axis=1) - self._demand - self.problem.imbalance_mw(p)).max())
+        imbalance = self.problem.imbalance_mw(p)
+        if self._by_tangents:
+            return float(-(imbalance + self.model.value(self._short)).min())
+        return float(np.abs((self._weights * p).sum(axis=1) - self._demand - imbalance).max())
+
+    @property
+    def energy_prices(self) -> Floats:
+        """[t]: what a MW more at the reference bus costs in the last solution, short of any penalty."""
+        return np.clip(self.model.duals(self._balance), 0.0, self.dearest_price)
 
     def solution(self) -> Solution:
         units, on = self.problem.units, self.model.value(self.on) > 0.5
@@ -48,14 +82,27 @@ class System:
         model, problem, every = self.model, self.problem, self._every_period
         low, high = self.margins.best_imbalance.T
         planned = model.add_variables(every, low, high)
-        price = (BALANCE_PRICE if problem.responds else RESERVE_PRICE) * self._price
-        short, over = (model.add_slack(every, price) for _ in range(2))
+        price = (BALANCE_PRICE if problem.responds else RESERVE_PRICE) * self.dearest_price
+        self._short, over = (model.add_slack(every, price) for _ in range(2))
         self._weights, self._demand = linear_balance(problem, around)
-        terms = ((self._weights, self.p), (-1.0, planned), (1.0, short), (-1.0, over))
+        if self._by_tangents:
+            self._add_tangent(around, (-self.curvature.slopes, self.curvature.pieces))
+            return
+        terms = ((self._weights, self.p), (-1.0, planned), (1.0, self._short), (-1.0, over))
         self._balance = model.add_rows(every, *terms, lower=self._demand, upper=self._demand)
         square = model.add_variables(high > low, cost=problem.options.imbalance_cost * problem.step_h)
         for point in np.linspace(low, high, 9):
             model.add_rows(high > low, (1.0, square), (-2 * point, planned), lower=-(point**2))
+
+    def _add_tangent(self, p: Floats, *more: Term) -> None:
+        """Negative resistances can bend the loss below its tangent, by no more than this allows for."""
+        units, count = self.problem.units, p.shape[1]
+        reach = np.maximum(np.maximum(units.p_max, 0) * units.count - p, p - np.minimum(units.p_min, 0) * units.count)
+        quadratic = self.curvature.rest if more else self.problem.losses.quadratic[:count, :count]
+        bend = curvature_range(quadratic, -reach, reach)[0]
+        self.model.add_rows(
+            self._every_period, (self._weights, self.p), (1.0, self._short), *more, lower=self._demand + bend
+        )
 
 
 def _dearest_megawatt(problem: Problem) -> float:

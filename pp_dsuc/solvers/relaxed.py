@@ -1,0 +1,111 @@
+"""Margins that no dispatch can undercut, so that a model built on them proves a bound."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from pp_dsuc.arrays import Floats, Ints
+from pp_dsuc.evidence import DSStructure, QuadraticForm
+from pp_dsuc.evidence.boxes import curvature_range
+from pp_dsuc.evidence.dependence import negated_left
+from pp_dsuc.evidence.edge import Edge
+from pp_dsuc.evidence.quadratic import Noise
+from pp_dsuc.model.problem import Problem
+from pp_dsuc.solvers.margins import Margins, margins_move, uncurtailed
+
+RESPONSE_POINTS = 25
+# Of a sum's spread: more than the lattice adds in rounding outward, which differs from one dispatch to the next.
+ROUNDING = 0.005
+
+
+def margins_are_exact(problem: Problem) -> bool:
+    """Whether ordinary margins hold for every dispatch, and are convex in the participation."""
+    plain_lines = problem.options.belief_network == 1 or not (problem.branches.keys and problem.inputs.keys)
+    return plain_lines and not margins_move(problem)
+
+
+class RelaxedMargins(Margins):
+    """Each input counts with the loss sensitivity, out of all that the units' limits allow, that does least harm."""
+
+    def __init__(self, problem: Problem) -> None:
+        units, count = problem.units, problem.shape[1]
+        low, high = np.minimum(units.p_min, 0.0) * units.count, np.maximum(units.p_max, 0.0) * units.count
+        self._least_flow: dict[tuple[int, int], Floats] = {}
+        super().__init__(
+            problem, (low + high) / 2, drift=(high - low) @ np.abs(problem.losses.quadratic[:count, count:])
+        )
+
+    def _make_forms(self, p: Floats) -> list[QuadraticForm]:
+        forms = super()._make_forms(p)
+        return [
+            replace(form, noise=self.problem.noise(t, uncurtailed(self.problem, p))) for t, form in enumerate(forms)
+        ]
+
+    def _edges(self, t: int, p: Floats) -> tuple[Edge, Edge]:
+        form, spillable = self._forms[t], self.problem.inputs.unit >= 0
+        shortfall = self._shortfall(t, uncurtailed(self.problem, p))
+        lost = (np.abs(form.linear - 1) + self._drift[t]) * spillable @ self._reach(t)
+        surplus = self._mildest(t, replace(form, linear=form.linear * ~spillable), -1.0)
+        return shortfall, surplus.affine(1.0, -lost)._right
+
+    def _shortfall(self, t: int, p: Floats) -> Edge:
+        return negated_left(self._mildest(t, replace(self._forms[t], noise=self.problem.noise(t, p)), 1.0))
+
+    def _mildest(self, t: int, form: QuadraticForm, toward: float) -> DSStructure:
+        """A structure that lies beyond the form's, in the direction `toward`, whatever the dispatch."""
+        # Stretching one side of a symbol by drift / |coefficient| adds drift x |value| to its term.
+        stretch = np.divide(toward * self._drift[t], form.linear, out=np.zeros(len(form.noise)), where=form.linear != 0)
+        too_steep = np.abs(stretch) > 1
+        symbols = [
+            DSStructure(x.low + k * np.abs(x.low), x.high + k * np.abs(x.high), x.mass) if k else x
+            for x, k in zip(form.noise.symbols, stretch * ~too_steep, strict=True)
+        ]
+        linear = QuadraticForm(
+            Noise(tuple(symbols), form.noise.dependence), 0.0, form.linear, 0 * form.quadratic
+        ).to_ds()
+        curved = (toward * curvature_range(form.quadratic, *form.noise.cover[:2])).max()
+        rounding = ROUNDING * np.ptp(linear.support) * (sum(len(x) > 1 for x in symbols) > 2 or len(linear) > 40_000)
+        return linear.affine(1.0, toward * (curved + rounding + (self._drift[t] * too_steep) @ self._reach(t)))
+
+    def worst_flow(self, t: int, branches: Ints, response: Floats) -> Floats:
+        """Without the loss's curvature and the renewables' failure, and less what these and the drift can take off."""
+        form, inputs = self._forms[t], self.problem.inputs
+        certain, reach = inputs.unit < 0, self._reach(t)
+        low, high, _ = form.noise.cover
+        linear = (self.problem.branches.per_input[branches] - response[:, None] * form.linear) * certain
+        centre, spread = linear @ (low + high).T / 2, np.abs(linear) @ (high - low).T / 2
+        worst = np.column_stack([(spread + centre).max(axis=1), (spread - centre).max(axis=1)])
+        return worst - self._allowance(t, branches, reach * ~certain * form.noise.aligned)[:, None]
+
+    def flow(self, t: int, branches: Ints, response: Floats) -> Floats:
+        if self.problem.options.belief_network == 1:
+            return self.worst_flow(t, branches, response)
+        return np.array([self._least_over_responses(t, k) for k in branches.tolist()]).reshape(-1, 2)
+
+    def _least_over_responses(self, t: int, k: int) -> Floats:
+        """Below a belief of 1 a margin is not convex, so only its least value is safe."""
+        if (t, k) not in self._least_flow:
+            row, form, reach = self.problem.branches.per_unit[k], self._forms[t], self._reach(t)
+            responses = np.linspace(min(row.min(), 0.0), max(row.max(), 0.0), RESPONSE_POINTS)
+            margins = np.array([self._quantile_flow(t, k, each) for each in responses])
+            between = (responses[1] - responses[0]) / 2 * (np.abs(form.linear) @ reach + np.abs(self._curved[t]).max())
+            rounding = ROUNDING * 2 * (np.abs(self.problem.branches.per_input[k]) + np.abs(responses).max()) @ reach
+            allowance = self._allowance(t, np.array([k]), reach * (self.problem.inputs.unit >= 0))
+            self._least_flow[t, k] = margins.min(axis=0) - between - rounding - allowance
+        return self._least_flow[t, k]
+
+    def _allowance(self, t: int, branches: Ints, unknown_mw: Floats) -> Floats:
+        """[branch]: a bound on what the drift, the curvature and inputs of this unknown size do to a flow."""
+        lines, strongest = self.problem.branches, self._strongest_response[branches]
+        moved = (
+            self._drift[t] @ self._reach(t) + np.abs(self._curved[t]).max() + np.abs(self._forms[t].linear) @ unknown_mw
+        )
+        return strongest * moved + np.abs(lines.per_input[branches]) @ unknown_mw
+
+    @cached_property
+    def _strongest_response(self) -> Floats:
+        return np.abs(self.problem.branches.per_unit).max(axis=1)
+
+    def _reach(self, t: int) -> Floats:
+        return np.abs(self._forms[t].noise.hull).max(axis=0)

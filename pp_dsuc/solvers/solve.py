@@ -1,0 +1,58 @@
+"""The two solvers, as sequences of the steps that they share."""
+
+import numpy as np
+
+from pp_dsuc.model.evaluator import Result
+from pp_dsuc.model.problem import Problem
+from pp_dsuc.solvers.clock import Clock, Report
+from pp_dsuc.solvers.milp.search import Search
+
+RELAXATION_SHARE = 0.85  # of a time limit
+HUNT_SHARE = 0.3
+
+
+def solve(problem: Problem, clock: Clock, report: Report) -> Result:
+    search = Search(problem, clock, report)
+    if problem.options.solver == "milp":
+        _milp(search, clock, report)
+    elif problem.options.variant == "hybrid":
+        _hybrid(search, clock, report)
+    else:
+        _pack_alone(search, clock, report)
+    assert search.best is not None
+    return Result(search.best, np.array(search.trace).reshape(-1, 3), search.bound)
+
+
+def _milp(search: Search, clock: Clock, report: Report) -> None:
+    _start(search, clock)
+    search.bound_by_relaxation()
+    if not search.is_settled:
+        search.improve()
+        search.prove()
+    if search.best is None:  # out of time, or a problem in which a unit cannot keep its own rules
+        _hunt(search, search.clock, report)
+
+
+def _hybrid(search: Search, clock: Clock, report: Report) -> None:
+    _start(search, clock)
+    search.bound_by_relaxation()
+    _hunt(search, search.clock.part(HUNT_SHARE if search.best else RELAXATION_SHARE), report)
+    search.improve()
+
+
+def _pack_alone(search: Search, clock: Clock, report: Report) -> None:
+    """The paper's variants take nothing from the relaxation but its bound."""
+    _hunt(search, clock.part(0.7), report)
+    search.bound_by_relaxation()
+
+
+def _start(search: Search, clock: Clock) -> None:
+    early = clock.part(RELAXATION_SHARE)
+    search.relax(early)
+    search.dive(early)
+
+
+def _hunt(search: Search, clock: Clock, report: Report) -> None:
+    from pp_dsuc.solvers.gwo.search import hunt  # loads numba, which the MILP seldom needs
+
+    hunt(search, clock, report)
