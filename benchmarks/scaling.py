@@ -62,13 +62,19 @@ def measure(units: int, periods: int, inputs: int) -> dict[str, float]:
     evaluation = timed("evaluate", lambda: Evaluation(island.problem, pack.alpha(True)))
     timed("evaluate", lambda: assemble_schedule(horizon, [island], [Result(evaluation, np.zeros((0, 3)), -np.inf)], 0))
     added_mb = (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - floor) / 1024
-    return {**{f"{name}_s": seconds for name, seconds in times.items()}, "total_s": sum(times.values()), "added_mb": added_mb}
+    return {
+        **{f"{name}_s": seconds for name, seconds in times.items()},
+        "total_s": sum(times.values()),
+        "added_mb": added_mb,
+    }
 
 
 if __name__ == "__main__":
     if len(sys.argv) > 1:
         print(json.dumps(measure(*map(int, sys.argv[1:]))))
     else:
-        rows = {size: json.loads(subprocess.check_output([sys.executable, __file__, *map(str, size)])) for size in SIZES}
+        rows = {
+            size: json.loads(subprocess.check_output([sys.executable, __file__, *map(str, size)])) for size in SIZES
+        }
         table = pd.DataFrame(rows).T.rename_axis(["units", "periods", "inputs"])
         print(table.assign(against_base=table.total_s / table.total_s.iloc[0]).round(2).to_string())

@@ -10,6 +10,7 @@ from pp_dsuc.solvers.clock import Clock
 from pp_dsuc.solvers.milp.formulation import INTEGRAL, Formulation, Point
 
 DIVE_SHARE = 0.2  # of the fractional statuses, rounded up in each step of a dive
+DIVE_STEPS = 8  # that should still fit into the time
 NODES = 50
 PROBES = 5
 REPAIRS = 3
@@ -79,9 +80,11 @@ class Neighbourhoods:
 
     def _dive(self, clock: Clock, point: Point, lowest: Floats, highest: Floats) -> Point | None:
         """Rounds up the statuses that are nearest to it, a few at a time, and solves again."""
-        f, share = self.formulation, DIVE_SHARE
+        f, share, start, steps = self.formulation, DIVE_SHARE, time.monotonic(), 0
         while (rest := _fractions(point.on)).any():
-            chosen = rest >= np.quantile(rest[rest > 0], 1 - share)
+            # Short of time, larger steps still reach a schedule.
+            hurry = DIVE_STEPS * (time.monotonic() - start) / max(steps, 1) / max(clock.left_s, 1e-9)
+            chosen, steps = rest >= np.quantile(rest[rest > 0], 1 - min(max(share, hurry), 1.0)), steps + 1
             if share == 0:
                 chosen = np.arange(rest.size).reshape(rest.shape) == rest.argmax()
             raised = np.where(chosen, np.ceil(point.on), lowest)
