@@ -73,7 +73,8 @@ def against_pypsa(python: str, data: Path) -> None:
         show(case, "pp_dsuc", mine)
         target = 1.001 * cost_at(theirs, 100)
         print(
-            f"  within 0.1% of PyPSA's 100 s cost: PyPSA {time_to(theirs, target):.1f} s, pp_dsuc {time_to(mine, target):.1f} s"
+            f"  within 0.1% of PyPSA's 100 s cost: "
+            f"PyPSA {time_to(theirs, target):.1f} s, pp_dsuc {time_to(mine, target):.1f} s"
         )
 
 

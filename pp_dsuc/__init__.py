@@ -18,6 +18,7 @@ _HOMES = {
     "model.uncertainty": ("set_uncertainty",),
     "model.unit_data": ("set_unit",),
     "validation.ac": ("AcCheck", "validate_ac"),
+    "validation.sampling": ("Simulation", "simulate"),
     "validation.timeseries": ("write_timeseries",),
     "io.matpower": ("from_matpower",),
     "io.saved": ("load_schedule",),

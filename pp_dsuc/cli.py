@@ -86,6 +86,22 @@ def sweep(
 
 
 @app.command()
+def validate(
+    folder: Folder,
+    stressed: Annotated[
+        bool, typer.Option(help="Also check both ends of the uncertainty, with the units' response.")
+    ] = False,
+) -> None:
+    """Check a saved schedule by AC power flow. Exits with 1 if a period diverges or a limit is broken."""
+    from pp_dsuc.commands import validate_saved
+    from pp_dsuc.report.summary import summarize_ac
+
+    schedule, ac = validate_saved(folder, stressed)
+    print(summarize_ac(schedule, ac))
+    raise typer.Exit(HOLDS if ac.ok else VIOLATED)
+
+
+@app.command()
 def report(folder: Folder) -> None:
     """Build report.html again from a saved schedule or sweep."""
     from pp_dsuc.report.pages import write_report

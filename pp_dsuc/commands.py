@@ -1,11 +1,12 @@
 """What the command line does, apart from reading arguments."""
 
+import os
 from pathlib import Path
 from typing import Any
 
 from pp_dsuc.errors import InputError
 from pp_dsuc.io.folders import check_target
-from pp_dsuc.io.saved import KIND, save_schedule
+from pp_dsuc.io.saved import KIND, load_schedule, save_ac_check, save_schedule
 from pp_dsuc.model.schedule import Schedule
 from pp_dsuc.progress import progress_report
 from pp_dsuc.report.pages import write_schedule_report
@@ -25,4 +26,14 @@ def run_and_save(study: Study, out: Path, options: dict[str, Any]) -> tuple[Sche
         report("Saving", 1.0)
         save_schedule(schedule, out, ac)
         write_schedule_report(out, schedule, ac)
+    return schedule, ac
+
+
+def validate_saved(folder: Path, stressed: bool) -> tuple[Schedule, AcCheck]:
+    """The folder's AC files and its report are brought up to date where it can be written."""
+    schedule = load_schedule(folder)
+    ac = validate_ac(schedule, stressed)
+    if os.access(folder, os.W_OK):
+        save_ac_check(folder, ac)
+        write_schedule_report(folder, schedule, ac)
     return schedule, ac

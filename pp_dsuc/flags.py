@@ -39,12 +39,13 @@ def with_study_flags(command: Callable[..., None]) -> Callable[..., None]:
     signature = inspect.signature(command)
     own = [each for each in signature.parameters.values() if each.kind != each.VAR_KEYWORD]
     added = [_flag("load", Path, "A table of total load in MW, with or without a time column.", "The study")]
+    added.append(_flag("outages", str, "In place of --n-minus-1: only these, like line3,trafo0.", "The study"))
     added += [_flag(name, float, text, "The study") for name, text in PARAMETERS.items()]
     for name, field in Options.model_fields.items():
         choices = get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
         text, default = f"{field.description} {' | '.join(choices)}".strip(), field.default or name == "progress"
         shown = False if field.default is None else str(default or field.default)
-        if field.annotation is bool:
+        if field.annotation is bool or name == "n_minus_1":
             added.append(_flag(name, bool, text, "Run options", show_default=shown))
         else:
             added.append(
@@ -61,6 +62,8 @@ def with_study_flags(command: Callable[..., None]) -> Callable[..., None]:
 def read_flags(flags: dict[str, Any]) -> StudyFlags:
     given = {"progress": True} | {name: value for name, value in flags.items() if value is not None}
     options = {name: value for name, value in given.items() if name in Options.model_fields}
+    if "outages" in given:
+        options["n_minus_1"] = given["outages"]
     if "," in str(options.get("reserve_mw")):
         options["reserve_mw"] = str(options["reserve_mw"]).split(",")  # type: ignore[assignment]
     return StudyFlags(

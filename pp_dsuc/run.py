@@ -3,6 +3,7 @@
 import time
 import warnings
 from dataclasses import dataclass, field
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from pp_dsuc.correction import correct_by_ac
 from pp_dsuc.grid.elements import Net
 from pp_dsuc.io.pglib_uc import read_pglib_uc
 from pp_dsuc.io.study_file import read_study
@@ -49,11 +51,17 @@ def run_uc(net: Net, profiles: Any = None, **options: Any) -> Schedule:
             warnings.warn(text, stacklevel=2)
         with clock.catching_interrupts():
             sizes = [island.problem.shape[1] for island in islands]
+            first = clock.part(0.5 if settings.ac_correction else 1.0)
             results = [
-                solve(each.problem, clock.part(sizes[k] / sum(sizes[k:])), report) for k, each in enumerate(islands)
+                solve(each.problem, first.part(sizes[k] / sum(sizes[k:])), report) for k, each in enumerate(islands)
             ]
             report("Evaluating", 1.0)
-            schedule = assemble_schedule(horizon, islands, results, start)
+            assemble = partial(assemble_schedule, horizon, islands, start=start)
+            schedule = (
+                correct_by_ac(islands, results, assemble, clock, report)
+                if settings.ac_correction
+                else assemble(results)
+            )
     schedule.notes[:0] = _outcome_notes(schedule, results, clock)
     return schedule
 
@@ -63,7 +71,7 @@ def _outcome_notes(schedule: Schedule, results: list[Result], clock: Clock) -> l
     too_wide = schedule.periods.imbalance_high_mw - schedule.periods.imbalance_low_mw > 2 * options["tolerance_mw"]
     if options["balance"] == "fixed" and schedule.tcv > 0 and too_wide.any():
         notes.append(FIXED_BALANCE)
-    if any(each.bound_eur == np.inf for each in results):
+    if any(each.bound_eur == np.inf for each in results) and schedule.status == "violated":
         notes.append("It is proved that no schedule meets every constraint. This one misses as little as was found.")
     if clock.interrupted:
         notes.append("The search was interrupted. This is the best schedule up to then.")

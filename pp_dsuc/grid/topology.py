@@ -29,7 +29,8 @@ class Topology:
     island: Ints  # [node]
     reference: Ints  # [island], a node
     shunt_mw: Floats  # [node], drawn at 1 pu
-    vm_pu: Floats  # [node]
+    vm_pu: Floats  # [node], for the loss model
+    set_vm_pu: Floats  # [node]: the voltage set point, or 1
     branches: list[Key]
     from_node: Ints  # [branch], as are all below
     to_node: Ints
@@ -66,6 +67,7 @@ def read_topology(net: Net, ac_voltages: bool = False) -> Topology:
         reference=_references(net, node_of_bus, island),
         shunt_mw=bus[:, idx_bus.GS],
         vm_pu=_ac_voltages(net, len(bus)) if ac_voltages else np.ones(len(bus)),
+        set_vm_pu=np.nan_to_num(bus[:, idx_bus.VM], nan=1.0),
         branches=[key for key, on in zip(_branch_keys(solved), internal["branch_is"], strict=True) if on],
         from_node=from_node,
         to_node=to_node,

@@ -69,6 +69,8 @@ def read_records(path: Path, types: Mapping[str, Any], periods: pd.Index) -> pd.
         cells = frame[column].map(from_text)
         if column == "period":
             columns[column] = _period_column(cells, periods)
+        elif dtype is bool:
+            columns[column] = cells.eq("True")
         elif dtype is object:
             columns[column] = cells.astype(object)
         else:

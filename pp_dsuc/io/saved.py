@@ -1,6 +1,7 @@
 """A schedule as a folder of CSV files with summary.json and its study."""
 
 import copy
+import json
 from collections.abc import Callable
 from functools import partial
 from os import PathLike
@@ -14,20 +15,28 @@ from pp_dsuc import __version__
 from pp_dsuc.errors import InputError
 from pp_dsuc.evidence import PBox
 from pp_dsuc.grid.elements import Net
-from pp_dsuc.io.folders import SUMMARY, check_version, read_summary, replacing
-from pp_dsuc.io.frames import describe_periods, read_by_period, read_records, restore_periods, write_frame
+from pp_dsuc.io.folders import SUMMARY, check_version, read_summary, replacing, write_atomically
+from pp_dsuc.io.frames import csv_text, describe_periods, read_by_period, read_records, restore_periods, write_frame
 from pp_dsuc.io.nets import read_pandapower_json
-from pp_dsuc.model.assemble import BRANCH_TYPES, CONVERGENCE_TYPES, VIOLATION_TYPES
+from pp_dsuc.model.assemble import BRANCH_TYPES, CONVERGENCE_TYPES, OUTAGE_TYPES, VIOLATION_TYPES
+from pp_dsuc.model.corrections import CORRECTION_TYPES
 from pp_dsuc.model.schedule import Schedule
-from pp_dsuc.validation.ac import FINDING_TYPES, AcCheck
+from pp_dsuc.validation.ac import FINDING_TYPES, PERIOD_COLUMNS, AcCheck
 
 KIND = "pp_dsuc schedule"
 FORMAT_VERSION = 1
 REPORT, AC_PERIODS, AC_FINDINGS = "report.html", "ac_periods.csv", "ac_findings.csv"
+AC_STRESSED = "ac_stressed.csv"
 BY_ELEMENT = ("commitment", "p_mw", "participation", "reserve_up_mw", "reserve_down_mw")
 BY_PERIOD = ("beliefs", "periods")
-RECORDS = {"violations": VIOLATION_TYPES, "branches": BRANCH_TYPES, "convergence": CONVERGENCE_TYPES}
-SCALARS = ("status", "cost_eur", "lower_bound_eur", "tcv", "notes", "assumed", "options")
+RECORDS = {
+    "violations": VIOLATION_TYPES,
+    "branches": BRANCH_TYPES,
+    "convergence": CONVERGENCE_TYPES,
+    "outages": OUTAGE_TYPES,
+    "corrections": CORRECTION_TYPES,
+}
+SCALARS = ("status", "cost_eur", "lower_bound_eur", "tcv", "ac_rounds", "notes", "assumed", "options")
 
 
 def save_schedule(schedule: Schedule, folder: str | PathLike[str], ac: AcCheck | None = None) -> None:
@@ -43,7 +52,7 @@ def save_schedule(schedule: Schedule, folder: str | PathLike[str], ac: AcCheck |
         "profiles": [list(key) for key in schedule.profiles],
     }
     pbox = schedule.cost_pbox
-    with replacing(Path(folder), KIND, summary, (REPORT, AC_PERIODS, AC_FINDINGS)) as draft:
+    with replacing(Path(folder), KIND, summary, (REPORT, AC_PERIODS, AC_FINDINGS, AC_STRESSED)) as draft:
         for name in (*BY_ELEMENT, *BY_PERIOD, *RECORDS):
             frame = getattr(schedule, name)
             write_frame(
@@ -55,8 +64,23 @@ def save_schedule(schedule: Schedule, folder: str | PathLike[str], ac: AcCheck |
             write_frame(frame, draft / _profile_file(*key))
         pp.to_json(net, str(draft / "study" / "net.json"))
         if ac is not None:
-            write_frame(ac.periods, draft / AC_PERIODS)
-            write_frame(ac.findings, draft / AC_FINDINGS, index=False)
+            _write_ac_files(ac, draft)
+
+
+def save_ac_check(root: Path, ac: AcCheck) -> None:
+    """Puts a new check in the place of a saved schedule's own."""
+    summary = _checked_summary(root)
+    _write_ac_files(ac, root)
+    write_atomically(root / SUMMARY, json.dumps({**summary, "ac_ok": ac.ok}, indent=2) + "\n")
+
+
+def _write_ac_files(ac: AcCheck, root: Path) -> None:
+    write_atomically(root / AC_PERIODS, csv_text(ac.periods))
+    write_atomically(root / AC_FINDINGS, csv_text(ac.findings, index=False))
+    if ac.stressed is None:
+        (root / AC_STRESSED).unlink(missing_ok=True)
+    else:
+        write_atomically(root / AC_STRESSED, csv_text(ac.stressed.reset_index(), index=False))
 
 
 def load_schedule(folder: str | PathLike[str]) -> Schedule:
@@ -85,9 +109,12 @@ def load_ac_check(root: Path, schedule: Schedule) -> AcCheck | None:
     if not (root / AC_PERIODS).exists():
         return None
     periods = schedule.p_mw.index
+    types = {"case": object, "period": object, **dict.fromkeys(PERIOD_COLUMNS, float), "converged": bool}
+    stressed = _read(root, AC_STRESSED, read_records, types, periods) if (root / AC_STRESSED).exists() else None
     return AcCheck(
         _read(root, AC_PERIODS, read_by_period, periods, False, True),
         _read(root, AC_FINDINGS, read_records, FINDING_TYPES, periods),
+        None if stressed is None else stressed.set_index(["case", "period"]),
     )
 
 

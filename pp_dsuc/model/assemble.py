@@ -10,6 +10,7 @@ from pp_dsuc.evidence import total
 from pp_dsuc.grid.elements import Key, Net
 from pp_dsuc.grid.topology import table_of
 from pp_dsuc.model.build import Island
+from pp_dsuc.model.corrections import as_records
 from pp_dsuc.model.evaluator import BELIEF_COLUMNS, Evaluation, Result
 from pp_dsuc.model.profiles import Horizon
 from pp_dsuc.model.schedule import Schedule
@@ -22,6 +23,7 @@ VIOLATION_TYPES = {
     "et": object,
     "element": "Int64",
     "name": object,
+    "outage": object,
     "missing_mw": float,
     "belief": float,
     "threshold": float,
@@ -40,6 +42,7 @@ BRANCH_TYPES = {
 }
 
 
+OUTAGE_TYPES = {"et": object, "element": "int64", "name": object, "covered": bool}
 CONVERGENCE_TYPES = {"iteration": "int64", "time_s": float, "tcv": float, "cost_eur": float}
 
 
@@ -83,6 +86,8 @@ def assemble_schedule(horizon: Horizon, islands: list[Island], results: list[Res
         periods=sum(pd.DataFrame(_totals(each), index) for each in evaluations),
         branches=pd.concat([_branches(horizon, each) for each in evaluations], ignore_index=True),
         convergence=_convergence(results, start),
+        outages=_outages(horizon.net, islands),
+        corrections=as_records(index, islands, []),
         net=horizon.net,
         profiles=horizon.frames,
         options={**options.model_dump(mode="json"), "step_h": horizon.step_h},
@@ -99,6 +104,20 @@ def element_index(keys: list[Key]) -> pd.MultiIndex:
 def element_name(net: Net, key: Key) -> str:
     name = net[table_of(key[0])].name.get(key[1])
     return "" if pd.isna(name) else str(name)
+
+
+def outage_label(outage: Key | None) -> str:
+    return "" if outage is None else f"{outage[0]} {outage[1]}"
+
+
+def _outages(net: Net, islands: list[Island]) -> pd.DataFrame:
+    rows = [
+        (*key, element_name(net, key), covered)
+        for outages in (island.problem.branches.outages for island in islands)
+        for keys, covered in ((outages.splitting, False), (outages.keys, True))
+        for key in keys
+    ]
+    return pd.DataFrame(rows, columns=list(OUTAGE_TYPES)).astype(OUTAGE_TYPES)
 
 
 def _totals(evaluation: Evaluation) -> dict[str, Floats]:
@@ -137,6 +156,7 @@ def _branches(horizon: Horizon, evaluation: Evaluation) -> pd.DataFrame:
             least_loading_percent=100 * (np.abs(np.clip(0.0, low, high)) / rating)[tightest],
             worst_loading_percent=100 * worst[tightest],
         )
+        .loc[np.isfinite(rating).any(axis=0)]
     )
 
 
@@ -164,6 +184,16 @@ def _violations(horizon: Horizon, islands: list[Island], evaluations: list[Evalu
     for v, island in sorted(found, key=lambda pair: pair[0].period):
         key = ("bus", island.reference_bus) if v.key == SYSTEM and len(islands) > 1 else v.key
         element = ("", pd.NA, "") if key == SYSTEM else (*key, element_name(horizon.net, key))
-        rows.append((horizon.index[v.period], v.constraint, *element, v.missing_mw, v.belief, v.threshold))
+        rows.append(
+            (
+                horizon.index[v.period],
+                v.constraint,
+                *element,
+                outage_label(v.outage),
+                v.missing_mw,
+                v.belief,
+                v.threshold,
+            )
+        )
     frame = pd.DataFrame(rows, columns=list(VIOLATION_TYPES))
     return frame.astype({**VIOLATION_TYPES, "period": horizon.index.dtype})

@@ -12,10 +12,12 @@ from pp_dsuc.grid.elements import Key, describe, describe_all
 from pp_dsuc.grid.matrices import Matrices
 from pp_dsuc.grid.ratings import PLACEHOLDER_MW, branch_ratings
 from pp_dsuc.grid.topology import Topology, read_topology, table_of
+from pp_dsuc.model.branches import Branches
 from pp_dsuc.model.columns import check_version
+from pp_dsuc.model.contingencies import island_outages, wanted_outages
 from pp_dsuc.model.injections import LOAD_TABLES, SIGN, dcline_injections, flowing_power, multiplier, nominal_power
 from pp_dsuc.model.options import Options
-from pp_dsuc.model.problem import Branches, Inputs, Losses, Problem
+from pp_dsuc.model.problem import Inputs, Losses, Problem
 from pp_dsuc.model.profiles import Horizon
 from pp_dsuc.model.typical import WITHOUT_DATA, assume_typical_data, lacks_commitment_data
 from pp_dsuc.model.uncertainty import UNCERTAIN_TABLES, read_uncertainty, uncertain_cells
@@ -87,6 +89,11 @@ def build_islands(horizon: Horizon, options: Options) -> list[Island]:
         problem = _island_problem(horizon, options, matrices, island, its_rows, its_inputs, background, rating)
         fixed = {key: p_mw for key, p_mw in background.generation_mw.items() if fixed_island[key] == island}
         islands.append(Island(problem, bus, fixed))
+    if splitting := [key for island in islands for key in island.problem.branches.outages.splitting]:
+        horizon.notes.append(
+            f"N-1 does not cover {len(splitting)} outages that split the grid, all listed in the table of outages: "
+            f"{describe_all(net, splitting)}."
+        )
     return islands
 
 
@@ -176,6 +183,8 @@ def _background(horizon: Horizon, topology: Topology, rows: list[UnitRow], input
 
 def _ratings(horizon: Horizon, topology: Topology) -> Floats:
     rating = branch_ratings(horizon.net, topology.branches, horizon.values)
+    # Loading is a current, which rundcpp too takes at a bus's voltage set point.
+    lowest_pu = np.minimum(topology.set_vm_pu[topology.from_node], topology.set_vm_pu[topology.to_node])
     unrated = [
         (table_of(et), index)
         for (et, index), least in zip(topology.branches, rating.min(axis=0), strict=True)
@@ -187,7 +196,7 @@ def _ratings(horizon: Horizon, topology: Topology) -> Floats:
             f"{PLACEHOLDER_MW:g} MW or more, so their loading is not really checked: "
             f"{describe_all(horizon.net, unrated, 3)}."
         )
-    return rating
+    return rating * np.where(lowest_pu > 0.5, np.minimum(lowest_pu, 1.0), 1.0)
 
 
 def _island_problem(
@@ -211,7 +220,9 @@ def _island_problem(
     nodes = _nodes(horizon, topology, units.keys + uncertain.keys)
     sign = np.concatenate([np.ones(count), uncertain.sign])
     own = np.flatnonzero(inside[topology.from_node])
-    rated = own[np.isfinite(rating[:, own]).any(axis=0)]
+    outages = wanted_outages(horizon.net, topology, options)
+    can_fail = np.isin(own, [branch for each in outages.values() for branch in each])
+    rated = own[np.isfinite(rating[:, own]).any(axis=0) | can_fail]
     ptdf = matrices.ptdf(nodes, rated) * sign
     ptdf[np.abs(ptdf) < 1e-12] = 0.0
     branches = Branches(
@@ -220,6 +231,7 @@ def _island_problem(
         base_flow_mw=matrices.flows(injection)[rated].T,
         per_unit=ptdf[:, :count].copy(),
         per_input=ptdf[:, count:].copy(),
+        outages=island_outages(matrices, outages, rated, options),
     )
     if options.losses == "dc":
         quadratic, linear, constant = matrices.loss_coefficients(nodes, injection, own)

@@ -1,6 +1,6 @@
 """The evaluator: every reported belief, violation and cost comes from here, from the final set points."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,7 @@ from pp_dsuc.model.problem import SLACK_MW, Key, Problem, Solution
 from pp_dsuc.model.unit_rules import SYSTEM, Violation, ceilings, transition_costs, unit_violations
 
 BELIEF_COLUMNS = ("balance_up", "balance_down", "spinning_reserve", "network")
+_COLUMN_OF = {"largest_unit": "spinning_reserve", "flow_forward": "network", "flow_backward": "network"}
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Check:
     plausibility: float
     threshold: float
     spare_mw: float  # at the threshold; negative if power is missing
+    outage: Key | None = None
 
     @property
     def holds(self) -> bool:
@@ -44,12 +46,13 @@ class Evaluation:
         self.spill_mw = np.maximum(p - units.p_min, 0.0) * (units.renewable & problem.responds)  # [t, g]
         held = solution.participation.sum(axis=1)
         self.up_mw, self.down_mw = held * solution.reserve_up_mw, held * solution.reserve_down_mw
-        headroom = np.minimum(ceilings(problem, solution) - p, units.max_reserve_mw)
-        self.spinning_mw = np.maximum(np.maximum(headroom, 0.0).sum(axis=1) - self.up_mw, 0.0)
+        self._headroom_mw = np.clip(ceilings(problem, solution) - p, 0.0, units.max_reserve_mw)
+        self.spinning_mw = np.maximum(self._headroom_mw.sum(axis=1) - self.up_mw, 0.0)
         self._forms = problem.imbalance_forms(p)
         self.imbalances = [(form + centre).to_ds() for form, centre in zip(self._forms, self.imbalance_mw, strict=True)]
         self.flow_low_mw, self.flow_high_mw = np.empty_like(self.flow_mw), np.empty_like(self.flow_mw)
-        self.checks = [check for t in range(len(p)) for check in (*self._system_checks(t), *self._branch_checks(t))]
+        kinds = (self._system_checks, self._largest_unit_checks, self._branch_checks)
+        self.checks = [check for t in range(len(p)) for kind in kinds for check in kind(t)]
 
     @cached_property
     def violations(self) -> list[Violation]:
@@ -59,7 +62,7 @@ class Evaluation:
                 name = "shortage" if self.imbalance_mw[t] < 0 else "surplus"
                 found.append(Violation(int(t), name, SYSTEM, abs(float(self.imbalance_mw[t]))))
         found += [
-            Violation(c.period, c.constraint, c.key, -c.spare_mw, c.belief, c.threshold)
+            Violation(c.period, c.constraint, c.key, -c.spare_mw, c.belief, c.threshold, c.outage)
             for c in self.checks
             if not c.holds
         ]
@@ -74,7 +77,7 @@ class Evaluation:
         """[t, BELIEF_COLUMNS]; the network's is that of its weakest limit."""
         beliefs = np.ones((len(self.loss_mw), len(BELIEF_COLUMNS)))
         for check in self.checks:
-            column = BELIEF_COLUMNS.index(check.constraint if check.key == SYSTEM else "network")
+            column = BELIEF_COLUMNS.index(_COLUMN_OF.get(check.constraint, check.constraint))
             beliefs[check.period, column] = min(beliefs[check.period, column], check.belief)
         return beliefs
 
@@ -119,29 +122,47 @@ class Evaluation:
         )
         return [_at_most(t, name, SYSTEM, need, limit, threshold) for name, need, limit, threshold in sides]
 
+    def _largest_unit_checks(self, t: int) -> list[Check]:
+        """The others' headroom must replace a unit's output, and still hold the whole up reserve."""
+        units, running = self.problem.units, self.solution.on[t] & ~self.problem.units.renewable
+        if not (self.problem.options.reserve_largest_unit and running.any()):
+            return []
+        lost = np.where(running, self.solution.p_mw[t] + self._headroom_mw[t], -np.inf)
+        g, spare = int(lost.argmax()), self._headroom_mw[t].sum() - self.up_mw[t]
+        need = DSStructure(lost[g], lost[g])
+        return [_at_most(t, "largest_unit", units.keys[g], need, spare, self.problem.options.belief_reserve)]
+
     def _branch_checks(self, t: int) -> list[Check]:
         """Only for the limits that some outcome can exceed: every other has a belief of 1."""
-        branches, imbalance = self.problem.branches, self._forms[t]
+        branches, imbalance, threshold = self.problem.branches, self._forms[t], self.problem.options.belief_network
         response = branches.per_unit @ self.solution.participation[t]
-        linear = branches.per_input - np.outer(response, imbalance.linear)
-        low, high, _ = imbalance.noise.cover
-        curved = curvature_range(imbalance.quadratic, low, high)
-        by_loss = -response[:, None] * curved[:, None, :]  # [end, l, box]
-        middle, spread = linear @ (low + high).T / 2, np.abs(linear) @ (high - low).T / 2
-        self.flow_low_mw[t] = self.flow_mw[t] + (middle - spread + by_loss.min(axis=0)).min(axis=1)
-        self.flow_high_mw[t] = self.flow_mw[t] + (middle + spread + by_loss.max(axis=0)).max(axis=1)
-        checks, rating, threshold = [], branches.rating_mw[t], self.problem.options.belief_network
-        forward, backward = self.flow_high_mw[t] > rating + SLACK_MW, -self.flow_low_mw[t] > rating + SLACK_MW
-        for k in np.flatnonzero(forward | backward):
-            form = QuadraticForm(imbalance.noise, self.flow_mw[t, k], linear[k], -response[k] * imbalance.quadratic)
-            flow, bounds = form.to_ds(), (self.flow_low_mw[t, k], self.flow_high_mw[t, k])
-            flow = DSStructure(np.clip(flow.low, *bounds), np.clip(flow.high, *bounds), flow.mass)
-            self.flow_low_mw[t, k], self.flow_high_mw[t, k] = flow.support
-            if forward[k]:
-                checks.append(_at_most(t, "flow_forward", branches.keys[k], flow, rating[k], threshold))
-            if backward[k]:
-                checks.append(_at_most(t, "flow_backward", branches.keys[k], -flow, rating[k], threshold))
+        intact = (self.flow_mw[t], branches.per_input - np.outer(response, imbalance.linear), response)
+        self.flow_low_mw[t], self.flow_high_mw[t] = _flow_range(imbalance, *intact)
+        limits = branches.reachable(t, self.flow_low_mw[t], self.flow_high_mw[t])
+        centre, linear, response = (branches.rows(each, limits) for each in intact)
+        (low, high), rating, checks = _flow_range(imbalance, centre, linear, response), branches.ratings(limits)[t], []
+        for k in np.flatnonzero(np.maximum(high, -low) > rating + SLACK_MW):
+            flow = QuadraticForm(imbalance.noise, centre[k], linear[k], -response[k] * imbalance.quadratic).to_ds()
+            flow = DSStructure(np.clip(flow.low, low[k], high[k]), np.clip(flow.high, low[k], high[k]), flow.mass)
+            key, outage = branches.names(int(limits[k]))
+            if outage is None:
+                self.flow_low_mw[t, limits[k]], self.flow_high_mw[t, limits[k]] = flow.support
+            for name, side, worst in (("flow_forward", flow, high[k]), ("flow_backward", -flow, -low[k])):
+                if worst > rating[k] + SLACK_MW:
+                    checks.append(replace(_at_most(t, name, key, side, rating[k], threshold), outage=outage))
         return checks
+
+
+def _flow_range(imbalance: QuadraticForm, centre: Floats, linear: Floats, response: Floats) -> tuple[Floats, Floats]:
+    """[branch], for flows centre + linear . deviations - response x the loss's curvature."""
+    low, high, _ = imbalance.noise.cover
+    by_loss = -response[:, None] * curvature_range(imbalance.quadratic, low, high)[:, None, :]  # [end, branch, box]
+    middle, spread = linear @ (low + high).T / 2, np.abs(linear) @ (high - low).T / 2
+    least, most = (
+        (middle - spread + by_loss.min(axis=0)).min(axis=1),
+        (middle + spread + by_loss.max(axis=0)).max(axis=1),
+    )
+    return centre + least, centre + most
 
 
 @dataclass(frozen=True, eq=False)

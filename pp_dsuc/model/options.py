@@ -30,6 +30,13 @@ class Options(BaseModel):
         0.0, description="Spinning reserve in MW: one number, or one per period."
     )
     reserve_within_ramps: bool = Field(False, description="Up reserve must also fit under the ramp limits.")
+    reserve_largest_unit: bool = Field(False, description="Spinning reserve also covers the loss of any one unit.")
+    n_minus_1: bool | tuple[str, ...] = Field(
+        False, description="Keep branch limits after any one outage, or after these."
+    )
+    emergency_rating: float = Field(1.0, gt=0, description="The factor on a rating after an outage.")
+    ac_correction: bool = Field(False, description="Correct losses and ratings by AC power flow, and solve again.")
+    ac_rounds: int = Field(4, ge=1, le=100, description="The most rounds of solving and checking in that.")
     belief_balance: float = Field(0.9, gt=0, le=1, description="Least belief that the balance holds.")
     belief_reserve: float = Field(1.0, gt=0, le=1, description="Least belief that spinning reserve suffices.")
     belief_network: float = Field(1.0, gt=0, le=1, description="Least belief that a branch limit holds.")
@@ -52,6 +59,16 @@ class Options(BaseModel):
     @classmethod
     def _plain_values(cls, value: Any) -> Any:
         return value.tolist() if hasattr(value, "tolist") else value
+
+    @field_validator("n_minus_1", mode="before")
+    @classmethod
+    def _branch_labels(cls, value: Any) -> Any:
+        """Takes ("line", 3) for "line 3"."""
+        if isinstance(value, str) and value.lower() not in ("true", "false"):
+            return True if value.lower() == "all" else value.split(",")
+        if isinstance(value, list | tuple):
+            return [" ".join(map(str, each)) if isinstance(each, list | tuple) else each for each in value]
+        return value
 
 
 def parse_options(given: Mapping[str, Any]) -> Options:

@@ -13,9 +13,9 @@ import numpy as np
 from pp_dsuc.arrays import Bools, Floats, Ints
 from pp_dsuc.evidence import DSStructure, QuadraticForm, total
 from pp_dsuc.evidence.quadratic import Noise
+from pp_dsuc.model.branches import Branches, Key
 from pp_dsuc.model.options import Options
 
-Key = tuple[str, int]  # (et, element)
 SLACK_MW = 1e-5  # by which a constraint may be missed through rounding
 SLACK_H = 1e-9
 
@@ -70,18 +70,6 @@ class Inputs:
     unit: Ints  # [j], the curtailable unit that the input feeds, or -1
     forecast_mw: Floats  # [t, j]
     deviations: list[tuple[DSStructure, ...]]  # [t][j]
-
-
-@dataclass(frozen=True, eq=False)
-class Branches:
-    keys: list[Key]
-    rating_mw: Floats  # [t, l]
-    base_flow_mw: Floats  # [t, l], with every unit at zero
-    per_unit: Floats  # [l, g], the PTDF
-    per_input: Floats  # [l, j], sign included
-
-    def flows(self, p: Floats) -> Floats:
-        return self.base_flow_mw + p @ self.per_unit.T
 
 
 @dataclass(frozen=True, eq=False)

@@ -44,6 +44,10 @@ class Schedule:
         For each rated branch in its tightest period: the loading at the forecast, and its range.
     convergence
         The search's own estimate of its best TCV and cost, by iteration.
+    outages
+        The branch outages that `n_minus_1` asked for. One that splits the grid is not `covered`.
+    corrections, ac_rounds
+        From `ac_correction`: the MW added to a loss (et "bus") or taken off a rating, and the rounds run.
     notes, assumed
         What was left out or changed in reading the study, and which data is assumed.
     net, profiles, options
@@ -65,6 +69,9 @@ class Schedule:
     periods: pd.DataFrame
     branches: pd.DataFrame
     convergence: pd.DataFrame
+    outages: pd.DataFrame
+    corrections: pd.DataFrame
+    ac_rounds: int = 0
     net: Net
     profiles: Frames
     options: dict[str, Any]

@@ -20,6 +20,7 @@ class Violation(NamedTuple):
     missing_mw: float
     belief: float = np.nan
     threshold: float = np.nan
+    outage: Key | None = None
 
 
 class Before(NamedTuple):

@@ -16,7 +16,9 @@ from pp_dsuc.model.schedule import Schedule
 from pp_dsuc.report import plots, sweep_wording, wording
 from pp_dsuc.report.html import Page, Picture, picture, table
 from pp_dsuc.validation.ac import AcCheck
+from pp_dsuc.validation.sampling import MOST_VALUES, Simulation, simulate
 
+SAMPLES = 10_000
 MOST_FACTS = 8
 MOST_OVERLAID = 6
 MOST_GROUPS = 40
@@ -33,6 +35,9 @@ def write_report(folder: str | PathLike[str]) -> Path:
 
 def write_schedule_report(folder: Path, schedule: Schedule, ac: AcCheck | None) -> Path:
     periods, units = schedule.commitment.shape
+    uncertain = (schedule.periods.imbalance_max_mw - schedule.periods.imbalance_min_mw).max() > 0
+    size = max(len(schedule.p_mw), schedule.p_mw.shape[1] + len(schedule.net.load))
+    simulation = simulate(schedule, min(SAMPLES, MOST_VALUES // 10 // size + 1)) if uncertain else None
     facts = {
         "What is broken": wording.first(wording.violation_lines(schedule), MOST_FACTS, "the table of violations"),
         "What it costs": [
@@ -42,6 +47,7 @@ def write_schedule_report(folder: Path, schedule: Schedule, ac: AcCheck | None) 
         ],
         "What is tightest": wording.weakest_beliefs(schedule) + wording.tightest_branch(schedule),
         "AC check": [] if ac is None else wording.ac_lines(ac),
+        "Sampling": [] if simulation is None else wording.sampling_lines(simulation),
         "What was assumed": schedule.assumed or ["No data is marked as assumed."],
         "Notes": schedule.notes,
     }
@@ -54,17 +60,23 @@ def write_schedule_report(folder: Path, schedule: Schedule, ac: AcCheck | None) 
             schedule.branches.sort_values("worst_loading_percent", ascending=False),
         ),
         *([] if ac is None else [table("AC periods", ac.periods.reset_index()), table("AC findings", ac.findings)]),
+        *([] if ac is None or ac.stressed is None else [table("AC at the stressed ends", ac.stressed.reset_index())]),
+        *(
+            []
+            if simulation is None
+            else [table("Sampled constraints", simulation.constraints.sort_values("belief", kind="stable"))]
+        ),
+        table("Outages", schedule.outages),
         table("Options", pd.DataFrame(schedule.options.items(), columns=["option", "value"])),
     ]
     tone = "bad" if schedule.status == "violated" else "good" if ac is not None and ac.ok else "doubtful"
     title = f"Schedule: {schedule.net.name}" if schedule.net.name else "Schedule"
-    page = Page(title, tone, wording.verdict(schedule, ac), facts, _schedule_pictures(schedule, ac), tables)
+    page = Page(title, tone, wording.verdict(schedule, ac), facts, _schedule_pictures(schedule, ac, simulation), tables)
     return write_atomically(folder / REPORT, page.render())
 
 
-def _schedule_pictures(schedule: Schedule, ac: AcCheck | None) -> list[Picture]:
-    units, periods = schedule.commitment.shape[1], schedule.periods
-    uncertain = (periods.imbalance_max_mw - periods.imbalance_min_mw).max() > 0
+def _schedule_pictures(schedule: Schedule, ac: AcCheck | None, simulation: Simulation | None) -> list[Picture]:
+    units = schedule.commitment.shape[1]
     chart_in = max(1.1 + 0.17 * units, 3.4) if units <= plots.NAMED_UNITS else 4.2
     value = "tcv" if schedule.tcv > 0 else "cost_eur"
     pictures = [
@@ -76,14 +88,19 @@ def _schedule_pictures(schedule: Schedule, ac: AcCheck | None) -> list[Picture]:
         ),
         picture("Commitment", "Who is on when.", lambda ax: plots.commitment(schedule, ax), chart_in),
     ]
-    if uncertain:
+    if simulation is not None:
         pictures += [
             picture(
                 "Cost p-box",
                 "The true distribution of the cost lies between the two curves.",
-                lambda ax: plots.cost_pbox(schedule, ax),
+                lambda ax: plots.cost_pbox(schedule, ax, simulation),
             ),
             picture("Reserve", "What is held, against what has to be covered.", lambda ax: plots.reserve(schedule, ax)),
+            picture(
+                "Beliefs against samples",
+                "A sound belief lies at or below what is sampled.",
+                lambda ax: plots.frequencies(simulation, ax),
+            ),
         ]
     if len(schedule.branches):
         pictures.append(

@@ -14,8 +14,9 @@ from pp_dsuc.evidence import DSStructure
 from pp_dsuc.io.sweep_folder import varied_columns
 from pp_dsuc.model.assemble import element_name
 from pp_dsuc.model.schedule import Schedule
-from pp_dsuc.report.wording import element_label, period_label
+from pp_dsuc.report.wording import CONSTRAINTS, element_label, period_label
 from pp_dsuc.validation.ac import AcCheck
+from pp_dsuc.validation.sampling import Simulation
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED, SKY, PINK, YELLOW = (
@@ -32,7 +33,11 @@ INK, GREY = "#222222", "#b8bcc2"
 NAMED_UNITS = 40
 
 
-def cost_pbox(costs: Schedule | DSStructure | Mapping[Any, Schedule | DSStructure], ax: Axes | None = None) -> Axes:
+def cost_pbox(
+    costs: Schedule | DSStructure | Mapping[Any, Schedule | DSStructure],
+    ax: Axes | None = None,
+    simulation: Simulation | None = None,
+) -> Axes:
     """Bounds on the distribution of the cost. A mapping overlays several, labelled by its keys."""
     ax = _axes(ax, "Total cost (EUR)", "Probability of at most this cost")
     several = costs if isinstance(costs, Mapping) else {"Bounds": costs}
@@ -42,6 +47,9 @@ def cost_pbox(costs: Schedule | DSStructure | Mapping[Any, Schedule | DSStructur
         left, right = np.repeat(pbox.low, 2), np.repeat(pbox.high, 2)
         ax.fill_betweenx(levels, left, right, color=colour, alpha=0.18, linewidth=0)
         ax.plot(left, levels, right, levels, color=colour, linewidth=1.3)[0].set_label(_plain(label))
+    if simulation is not None:
+        levels = np.linspace(0, 1, 201)
+        ax.plot(np.quantile(simulation.cost_eur, levels), levels, color=RED, linewidth=1.3, label="Sampled")
     if isinstance(costs, Schedule):
         ax.axvline(costs.cost_eur, color=INK, linestyle="--", linewidth=1, label="At the forecast")
     ax.xaxis.set(major_locator=MaxNLocator(4), major_formatter=FuncFormatter(_amount))
@@ -119,6 +127,29 @@ def line_loading(schedule: Schedule, ax: Axes | None = None, branches: int = 10)
     labels = [_plain(element_label(row.et, row.element, row.name)) for row in rows.itertuples()]
     ax.set_yticks(places, labels, fontsize="small")
     ax.set(xlim=(0, max([105, *rows.worst_loading_percent * 1.03])), ylim=(max(len(rows), 1) - 0.5, -0.5))
+    return _legend(ax)
+
+
+def frequencies(simulation: Simulation, ax: Axes | None = None, constraint: str = "balance_up") -> Axes:
+    """How often a constraint held in the samples, between belief and plausibility. The weakest of each period."""
+    table = simulation.constraints
+    _value_label(constraint, list(table.constraint.unique()))
+    columns = ["belief", "plausibility", "frequency", "adverse_frequency"]
+    rows = table[table.constraint == constraint].groupby("period", sort=False)[columns].min()
+    ax, places = _period_axes(ax, rows.index, CONSTRAINTS[constraint].capitalize() + " holds"), np.arange(len(rows))
+    edges = np.arange(len(rows) + 1) - 0.5
+    ax.stairs(
+        rows.plausibility,
+        edges,
+        baseline=rows.belief,
+        fill=True,
+        color=BLUE,
+        alpha=0.25,
+        label="Belief to plausibility",
+    )
+    ax.plot(places, rows.frequency, "o", color=BLUE, markersize=4, label="Random points")
+    ax.plot(places, rows.adverse_frequency, "v", color=RED, markersize=4, label="Adverse ends")
+    ax.use_sticky_edges = False
     return _legend(ax)
 
 

@@ -18,7 +18,7 @@ CHART_COLUMNS = 48
 def summarize(schedule: Schedule, ac: AcCheck | None = None) -> str:
     """Status, cost, the weakest beliefs, who is on when and, if given, the AC findings."""
     heading = [
-        f"Status: {schedule.status} (TCV {schedule.tcv:.4g})",
+        f"Status: {schedule.status} (TCV {schedule.tcv:.4g})" + ", AC check failed" * (ac is not None and not ac.ok),
         wording.verdict(schedule, ac),
         f"Cost: {' '.join(wording.cost_lines(schedule))}",
     ]
@@ -40,6 +40,13 @@ def summarize(schedule: Schedule, ac: AcCheck | None = None) -> str:
             wrapped = (textwrap.fill(line, WIDTH, initial_indent="  ", subsequent_indent="    ") for line in lines)
             blocks.append("\n".join([title, *wrapped]))
     return "\n\n".join(blocks)
+
+
+def summarize_ac(schedule: Schedule, ac: AcCheck) -> str:
+    heading = [f"AC check: {'passed' if ac.ok else 'failed'}", wording.verdict(schedule, ac)]
+    return "\n".join(
+        textwrap.fill(line, WIDTH, subsequent_indent="  ") for line in (*heading, "", *wording.ac_lines(ac))
+    )
 
 
 def summarize_sweep(runs: pd.DataFrame) -> str:

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from pp_dsuc.model.schedule import Schedule
-from pp_dsuc.validation.ac import AcCheck
+from pp_dsuc.validation.ac import FORECAST, AcCheck
+from pp_dsuc.validation.sampling import Simulation
 
 CONSTRAINTS = {
     "shortage": "too little generation",
@@ -14,6 +15,7 @@ CONSTRAINTS = {
     "balance_up": "balance against a shortfall",
     "balance_down": "balance against a surplus",
     "spinning_reserve": "spinning reserve",
+    "largest_unit": "reserve for the loss",
     "network": "branch limits",
     "flow_forward": "branch limit",
     "flow_backward": "branch limit in reverse",
@@ -72,6 +74,7 @@ def cost_lines(schedule: Schedule) -> list[str]:
         )
     if schedule.gap is not None:
         losses = "with DC losses" if schedule.options["losses"] == "dc" else "without losses"
+        losses = "with the corrected losses" if len(schedule.corrections) else losses
         lines.append(
             f"No schedule that holds in this model ({losses}) costs less than {schedule.lower_bound_eur:,.2f} EUR "
             f"at the forecast: a gap of {np.ceil(schedule.gap * 1e5 - 1e-6) / 1e3 + 0.0:.3f}%."
@@ -114,6 +117,12 @@ def violation_lines(schedule: Schedule) -> list[str]:
         most = group.missing_mw.max()
         amount = "" if np.isnan(most) else f", by up to {most:,.2f} MW" if most >= 0.01 else f", by {most:.1g} MW"
         periods = period_ranges(schedule.p_mw.index, group.period)
+        outages = group.outage[group.outage != ""].unique()
+        where += (
+            f" after the outage of {outages[0]}{f' or of {len(outages) - 1} others' * (len(outages) > 1)}"
+            if len(outages)
+            else ""
+        )
         lines.append(
             f"{CONSTRAINTS.get(constraint, f'the rule {constraint}').capitalize()}{where} in {periods}{amount}"
         )
@@ -134,13 +143,56 @@ def ac_lines(ac: AcCheck) -> list[str]:
             f"Highest loading {solved.max_loading_percent.fillna(0).max():.1f}%; "
             f"voltages from {solved.min_vm_pu.min():.3f} to {solved.max_vm_pu.max():.3f} pu."
         )
+    lines += _finding_lines(ac.findings[ac.findings.case == FORECAST], periods.index)
+    for case, rows in () if ac.stressed is None else ac.stressed.groupby("case", sort=False):
+        lines.append(
+            f"At the {case} end: converged in {rows.converged.sum()} of {len(rows)} periods; slack up to "
+            f"{rows.slack_mismatch_mw.abs().max():.2f} MW off its set point; highest loading "
+            f"{rows.max_loading_percent.fillna(0).max():.1f}%."
+        )
+        lines += [
+            f"At the {case} end: {line}"
+            for line in _finding_lines(ac.findings[ac.findings.case == case], periods.index)
+        ]
+    return lines
+
+
+def correction_notes(rounds: int, settled: bool, ac: AcCheck) -> list[str]:
+    periods, kinds = ac.periods, ac.findings.kind
+    notes = [
+        f"AC correction {'settled' if settled else 'had not settled'} after {rounds} round{'s' * (rounds > 1)}. Left: "
+        f"a slack mismatch of up to {periods.slack_mismatch_mw.abs().max():.3f} MW, {(kinds == 'overload').sum()} "
+        f"overloads and {(~periods.converged).sum()} periods that diverge."
+    ]
+    if kinds.isin(["voltage", "reactive"]).any() or not periods.converged.all():
+        notes.append(
+            "AC correction moves only active power, so it cannot mend voltage or reactive problems. Change voltage "
+            "set points or shunts, or keep units near the weak buses on with must_run."
+        )
+    return notes
+
+
+def sampling_lines(simulation: Simulation) -> list[str]:
+    table, verdict = simulation.constraints, "agree with every" if simulation.ok else "CONTRADICT a"
+    lines = [f"{simulation.samples:,} samples {verdict} stated belief and the cost p-box."]
+    for constraint in ("balance_up", "balance_down"):
+        rows = table[table.constraint == constraint]
+        lines.append(
+            f"{CONSTRAINTS[constraint].capitalize()} failed in {1 - rows.frequency.mean():.1%} of sampled periods, "
+            f"and in {1 - rows.adverse_frequency.mean():.1%} at the adverse ends."
+        )
+    return lines
+
+
+def _finding_lines(findings: pd.DataFrame, index: pd.Index) -> list[str]:
+    lines = []
     for kind, (title, number) in AC_KINDS.items():
-        rows = ac.findings[ac.findings.kind == kind]
+        rows = findings[findings.kind == kind]
         if len(rows):
             worst = rows.loc[(rows.value - rows.limit).abs().idxmax()]
             count = len(rows[["et", "element"]].drop_duplicates())
             lines.append(
-                f"{title} at {count} element{'s' * (count > 1)} in {period_ranges(periods.index, rows.period)}; worst "
+                f"{title} at {count} element{'s' * (count > 1)} in {period_ranges(index, rows.period)}; worst "
                 f"{element_label(worst.et, worst.element, worst['name'])} at {number.format(worst.value)}, "
                 f"limit {number.format(worst.limit)}."
             )

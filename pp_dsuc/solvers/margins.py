@@ -105,6 +105,9 @@ class Margins:
             low, high = np.where(enough, low, middle), np.where(enough, middle, high)
         return p + high[:, None] * way, self.up_at(p + high[:, None] * way)
 
+    def _per_input(self, limits: Ints) -> Floats:
+        return self.problem.branches.rows(self.problem.branches.per_input, limits)
+
     def _make_forms(self, p: Floats) -> list[QuadraticForm]:
         return self.problem.imbalance_forms(p)
 
@@ -122,7 +125,7 @@ class Margins:
 
     def _quantile_flow(self, t: int, k: int, response: float) -> Floats:
         form, threshold = self._forms[t], self.problem.options.belief_network
-        linear = self.problem.branches.per_input[k] - response * form.linear
+        linear = self._per_input(np.array([k]))[0] - response * form.linear
         deviation = QuadraticForm(form.noise, 0.0, linear, -response * form.quadratic).to_ds()
         return np.array([needed(edge, threshold) for edge in (deviation._right, negated_left(deviation))])
 
@@ -133,11 +136,24 @@ class Margins:
             return np.zeros((len(self.up), 2))
         return np.array([self._best_window(*edges) for edges in zip(self.shortfall, self.surplus, strict=True)])
 
+    def loaded_limits(self, t: int, flows: Floats, response: Floats, share: float = 1.0) -> tuple[Ints, Floats, Floats]:
+        """The limits that some outcome takes beyond this share of their rating, with their room and response.
+
+        `flows` and `response` are by branch. Room is [limit, side], up to the full rating.
+        """
+        branches = self.problem.branches
+        swing = np.maximum(self.worst_flow(t, np.arange(len(flows)), response), 0.0)
+        limits = branches.reachable(t, flows - swing[:, 1], flows + swing[:, 0], share)
+        rating, response = branches.ratings(limits)[t, :, None], branches.rows(response, limits)
+        room = rating - branches.rows(flows, limits)[:, None] * SIDES
+        loaded = (self.worst_flow(t, limits, response) > room - (1 - share) * rating).any(axis=1)
+        return limits[loaded], room[loaded], response[loaded]
+
     def worst_flow(self, t: int, branches: Ints, response: Floats) -> Floats:
         """[branch, side]: how far any outcome can move each flow, given PTDF row x participation."""
         form = self._forms[t]
         low, high, _ = form.noise.cover
-        linear = self.problem.branches.per_input[branches] - response[:, None] * form.linear
+        linear = self._per_input(branches) - response[:, None] * form.linear
         centre, reach = linear @ (low + high).T / 2, np.abs(linear) @ (high - low).T / 2
         sides = [
             (side * centre + reach + (-side * response[:, None] * self._curved[t][:, None]).max(axis=0)).max(axis=1)

@@ -1,7 +1,6 @@
 """Margins that no dispatch can undercut, so that a model built on them proves a bound."""
 
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -73,7 +72,7 @@ class RelaxedMargins(Margins):
         form, inputs = self._forms[t], self.problem.inputs
         certain, reach = inputs.unit < 0, self._reach(t)
         low, high, _ = form.noise.cover
-        linear = (self.problem.branches.per_input[branches] - response[:, None] * form.linear) * certain
+        linear = (self._per_input(branches) - response[:, None] * form.linear) * certain
         centre, spread = linear @ (low + high).T / 2, np.abs(linear) @ (high - low).T / 2
         worst = np.column_stack([(spread + centre).max(axis=1), (spread - centre).max(axis=1)])
         return worst - self._allowance(t, branches, reach * ~certain * form.noise.aligned)[:, None]
@@ -86,26 +85,25 @@ class RelaxedMargins(Margins):
     def _least_over_responses(self, t: int, k: int) -> Floats:
         """Below a belief of 1 a margin is not convex, so only its least value is safe."""
         if (t, k) not in self._least_flow:
-            row, form, reach = self.problem.branches.per_unit[k], self._forms[t], self._reach(t)
+            row, form, reach = self._per_unit(np.array([k]))[0], self._forms[t], self._reach(t)
             responses = np.linspace(min(row.min(), 0.0), max(row.max(), 0.0), RESPONSE_POINTS)
             margins = np.array([self._quantile_flow(t, k, each) for each in responses])
             between = (responses[1] - responses[0]) / 2 * (np.abs(form.linear) @ reach + np.abs(self._curved[t]).max())
-            rounding = ROUNDING * 2 * (np.abs(self.problem.branches.per_input[k]) + np.abs(responses).max()) @ reach
+            rounding = ROUNDING * 2 * (np.abs(self._per_input(np.array([k]))[0]) + np.abs(responses).max()) @ reach
             allowance = self._allowance(t, np.array([k]), reach * (self.problem.inputs.unit >= 0))
             self._least_flow[t, k] = margins.min(axis=0) - between - rounding - allowance
         return self._least_flow[t, k]
 
     def _allowance(self, t: int, branches: Ints, unknown_mw: Floats) -> Floats:
         """[branch]: a bound on what the drift, the curvature and inputs of this unknown size do to a flow."""
-        lines, strongest = self.problem.branches, self._strongest_response[branches]
+        strongest = np.abs(self._per_unit(branches)).max(axis=1, initial=0.0)
         moved = (
             self._drift[t] @ self._reach(t) + np.abs(self._curved[t]).max() + np.abs(self._forms[t].linear) @ unknown_mw
         )
-        return strongest * moved + np.abs(lines.per_input[branches]) @ unknown_mw
+        return strongest * moved + np.abs(self._per_input(branches)) @ unknown_mw
 
-    @cached_property
-    def _strongest_response(self) -> Floats:
-        return np.abs(self.problem.branches.per_unit).max(axis=1)
+    def _per_unit(self, limits: Ints) -> Floats:
+        return self.problem.branches.rows(self.problem.branches.per_unit, limits)
 
     def _reach(self, t: int) -> Floats:
         return np.abs(self._forms[t].noise.hull).max(axis=0)

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from pp_dsuc.model.evaluator import Result
-from pp_dsuc.model.problem import Problem
+from pp_dsuc.model.evaluator import Evaluation, Result
+from pp_dsuc.model.problem import Problem, Solution
 from pp_dsuc.solvers.clock import Clock, Report
+from pp_dsuc.solvers.milp.dispatch import redispatch
 from pp_dsuc.solvers.milp.search import Search
 
 RELAXATION_SHARE = 0.85  # of a time limit
@@ -21,6 +22,27 @@ def solve(problem: Problem, clock: Clock, report: Report) -> Result:
         _pack_alone(search, clock, report)
     assert search.best is not None
     return Result(search.best, np.array(search.trace).reshape(-1, 3), search.bound)
+
+
+def solve_again(problem: Problem, last: Solution, clock: Clock, report: Report) -> Result:
+    """For a problem that has changed a little: the same commitment if it still holds, else the best one near it."""
+    search = Search(problem, clock, report, around=last.p_mw)
+    search.keep(redispatch(search.margins, last.on, last.p_mw, [], clock))
+    if search.best is None or (search.best.violations and problem.responds):
+        search.keep(Evaluation(problem, last))
+        search.relax(clock)
+        search.offer(last.on)
+        search.improve()
+    assert search.best is not None
+    return Result(search.best, np.zeros((0, 3)), -np.inf)
+
+
+def bound_of(problem: Problem, near: Evaluation, clock: Clock) -> float:
+    """The linear bound, with the losses' tangent at this schedule."""
+    search = Search(problem, clock, lambda *_: None, around=near.solution.p_mw)
+    search.keep(near)
+    search.bound_by_relaxation()
+    return search.bound
 
 
 def _milp(search: Search, clock: Clock, report: Report) -> None:

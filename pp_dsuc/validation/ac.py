@@ -1,25 +1,25 @@
 """AC power flow on every period of a schedule."""
 
-import copy
-import logging
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandapower.timeseries import OutputWriter, run_timeseries
 
-from pp_dsuc.errors import InputError
-from pp_dsuc.grid.elements import Key, Net
+from pp_dsuc.arrays import Floats
+from pp_dsuc.grid.elements import Key
 from pp_dsuc.model.assemble import element_name
+from pp_dsuc.model.problem import Problem, Solution
+from pp_dsuc.model.restore import restore
 from pp_dsuc.model.schedule import Schedule
-from pp_dsuc.validation.findings import BRANCH_TABLES, Finding, branch_loss_mw, limit_findings, loadings
+from pp_dsuc.validation.findings import Finding
 from pp_dsuc.validation.playback import Playback
-from pp_dsuc.validation.timeseries import check_schedule, play_into
+from pp_dsuc.validation.power_flow import Solved, run_power_flows
+from pp_dsuc.validation.response import Response
+from pp_dsuc.validation.timeseries import check_schedule
 
+FORECAST = "forecast"
 PERIOD_COLUMNS = (
     "converged",
     "ac_loss_mw",
@@ -30,6 +30,7 @@ PERIOD_COLUMNS = (
     "max_vm_pu",
 )
 FINDING_TYPES = {
+    "case": object,
     "period": object,
     "kind": object,
     "et": object,
@@ -38,8 +39,8 @@ FINDING_TYPES = {
     "value": float,
     "limit": float,
 }
-COMPILE_ABOVE = 50_000  # buses x periods from which pandapower's numba code repays its compilation
-SLACK_LIMIT_MW = 1e-3
+# A mismatch below this share of the load, or this many MW, is as good as none.
+SETTLED_SHARE, SETTLED_MW = 1e-4, 1e-3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,92 +52,109 @@ class AcCheck:
         A row per period; one that diverged has NaN for every AC result. `slack_mismatch_mw` is the
         slack's output less its set point, in the island where that is largest.
     findings
-        A row per limit that is broken: its period, its element, and its kind, which is "overload" (in
-        percent), "voltage" (pu), "reactive" (Mvar) or "slack_limit" (MW).
+        A row per limit that is broken: its case, its period, its element, and its kind, which is "overload"
+        (in percent), "voltage" (pu), "reactive" (Mvar) or "slack_limit" (MW).
+    stressed
+        Like `periods`, for the cases "shortfall" and "surplus", indexed by (case, period); or None.
     """
 
     periods: pd.DataFrame
     findings: pd.DataFrame
+    stressed: pd.DataFrame | None = None
 
     @property
     def ok(self) -> bool:
         """Whether every period converged and broke no limit."""
-        return bool(self.periods.converged.all() and self.findings.empty)
+        converged = self.periods.converged.all() and (self.stressed is None or self.stressed.converged.all())
+        return bool(converged and self.findings.empty)
 
     def __repr__(self) -> str:
         converged = self.periods.converged
         return f"<AcCheck: {converged.sum()} of {len(converged)} periods converged, {len(self.findings)} findings>"
 
 
-def validate_ac(schedule: Schedule) -> AcCheck:
-    """Plays the schedule at the forecast through pandapower's `run_timeseries`, on a copy of its net."""
+def validate_ac(schedule: Schedule, stressed: bool = False) -> AcCheck:
+    """Plays the schedule at the forecast through pandapower's `run_timeseries`, on a copy of its net.
+
+    Parameters
+    ----------
+    stressed
+        Also check the two ends of the uncertainty: every input at its worst for a shortfall, and for a
+        surplus. The units respond as far as their reserve goes, and the slack takes the rest.
+    """
     check_schedule(schedule)
-    playback, net = Playback(schedule), copy.deepcopy(schedule.net)
-    stand_ins = play_into(net, playback)
+    playback = Playback(schedule)
+    check = judge(schedule, playback, run_power_flows(playback), FORECAST)
+    if not stressed:
+        return check
+    islands = restore(schedule)
+    ends = {
+        case: [_ends(problem, sign) for problem, _ in islands] for case, sign in (("shortfall", -1), ("surplus", 1))
+    }
+    more = check_outcomes(schedule, islands, ends)
+    return AcCheck(check.periods, _joined([check.findings, more.findings]), more.periods)
+
+
+def check_outcomes(
+    schedule: Schedule, islands: list[tuple[Problem, Solution]], cases: Mapping[str, list[Floats]]
+) -> AcCheck:
+    """Each case has each island's deviations [t, j]. Its periods are indexed by (case, period)."""
+    checks = {}
+    for case, deviations in cases.items():
+        p_mw, changes, loss_mw = schedule.p_mw.copy(), {}, schedule.loss_mw.copy()
+        for (problem, solution), values in zip(islands, deviations, strict=True):
+            responses = [Response(problem, solution, t, row[None]) for t, row in enumerate(values)]
+            for j, key in enumerate(problem.inputs.keys):
+                if problem.inputs.unit[j] < 0:
+                    changes[key] = values[:, j]
+                    if key in p_mw:
+                        p_mw[key] += values[:, j]
+            p_mw[problem.units.keys] = np.vstack([each.p_mw for each in responses])
+            loss_mw += [each.added_loss_mw[0] for each in responses]
+        playback = Playback(schedule, p_mw, changes)
+        checks[case] = judge(schedule, playback, run_power_flows(playback), case)
+        checks[case].periods["dc_loss_mw"] = loss_mw
+    periods = pd.concat({case: check.periods for case, check in checks.items()}, names=["case"])
+    return AcCheck(periods, _joined([check.findings for check in checks.values()]))
+
+
+def judge(schedule: Schedule, playback: Playback, results: list[Solved | None], case: str) -> AcCheck:
     index, rows, found = schedule.p_mw.index, [], []
-
-    def record(net: Net, t: int, converged: bool, controlled: bool, _: Any) -> None:
-        row: dict[str, Any] = {"converged": converged and controlled, "dc_loss_mw": schedule.loss_mw.iloc[t]}
+    for t, (solved, settled) in enumerate(zip(results, settled_mw(schedule), strict=True)):
+        row: dict[str, Any] = {"converged": solved is not None, "dc_loss_mw": schedule.loss_mw.iloc[t]}
         rows.append(row)
-        if not row["converged"]:
-            return
-        slacks = {key: _slack_output(net, key, stand_ins) for key in playback.slacks[t]}
-        mismatches = [p_mw - schedule.p_mw[key].iloc[t] for key, p_mw in slacks.items()]
-        row["ac_loss_mw"], row["slack_mismatch_mw"] = branch_loss_mw(net), max(mismatches, key=abs)
-        row["max_loading_percent"] = pd.Series(np.concatenate([loadings(net, et) for et in BRANCH_TABLES])).max()
-        row["min_vm_pu"], row["max_vm_pu"] = net.res_bus.vm_pu.min(), net.res_bus.vm_pu.max()
-        for each in (*limit_findings(net), *_slack_findings(playback, t, slacks)):
-            found.append((index[t], each.kind, *each.key, element_name(net, each.key), each.value, each.limit))
-
-    _run(net, len(index), record)
+        if solved is None:
+            continue
+        mismatches = [p_mw - playback.p_mw[key].iloc[t] for key, p_mw in solved.slack_mw.items()]
+        row["ac_loss_mw"], row["slack_mismatch_mw"] = solved.loss_mw, max(mismatches, key=abs)
+        row["max_loading_percent"] = max((percent for percent, _ in solved.loadings.values()), default=np.nan)
+        row["min_vm_pu"], row["max_vm_pu"] = solved.vm_range_pu
+        for each in (*solved.findings, *_slack_findings(playback, t, solved.slack_mw, settled)):
+            found.append(
+                (case, index[t], each.kind, *each.key, element_name(solved.net, each.key), each.value, each.limit)
+            )
     findings = pd.DataFrame(found, columns=list(FINDING_TYPES)).astype({**FINDING_TYPES, "period": index.dtype})
     return AcCheck(pd.DataFrame(rows, index, list(PERIOD_COLUMNS)), findings)
 
 
-def _run(net: Net, periods: int, record: Any) -> None:
-    OutputWriter(net, range(periods), output_path=None, log_variables=[])
-    # Shared slack would move units off their set points, and old results would carry a divergence on.
-    kept = {name: value for name, value in net.user_pf_options.items() if name != "distributed_slack"}
-    net.user_pf_options = {
-        name: value for name, value in kept.items() if not (isinstance(value, str) and value == "results")
-    }
-    try:
-        with _quiet():
-            run_timeseries(
-                net,
-                range(periods),
-                continue_on_divergence=True,
-                verbose=False,
-                check_controllers=False,
-                output_writer_fct=record,
-                numba=len(net.bus) * periods > COMPILE_ABOVE,
-            )
-    except (UserWarning, ValueError, NotImplementedError, FloatingPointError) as error:
-        raise InputError(
-            f"pandapower cannot run an AC power flow on this net ({error}). Mend it until pandapower.runpp(net) works."
-        ) from error
+def settled_mw(schedule: Schedule) -> Floats:
+    """[t]."""
+    return np.maximum(SETTLED_SHARE * schedule.periods.load_mw.to_numpy(), SETTLED_MW)
 
 
-@contextmanager
-def _quiet() -> Iterator[None]:
-    """Divergence is in the result, so pandapower need not log it as well."""
-    logger = logging.getLogger("pandapower")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    finally:
-        logger.setLevel(level)
+def _ends(problem: Problem, sign: int) -> Floats:
+    supports = np.array([[x.support for x in each] for each in problem.inputs.deviations]).reshape(
+        problem.shape[0], -1, 2
+    )
+    return np.where(sign * problem.inputs.sign > 0, supports[..., 1], supports[..., 0])
 
 
-def _slack_output(net: Net, key: Key, stand_ins: dict[Key, int]) -> float:
-    parts = [key] + ([("gen", stand_ins[key])] if key in stand_ins else [])
-    return float(np.nansum([net[f"res_{et}"].p_mw[each] for et, each in parts if net[et].in_service[each]]))
+def _joined(findings: list[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat([each for each in findings if len(each)] or findings[:1], ignore_index=True)
 
 
-def _slack_findings(playback: Playback, t: int, slacks: dict[Key, float]) -> Iterator[Finding]:
+def _slack_findings(playback: Playback, t: int, slacks: dict[Key, float], allowed_mw: float) -> Iterator[Finding]:
     for key, p_mw in slacks.items():
         low, high = (float(playback.values(key, column)[t]) for column in ("min_p_mw", "max_p_mw"))
-        if p_mw < low - SLACK_LIMIT_MW or p_mw > high + SLACK_LIMIT_MW:
+        if p_mw < low - allowed_mw or p_mw > high + allowed_mw:
             yield Finding("slack_limit", key, p_mw, low if p_mw < low else high)

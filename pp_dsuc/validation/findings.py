@@ -19,15 +19,25 @@ class Finding(NamedTuple):
     limit: float
 
 
-def loadings(net: Net, et: str) -> Floats:
-    """[row] in percent, NaN where a branch has no rating."""
-    if et == "impedance":
-        result, read = net.res_impedance, static_columns(net)
-        mva = np.maximum(np.hypot(result.p_from_mw, result.q_from_mvar), np.hypot(result.p_to_mw, result.q_to_mvar))
-        rated = np.isfinite(read(et, "max_loading_percent", np.nan)[0])
-        return np.where(rated, 100 * mva.to_numpy(dtype=float) / read(et, "sn_mva", np.nan)[0], np.nan)
-    values = _result(net, et, "loading_percent")
-    return np.where(np.isfinite(values), values, np.nan)
+def loadings(net: Net) -> dict[Key, tuple[float, float]]:
+    """The loading of each rated branch and its limit, in percent."""
+    read, found = static_columns(net), dict[Key, list[float]]()
+    for et in (et for et in BRANCH_TABLES if len(net[et])):
+        limits, percent = (
+            read(et, "max_loading_percent", np.nan if et == "impedance" else 100.0)[0],
+            _result(net, et, "loading_percent"),
+        )
+        if et == "impedance":
+            ends = [
+                np.hypot(_result(net, et, f"p_{end}_mw"), _result(net, et, f"q_{end}_mvar")) for end in ("from", "to")
+            ]
+            percent = 100 * np.max(ends, axis=0) / read(et, "sn_mva", np.nan)[0]
+        rated = np.isfinite(percent) & (limits > 0)
+        found |= {
+            (et, index): pair
+            for index, *pair in zip(net[et].index[rated].tolist(), percent[rated], limits[rated], strict=True)
+        }
+    return {key: (float(percent), float(limit)) for key, (percent, limit) in found.items()}
 
 
 def branch_loss_mw(net: Net) -> float:
@@ -38,16 +48,14 @@ def branch_loss_mw(net: Net) -> float:
     return float(np.nansum(np.concatenate(losses)))
 
 
-def limit_findings(net: Net) -> Iterator[Finding]:
+def limit_findings(net: Net, loaded: dict[Key, tuple[float, float]]) -> Iterator[Finding]:
     read = static_columns(net)
 
     def beyond(kind: str, et: str, values: Floats, limits: Floats, sign: float, slack: float) -> Iterator[Finding]:
         for row in np.flatnonzero(sign * (values - limits) > slack):
             yield Finding(kind, (et, int(net[et].index[row])), float(values[row]), float(limits[row]))
 
-    for et in BRANCH_TABLES:
-        limits = read(et, "max_loading_percent", 100.0)[0]
-        yield from beyond("overload", et, loadings(net, et), np.where(limits > 0, limits, np.inf), 1, 1e-3)
+    yield from (Finding("overload", key, *pair) for key, pair in loaded.items() if pair[0] > pair[1] + 1e-3)
     vm_pu = _result(net, "bus", "vm_pu")
     yield from beyond("voltage", "bus", vm_pu, read("bus", "max_vm_pu", np.nan)[0], 1, 1e-6)
     yield from beyond("voltage", "bus", vm_pu, read("bus", "min_vm_pu", np.nan)[0], -1, 1e-6)

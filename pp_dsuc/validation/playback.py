@@ -1,5 +1,6 @@
 """The value of every table cell that changes when a schedule is played, period by period."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,8 +35,11 @@ class Playback:
         For each period, the element that takes up each island's mismatch.
     """
 
-    def __init__(self, schedule: Schedule) -> None:
-        self._schedule = schedule
+    def __init__(
+        self, schedule: Schedule, p_mw: pd.DataFrame | None = None, deviations: Mapping[Key, np.ndarray] | None = None
+    ) -> None:
+        """At the forecast, unless the units' output and the inputs' deviations [t] are given."""
+        self._schedule, self.p_mw = schedule, schedule.p_mw if p_mw is None else p_mw
         self.horizon = Horizon(schedule.net, schedule.profiles, schedule.p_mw.index, schedule.options["step_h"])
         self.cells: dict[tuple[str, str], dict[int, np.ndarray]] = {
             key: {element: frame[element].to_numpy() for element in frame} for key, frame in schedule.profiles.items()
@@ -44,7 +48,10 @@ class Playback:
         self.slacks: list[list[Key]] = [[] for _ in range(len(self.horizon))]
         self._tables: dict[tuple[str, str, float], np.ndarray] = {}
         for each in read_inputs(self.horizon):
-            self._set(each.key, "p_mw", each.p_mw)
+            scaling = self.values(each.key, "scaling", 1.0)
+            self._set(
+                each.key, "p_mw", each.p_mw + (deviations or {}).get(each.key, 0.0) / np.where(scaling == 0, 1, scaling)
+            )
         self._keep_power_factors()
         self._follow_units()
         self._place_slacks()
@@ -74,7 +81,7 @@ class Playback:
             if key in schedule.commitment.columns:
                 self._set(key, "in_service", schedule.commitment[key].to_numpy())
             if key[0] != "ext_grid":
-                self._set(key, "p_mw", schedule.p_mw[key].to_numpy())
+                self._set(key, "p_mw", self.p_mw[key].to_numpy())
                 if (self.values(key, "scaling", 1.0) != 1).any():
                     self._set(key, "scaling", np.ones(len(self.horizon)))
 
@@ -90,7 +97,7 @@ class Playback:
 
     def _place_slack(self, keys: list[Key], node_of_bus: pd.Series) -> None:
         """The net's own slack while it runs, else an ext_grid, else the gen or sgen with the most room."""
-        net, p_mw = self.horizon.net, self._schedule.p_mw
+        net, p_mw = self.horizon.net, self.p_mw
         running = np.array([self.values(key, "in_service", 1.0) != 0 for key in keys])
         room = np.array([self.values(key, "max_p_mw", 1e6) - p_mw.get(key, 0.0) for key in keys]).clip(0, 1e6)
         preference = np.array(

@@ -42,11 +42,15 @@ def system_violation(on: Bools, p: Floats, t: int, surplus: float, held: float, 
     spilled = spill(on, p, t, fleet) * needs.responds
     up = held * needs.reserve_mw[t, UP]
     down = held * max(needs.reserve_mw[t, DOWN] - spilled, 0.0) + spilled
-    spinning = -up
+    spinning, largest = -up, 0.0
     for g in range(on.shape[1]):
-        spinning += on[t, g] * min(max(_ceiling(on, p, t, g, fleet) - p[t, g], 0.0), fleet.max_reserve_mw[g])
+        if on[t, g] and not fleet.renewable[g]:
+            headroom = min(max(_ceiling(on, p, t, g, fleet) - p[t, g], 0.0), fleet.max_reserve_mw[g])
+            spinning, largest = spinning + headroom, max(largest, p[t, g] + headroom)
+    uncovered = (largest - spinning) * needs.covers_largest_unit
     return (
-        _violation(needs.tolerance_mw + up + surplus, t, UP, needs)
+        (needs.threshold[SPINNING] + VIOLATION_PER_MW * uncovered) * (uncovered > ROUNDING_MW)
+        + _violation(needs.tolerance_mw + up + surplus, t, UP, needs)
         + _violation(needs.tolerance_mw + down - surplus, t, DOWN, needs)
         + _violation(spinning, t, SPINNING, needs)
     )

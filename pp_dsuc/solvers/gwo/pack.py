@@ -14,6 +14,7 @@ from pp_dsuc.solvers.milp.dispatch import first_margins
 from pp_dsuc.solvers.milp.system import linear_balance
 
 WATCH_ABOVE = 0.85  # of its rating, a branch joins those that every wolf is checked against
+MOST_PER_PERIOD = 20
 SETTLING_ROUNDS = 50
 MOST_GENES = 200_000_000  # about 3.4 GB
 
@@ -31,7 +32,7 @@ class Pack:
         self._fleet = fleet_table(problem)
         self._scratch = [Scratch.empty(problem.shape) for _ in range(threads)]
         self._bounds = np.linspace(0, problem.options.wolves, threads + 1).astype(int).tolist()
-        self._watched = np.zeros(len(problem.branches.keys), dtype=bool)
+        self._watched = set[int]()
         self._tabulate(margins, even_dispatch(problem))
 
     @property
@@ -51,9 +52,9 @@ class Pack:
             other.result()
         self._elect(self.wolves)
 
-    def watch(self, branches: list[int]) -> None:
-        self._watched[branches] = True
-        self._limits = limits_table(self.margins, np.flatnonzero(self._watched))
+    def watch(self, limits: list[int]) -> None:
+        self._watched.update(limits)
+        self._limits = limits_table(self.margins, np.array(sorted(self._watched), dtype=np.int64))
 
     def refresh(self, repair: bool, margins_too: bool) -> None:
         """Moves the loss model, and the margins if asked, to the alpha wolf, then scores the leaders anew."""
@@ -82,7 +83,7 @@ class Pack:
         self.margins = margins
         aim_at_best = self.problem.options.variant == "hybrid"
         self._needs = needs_table(self.margins, *linear_balance(self.problem, p), aim_at_best)
-        self._limits = limits_table(self.margins, np.flatnonzero(self._watched))
+        self._limits = limits_table(self.margins, np.array(sorted(self._watched), dtype=np.int64))
 
     def linearise(self, p: Floats) -> None:
         self._needs.weights[:], self._needs.demand_mw[:] = linear_balance(self.problem, p)
@@ -92,14 +93,13 @@ class Pack:
         advance(0, count, self.leaders, self.leaders, self._scratch[0], *tables)
 
     def _watch_loaded_branches(self) -> bool:
-        branches, before = self.problem.branches, self._watched.sum()
+        branches, before = self.problem.branches, len(self._watched)
         for on, p, share in zip(*self.leaders[:3], strict=True):
-            flows, responses = np.abs(branches.flows(p * on)), share @ branches.per_unit.T
-            for t, rating in enumerate(branches.rating_mw):
-                unwatched = np.flatnonzero(~self._watched)
-                swing = self.margins.worst_flow(t, unwatched, responses[t, unwatched]).max(axis=1)
-                self._watched[unwatched] = flows[t, unwatched] + swing > WATCH_ABOVE * rating[unwatched]
-        return bool(self._watched.sum() > before)
+            flows, responses = branches.flows(p * on), share @ branches.per_unit.T
+            for t in range(len(flows) if branches.keys else 0):
+                limits, room, _ = self.margins.loaded_limits(t, flows[t], responses[t], WATCH_ABOVE)
+                self._watched.update(limits[np.argsort(room.min(axis=1))[:MOST_PER_PERIOD]].tolist())
+        return len(self._watched) > before
 
     def _elect(self, wolves: Wolves) -> None:
         best = np.lexsort(np.vstack([self.leaders.score, wolves.score]).T[::-1])[:3].tolist()

@@ -49,6 +49,7 @@ class Needs(NamedTuple):
     """What the system asks of the units."""
 
     responds: bool
+    covers_largest_unit: bool
     tolerance_mw: float
     imbalance_cost: float
     weights: Floats  # [t, g]: the imbalance is weights . output - demand
@@ -100,6 +101,7 @@ def needs_table(margins: Margins, weights: Floats, demand_mw: Floats, aim_at_bes
         band = np.sort(ends, axis=1)
     return Needs(
         responds=margins.problem.responds,
+        covers_largest_unit=options.reserve_largest_unit,
         tolerance_mw=float(options.tolerance_mw),
         imbalance_cost=float(options.imbalance_cost),
         weights=np.array(weights, order="C"),
@@ -114,7 +116,7 @@ def needs_table(margins: Margins, weights: Floats, demand_mw: Floats, aim_at_bes
 
 def limits_table(margins: Margins, watched: Ints) -> Limits:
     problem, branches = margins.problem, margins.problem.branches
-    per_unit = np.array(branches.per_unit[watched], order="C")
+    per_unit = np.array(branches.rows(branches.per_unit, watched), order="C")
     moving = per_unit * (problem.responds and bool(problem.inputs.keys))
     response = np.column_stack([moving.min(axis=1), moving.max(axis=1)])
     points = np.linspace(response[:, 0], response[:, 1], RESPONSE_POINTS if moving.any() else 1)
@@ -122,8 +124,8 @@ def limits_table(margins: Margins, watched: Ints) -> Limits:
     return Limits(
         threshold=float(problem.options.belief_network),
         per_unit=per_unit,
-        base_flow_mw=np.array(branches.base_flow_mw[:, watched], order="C"),
-        rating_mw=np.array(branches.rating_mw[:, watched], order="C"),
+        base_flow_mw=np.array(branches.rows(branches.base_flow_mw.T, watched).T, order="C"),
+        rating_mw=np.array(branches.ratings(watched), order="C"),
         response=response,
         margin_mw=np.array(margin.transpose(0, 2, 3, 1), order="C"),
     )

@@ -11,7 +11,7 @@ MOST_PER_ROUND = 12  # per period: the worst few usually relieve the others
 OVERLOAD_MW = 2e-6
 NEAR_LIMIT = 0.9
 
-Cut = tuple[int, int, int, float]  # period, branch, side, and the response at which it touches
+Cut = tuple[int, int, int, float]  # period, limit, side, and the response at which it touches
 
 
 class FlowCuts:
@@ -20,7 +20,7 @@ class FlowCuts:
     def __init__(self, model: LinearModel, margins: Margins, p: Ints, share: Ints, penalty: float) -> None:
         self._model, self._margins, self._p, self._share, self._penalty = model, margins, p, share, penalty
         self._branches = margins.problem.branches
-        self._overload = np.full((*self._branches.rating_mw.shape, 2), ABSENT, dtype=np.int64)
+        self._overload: dict[tuple[int, int, int], int] = {}  # the column by which each limit can be missed
         self.cuts: list[Cut] = []
 
     @property
@@ -31,16 +31,23 @@ class FlowCuts:
 
     def binding(self, p: Floats) -> list[Cut]:
         """Of those, the ones that are near their limit with this output."""
-        loaded = self._loading(p) > NEAR_LIMIT
-        return [cut for cut in self.reusable if loaded[cut[:3]] or self._margins.problem.inputs.keys]
+        if self._margins.problem.inputs.keys:
+            return self.reusable
+        near = set(self._near(p))
+        return [cut for cut in self.reusable if cut[:3] in near]
 
     def anticipate(self, p: Floats) -> None:
-        """Adds the limits that this output comes near, because a long solve is dear to repeat."""
-        wanted = (self._loading(p) > NEAR_LIMIT) & (self._overload == ABSENT)
-        self.add([(t, k, side, 0.0) for t, k, side in np.argwhere(wanted).tolist()])
+        """Adds the intact limits that this output comes near, because a long solve is dear to repeat."""
+        intact = len(self._branches.keys)
+        self.add([(*limit, 0.0) for limit in self._near(p) if limit not in self._overload and limit[1] < intact])
 
-    def _loading(self, p: Floats) -> Floats:
-        return (self._branches.flows(p) / self._branches.rating_mw)[..., None] * SIDES
+    def _near(self, p: Floats) -> list[tuple[int, int, int]]:
+        return [
+            (t, k, int(flow < 0))
+            for t, flows in enumerate(self._branches.flows(p))
+            for limits in [self._branches.reachable(t, flows, flows, NEAR_LIMIT)]
+            for k, flow in zip(limits.tolist(), self._branches.rows(flows, limits), strict=True)
+        ]
 
     def refine(self) -> bool:
         cuts = self.missing()
@@ -49,39 +56,41 @@ class FlowCuts:
 
     def missing(self) -> list[Cut]:
         """For the limits that the last solution breaks most."""
-        branches, everything = self._branches, np.arange(len(self._branches.keys))
+        branches, cuts = self._branches, list[Cut]()
         flows = branches.flows(self._model.value(self._p))
         responses = self._model.value(self._share) @ branches.per_unit.T
-        room = branches.rating_mw[..., None] - flows[..., None] * SIDES + self._model.value(self._overload)
-        cuts: list[Cut] = []
-        doubtful = (room < 0).any(axis=(1, 2)) | bool(self._margins.problem.inputs.keys and len(everything))
-        for t in np.flatnonzero(doubtful).tolist():
-            response = responses[t]
-            near = everything[(self._margins.worst_flow(t, everything, response) > room[t] + OVERLOAD_MW).any(axis=1)]
-            excess = self._margins.flow(t, near, response[near]) - room[t, near]
-            for row, side in zip(
-                *np.unravel_index(np.argsort(-excess, axis=None)[:MOST_PER_ROUND], excess.shape), strict=True
-            ):
-                if excess[row, side] > OVERLOAD_MW:
-                    cuts.append((t, int(near[row]), int(side), float(response[near[row]])))
+        for t in range(len(flows) if branches.keys else 0):
+            limits, room, response = self._margins.loaded_limits(t, flows[t], responses[t])
+            paid = [[self._overload.get((t, k, side), ABSENT) for side in (0, 1)] for k in limits.tolist()]
+            excess = (
+                self._margins.flow(t, limits, response)
+                - room
+                - self._model.value(np.array(paid, dtype=np.int64).reshape(-1, 2))
+            )
+            # Of a branch's outages the worst is enough for now.
+            taken = set[tuple[int, int]]()
+            for row, side in np.argwhere(excess > OVERLOAD_MW)[np.argsort(-excess[excess > OVERLOAD_MW])].tolist():
+                if len(taken) < MOST_PER_ROUND and (branch := (limits[row] % len(branches.keys), side)) not in taken:
+                    taken.add(branch)
+                    cuts.append((t, int(limits[row]), side, float(response[row])))
         return cuts
 
     def add(self, cuts: list[Cut]) -> None:
         if not cuts:
             return
         self.cuts += cuts
-        branches = self._branches
+        branches, places = self._branches, np.arange(len(cuts))
+        new = [limit for limit in dict.fromkeys(cut[:3] for cut in cuts) if limit not in self._overload]
+        self._overload.update(zip(new, self._model.add_slack(np.ones(len(new)), self._penalty).tolist(), strict=True))
         t, k, side, response = map(np.array, zip(*cuts, strict=True))
-        new = np.zeros(self._overload.shape, dtype=bool)
-        new[t, k, side] = self._overload[t, k, side] == ABSENT
-        self._overload[new] = self._model.add_slack(np.ones(new.sum()), self._penalty)
-        margin, slope = self._tangents(t, k, side, response)
+        (margin, slope), per_unit = self._tangents(t, k, side, response), branches.rows(branches.per_unit, k)
+        room = branches.ratings(k)[t, places] - SIDES[side] * branches.rows(branches.base_flow_mw.T, k)[places, t]
         self._model.add_rows(
             np.ones(len(cuts)),
-            (SIDES[side, None] * branches.per_unit[k], self._p[t]),
-            (slope[:, None] * branches.per_unit[k], self._share[t]),
-            (-1.0, self._overload[t, k, side]),
-            upper=branches.rating_mw[t, k] - SIDES[side] * branches.base_flow_mw[t, k] - margin + slope * response,
+            (SIDES[side, None] * per_unit, self._p[t]),
+            (slope[:, None] * per_unit, self._share[t]),
+            (-1.0, np.array([self._overload[cut[:3]] for cut in cuts])),
+            upper=room - margin + slope * response,
         )
 
     def _tangents(self, t: Ints, k: Ints, side: Ints, response: Floats) -> tuple[Floats, Floats]:

@@ -27,11 +27,10 @@ class Reserves:
         self._open_down = (margins.down > 0) & (units.renewable & (units.p_max > units.p_min)).any(axis=1)
         self._tangents = np.zeros(len(p), dtype=int)
         self._add_participation()
+        self._spins = (margins.spinning > 0) | margins.problem.options.reserve_largest_unit
         alone = room is not None and not margins.up.any()
         self.spinning = (
-            room
-            if room is not None and alone
-            else model.add_variables(self._responding & (margins.spinning > 0)[:, None])
+            room if room is not None and alone else model.add_variables(self._responding & self._spins[:, None])
         )
         self._require(margins.spinning > 0, margins.spinning, (1.0, self.spinning))
         self._add_up_reserve()
@@ -53,7 +52,7 @@ class Reserves:
 
     def _add_up_reserve(self) -> None:
         margins, opened = self._margins, self._open_up
-        self._fit_above(~opened & (margins.up + margins.spinning > 0), (margins.up[:, None], self.share))
+        self._fit_above(~opened & ((margins.up > 0) | self._spins), (margins.up[:, None], self.share))
         self._up = self._relaxed_shares(opened, margins.up)
         self._fit_above(opened, (1.0, self._up))
         if opened.any():
@@ -116,6 +115,13 @@ class Reserves:
         elif self._room is not self.spinning:
             self._model.add_rows(holds, *terms, (-1.0, self._room), upper=0.0)
         self._limit(holds, *terms)
+        if self._margins.problem.options.reserve_largest_unit:
+            # The others' spinning reserve replaces a unit's output and its share of the response.
+            total = self._model.add_variables(periods)
+            self._require(periods, np.zeros(len(periods)), (1.0, self.spinning), (-1.0, total))
+            self._model.add_rows(
+                holds, *terms, (1.0, self._p), (-1.0, np.broadcast_to(total[:, None], holds.shape)), upper=0.0
+            )
 
     def _fit_below(self, periods: Bools, held: Term) -> None:
         holds = periods[:, None] & self._responding

@@ -36,12 +36,12 @@ class Search:
         The time, and the estimates of TCV and cost, for each iteration and each improvement.
     """
 
-    def __init__(self, problem: Problem, clock: Clock, report: Report) -> None:
+    def __init__(self, problem: Problem, clock: Clock, report: Report, around: Floats | None = None) -> None:
         self.problem, self._clock, self._report = problem, clock, report
         self.best: Evaluation | None = None
         self.bound = -np.inf
         self.merged, self._dispatch_s, self._dispatched = Merged(problem), 0.0, set[bytes]()
-        self.margins = first_margins(problem, even_dispatch(problem))
+        self.margins = first_margins(problem, even_dispatch(problem) if around is None else around)
         self._lossy = bool(problem.losses.quadratic.any())
         pinned = bool(problem.inputs.keys) and problem.units.renewable.any()
         # Then the model that finds schedules is a relaxation as well, and proves the bound itself.

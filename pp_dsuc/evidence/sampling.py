@@ -1,0 +1,46 @@
+"""Random values that agree with the evidence."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pp_dsuc.arrays import Floats, Ints
+from pp_dsuc.evidence.dependence import Dependence
+from pp_dsuc.evidence.quadratic import Noise
+
+
+class Draws(NamedTuple):
+    """[sample, symbol]: the ends of the drawn focal elements, and a random point of each."""
+
+    low: Floats
+    point: Floats
+    high: Floats
+
+    def toward(self, signs: Floats) -> Floats:
+        """The ends at which signs . value is greatest."""
+        return np.where(signs > 0, self.high, self.low)
+
+
+def draw(noise: Noise, samples: int, rng: np.random.Generator) -> Draws:
+    values = np.empty((3, len(noise), samples))
+    for place, x in enumerate(noise.symbols):
+        drawn = np.minimum(np.searchsorted(np.cumsum(x.mass), rng.random(samples)), len(x) - 1)
+        low, high = x.low[drawn], x.high[drawn]
+        values[:, place] = low, low + rng.random(samples) * (high - low), high
+    if noise.dependence != "independent":
+        values = np.take_along_axis(
+            np.sort(values), coupled_ranks(len(noise), samples, noise.dependence, rng)[None], axis=2
+        )
+    return Draws(*values.transpose(0, 2, 1))
+
+
+def coupled_ranks(count: int, samples: int, dependence: Dependence, rng: np.random.Generator) -> Ints:
+    """[variable, sample]. For unknown dependence one of the extreme kinds is picked: ranks reversed and rotated."""
+    if dependence == "independent":
+        return np.array([rng.permutation(samples) for _ in range(count)], dtype=np.int64).reshape(count, samples)
+    ranks, places = rng.permutation(samples), np.arange(count)[:, None]
+    if dependence == "unknown":
+        return (
+            np.where(rng.random((count, 1)) < 0.5, ranks, -ranks) + rng.integers(samples, size=(count, 1))
+        ) % samples
+    return np.where((places % 2 == 1) & (dependence == "opposite"), samples - 1 - ranks, ranks)

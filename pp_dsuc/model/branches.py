@@ -1,0 +1,72 @@
+"""An island's branch limits, in the intact grid and after outages.
+
+A limit has one number: branch l is l in the intact grid, and l + (c + 1) x branches after outage c.
+Its rows are formed only when they are asked for.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pp_dsuc.arrays import Floats, Ints
+
+Key = tuple[str, int]  # (et, element)
+
+
+@dataclass(frozen=True, eq=False)
+class Outages:
+    """An outage takes out up to two branches: two windings are all of a three-winding transformer."""
+
+    keys: list[Key] = field(default_factory=list)
+    branches: Ints = field(default_factory=lambda: np.zeros((0, 2), dtype=np.int64))  # [c, 2]
+    factors: Floats = field(default_factory=lambda: np.zeros((0, 0, 2)))  # [c, l, 2]: the share of their flow on l
+    rating_factor: float = 1.0
+    splitting: list[Key] = field(default_factory=list)  # asked for, but they split the grid
+
+
+@dataclass(frozen=True, eq=False)
+class Branches:
+    keys: list[Key]
+    rating_mw: Floats  # [t, l]
+    base_flow_mw: Floats  # [t, l], with every unit at zero
+    per_unit: Floats  # [l, g], the PTDF
+    per_input: Floats  # [l, j], sign included
+    outages: Outages = field(default_factory=Outages)
+
+    def flows(self, p: Floats) -> Floats:
+        """[t, l], in the intact grid."""
+        return self.base_flow_mw + p @ self.per_unit.T
+
+    def rows(self, by_branch: Floats, limits: Ints) -> Floats:
+        """Anything that is linear in the flows, from [l, ...] to [limit, ...]."""
+        outage, branch = np.divmod(limits, max(len(self.keys), 1))
+        result, after = by_branch[branch], outage > 0
+        if after.any():
+            lost, factors = (
+                self.outages.branches[outage[after] - 1],
+                self.outages.factors[outage[after] - 1, branch[after]],
+            )
+            result[after] += np.einsum("km,km...->k...", factors, by_branch[lost])
+        return result
+
+    def ratings(self, limits: Ints) -> Floats:
+        """[t, limit]."""
+        factor = np.where(limits < len(self.keys), 1.0, self.outages.rating_factor)
+        return self.rating_mw[:, limits % max(len(self.keys), 1)] * factor
+
+    def names(self, limit: int) -> tuple[Key, Key | None]:
+        """The branch, and the outage if there is one."""
+        outage, branch = divmod(limit, len(self.keys))
+        return self.keys[branch], self.outages.keys[outage - 1] if outage else None
+
+    def reachable(self, t: int, low: Floats, high: Floats, share: float = 1.0) -> Ints:
+        """The limits that intact flows between low and high [l] might take beyond this share of their rating."""
+        rating = share * self.rating_mw[t]
+        found = [np.flatnonzero(np.maximum(high, -low) > rating)]
+        if self.outages.keys:
+            middle, spread, factors = (low + high) / 2, (high - low) / 2, self.outages.factors
+            after = np.abs(middle + (factors @ middle[self.outages.branches, None])[..., 0]) + spread
+            if spread.any():
+                after += (np.abs(factors) @ spread[self.outages.branches, None])[..., 0]
+            found.append(len(self.keys) + np.flatnonzero(after > self.outages.rating_factor * rating))
+        return np.concatenate(found)

@@ -1,0 +1,87 @@
+"""Runs pandapower's time series on a copy of the net, and keeps what each step found."""
+
+import copy
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+from pandapower.timeseries import OutputWriter, run_timeseries
+
+from pp_dsuc.errors import InputError
+from pp_dsuc.grid.elements import Key, Net
+from pp_dsuc.validation.findings import Finding, branch_loss_mw, limit_findings, loadings
+from pp_dsuc.validation.playback import Playback
+from pp_dsuc.validation.timeseries import play_into
+
+COMPILE_ABOVE = 50_000  # buses x periods from which pandapower's numba code repays its compilation
+
+
+class Solved(NamedTuple):
+    net: Net  # for the elements' names; its results are those of a later step
+    slack_mw: dict[Key, float]
+    loss_mw: float
+    loadings: dict[Key, tuple[float, float]]  # the loading of each rated branch and its limit, in percent
+    vm_range_pu: tuple[float, float]
+    findings: list[Finding]
+
+
+def run_power_flows(playback: Playback) -> list[Solved | None]:
+    """None for a period that diverged."""
+    net, results = copy.deepcopy(playback.horizon.net), list[Solved | None]()
+    stand_ins = play_into(net, playback)
+
+    def record(net: Net, t: int, converged: bool, controlled: bool, _: Any) -> None:
+        if not (converged and controlled):
+            results.append(None)
+            return
+        slacks, loaded = {key: _slack_output(net, key, stand_ins) for key in playback.slacks[t]}, loadings(net)
+        vm_range = (net.res_bus.vm_pu.min(), net.res_bus.vm_pu.max())
+        results.append(Solved(net, slacks, branch_loss_mw(net), loaded, vm_range, list(limit_findings(net, loaded))))
+
+    _run(net, len(playback.horizon), record)
+    return results
+
+
+def _run(net: Net, periods: int, record: Any) -> None:
+    OutputWriter(net, range(periods), output_path=None, log_variables=[])
+    # Shared slack would move units off their set points, and old results would carry a divergence on.
+    kept = {name: value for name, value in net.user_pf_options.items() if name != "distributed_slack"}
+    net.user_pf_options = {
+        name: value for name, value in kept.items() if not (isinstance(value, str) and value == "results")
+    }
+    try:
+        with _quiet():
+            run_timeseries(
+                net,
+                range(periods),
+                continue_on_divergence=True,
+                verbose=False,
+                check_controllers=False,
+                output_writer_fct=record,
+                numba=len(net.bus) * periods > COMPILE_ABOVE,
+            )
+    except (UserWarning, ValueError, NotImplementedError, FloatingPointError) as error:
+        raise InputError(
+            f"pandapower cannot run an AC power flow on this net ({error}). Mend it until pandapower.runpp(net) works."
+        ) from error
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Divergence is in the result, so pandapower need not log it as well."""
+    logger = logging.getLogger("pandapower")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    finally:
+        logger.setLevel(level)
+
+
+def _slack_output(net: Net, key: Key, stand_ins: dict[Key, int]) -> float:
+    parts = [key] + ([("gen", stand_ins[key])] if key in stand_ins else [])
+    return float(np.nansum([net[f"res_{et}"].p_mw[each] for et, each in parts if net[et].in_service[each]]))

@@ -1,0 +1,180 @@
+"""Puts a schedule's beliefs and its cost p-box to the test of sampling."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.stats import binom
+
+from pp_dsuc.arrays import Bools, Floats
+from pp_dsuc.errors import InputError
+from pp_dsuc.evidence.quadratic import Noise
+from pp_dsuc.evidence.sampling import Draws, coupled_ranks, draw
+from pp_dsuc.model.assemble import element_name, outage_label
+from pp_dsuc.model.evaluator import Evaluation
+from pp_dsuc.model.problem import SLACK_MW, Key
+from pp_dsuc.model.restore import restore
+from pp_dsuc.model.schedule import Schedule
+from pp_dsuc.model.unit_rules import SYSTEM, transition_costs
+from pp_dsuc.validation.ac import AcCheck, check_outcomes
+from pp_dsuc.validation.response import Response
+from pp_dsuc.validation.timeseries import check_schedule
+
+CHANCE = 1e-7  # with which one sound belief is called inconsistent
+MOST_VALUES = 50_000_000  # samples x the largest of the numbers of periods, units and inputs
+
+Tally = tuple[str, Key, Key | None, Bools, Bools]  # constraint, element, outage, holds at points, at adverse ends
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation:
+    """
+    Attributes
+    ----------
+    constraints
+        A row per period and constraint: its `belief` and `plausibility`; the `frequency` with which it held at
+        random points of the drawn focal elements, and the `adverse_frequency` at their worst ends; and whether
+        both are `consistent` with the bounds. Branch limits that no sample comes near are left out.
+    cost_eur
+        The total cost of each sample.
+    cost
+        Its quantiles beside those of the p-box, and whether they are `consistent`.
+    ac
+        The AC check of the first `ac_samples` samples, whose periods are indexed by (case, period); or None.
+    """
+
+    samples: int
+    constraints: pd.DataFrame
+    cost_eur: Floats
+    cost: pd.DataFrame
+    ac: AcCheck | None
+
+    @property
+    def ok(self) -> bool:
+        """Whether nothing contradicts a belief, a plausibility or the p-box beyond sampling error."""
+        return bool(self.constraints.consistent.all() and self.cost.consistent.all())
+
+    @property
+    def shortfall_rate(self) -> float:
+        """The share of sampled periods in which the up reserve fell short."""
+        return float(1 - self.constraints.frequency[self.constraints.constraint == "balance_up"].mean())
+
+    def __repr__(self) -> str:
+        verdict = "agree with" if self.ok else "CONTRADICT"
+        return f"<Simulation: {self.samples} samples {verdict} the bounds, shortfall rate {self.shortfall_rate:.2%}>"
+
+
+def simulate(schedule: Schedule, samples: int = 10_000, seed: int = 0, ac_samples: int = 0) -> Simulation:
+    """Draws inputs that agree with the evidence, applies the units' response, and counts what holds.
+
+    Parameters
+    ----------
+    samples
+        Draws of the whole horizon, under the schedule's dependence.
+    ac_samples
+        So many of them also go through AC power flow, which is far slower.
+    """
+    check_schedule(schedule)
+    islands, index = restore(schedule), schedule.p_mw.index
+    size = max(len(index), *(max(problem.shape[1], len(problem.inputs.keys)) for problem, _ in islands))
+    for name, value, least, most in (
+        ("samples", samples, 1, MOST_VALUES // size),
+        ("ac_samples", ac_samples, 0, samples),
+        ("seed", seed, 0, 2**63),
+    ):
+        if not isinstance(value, int | np.integer) or not least <= value <= most:
+            raise InputError(f"{name} is {value!r}. For this schedule give a whole number from {least} to {most}.")
+    rng, rows, costs = np.random.default_rng(seed), [], np.zeros((len(index), samples))
+    kept = [np.empty((ac_samples, len(index), len(problem.inputs.keys))) for problem, _ in islands]
+    for (problem, solution), deviations in zip(islands, kept, strict=True):
+        evaluation = Evaluation(problem, solution)
+        checks = {(each.period, each.constraint, each.key, each.outage): each for each in evaluation.checks}
+        for t, transition in enumerate(transition_costs(problem, solution)):
+            draws = draw(Noise(problem.inputs.deviations[t], problem.options.dependence), samples, rng)
+            at_points, deviations[:, t] = Response(problem, solution, t, draws.point), draws.point[:ac_samples]
+            costs[t] += transition + at_points.running_cost_eur
+            for constraint, key, outage, *held in _tallies(evaluation, t, draws, at_points):
+                check = checks.get((t, constraint, key, outage))
+                bounds = (1.0, 1.0) if check is None else (check.belief, check.plausibility)
+                element = ("", pd.NA, "") if key == SYSTEM else (*key, element_name(schedule.net, key))
+                rows.append(
+                    (index[t], constraint, *element, outage_label(outage), *bounds, *(each.mean() for each in held))
+                )
+    ranks = coupled_ranks(len(index), samples, schedule.options["period_dependence"], rng)
+    cost_eur = np.take_along_axis(np.sort(costs), ranks, axis=1).sum(axis=0)
+    cases = {f"sample {k}": [each[k] for each in kept] for k in range(ac_samples)}
+    ac = check_outcomes(schedule, islands, cases) if cases else None
+    return Simulation(int(samples), _constraint_table(rows, samples), cost_eur, _cost_table(schedule, cost_eur), ac)
+
+
+def _tallies(evaluation: Evaluation, t: int, draws: Draws, at_points: Response) -> Iterator[Tally]:
+    problem, options = evaluation.problem, evaluation.problem.options
+    inputs, allowed = problem.inputs, options.tolerance_mw + SLACK_MW
+
+    def toward(signs: Floats) -> Response:
+        return Response(problem, evaluation.solution, t, draws.toward(signs))
+
+    def spinning_holds(deviations: Floats) -> Bools:
+        need = options.reserve_fraction * (problem.load_mw[t] + deviations @ inputs.is_load)
+        return np.maximum(need, problem.reserve_mw[t]) <= evaluation.spinning_mw[t] + SLACK_MW
+
+    short, over = toward(-at_points.sensitivities), toward(at_points.sensitivities)
+    yield "balance_up", SYSTEM, None, at_points.shortfall_mw <= allowed, short.shortfall_mw <= allowed
+    yield "balance_down", SYSTEM, None, at_points.surplus_mw <= allowed, over.surplus_mw <= allowed
+    yield "spinning_reserve", SYSTEM, None, spinning_holds(draws.point), spinning_holds(draws.high)
+    branches = problem.branches
+    (low, high), (lower, higher) = short.flow_bounds(), over.flow_bounds()
+    near = branches.reachable(t, np.minimum(low, lower), np.maximum(high, higher))
+    _, response, per_input = at_points.flow_terms(near)
+    for k, factors, rating in zip(
+        near.tolist(), per_input - np.outer(response, at_points.sensitivities), branches.ratings(near)[t], strict=True
+    ):
+        flow = at_points.flows(np.array([k]))[:, 0]
+        for constraint, side in (("flow_forward", 1), ("flow_backward", -1)):
+            # The ends that push this flow furthest are no further from the points than this.
+            if (side * flow).max() + 1.5 * np.abs(factors) @ (draws.high - draws.low).max(
+                axis=0, initial=0.0
+            ) > 0.9 * rating:
+                adverse = toward(side * factors).flows(np.array([k]))[:, 0]
+                yield (
+                    constraint,
+                    *branches.names(k),
+                    side * flow <= rating + SLACK_MW,
+                    side * adverse <= rating + SLACK_MW,
+                )
+
+
+def _constraint_table(rows: list[tuple[Any, ...]], samples: int) -> pd.DataFrame:
+    columns = [
+        "period",
+        "constraint",
+        "et",
+        "element",
+        "name",
+        "outage",
+        "belief",
+        "plausibility",
+        "frequency",
+        "adverse_frequency",
+    ]
+    table = pd.DataFrame(rows, columns=columns).astype({"element": "Int64"})
+    counts = np.rint(table[["frequency", "adverse_frequency"]].to_numpy() * samples)
+    too_rare = binom.cdf(counts.min(axis=1), samples, table.belief) < CHANCE
+    too_often = binom.sf(counts.max(axis=1) - 1, samples, table.plausibility) < CHANCE
+    return table.assign(consistent=~(too_rare | too_often))
+
+
+def _cost_table(schedule: Schedule, costs: Floats) -> pd.DataFrame:
+    """The Dvoretzky-Kiefer-Wolfowitz inequality gives the sampling error of all quantiles at once."""
+    levels, error = np.linspace(0, 1, 21), np.sqrt(np.log(2 / CHANCE) / (2 * len(costs)))
+    pbox, sampled = schedule.cost_pbox, np.quantile(costs, levels, method="inverted_cdf")
+    least, most = pbox.quantile(np.maximum(levels - error, 0))[0], pbox.quantile(np.minimum(levels + error, 1))[1]
+    rounding = 1e-7 * np.abs(sampled) + 1e-6
+    low, high = pbox.quantile(levels)
+    consistent = (least <= sampled + rounding) & (sampled <= most + rounding)
+    return pd.DataFrame(
+        {"low_eur": low, "sampled_eur": sampled, "high_eur": high, "consistent": consistent},
+        pd.Index(levels.round(2), name="quantile"),
+    )
