@@ -14,10 +14,14 @@ _HOMES = {
     "errors": ("InputError",),
     "evidence": ("DSStructure", "Distribution", "Interval", "PBox", "Trapezoidal", "Triangular", "WeibullWind"),
     "grid.labelled": ("GridModel", "grid_model"),
+    "model.groups": ("set_dependence",),
+    "model.history": ("LearnedUncertainty", "learn_uncertainty"),
+    "model.storage": ("set_storage",),
     "model.schedule": ("Schedule",),
     "model.uncertainty": ("set_uncertainty",),
     "model.unit_data": ("set_unit",),
     "validation.ac": ("AcCheck", "validate_ac"),
+    "validation.replay": ("Replay", "replay"),
     "validation.sampling": ("Simulation", "simulate"),
     "validation.timeseries": ("write_timeseries",),
     "io.matpower": ("from_matpower",),
@@ -25,7 +29,7 @@ _HOMES = {
     "report.summary": ("summarize",),
     "report.pages": ("write_report",),
     "sweeps": ("sweep",),
-    "run": ("Study", "from_pglib_uc", "load_study", "run_uc"),
+    "run": ("Study", "from_pglib_uc", "from_rts_gmlc", "load_study", "run_uc"),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 _PACKAGES = ("evidence", "networks", "plots")

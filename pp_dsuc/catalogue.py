@@ -17,7 +17,7 @@ from pp_dsuc.io.tables.conventions import Conventions
 from pp_dsuc.model.options import validated
 from pp_dsuc.model.profiles import spread_total_load
 from pp_dsuc.model.scaling import SCALES, apply_scales
-from pp_dsuc.run import Study
+from pp_dsuc.run import Study, from_rts_gmlc
 
 StudyLike = str | PathLike[str] | Study | Callable[..., Study]
 
@@ -75,6 +75,10 @@ class StudySource:
             raise InputError(f"The study is a {type(given).__name__}. Give a Study, a file, or a bundled study's name.")
         if not self._is_file:
             return getattr(networks, str(given))
+        if Path(given).is_dir():
+            if self.load is not None:
+                raise InputError(f"{given} is read as RTS-GMLC, which has a load of its own. Leave --load out.")
+            return lambda date=None, days=1: from_rts_gmlc(given, date, days)
         if not Path(given).suffix:
             raise InputError(
                 f"{str(given)!r} is no bundled study and no file name. {did_you_mean(given, networks.__all__)}"

@@ -34,7 +34,8 @@ def _root(
 
 
 StudyName = Annotated[
-    str, typer.Argument(help="A bundled study (ieee30, illinois200, kazarlis), or a study, net, case or pglib-uc file.")
+    str,
+    typer.Argument(help="ieee30, illinois200 or kazarlis; a study, net, case or pglib-uc file; or RTS-GMLC's folder."),
 ]
 Folder = Annotated[Path, typer.Argument(help="The folder of a saved result.")]
 

@@ -10,13 +10,22 @@ from pp_dsuc.io.saved import KIND, load_schedule, save_ac_check, save_schedule
 from pp_dsuc.model.schedule import Schedule
 from pp_dsuc.progress import progress_report
 from pp_dsuc.report.pages import write_schedule_report
+from pp_dsuc.report.wording import replay_line
 from pp_dsuc.run import Study
 from pp_dsuc.validation.ac import AcCheck, validate_ac
+from pp_dsuc.validation.replay import replay
 
 
 def run_and_save(study: Study, out: Path, options: dict[str, Any]) -> tuple[Schedule, AcCheck | None]:
     check_target(out, KIND)
-    schedule, ac = study.run(**options), None
+    rolls = {**study.options, **options}.get("window_h") is not None
+    checkpoint = out.resolve().with_name(f"{out.resolve().name}.checkpoint") if rolls else None
+    schedule, ac = study.run(**options, checkpoint=checkpoint), None
+    if study.actuals is not None:
+        try:
+            schedule.notes.insert(0, replay_line(replay(schedule, study.actuals)))
+        except InputError as error:
+            schedule.notes.insert(0, f"No replay: {error}")
     with progress_report(schedule.options["progress"]) as report:
         report("Running AC power flow", 0.0)
         try:
@@ -26,6 +35,8 @@ def run_and_save(study: Study, out: Path, options: dict[str, Any]) -> tuple[Sche
         report("Saving", 1.0)
         save_schedule(schedule, out, ac)
         write_schedule_report(out, schedule, ac)
+    if checkpoint is not None:
+        checkpoint.unlink(missing_ok=True)
     return schedule, ac
 
 

@@ -8,7 +8,9 @@ from pp_dsuc.report.plots import (
     frequencies,
     line_loading,
     losses,
+    prices,
     reserve,
+    storage,
     trials,
 )
 
@@ -20,6 +22,8 @@ __all__ = [
     "frequencies",
     "line_loading",
     "losses",
+    "prices",
     "reserve",
+    "storage",
     "trials",
 ]

@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import partial
 from os import PathLike
@@ -12,22 +13,29 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from pp_dsuc.correction import correct_by_ac
+from pp_dsuc.errors import InputError
+from pp_dsuc.evidence.noise import COPULA_POINTS
 from pp_dsuc.grid.elements import Net
+from pp_dsuc.io.checkpoint import Checkpoint
 from pp_dsuc.io.pglib_uc import read_pglib_uc
+from pp_dsuc.io.rts_gmlc import read_rts_gmlc
 from pp_dsuc.io.study_file import read_study
 from pp_dsuc.model.assemble import assemble_schedule
-from pp_dsuc.model.build import build_islands
+from pp_dsuc.model.build import Island, build_islands
 from pp_dsuc.model.evaluator import Result
 from pp_dsuc.model.options import parse_options
-from pp_dsuc.model.profiles import read_horizon
+from pp_dsuc.model.profiles import Frames, Horizon, read_horizon
 from pp_dsuc.model.schedule import Schedule
 from pp_dsuc.progress import progress_report
 from pp_dsuc.report.wording import FIXED_BALANCE
-from pp_dsuc.solvers.clock import Clock
+from pp_dsuc.rolling import roll
+from pp_dsuc.solvers.clock import Clock, Report
 from pp_dsuc.solvers.solve import solve
 
 
-def run_uc(net: Net, profiles: Any = None, **options: Any) -> Schedule:
+def run_uc(
+    net: Net, profiles: Any = None, *, checkpoint: str | PathLike[str] | None = None, **options: Any
+) -> Schedule:
     """Commits and dispatches the net's units over the periods of the profiles. The net is left untouched.
 
     A study that cannot be satisfied still returns its best schedule, with the status "violated".
@@ -37,10 +45,14 @@ def run_uc(net: Net, profiles: Any = None, **options: Any) -> Schedule:
     profiles
         {("load", "p_mw"): DataFrame[period x element], ...}, or one series of total load in MW, or None
         for the net's own ConstControl profiles.
+    checkpoint
+        With the option `window_h`: a file that keeps the finished windows, and from which the run resumes.
     **options
         See docs/interface.md.
     """
     start, settings = time.monotonic(), parse_options(options)
+    if checkpoint is not None and settings.window_h is None:
+        raise InputError("A checkpoint keeps the windows of a rolling run. Set window_h, or leave checkpoint out.")
     clock = Clock(settings.time_limit_s)
     # Threads in BLAS only slow these small products down, and would make their last digits depend on the machine.
     with progress_report(settings.progress) as report, threadpool_limits(1, "blas"):
@@ -50,11 +62,9 @@ def run_uc(net: Net, profiles: Any = None, **options: Any) -> Schedule:
         for text in horizon.warnings:
             warnings.warn(text, stacklevel=2)
         with clock.catching_interrupts():
-            sizes = [island.problem.shape[1] for island in islands]
-            first = clock.part(0.5 if settings.ac_correction else 1.0)
-            results = [
-                solve(each.problem, first.part(sizes[k] / sum(sizes[k:])), report) for k, each in enumerate(islands)
-            ]
+            results = _solve_islands(
+                horizon, islands, checkpoint, clock.part(0.5 if settings.ac_correction else 1.0), report
+            )
             report("Evaluating", 1.0)
             assemble = partial(assemble_schedule, horizon, islands, start=start)
             schedule = (
@@ -66,6 +76,19 @@ def run_uc(net: Net, profiles: Any = None, **options: Any) -> Schedule:
     return schedule
 
 
+def _solve_islands(
+    horizon: Horizon, islands: list[Island], file: str | PathLike[str] | None, clock: Clock, report: Report
+) -> list[Result]:
+    options, sizes = islands[0].problem.options, [island.problem.shape[1] for island in islands]
+    clocks = (clock.part(size / sum(sizes[k:])) for k, size in enumerate(sizes))
+    if options.window_h is None:
+        return [solve(island.problem, next(clocks), report) for island in islands]
+    checkpoint = Checkpoint(
+        None if file is None else Path(file), "" if file is None else options.digest(horizon.digest())
+    )
+    return [roll(island.problem, k, checkpoint, next(clocks), report) for k, island in enumerate(islands)]
+
+
 def _outcome_notes(schedule: Schedule, results: list[Result], clock: Clock) -> list[str]:
     options, notes = schedule.options, []
     too_wide = schedule.periods.imbalance_high_mw - schedule.periods.imbalance_low_mw > 2 * options["tolerance_mw"]
@@ -73,6 +96,12 @@ def _outcome_notes(schedule: Schedule, results: list[Result], clock: Clock) -> l
         notes.append(FIXED_BALANCE)
     if any(each.bound_eur == np.inf for each in results) and schedule.status == "violated":
         notes.append("It is proved that no schedule meets every constraint. This one misses as little as was found.")
+    if any(
+        not isinstance(group.dependence, str) for each in results for group in each.evaluation.problem.inputs.groups
+    ):
+        notes.append(
+            f"Beliefs below 1 and the cost p-box rest on {COPULA_POINTS} points of a copula, and carry sampling error."
+        )
     if clock.interrupted:
         notes.append("The search was interrupted. This is the best schedule up to then.")
     return notes
@@ -80,13 +109,17 @@ def _outcome_notes(schedule: Schedule, results: list[Result], clock: Clock) -> l
 
 @dataclass(eq=False, repr=False)
 class Study:
-    """A net with its profiles and options, ready to run. `assumed` says which of its data is assumed."""
+    """A net with its profiles and options, ready to run.
+
+    `assumed` says which of its data is assumed, and `actuals` is what really happened, for `replay`.
+    """
 
     net: Net
     profiles: Any = None
     options: dict[str, Any] = field(default_factory=dict)
     assumed: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    actuals: Frames | None = None
 
     def run(self, **overrides: Any) -> Schedule:
         """`run_uc` with the study's options, of which `overrides` take precedence."""
@@ -107,3 +140,18 @@ def load_study(path: str | PathLike[str]) -> Study:
 def from_pglib_uc(path: str | PathLike[str]) -> Study:
     """Reads an instance of the pglib-uc benchmark library, with that library's rules."""
     return Study(**vars(read_pglib_uc(Path(path))))
+
+
+def from_rts_gmlc(
+    folder: str | PathLike[str], date: Any, days: int = 1, learn_months: Iterable[int] | None = None
+) -> Study:
+    """The RTS-GMLC system from a date on, with its wind uncertainty learned from the other days.
+
+    Parameters
+    ----------
+    folder
+        Its RTS_Data folder.
+    learn_months
+        Learn only from these months, counted from 1.
+    """
+    return Study(**vars(read_rts_gmlc(Path(folder), date, days, learn_months)))

@@ -1,8 +1,6 @@
 """Many runs of one study, over parameters, options and seeds."""
 
-import hashlib
 import itertools
-import json
 import pickle
 import time
 import warnings
@@ -162,14 +160,14 @@ def _plan(
         try:
             if (key := repr(parameters)) not in opened:
                 study = source.open(parameters)
-                opened[key] = pickle.dumps(study), _digest(study), study.options
+                opened[key] = (
+                    pickle.dumps(study),
+                    read_horizon(study.net, study.profiles, study.options.get("step_h"), check_step=False).digest(),
+                    study.options,
+                )
             packed, digest, own = opened[key]
             options = parse_options({"threads": 1, **own, **given, "progress": False})
-            chosen = options.model_dump(exclude_defaults=True, exclude={"seed", "threads"})
-            first, digest = (
-                options.seed,
-                hashlib.sha256(json.dumps([digest, chosen], sort_keys=True).encode()).hexdigest(),
-            )
+            first, digest = options.seed, options.digest(digest, "seed")
         except Exception as error:
             problem = error
         for seed in seeds if isinstance(seeds, list) else range(first, first + seeds):
@@ -180,23 +178,6 @@ def _plan(
                 )
             else:
                 yield {"varied": varied, "seed": seed, **_failure(problem)}, None
-
-
-def _digest(study: Any) -> str:
-    """Of the values in the tables and profiles, and of nothing that a library's version changes."""
-    horizon = read_horizon(study.net, study.profiles, study.options.get("step_h"), check_step=False)
-    tables = {name: table for name, table in horizon.net.items() if isinstance(table, pd.DataFrame) and len(table)}
-    texts = [
-        table.drop(columns=["geo", "object"], errors="ignore")
-        .dropna(axis=1, how="all")
-        .sort_index(axis=1)
-        .to_csv(float_format="%.12g", lineterminator="\n")
-        for name, table in sorted(
-            [*tables.items(), *((str(key), frame) for key, frame in horizon.frames.items())], key=lambda item: item[0]
-        )
-        if not name.startswith(("res_", "_"))
-    ]
-    return hashlib.sha256("".join(texts).encode()).hexdigest()
 
 
 def _taken_from(folder: SweepFolder | None, record: Record) -> bool:

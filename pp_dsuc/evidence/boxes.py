@@ -31,12 +31,12 @@ def quadratic_range(linear: Floats, quadratic: Floats, low: Floats, high: Floats
 
 
 def curvature_range(quadratic: Floats, low: Floats, high: Floats) -> Floats:
-    """[end, box]: quick and rough bounds on x'.quadratic.x, for a term that is small beside the linear one."""
+    """[end], or [end, box] for several boxes: quick and rough bounds on x'.quadratic.x, for a small term."""
     if not quadratic.any():
-        return np.zeros((2, len(low)))
+        return np.zeros((2, *low.shape[:-1]))
     reach = np.maximum(-low, high)
-    size = np.einsum("bi,bi->b", reach, reach @ np.abs(quadratic))
-    eigenvalues, squares = np.linalg.eigvalsh(quadratic), (reach**2).sum(axis=1)
+    size = (reach * (reach @ np.abs(quadratic))).sum(axis=-1)
+    eigenvalues, squares = np.linalg.eigvalsh(quadratic), (reach**2).sum(axis=-1)
     least, most = min(eigenvalues[0], 0.0) * squares, max(eigenvalues[-1], 0.0) * squares
     return np.array([np.maximum(-size, least), np.minimum(size, most)])
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -13,43 +12,13 @@ from pp_dsuc.arrays import Floats
 from pp_dsuc.errors import InputError
 from pp_dsuc.evidence.arithmetic import frechet_by_cells, sum_of_edges
 from pp_dsuc.evidence.boxes import parabola_maximum, quadratic_range
-from pp_dsuc.evidence.dependence import Boxes, Dependence, aligned_boxes, check_dependence, product_boxes
+from pp_dsuc.evidence.dependence import Boxes, Dependence, negated_left, product_boxes
 from pp_dsuc.evidence.edge import EXACT_PAIRS, Edge, lower_envelope
+from pp_dsuc.evidence.noise import Noise
 from pp_dsuc.evidence.structure import DSStructure, PBox, pbox_between
 
 # Below this share of a form's spread, cross terms are not worth a second, costlier enclosure.
 NEGLIGIBLE_CROSS_TERMS = 0.01
-
-
-@dataclass(frozen=True, eq=False)
-class Noise:
-    """The uncertain quantities that forms share, and the dependence between them."""
-
-    symbols: tuple[DSStructure, ...]
-    dependence: Dependence = "independent"
-
-    def __post_init__(self) -> None:
-        check_dependence(self.dependence)
-
-    def __len__(self) -> int:
-        return len(self.symbols)
-
-    @property
-    def aligned(self) -> bool:
-        return self.dependence in ("perfect", "opposite") and len(self) > 0
-
-    @cached_property
-    def hull(self) -> tuple[Floats, Floats]:
-        """Each symbol's least and greatest value."""
-        low, high = np.array([x.support for x in self.symbols]).reshape(-1, 2).T
-        return low, high
-
-    @cached_property
-    def cover(self) -> Boxes:
-        """Few boxes that hold every joint value that the dependence allows."""
-        if self.aligned:
-            return aligned_boxes(self.symbols, self.dependence == "opposite")
-        return self.hull[0][None], self.hull[1][None], np.ones(1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,15 +89,36 @@ class QuadraticForm:
         used = np.flatnonzero((self.linear != 0) | self.quadratic.any(axis=0))
         if len(used) == 0:
             return DSStructure(0.0, 0.0)
-        if self.noise.aligned:
-            return _on_boxes(self.linear, self.quadratic, self.noise.cover)
+        if self.noise.kind == "groups":
+            return self._block_by_block()
+        if self.noise.kind in ("perfect", "opposite", "copula"):
+            return _on_boxes(self.linear, self.quadratic, self.noise.joint_boxes)
         symbols = [self.noise.symbols[place] for place in used]
         linear, quadratic = self.linear[used], self.quadratic[np.ix_(used, used)]
         random = sum(len(x) > 1 for x in symbols)
-        enumerable = self.noise.dependence == "independent" and math.prod(map(len, symbols)) <= EXACT_PAIRS
+        enumerable = self.noise.kind == "independent" and math.prod(map(len, symbols)) <= EXACT_PAIRS
         if enumerable or random <= 1:
             return _on_boxes(linear, quadratic, product_boxes(symbols))
         return _without_enumeration(linear, quadratic, Noise(tuple(symbols), self.noise.dependence))
+
+    def _block_by_block(self) -> DSStructure:
+        """Terms between blocks are bounded by squares, which leaves a sum of independent parts."""
+        between, reach = self.quadratic.copy(), np.maximum(np.abs(self.noise.hull).max(axis=0), 1e-100)
+        for places, _ in self.noise.blocks:
+            between[np.ix_(places, places)] = 0.0
+
+        def parts(curvature: Floats) -> list[DSStructure]:
+            quadratic = self.quadratic + np.diag(curvature)
+            return [
+                QuadraticForm(block, 0.0, self.linear[places], quadratic[np.ix_(places, places)]).to_ds()
+                for places, block in self.noise.blocks
+            ]
+
+        upper = parts(_separable_curvature(between, reach))
+        lower = parts(-_separable_curvature(-between, reach)) if between.any() else upper
+        if len(upper) == 1:
+            return upper[0]
+        return sum_of_edges([negated_left(x) for x in lower], [x._right for x in upper], "independent")
 
     def _sizes(self) -> tuple[float, float]:
         """Bounds on the magnitude of the linear and of the quadratic term."""
@@ -163,7 +153,7 @@ def _without_enumeration(linear: Floats, quadratic: Floats, noise: Noise) -> DSS
         ]
         for sign, curvature in ((-1, below), (1, above))
     ]
-    result = sum_of_edges(sides[0], sides[1], noise.dependence)
+    result = sum_of_edges(sides[0], sides[1], "independent" if noise.kind == "independent" else "unknown")
     if (above - below) @ reach**2 <= NEGLIGIBLE_CROSS_TERMS * np.ptp(result.support):
         return result
     coarse = _coarse_enumeration(linear, quadratic, noise)
@@ -185,7 +175,7 @@ def _separable_curvature(quadratic: Floats, reach: Floats) -> Floats:
 
 def _coarse_enumeration(linear: Floats, quadratic: Floats, noise: Noise) -> DSStructure:
     random = np.array([len(x) > 1 for x in noise.symbols])
-    if noise.dependence == "independent":
+    if noise.kind == "independent":
         slices = max(int((EXACT_PAIRS * min(1, 4 / len(noise))) ** (1 / random.sum())), 1)
         coarse = [x if len(x) <= slices else x.condense(slices) for x in noise.symbols]
         return _on_boxes(linear, quadratic, product_boxes(coarse))

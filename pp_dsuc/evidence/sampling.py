@@ -6,7 +6,7 @@ import numpy as np
 
 from pp_dsuc.arrays import Floats, Ints
 from pp_dsuc.evidence.dependence import Dependence
-from pp_dsuc.evidence.quadratic import Noise
+from pp_dsuc.evidence.noise import Noise, copula_levels
 
 
 class Draws(NamedTuple):
@@ -27,15 +27,17 @@ def draw(noise: Noise, samples: int, rng: np.random.Generator) -> Draws:
         drawn = np.minimum(np.searchsorted(np.cumsum(x.mass), rng.random(samples)), len(x) - 1)
         low, high = x.low[drawn], x.high[drawn]
         values[:, place] = low, low + rng.random(samples) * (high - low), high
-    if noise.dependence != "independent":
-        values = np.take_along_axis(
-            np.sort(values), coupled_ranks(len(noise), samples, noise.dependence, rng)[None], axis=2
-        )
+    for places, block in noise.blocks:
+        if block.kind != "independent":
+            ranks = coupled_ranks(len(block), samples, block.dependence, rng)
+            values[:, places] = np.take_along_axis(np.sort(values[:, places]), ranks[None], axis=2)
     return Draws(*values.transpose(0, 2, 1))
 
 
-def coupled_ranks(count: int, samples: int, dependence: Dependence, rng: np.random.Generator) -> Ints:
+def coupled_ranks(count: int, samples: int, dependence: Dependence | Floats, rng: np.random.Generator) -> Ints:
     """[variable, sample]. For unknown dependence one of the extreme kinds is picked: ranks reversed and rotated."""
+    if not isinstance(dependence, str):
+        return copula_levels(dependence, rng.normal(size=(samples, count))).T.argsort().argsort()
     if dependence == "independent":
         return np.array([rng.permutation(samples) for _ in range(count)], dtype=np.int64).reshape(count, samples)
     ranks, places = rng.permutation(samples), np.arange(count)[:, None]

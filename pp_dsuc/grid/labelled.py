@@ -12,7 +12,7 @@ from pp_dsuc.arrays import Floats, Ints
 from pp_dsuc.errors import InputError, did_you_mean
 from pp_dsuc.evidence import QuadraticForm, to_ds
 from pp_dsuc.evidence.dependence import Dependence
-from pp_dsuc.evidence.quadratic import Noise
+from pp_dsuc.evidence.noise import Noise
 from pp_dsuc.grid.elements import Net
 from pp_dsuc.grid.matrices import Matrices
 from pp_dsuc.grid.ratings import branch_ratings, static_columns

@@ -83,6 +83,17 @@ class Matrices:
     def ptdf(self, nodes: Ints, branches: Ints | slice = slice(None)) -> Floats:
         return self._flow_susceptance[branches, None] * self.flow_angles.sensitivities(nodes, branches)
 
+    def weighted_ptdf(self, branches: Ints, weights: Floats) -> Floats:
+        """[node, case]: PTDF' @ weights [branch, case], without forming the PTDF."""
+        angles = self.flow_angles
+        return angles.solve(angles.incidence[branches].T @ (self._flow_susceptance[branches, None] * weights))
+
+    def marginal_losses(self, injection: Floats, branches: Ints) -> Floats:
+        """[node, case]: the loss in these branches per MW more at a node."""
+        angles = self.loss_angles
+        weighted = self.conductance[branches, None] * angles.differences(injection)[branches]
+        return 2 * angles.solve(angles.incidence[branches].T @ weighted)
+
     def loss_coefficients(
         self, nodes: Ints, background: Floats, branches: Ints | slice = slice(None)
     ) -> tuple[Floats, Floats, Floats]:

@@ -52,6 +52,8 @@ def restore_periods(described: Mapping[str, Any]) -> pd.Index:
 
 
 def read_by_period(path: Path, periods: pd.Index, by_element: bool = False, gaps: bool = False) -> pd.DataFrame:
+    if by_element and "," not in path.read_text(encoding="utf-8").partition("\n")[0]:
+        return pd.DataFrame(index=periods, columns=element_index([]), dtype=float)
     header = [0, 1] if by_element else 0
     frame = pd.read_csv(path, header=header, index_col=0, float_precision="round_trip").set_axis(periods)
     if (frame.isna().any(axis=None) and not gaps) or any(dtype.kind not in "biuf" for dtype in frame.dtypes):

@@ -27,7 +27,7 @@ KIND = "pp_dsuc schedule"
 FORMAT_VERSION = 1
 REPORT, AC_PERIODS, AC_FINDINGS = "report.html", "ac_periods.csv", "ac_findings.csv"
 AC_STRESSED = "ac_stressed.csv"
-BY_ELEMENT = ("commitment", "p_mw", "participation", "reserve_up_mw", "reserve_down_mw")
+BY_ELEMENT = ("commitment", "p_mw", "participation", "reserve_up_mw", "reserve_down_mw", "stored_mwh", "prices")
 BY_PERIOD = ("beliefs", "periods")
 RECORDS = {
     "violations": VIOLATION_TYPES,
@@ -93,6 +93,7 @@ def load_schedule(folder: str | PathLike[str]) -> Schedule:
     tables = {
         name: read(f"{name}.csv", read_by_period, periods, name in BY_ELEMENT) for name in (*BY_ELEMENT, *BY_PERIOD)
     }
+    tables["prices"] = tables["prices"].rename_axis(["component", "bus"], axis=1)
     tables["commitment"] = tables["commitment"].astype(bool)
     keys = read(SUMMARY, lambda _: [(et, column) for et, column in summary["profiles"]])
     return Schedule(

@@ -3,24 +3,23 @@
 import dataclasses
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import pandas as pd
 
 from pp_dsuc.errors import InputError, did_you_mean
-from pp_dsuc.evidence.structure import FOCAL_ELEMENTS
 from pp_dsuc.grid.elements import Net
 from pp_dsuc.io.files import read_text
 from pp_dsuc.io.nets import read_net
+from pp_dsuc.io.study_blocks import BLOCKS, apply_blocks, check_keys
 from pp_dsuc.io.tables.conventions import Conventions
-from pp_dsuc.io.tables.profiles import Profile, read_profile, read_total_load
+from pp_dsuc.io.tables.profiles import Profile, read_history, read_profile, read_total_load
 from pp_dsuc.io.tables.units import apply_unit_table
 from pp_dsuc.model.controllers import controller_profiles, profile_controllers, reset_played_loads
 from pp_dsuc.model.options import parse_options, validated
-from pp_dsuc.model.profiles import SCHEDULED, Frames, find_element, spread_total_load
-from pp_dsuc.model.uncertainty import KINDS, PARAMETRIC, UNCERTAIN_TABLES, from_spec, set_uncertainty
+from pp_dsuc.model.profiles import SCHEDULED, Frames, spread_total_load
 
 FORMAT_VERSION = 1
 KEYS = {
@@ -30,12 +29,12 @@ KEYS = {
     "load": str,
     "assumed": list,
     "profiles": dict,
-    "uncertainty": list,
+    "actuals": dict,
+    **dict.fromkeys(BLOCKS, list),
     "options": dict,
     "files": dict,
 }
 _FORMS = {int: "a whole number", str: "text in quotation marks", list: "a list", dict: "a [section]"}
-_COMMON = ("et", "element", "kind", "relative", "focal_elements")
 
 
 @dataclasses.dataclass(eq=False)
@@ -45,6 +44,7 @@ class StudyData:
     options: dict[str, Any] = dataclasses.field(default_factory=dict)
     assumed: list[str] = dataclasses.field(default_factory=list)
     notes: list[str] = dataclasses.field(default_factory=list)
+    actuals: Frames | None = None
 
 
 def read_study(path: Path, load: Path | None = None, conventions: Mapping[str, Any] | None = None) -> StudyData:
@@ -58,15 +58,13 @@ def read_study(path: Path, load: Path | None = None, conventions: Mapping[str, A
     net = read_net(_beside(path, content["net"]))
     if "units" in content:
         apply_unit_table(net, _beside(path, content["units"]), stated)
-    for count, entry in enumerate(content.get("uncertainty", []), 1):
-        try:
-            _apply_uncertainty(net, entry)
-        except InputError as error:
-            raise InputError(f"{path}, uncertainty {count}: {error}") from None
-    files = {key: _beside(path, name) for key, name in _profile_files(path, net, content.get("profiles", {})).items()}
+    learned = apply_blocks(net, content, lambda name, et: read_history(_beside(path, name), net, et, stated), str(path))
+    files, real = (_profile_files(path, net, content.get(section, {})) for section in ("profiles", "actuals"))
+    actuals = {key: read_profile(file, net, *key, stated).frame for key, file in real.items()}
     load = load or (_beside(path, content["load"]) if "load" in content else None)
     profiles, notes = read_profiles(net, files, load, stated)
-    return StudyData(net, profiles, options, [str(each) for each in content.get("assumed", [])], notes)
+    assumed = [str(each) for each in content.get("assumed", [])]
+    return StudyData(net, profiles, options, assumed, notes + learned, actuals or None)
 
 
 def read_profiles(
@@ -133,20 +131,14 @@ def _read_toml(path: Path) -> dict[str, Any]:
         raise InputError(
             f"{path} is in format {version}, but this pp_dsuc reads up to format {FORMAT_VERSION}. Upgrade pp_dsuc."
         )
-    _check_keys(content, KEYS, f"{path}: ")
+    check_keys(content, KEYS, f"{path}: ")
     for key, value in content.items():
         if not isinstance(value, KEYS[key]):
-            form = "written as [[uncertainty]]" if key == "uncertainty" else _FORMS[KEYS[key]]
+            form = f"written as [[{key}]]" if key in BLOCKS else _FORMS[KEYS[key]]
             raise InputError(f"{path}: {key} is {value!r}. It should be {form}.")
     if "net" not in content:
         raise InputError(f'{path} names no net. Add a line such as net = "case118.m" at its top.')
     return content
-
-
-def _check_keys(given: Iterable[str], known: Iterable[str], place: str = "") -> None:
-    for key in given:
-        if key not in known:
-            raise InputError(f"{place}unknown key {key!r}. {did_you_mean(key, known)}")
 
 
 def _beside(study: Path, name: str) -> Path:
@@ -154,7 +146,7 @@ def _beside(study: Path, name: str) -> Path:
     return study.parent / Path(PureWindowsPath(name.strip()).as_posix()).expanduser()
 
 
-def _profile_files(path: Path, net: Net, section: Mapping[str, Any]) -> dict[tuple[str, str], str]:
+def _profile_files(path: Path, net: Net, section: Mapping[str, Any]) -> dict[tuple[str, str], Path]:
     flat: dict[str, Any] = {}
     for key, value in section.items():
         flat |= {f"{key}.{column}": name for column, name in value.items()} if isinstance(value, dict) else {key: value}
@@ -166,54 +158,5 @@ def _profile_files(path: Path, net: Net, section: Mapping[str, Any]) -> dict[tup
             raise InputError(f"{path}: unknown profile {key!r}. {did_you_mean(key, known)}")
         if not isinstance(name, str):
             raise InputError(f"{path}: the profile {key} is {name!r}. Give the name of a file.")
-        files[et, column] = name
+        files[et, column] = _beside(path, name)
     return files
-
-
-def _apply_uncertainty(net: Net, entry: Any) -> None:
-    if not isinstance(entry, dict):
-        raise InputError("it should be a section that begins with [[uncertainty]].")
-    kind = entry.get("kind")
-    parameters = {
-        "focal_elements": ["low", "high", "mass"],
-        "distribution": ["name", "args", "loc", "scale", "tail_mass"],
-    }
-    parameters |= {name: [each.name for each in dataclasses.fields(cls)] for name, cls in PARAMETRIC.items()}
-    _check_keys(
-        entry,
-        [*_COMMON, *(parameters[kind] if kind in KINDS else (each for names in parameters.values() for each in names))],
-    )
-    for key, known in (("kind", KINDS), ("et", UNCERTAIN_TABLES)):
-        if entry.get(key) not in known:
-            raise InputError(f"{key} is {entry.get(key, 'missing')!r}. {did_you_mean(entry.get(key), known)}")
-    if "element" not in entry or not isinstance(entry.get("relative", False), bool):
-        raise InputError('give `element` (an index, a name, a list of them or "all"), and `relative` as true or false.')
-    et, wanted = entry["et"], entry["element"]
-    labels = net[et].index if wanted == "all" else wanted if isinstance(wanted, list) else [wanted]
-    elements = [find_element(net, et, label, "element") for label in labels]
-    given = {key: value for key, value in entry.items() if key not in _COMMON}
-    lists = {
-        key: value
-        for key, value in given.items()
-        if isinstance(value, list) and key != "args" and kind != "focal_elements"
-    }
-    if len({len(each) for each in lists.values()}) > 1:
-        raise InputError(f"{' and '.join(lists)} differ in length. Give each one value per period.")
-    try:
-        by_period = [
-            from_spec({**given, **dict(zip(lists, values, strict=True)), "kind": kind})
-            for values in zip(*lists.values(), strict=True)
-        ]
-        model = by_period if lists else from_spec({**given, "kind": kind})
-    except (TypeError, KeyError):
-        raise InputError(
-            f"a value is missing or no number. The kind {kind} takes {', '.join(parameters[entry['kind']])}."
-        ) from None
-    set_uncertainty(
-        net,
-        elements,
-        et,
-        model,
-        relative=entry.get("relative", False),
-        focal_elements=entry.get("focal_elements", FOCAL_ELEMENTS),
-    )

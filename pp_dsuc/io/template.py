@@ -17,33 +17,8 @@ from pp_dsuc.model.controllers import controller_profiles
 from pp_dsuc.model.options import Options
 from pp_dsuc.model.profiles import base_load_mw
 
-# A made-up working day, as shares of its peak.
-EXAMPLE_DAY = (
-    0.68,
-    0.65,
-    0.63,
-    0.63,
-    0.65,
-    0.70,
-    0.79,
-    0.88,
-    0.93,
-    0.95,
-    0.96,
-    0.96,
-    0.95,
-    0.94,
-    0.93,
-    0.93,
-    0.96,
-    1.00,
-    1.00,
-    0.97,
-    0.92,
-    0.86,
-    0.79,
-    0.72,
-)
+# A made-up working day, in percent of its peak.
+EXAMPLE_DAY = (68, 65, 63, 63, 65, 70, 79, 88, 93, 95, 96, 96, 95, 94, 93, 93, 96, 100, 100, 97, 92, 86, 79, 72)
 NOT_IN_FILES = ("progress", "threads")
 
 TEMPLATE = """\
@@ -68,6 +43,10 @@ assumed = [{assumed}]
 # sgen.p_mw = "wind.csv"
 # gen.in_service = "availability.csv"
 
+[actuals]
+# What really happened, in tables like those. The schedule is replayed against it.
+# sgen.p_mw = "real_wind.csv"
+
 # One block per model. Kinds: {kinds}.
 # [[uncertainty]]
 # et = "load"
@@ -77,6 +56,24 @@ assumed = [{assumed}]
 # mode = 1.0
 # high = 1.05
 # relative = true  # a factor on the profile; otherwise MW
+
+# Or learn the uncertainty, and its correlation, from tables with a time column and a column per element.
+# [[history]]
+# et = "sgen"
+# forecast = "past_forecasts.csv"
+# actual = "past_actuals.csv"
+
+# Inputs that move together: kind is independent, perfect, opposite or unknown.
+# [[dependence]]
+# et = "load"
+# element = [0, 1]
+# kind = "perfect"  # or in its place: correlation = [[1, 0.8], [0.8, 1]]
+
+# Storage to schedule. Its power and energy limits are the net's.
+# [[storage]]
+# element = "all"
+# charge_efficiency = 0.92
+# discharge_efficiency = 0.92
 
 [options]
 {options}
@@ -103,7 +100,9 @@ def write_study(net_file: Path, out: Path, load: Path | None, typical_unit_data:
         check_file(Path(str(load).partition(".xlsx#")[0] + ".xlsx" * (".xlsx#" in str(load))))
         line = f"load = {_quoted(load, study)}"
     elif not controller_profiles(net):
-        day = pd.Series(np.round(base_load_mw(net) * np.array(EXAMPLE_DAY), 4), name="load_mw").rename_axis("hour")
+        day = pd.Series(np.round(base_load_mw(net) * np.array(EXAMPLE_DAY) / 100, 4), name="load_mw").rename_axis(
+            "hour"
+        )
         texts[example], line = day.to_csv(lineterminator="\n"), f'load = "{example}"'
         assumed = f'"The load in {example} is an example day that peaks at the load of the net."'
     texts[study.name] = TEMPLATE.format(

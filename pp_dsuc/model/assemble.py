@@ -12,10 +12,11 @@ from pp_dsuc.grid.topology import table_of
 from pp_dsuc.model.build import Island
 from pp_dsuc.model.corrections import as_records
 from pp_dsuc.model.evaluator import BELIEF_COLUMNS, Evaluation, Result
+from pp_dsuc.model.prices import nodal_prices
 from pp_dsuc.model.profiles import Horizon
 from pp_dsuc.model.schedule import Schedule
 from pp_dsuc.model.unit_data import assumed_fields
-from pp_dsuc.model.unit_rules import SYSTEM
+from pp_dsuc.model.unit_rules import SYSTEM, stored_energy
 
 VIOLATION_TYPES = {
     "period": object,
@@ -51,7 +52,7 @@ def assemble_schedule(horizon: Horizon, islands: list[Island], results: list[Res
     evaluations = [each.evaluation for each in results]
     options, index = islands[0].problem.options, horizon.index
     keys = [key for each in evaluations for key in each.problem.units.keys]
-    switched = ~np.concatenate([each.problem.units.renewable for each in evaluations])
+    switched = np.concatenate([each.problem.units.thermal for each in evaluations])
 
     def by_unit(values: Callable[[Evaluation], np.ndarray]) -> pd.DataFrame:
         return pd.DataFrame(np.hstack([values(each) for each in evaluations]), index, element_index(keys))
@@ -61,7 +62,8 @@ def assemble_schedule(horizon: Horizon, islands: list[Island], results: list[Res
     violations = _violations(horizon, islands, evaluations)
     by_period = zip(*(each.cost_structures() for each in evaluations), strict=True)
     # Islands share the inputs' dependence, but a cost need not rise with its inputs.
-    between_islands = "independent" if options.dependence == "independent" else "unknown"
+    apart = options.dependence == "independent" and not any(island.problem.inputs.groups for island in islands)
+    between_islands = "independent" if apart else "unknown"
     period_costs = [parts[0] if len(parts) == 1 else total(parts, between_islands) for parts in by_period]  # type: ignore[arg-type]
     cost_eur = float(sum(each.cost_eur.sum() for each in evaluations))
     bound = _bound(results, cost_eur, violations.empty)
@@ -83,6 +85,12 @@ def assemble_schedule(horizon: Horizon, islands: list[Island], results: list[Res
         reserve_down_mw=by_unit(
             lambda e: e.solution.participation * e.solution.reserve_down_mw[:, None] + e.spill_mw
         ).sort_index(axis=1),
+        stored_mwh=pd.DataFrame(
+            np.hstack([stored_energy(each.problem, each.solution.p_mw) for each in evaluations]),
+            index,
+            element_index([key for key in keys if key[0] == "storage"]),
+        ),
+        prices=nodal_prices(index, islands, [each.solution for each in evaluations]),
         periods=sum(pd.DataFrame(_totals(each), index) for each in evaluations),
         branches=pd.concat([_branches(horizon, each) for each in evaluations], ignore_index=True),
         convergence=_convergence(results, start),
@@ -92,7 +100,7 @@ def assemble_schedule(horizon: Horizon, islands: list[Island], results: list[Res
         profiles=horizon.frames,
         options={**options.model_dump(mode="json"), "step_h": horizon.step_h},
         notes=horizon.warnings + horizon.notes,
-        assumed=assumed_fields(horizon.net, keys),
+        assumed=assumed_fields(horizon.net, [key for key, own in zip(keys, switched, strict=True) if own]),
     )
 
 

@@ -1,14 +1,12 @@
 """From a net and its profiles to one Problem per island."""
 
 from dataclasses import dataclass, replace
-from functools import cache
 
 import numpy as np
 
 from pp_dsuc.arrays import Floats, Ints
 from pp_dsuc.errors import InputError
-from pp_dsuc.evidence import DSStructure
-from pp_dsuc.grid.elements import Key, describe, describe_all
+from pp_dsuc.grid.elements import Key, describe_all
 from pp_dsuc.grid.matrices import Matrices
 from pp_dsuc.grid.ratings import PLACEHOLDER_MW, branch_ratings
 from pp_dsuc.grid.topology import Topology, read_topology, table_of
@@ -16,24 +14,17 @@ from pp_dsuc.model.branches import Branches
 from pp_dsuc.model.columns import check_version
 from pp_dsuc.model.contingencies import island_outages, wanted_outages
 from pp_dsuc.model.injections import LOAD_TABLES, SIGN, dcline_injections, flowing_power, multiplier, nominal_power
+from pp_dsuc.model.inputs import UncertainInput, input_arrays, read_inputs
 from pp_dsuc.model.options import Options
-from pp_dsuc.model.problem import Inputs, Losses, Problem
+from pp_dsuc.model.problem import Losses, Problem
 from pp_dsuc.model.profiles import Horizon
+from pp_dsuc.model.storage import read_storage
 from pp_dsuc.model.typical import WITHOUT_DATA, assume_typical_data, lacks_commitment_data
-from pp_dsuc.model.uncertainty import UNCERTAIN_TABLES, read_uncertainty, uncertain_cells
+from pp_dsuc.model.uncertainty import UNCERTAIN_TABLES
 from pp_dsuc.model.unit_data import UNIT_TABLES
 from pp_dsuc.model.units import UnitRow, build_units, find_units
 
-CERTAIN = DSStructure(0.0, 0.0)
-MOST_UNIT_PERIODS = 1_000_000
-
-
-@dataclass(frozen=True, eq=False)
-class UncertainInput:
-    key: Key
-    p_mw: Floats  # [t], the forecast as the table would hold it
-    forecast_mw: Floats  # [t], with scaling and in_service applied
-    deviations: list[DSStructure]  # [t]
+MOST_UNIT_PERIODS = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +38,21 @@ class Background:
 
 
 @dataclass(frozen=True, eq=False)
+class Place:
+    """Where an island's problem lies in the grid."""
+
+    number: int
+    matrices: Matrices
+    injection_mw: Floats  # [node, t], with every unit at zero
+    unit_nodes: Ints
+    own_branches: Ints
+    rated_branches: Ints
+
+
+@dataclass(frozen=True, eq=False)
 class Island:
     problem: Problem
+    place: Place
     reference_bus: int
     fixed_generation_mw: dict[Key, Floats]  # [t]
 
@@ -86,58 +90,15 @@ def build_islands(horizon: Horizon, options: Options) -> list[Island]:
         bus = int(topology.node_of_bus.eq(reference).idxmax())
         if not its_rows:
             raise InputError(f"The island of bus {bus} has no unit to schedule. Set controllable=True on a gen in it.")
-        problem = _island_problem(horizon, options, matrices, island, its_rows, its_inputs, background, rating)
+        problem, located = _island_problem(horizon, options, matrices, island, its_rows, its_inputs, background, rating)
         fixed = {key: p_mw for key, p_mw in background.generation_mw.items() if fixed_island[key] == island}
-        islands.append(Island(problem, bus, fixed))
+        islands.append(Island(problem, located, bus, fixed))
     if splitting := [key for island in islands for key in island.problem.branches.outages.splitting]:
         horizon.notes.append(
             f"N-1 does not cover {len(splitting)} outages that split the grid, all listed in the table of outages: "
             f"{describe_all(net, splitting)}."
         )
     return islands
-
-
-def read_inputs(horizon: Horizon) -> list[UncertainInput]:
-    net, periods, inputs, overridden, tail_mass = horizon.net, len(horizon), [], [], 0.0
-    for et in UNCERTAIN_TABLES:
-        factors, profile = multiplier(horizon, et), nominal_power(horizon, et)
-        for index, text in sorted(uncertain_cells(net, et).items()):
-            position, place = net[et].index.get_loc(index), describe(net, et, index)
-            if not factors[:, position].any():
-                continue
-            model = read_uncertainty(place, text)
-            if model.by_period and len(model.structures) != periods:
-                raise InputError(
-                    f"{place} has uncertainty models for {len(model.structures)} periods, but the profiles have "
-                    f"{periods}. Give one per period, or a single model for all."
-                )
-            scale = profile[:, position] if model.relative else np.ones(periods)
-            if not np.isfinite(scale).all():
-                raise InputError(f"{place}: its uncertainty is relative to a p_mw that is NaN. Set p_mw.")
-            if not model.relative and horizon.has_profile(et, "p_mw", index):
-                overridden.append((et, index))
-            structures = model.structures * (1 if model.by_period else periods)
-            p_mw = scale * [x.midpoint for x in structures]
-            deviation = cache(_deviation)
-            deviations = [deviation(x, k) for x, k in zip(structures, scale * factors[:, position], strict=True)]
-            inputs.append(UncertainInput((et, index), p_mw, p_mw * factors[:, position], deviations))
-            tail_mass = max(tail_mass, model.tail_mass)
-    notes = []
-    if overridden:
-        notes.append(
-            f"{describe_all(net, overridden)}: the uncertainty model in MW takes the place of the p_mw profile. "
-            "Use relative=True to follow the profile."
-        )
-    if tail_mass:
-        notes.append(
-            f"Unbounded distributions are cut at a mass of {tail_mass:g} per tail; beliefs hold within the cut."
-        )
-    horizon.notes += [note for note in notes if note not in horizon.notes]
-    return inputs
-
-
-def _deviation(x: DSStructure, scale: float) -> DSStructure:
-    return x.affine(scale, -scale * x.midpoint) if scale else CERTAIN
 
 
 def _nodes(horizon: Horizon, topology: Topology, keys: list[Key]) -> Ints:
@@ -208,7 +169,7 @@ def _island_problem(
     inputs: list[UncertainInput],
     background: Background,
     rating: Floats,
-) -> Problem:
+) -> tuple[Problem, Place]:
     topology, periods, count = matrices.topology, len(horizon), len(rows)
     inside = topology.island == island
     injection, load = background.injection_mw * inside[:, None], background.load_mw[inside].sum(axis=0)
@@ -216,7 +177,7 @@ def _island_problem(
     reserve = _reserve_mw(options, periods) * _load_share(background.load_mw, load, len(topology.reference))
     other = float(np.abs(injection).sum(axis=0).max() + swing + reserve.max() + matrices.standing_loss_mw.sum())
     units = build_units(horizon, rows, background.renewable_mw, other, np.maximum(injection.sum(axis=0) + swing, 0.0))
-    uncertain = _input_arrays(inputs, units.keys, periods)
+    uncertain = input_arrays(horizon.net, inputs, units.keys, periods)
     nodes = _nodes(horizon, topology, units.keys + uncertain.keys)
     sign = np.concatenate([np.ones(count), uncertain.sign])
     own = np.flatnonzero(inside[topology.from_node])
@@ -238,19 +199,9 @@ def _island_problem(
         losses = Losses(quadratic * np.outer(sign, sign), linear * sign, constant)
     else:
         losses = Losses(np.zeros((len(nodes), len(nodes))), np.zeros((periods, len(nodes))), np.zeros(periods))
-    return Problem(options, horizon.step_h, -injection.sum(axis=0), load, reserve, units, uncertain, branches, losses)
-
-
-def _input_arrays(inputs: list[UncertainInput], unit_keys: list[Key], periods: int) -> Inputs:
-    keys, place_of = [each.key for each in inputs], {key: g for g, key in enumerate(unit_keys)}
-    return Inputs(
-        keys=keys,
-        sign=np.array([SIGN[et] for et, _ in keys]),
-        is_load=np.array([et == "load" for et, _ in keys], dtype=bool),
-        unit=np.array([place_of.get(key, -1) for key in keys], dtype=np.int64),
-        forecast_mw=np.array([each.forecast_mw for each in inputs]).reshape(-1, periods).T,
-        deviations=[tuple(each.deviations[t] for each in inputs) for t in range(periods)],
-    )
+    storage, demand = read_storage(horizon.net, units.keys), -injection.sum(axis=0)
+    problem = Problem(options, horizon.step_h, demand, load, reserve, units, storage, uncertain, branches, losses)
+    return problem, Place(island, matrices, injection, nodes[:count], own, rated)
 
 
 def _reserve_mw(options: Options, periods: int) -> Floats:

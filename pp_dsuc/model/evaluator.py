@@ -10,7 +10,7 @@ from pp_dsuc.evidence import DSStructure, QuadraticForm
 from pp_dsuc.evidence.boxes import curvature_range
 from pp_dsuc.model.period_cost import PeriodCost
 from pp_dsuc.model.problem import SLACK_MW, Key, Problem, Solution
-from pp_dsuc.model.unit_rules import SYSTEM, Violation, ceilings, transition_costs, unit_violations
+from pp_dsuc.model.unit_rules import SYSTEM, Violation, ceilings, storage_violations, transition_costs, unit_violations
 
 BELIEF_COLUMNS = ("balance_up", "balance_down", "spinning_reserve", "network")
 _COLUMN_OF = {"largest_unit": "spinning_reserve", "flow_forward": "network", "flow_backward": "network"}
@@ -56,7 +56,7 @@ class Evaluation:
 
     @cached_property
     def violations(self) -> list[Violation]:
-        found = list(unit_violations(self.problem, self.solution))
+        found = [*unit_violations(self.problem, self.solution), *storage_violations(self.problem, self.solution)]
         if self.problem.responds:
             for t in np.flatnonzero(np.abs(self.imbalance_mw) > SLACK_MW):
                 name = "shortage" if self.imbalance_mw[t] < 0 else "surplus"
@@ -124,7 +124,7 @@ class Evaluation:
 
     def _largest_unit_checks(self, t: int) -> list[Check]:
         """The others' headroom must replace a unit's output, and still hold the whole up reserve."""
-        units, running = self.problem.units, self.solution.on[t] & ~self.problem.units.renewable
+        units, running = self.problem.units, self.solution.on[t] & self.problem.units.thermal
         if not (self.problem.options.reserve_largest_unit and running.any()):
             return []
         lost = np.where(running, self.solution.p_mw[t] + self._headroom_mw[t], -np.inf)
@@ -155,14 +155,9 @@ class Evaluation:
 
 def _flow_range(imbalance: QuadraticForm, centre: Floats, linear: Floats, response: Floats) -> tuple[Floats, Floats]:
     """[branch], for flows centre + linear . deviations - response x the loss's curvature."""
-    low, high, _ = imbalance.noise.cover
-    by_loss = -response[:, None] * curvature_range(imbalance.quadratic, low, high)[:, None, :]  # [end, branch, box]
-    middle, spread = linear @ (low + high).T / 2, np.abs(linear) @ (high - low).T / 2
-    least, most = (
-        (middle - spread + by_loss.min(axis=0)).min(axis=1),
-        (middle + spread + by_loss.max(axis=0)).max(axis=1),
-    )
-    return centre + least, centre + most
+    by_loss = -response * curvature_range(imbalance.quadratic, *imbalance.noise.hull)[:, None]
+    least, most = imbalance.noise.linear_range(linear)
+    return centre + least + by_loss.min(axis=0), centre + most + by_loss.max(axis=0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,7 @@
 """The options of a run: one schema for Python, study files and the command line."""
 
+import hashlib
+import json
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -43,6 +45,10 @@ class Options(BaseModel):
     tolerance_mw: float = Field(0.1, ge=0, description="Imbalance that needs no reserve.")
     imbalance_cost: float = Field(0.1, ge=0, description="Cost per hour of uncovered imbalance squared.")
     step_h: float | None = Field(None, gt=0, description="Hours per period: from the time index, else 1.")
+    window_h: float | None = Field(
+        None, gt=0, description="Roll through the horizon, keeping this many hours at a time."
+    )
+    lookahead_h: float = Field(12.0, ge=0, description="How much further each of those windows looks.")
     typical_unit_data: bool = Field(False, description="Assume typical commitment data where a unit has none.")
     variant: Literal["hybrid", "enhanced", "priority", "plain"] = Field(
         "hybrid", description="The GWO variant. The last three are the paper's."
@@ -54,6 +60,11 @@ class Options(BaseModel):
     time_limit_s: float | None = Field(None, gt=0, description="Return the best schedule so far after this long.")
     threads: int | None = Field(None, ge=1, le=1024, description="Threads to use: all cores if unset.")
     progress: bool = Field(False, description="Show progress on standard error.")
+
+    def digest(self, of_study: str, *ignored: str) -> str:
+        """Tells runs apart that can give different schedules."""
+        chosen = self.model_dump(exclude_defaults=True, exclude={"threads", "progress", *ignored})
+        return hashlib.sha256(json.dumps([of_study, chosen], sort_keys=True).encode()).hexdigest()
 
     @field_validator("*", mode="before")
     @classmethod

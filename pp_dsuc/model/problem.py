@@ -7,12 +7,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats, Ints
-from pp_dsuc.evidence import DSStructure, QuadraticForm, total
-from pp_dsuc.evidence.quadratic import Noise
+from pp_dsuc.evidence import DSStructure, QuadraticForm
+from pp_dsuc.evidence.noise import Group, Noise
 from pp_dsuc.model.branches import Branches, Key
 from pp_dsuc.model.options import Options
 
@@ -46,18 +47,33 @@ class Units:
     shutdown_mw: Floats  # [t, g], the cap on a last period on
     count: Ints  # [g], as are all below: 1, except where a solver has merged identical units
     must_run: Bools
-    renewable: Bools  # curtailable: always on, and holds no share of the response
+    renewable: Bools  # curtailable
+    thermal: Bools  # neither that nor storage, which are always on and hold no share of the response
+    held_on: Bools  # through the first period, because an earlier window did not prepare its stop
     min_up_h: Floats
     min_down_h: Floats
     ramp_up_mw: Floats  # per period
     ramp_down_mw: Floats
-    max_reserve_mw: Floats  # 0 for a renewable
+    max_reserve_mw: Floats  # 0 unless thermal
     initial_status_h: Floats  # NaN for a free first period
     initial_p_mw: Floats  # NaN if unknown
     shutdown_cost: Floats
     tier_hours: Floats  # [g, tier], least hours off: first 0, padded with inf
     tier_cost: Floats  # [g, tier]
     fuel: FuelCosts
+
+
+@dataclass(frozen=True, eq=False)
+class Storage:
+    """Each is a unit whose output is negative while it charges."""
+
+    unit: Ints  # [s], as are all
+    min_mwh: Floats
+    max_mwh: Floats
+    initial_mwh: Floats
+    final_mwh: Floats  # the least
+    charge_efficiency: Floats
+    discharge_efficiency: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +86,11 @@ class Inputs:
     unit: Ints  # [j], the curtailable unit that the input feeds, or -1
     forecast_mw: Floats  # [t, j]
     deviations: list[tuple[DSStructure, ...]]  # [t][j]
+    groups: tuple[Group, ...]
+
+    def curtailed_mw(self, t: int, p: Floats) -> Floats:
+        """[j], with the set points p [t, g]."""
+        return np.where(self.unit >= 0, self.forecast_mw[t] - p[t, self.unit], 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +119,7 @@ class Problem:
     load_mw: Floats  # [t]
     reserve_mw: Floats  # [t], the least spinning reserve whatever the load
     units: Units
+    storage: Storage
     inputs: Inputs
     branches: Branches
     losses: Losses
@@ -114,15 +136,17 @@ class Problem:
         """[t]: the surplus at the forecast."""
         return p.sum(axis=1) - self.demand_mw - self.losses.at(p)
 
-    def noise(self, t: int, p: Floats) -> Noise:
-        """The deviations that reach the grid: a curtailable unit never exceeds its set point in p [t, g]."""
+    def noise(self, t: int, p: Floats | None = None) -> Noise:
+        """The deviations; given set points p [t, g], those that reach the grid, as no renewable exceeds its own."""
         symbols = list(self.inputs.deviations[t])
-        for j in np.flatnonzero(self.inputs.unit >= 0):
-            x, curtailed = symbols[j], self.inputs.forecast_mw[t, j] - p[t, self.inputs.unit[j]]
-            ends = np.minimum(np.column_stack([x.low, x.high]) + curtailed, 0.0)
-            distinct, which = np.unique(ends, axis=0, return_inverse=True)
-            symbols[j] = DSStructure(distinct[:, 0], distinct[:, 1], np.bincount(which.ravel(), x.mass))
-        return Noise(tuple(symbols), self.options.dependence)
+        for j, curtailed in enumerate(() if p is None else self.inputs.curtailed_mw(t, p)):
+            if self.inputs.unit[j] >= 0:
+                x = symbols[j]
+                # As complex numbers, equal focal elements are quick to find.
+                ends = np.minimum(x.low + curtailed, 0.0) + 1j * np.minimum(x.high + curtailed, 0.0)
+                distinct, which = np.unique(ends, return_inverse=True)
+                symbols[j] = DSStructure(distinct.real, distinct.imag, np.bincount(which, x.mass))
+        return Noise(tuple(symbols), self.options.dependence, self.inputs.groups)
 
     def imbalance_forms(self, p: Floats) -> list[QuadraticForm]:
         """[t]: how the surplus, losses included, departs from its value at the forecast."""
@@ -135,16 +159,21 @@ class Problem:
     def spinning_need(self) -> list[DSStructure]:
         """[t]: the spinning reserve that the uncertain load calls for."""
         fraction, needs = self.options.reserve_fraction, []
-        for t, deviations in enumerate(self.inputs.deviations):
-            # Zero weights, not a shorter list: under "opposite" an input's place sets its direction.
-            weighted = [
-                x.affine(fraction * is_load) for x, is_load in zip(deviations, self.inputs.is_load, strict=True)
-            ]
-            terms = [x if x.support != (0.0, 0.0) else DSStructure(0.0, 0.0) for x in weighted]
-            need = total(terms, self.options.dependence).affine(1.0, fraction * self.load_mw[t])
+        flat = np.zeros((len(self.inputs.keys),) * 2)
+        for t, load_mw in enumerate(self.load_mw):
+            need = QuadraticForm(
+                self.noise(t), fraction * load_mw, np.where(self.inputs.is_load, fraction, 0.0), flat
+            ).to_ds()
             least = self.reserve_mw[t]
             needs.append(DSStructure(np.maximum(need.low, least), np.maximum(need.high, least), need.mass))
         return needs
+
+
+class ShadowPrices(NamedTuple):
+    """EUR per MWh, from a dispatch."""
+
+    energy: Floats  # [t], at the reference bus
+    branch: Floats  # [t, l]: a bus's price rises by the sum of these times its PTDF
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,3 +185,4 @@ class Solution:
     participation: Floats  # [t, g]
     reserve_up_mw: Floats  # [t]
     reserve_down_mw: Floats  # [t]
+    prices: ShadowPrices | None = None

@@ -1,5 +1,6 @@
 """Profiles in any accepted form, checked and brought to one: {(et, column): DataFrame[period x element]}."""
 
+import hashlib
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -23,7 +24,7 @@ _POWER = ("p_mw", "scaling", "in_service")
 _LIMITS = ("min_p_mw", "max_p_mw")
 SCHEDULED = {
     "load": _POWER,
-    "storage": _POWER,
+    "storage": (*_POWER, *_LIMITS),
     "sgen": (*_POWER, *_LIMITS),
     "gen": (*_POWER, *_LIMITS),
     "ext_grid": ("in_service", *_LIMITS),
@@ -78,6 +79,21 @@ class Horizon:
             values[:, self.net[et].index.get_indexer(frame.columns)] = frame.to_numpy(dtype=float)
         return values
 
+    def digest(self) -> str:
+        """Of the values in the tables and profiles, and of nothing that a library's version changes."""
+        tables = {name: table for name, table in self.net.items() if isinstance(table, pd.DataFrame) and len(table)}
+        tables |= {str(key): frame for key, frame in self.frames.items()}
+        texts = [
+            tables[name]
+            .drop(columns=["geo", "object"], errors="ignore")
+            .dropna(axis=1, how="all")
+            .sort_index(axis=1)
+            .to_csv(float_format="%.12g", lineterminator="\n")
+            for name in sorted(tables)
+            if not name.startswith(("res_", "_"))
+        ]
+        return hashlib.sha256("".join(texts).encode()).hexdigest()
+
     def has_profile(self, et: str, column: str, element: int) -> bool:
         return (et, column) in self.frames and element in self.frames[et, column].columns
 
@@ -103,7 +119,7 @@ def read_horizon(net: Net, profiles: Any, step_h: float | None, check_step: bool
         profiles = {("load", "p_mw"): spread_total_load(net, profiles, notes)}
     frames = {}
     for key, given in profiles.items():
-        frame = _checked_frame(net, key, given)
+        frame = checked_frame(net, key, given)
         if frame.shape[1] and _is_used(net, key, frame, notes):
             frames[key] = frame
     index = common_index(frames)
@@ -155,7 +171,7 @@ def base_load_mw(net: Net) -> float:
     return base
 
 
-def _checked_frame(net: Net, key: Any, given: Any) -> pd.DataFrame:
+def checked_frame(net: Net, key: Any, given: Any) -> pd.DataFrame:
     if not (isinstance(key, tuple) and len(key) == 2):
         raise InputError(f"The profile key {key!r} is no (table, column) pair. Write it like ('load', 'p_mw').")
     et, column = key

@@ -10,7 +10,7 @@ from pp_dsuc.arrays import Floats, Ints
 from pp_dsuc.evidence import DSStructure, QuadraticForm
 from pp_dsuc.evidence.boxes import quadratic_range
 from pp_dsuc.evidence.dependence import Boxes, product_boxes
-from pp_dsuc.evidence.quadratic import Noise
+from pp_dsuc.evidence.noise import Noise
 from pp_dsuc.model.problem import FuelCosts
 
 MOST_BOXES = 20_000
@@ -49,9 +49,10 @@ def fuel_range(fuel: FuelCosts, t: int, g: int, low: Floats, high: Floats) -> tu
 
 def _joint_boxes(noise: Noise) -> Boxes | None:
     random = sum(len(x) > 1 for x in noise.symbols)
-    if noise.aligned:
-        return noise.cover
-    if random > (1 if noise.dependence == "unknown" else 4):
+    if len(noise.blocks) == 1 and (block := noise.blocks[0][1]).kind in ("perfect", "opposite", "copula"):
+        low, high, mass = block.joint_boxes
+        return low[:, (order := np.argsort(noise.blocks[0][0]))], high[:, order], mass
+    if random > (4 if noise.kind == "independent" else 1):
         return None
     if math.prod(map(len, noise.symbols)) <= MOST_BOXES:
         return product_boxes(noise.symbols)

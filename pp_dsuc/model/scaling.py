@@ -1,5 +1,6 @@
 """Parameters that any study has: a scale for its load and one for its uncertainty."""
 
+from dataclasses import replace
 from numbers import Real
 
 import numpy as np
@@ -29,6 +30,14 @@ def apply_scales(net: Net, profiles: Frames | None, load_scale: float = 1, uncer
     for et in UNCERTAIN_TABLES if uncertainty_scale != 1 else ():
         for index, text in uncertain_cells(net, et).items():
             model = read_uncertainty(describe(net, et, index), text)
+            if (error := model.error) is not None:
+                set_uncertainty(
+                    net,
+                    index,
+                    et,
+                    replace(error, low=uncertainty_scale * error.low, high=uncertainty_scale * error.high),
+                )
+                continue
             scaled = [_stretched(x, uncertainty_scale) for x in model.structures]
             set_uncertainty(net, index, et, scaled if model.by_period else scaled[0], relative=model.relative)
 

@@ -35,9 +35,14 @@ class Schedule:
     commitment, participation
         Which units are on, and their shares of the response to an imbalance.
     p_mw
-        All generation: units, curtailable renewables, and the rest at its forecast.
+        All generation: units, curtailable renewables, storage (negative while it charges), and the
+        rest at its forecast.
     reserve_up_mw, reserve_down_mw
         What each unit holds for the response. A renewable's down reserve is what it can spill.
+    stored_mwh
+        The energy in each controllable storage at the end of each period.
+    prices
+        Nodal prices in EUR per MWh, with the columns (component, bus): "total", "energy", "loss", "congestion".
     periods
         System totals: load, losses, cost, and the imbalance and spinning reserve with their bounds.
     branches
@@ -66,6 +71,8 @@ class Schedule:
     participation: pd.DataFrame
     reserve_up_mw: pd.DataFrame
     reserve_down_mw: pd.DataFrame
+    stored_mwh: pd.DataFrame
+    prices: pd.DataFrame
     periods: pd.DataFrame
     branches: pd.DataFrame
     convergence: pd.DataFrame

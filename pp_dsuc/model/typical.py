@@ -22,7 +22,7 @@ WITHOUT_DATA = (
 
 def lacks_commitment_data(rows: list[UnitRow]) -> bool:
     times_and_ramps = [name for name in FIELDS if name.startswith(("min_", "ramp_"))]
-    return sum(not row.renewable for row in rows) > 1 and not any(
+    return sum(row.thermal for row in rows) > 1 and not any(
         name in row.data for row in rows for name in times_and_ramps
     )
 
@@ -32,7 +32,7 @@ def assume_typical_data(horizon: Horizon, rows: list[UnitRow]) -> None:
     for row in rows:
         (et, element), size = row.key, float(row.p_max[row.available].max())
         fuel = str(horizon.net[et].get("fuel", {}).get(element))
-        if row.renewable or row.stays_on or fuel in NOT_THERMAL or not 0 < size < UNLIMITED_MW:
+        if not row.thermal or row.stays_on or fuel in NOT_THERMAL or not 0 < size < UNLIMITED_MW:
             continue
         up, down, ramp, start = next(values for limit, values in CLASSES.items() if size <= limit)
         typical = {

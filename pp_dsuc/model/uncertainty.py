@@ -11,6 +11,7 @@ import scipy.stats
 from pp_dsuc.errors import InputError, did_you_mean
 from pp_dsuc.evidence import Distribution, DSStructure, Interval, Trapezoidal, Triangular, WeibullWind, to_ds
 from pp_dsuc.evidence.inputs import TAIL_MASS, Input, as_input
+from pp_dsuc.evidence.learning import ForecastError
 from pp_dsuc.evidence.structure import FOCAL_ELEMENTS
 from pp_dsuc.grid.elements import Net, describe, select
 from pp_dsuc.model.columns import write_cells
@@ -24,6 +25,7 @@ PARAMETRIC: dict[str, Any] = {
     "trapezoidal": Trapezoidal,
     "weibull_wind": WeibullWind,
 }
+LEARNED = "forecast_error"
 KINDS = (*PARAMETRIC, "distribution", "focal_elements")
 
 
@@ -33,6 +35,7 @@ class Uncertainty:
     by_period: bool
     relative: bool
     tail_mass: float  # cut from an unbounded distribution; 0 if there is none
+    error: ForecastError | None = None  # in place of the structures: a model that follows the profile
 
 
 def set_uncertainty(
@@ -52,7 +55,7 @@ def set_uncertainty(
         One index or several, in "load", "sgen", "gen" or "storage". Each is an input of its own.
     model
         An Interval, Triangular, Trapezoidal, WeibullWind, DSStructure, PBox, Distribution or
-        scipy.stats distribution; a list with one per period; or None to make the element certain.
+        scipy.stats distribution; a list with one per period; a learned model; or None to make the element certain.
     relative
         The model is a factor on the element's profile, so Interval(0.9, 1.1) means 10% either way.
         Otherwise it is the power in MW, and takes the place of the profile.
@@ -67,8 +70,13 @@ def set_uncertainty(
         place = describe(net, et, elements[0])
         try:
             _check_count(focal_elements)
-            if isinstance(model, list | tuple):
-                spec: Any = [_to_spec(as_input(each), focal_elements) for each in model]
+            if isinstance(model, ForecastError):
+                spec: Any = {
+                    "kind": LEARNED,
+                    **{name: np.asarray(value).tolist() for name, value in vars(model).items()},
+                }
+            elif isinstance(model, list | tuple):
+                spec = [_to_spec(as_input(each), focal_elements) for each in model]
             else:
                 spec = _to_spec(as_input(model), focal_elements)
         except InputError as error:
@@ -89,6 +97,12 @@ def read_uncertainty(place: str, text: str) -> Uncertainty:
     try:
         stored = json.loads(text)
         by_period = isinstance(stored["model"], list)
+        if not by_period and stored["model"].get("kind") == LEARNED:
+            if stored["relative"]:
+                raise InputError("a learned model follows the profile by itself. Leave `relative` out.")
+            return Uncertainty(
+                [], False, False, 0.0, ForecastError(**{k: v for k, v in stored["model"].items() if k != "kind"})
+            )
         models = [from_spec(spec) for spec in (stored["model"] if by_period else [stored["model"]])]
         _check_count(stored["focal_elements"])
         structures = [to_ds(model, stored["focal_elements"]) for model in models]
@@ -96,7 +110,7 @@ def read_uncertainty(place: str, text: str) -> Uncertainty:
         relative = stored["relative"]
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
-    except (ValueError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(f"{place}: its {COLUMN} column cannot be read. Set it with set_uncertainty.") from None
     if not structures:
         raise InputError(f"{place}: the list of uncertainty models is empty. Give one per period.")

@@ -64,6 +64,27 @@ def ceilings(problem: Problem, solution: Solution) -> Floats:
     return ceiling
 
 
+def stored_energy(problem: Problem, p: Floats) -> Floats:
+    """[t, s]: the MWh in each storage at the end of each period."""
+    storage, output = problem.storage, p[:, problem.storage.unit]
+    gained = np.where(output < 0, -output * storage.charge_efficiency, -output / storage.discharge_efficiency)
+    return storage.initial_mwh + problem.step_h * np.cumsum(gained, axis=0)
+
+
+def storage_violations(problem: Problem, solution: Solution) -> Iterator[Violation]:
+    """What is missing is given as the power that would make it up in one period."""
+    storage, energy = problem.storage, stored_energy(problem, solution.p_mw)
+    is_last = (np.arange(len(energy)) == len(energy) - 1)[:, None]
+    excess_mwh = {
+        "max_energy": energy - storage.max_mwh,
+        "min_energy": storage.min_mwh - energy,
+        "final_energy": (storage.final_mwh - energy) * is_last,
+    }
+    for name, excess in excess_mwh.items():
+        for t, s in np.argwhere(excess > SLACK_MW).tolist():
+            yield Violation(t, name, problem.units.keys[storage.unit[s]], float(excess[t, s] / problem.step_h))
+
+
 def unit_violations(problem: Problem, solution: Solution) -> Iterator[Violation]:
     units, ceiling = problem.units, ceilings(problem, solution)
     for t, before in enumerate(history(problem, solution)):
@@ -86,7 +107,7 @@ def unit_violations(problem: Problem, solution: Solution) -> Iterator[Violation]
             "min_down": starts & (before.hours < units.min_down_h - SLACK_H),
             "must_run": units.must_run & units.available[t] & ~on,
             "availability": on & ~units.available[t],
-            "participation": (share < 0) | ((share > 0) & (~on | units.renewable)),
+            "participation": (share < 0) | ((share > 0) & ~(on & units.thermal)),
             "not_a_number": ~np.isfinite(p + up + down),
         }
         for name, excess in excess_mw.items():
@@ -95,6 +116,6 @@ def unit_violations(problem: Problem, solution: Solution) -> Iterator[Violation]
         for name, mask in broken.items():
             for g in np.flatnonzero(mask):
                 yield Violation(t, name, units.keys[g], np.nan)
-        responding = problem.responds and (on & ~units.renewable).any()
+        responding = problem.responds and (on & units.thermal).any()
         if abs(share.sum() - responding) > 1e-6:
             yield Violation(t, "participation", SYSTEM, np.nan)

@@ -29,6 +29,10 @@ class UnitRow:
     p_max: Floats
 
     @property
+    def thermal(self) -> bool:
+        return not self.renewable and self.key[0] != "storage"
+
+    @property
     def stays_on(self) -> bool:
         """An ext_grid does, unless its data says that it can be switched."""
         switched = any(name in self.data for name in SWITCHING) or self.data.get("must_run") is False
@@ -54,9 +58,9 @@ def find_units(horizon: Horizon) -> list[UnitRow]:
                 found.append(UnitRow(key, place, data, renewable, available[:, position], *limits))
             elif data.keys() - {"curtailable"}:
                 ignored.append(key)
-    for et in ("load", "storage"):
-        if passive := [(et, int(index)) for index in net[et].index[flag(net[et], "controllable", False)]]:
-            horizon.notes.append(f"{describe_all(net, passive)}: controllable, but kept at p_mw or its profile.")
+    if passive := [("load", int(index)) for index in net.load.index[flag(net.load, "controllable", False)]]:
+        horizon.notes.append(f"{describe_all(net, passive)}: controllable, but kept at p_mw or its profile.")
+    found += _storage_rows(horizon)
     if ignored:
         horizon.notes.append(
             f"{describe_all(net, ignored)}: not controllable, so kept at p_mw despite the commitment data."
@@ -69,6 +73,21 @@ def find_units(horizon: Horizon) -> list[UnitRow]:
             "Set controllable=False to keep it."
         )
     return found
+
+
+def _storage_rows(horizon: Horizon) -> list[UnitRow]:
+    """As units, whose output is pandapower's p_mw with the other sign."""
+    net, available, rows = horizon.net, in_service(horizon, "storage"), []
+    least, most = -horizon.values("storage", "max_p_mw"), -horizon.values("storage", "min_p_mw")
+    for position in np.flatnonzero(flag(net.storage, "controllable", False) & available.any(axis=0)):
+        key, low, high = ("storage", int(net.storage.index[position])), least[:, position], most[:, position]
+        if not ((low <= 0) & (high >= 0) & np.isfinite(high - low)).all() or key[1] in uncertain_cells(net, "storage"):
+            raise InputError(
+                f"{describe(net, *key)} is controllable, so it needs a max_p_mw of 0 or more for charging, a min_p_mw "
+                "of 0 or less for discharging, and no uncertainty. Set those, or set controllable=False."
+            )
+        rows.append(UnitRow(key, describe(net, *key), {"must_run": True}, False, available[:, position], low, high))
+    return rows
 
 
 def _is_renewable(place: str, et: str, data: dict[str, Any], has_forecast: bool, uncertain: bool) -> bool:
@@ -112,6 +131,7 @@ def build_units(
     limits = np.array([_limits(horizon, row, forecast.get(row.key), lowest[row.key], ample) for row in rows])
     p_min, p_max = np.ascontiguousarray(limits.reshape(len(rows), 2, len(horizon)).transpose(1, 2, 0))
     renewable = np.array([row.renewable for row in rows], dtype=bool)
+    thermal = np.array([row.thermal for row in rows], dtype=bool)
     must_run = np.array([_must_run(row) for row in rows], dtype=bool)
     ramp_up, ramp_down = (field(f"ramp_{way}_mw_per_h", np.inf) * horizon.step_h for way in ("up", "down"))
     startup, shutdown = field("startup_ramp_mw", np.nan), field("shutdown_ramp_mw", np.nan)
@@ -132,17 +152,19 @@ def build_units(
         count=np.ones(len(rows), dtype=np.int64),
         must_run=must_run,
         renewable=renewable,
+        thermal=thermal,
+        held_on=np.zeros(len(rows), dtype=bool),
         min_up_h=field("min_up_h", 0.0),
         min_down_h=np.where(must_run, 0.0, field("min_down_h", 0.0)),
         ramp_up_mw=ramp_up,
         ramp_down_mw=ramp_down,
-        max_reserve_mw=np.where(renewable, 0.0, field("max_reserve_mw", np.inf)),
+        max_reserve_mw=np.where(thermal, field("max_reserve_mw", np.inf), 0.0),
         initial_status_h=field("initial_status_h", np.nan),
         initial_p_mw=np.array([_initial_output(row, p_min[0, g]) for g, row in enumerate(rows)]),
         shutdown_cost=field("shutdown_cost_eur", 0.0),
         tier_hours=tier_hours,
         tier_cost=tier_cost,
-        fuel=read_fuel_costs(horizon, keys, renewable, field("no_load_cost_eur", 0.0)),
+        fuel=read_fuel_costs(horizon, keys, ~thermal, field("no_load_cost_eur", 0.0)),
     )
 
 

@@ -12,6 +12,7 @@ from pp_dsuc.io.folders import read_summary, write_atomically
 from pp_dsuc.io.saved import REPORT, load_ac_check, load_schedule
 from pp_dsuc.io.sweep_folder import SweepFolder, as_table
 from pp_dsuc.model.assemble import element_name
+from pp_dsuc.model.prices import COMPONENTS
 from pp_dsuc.model.schedule import Schedule
 from pp_dsuc.report import plots, sweep_wording, wording
 from pp_dsuc.report.html import Page, Picture, picture, table
@@ -44,6 +45,7 @@ def write_schedule_report(folder: Path, schedule: Schedule, ac: AcCheck | None) 
             *wording.cost_lines(schedule),
             f"{units} units over {periods} periods of {schedule.options['step_h']:g} h, "
             f"with {_starts(schedule).sum()} starts.",
+            *wording.price_lines(schedule),
         ],
         "What is tightest": wording.weakest_beliefs(schedule) + wording.tightest_branch(schedule),
         "AC check": [] if ac is None else wording.ac_lines(ac),
@@ -66,6 +68,7 @@ def write_schedule_report(folder: Path, schedule: Schedule, ac: AcCheck | None) 
             if simulation is None
             else [table("Sampled constraints", simulation.constraints.sort_values("belief", kind="stable"))]
         ),
+        table("Prices by bus, EUR/MWh", _price_totals(schedule)),
         table("Outages", schedule.outages),
         table("Options", pd.DataFrame(schedule.options.items(), columns=["option", "value"])),
     ]
@@ -110,6 +113,11 @@ def _schedule_pictures(schedule: Schedule, ac: AcCheck | None, simulation: Simul
                 lambda ax: plots.line_loading(schedule, ax),
             )
         )
+    if not schedule.prices.empty:
+        caption = "The cost of one more MWh of load, with the commitment fixed."
+        pictures.append(picture("Nodal prices", caption, lambda ax: plots.prices(schedule, ax)))
+    if not schedule.stored_mwh.empty:
+        pictures.append(picture("Storage", "At the end of each period.", lambda ax: plots.storage(schedule, ax)))
     if ac is not None:
         pictures.append(picture("Losses", "The slack makes up the difference.", lambda ax: plots.losses(ac, ax)))
     if len(schedule.convergence):
@@ -137,6 +145,14 @@ def _unit_totals(schedule: Schedule) -> pd.DataFrame:
         "mean_down_reserve_mw": schedule.reserve_down_mw.mean(),
     }
     return pd.DataFrame(totals).sort_values("energy_mwh", ascending=False).reset_index()
+
+
+def _price_totals(schedule: Schedule) -> pd.DataFrame:
+    if (prices := schedule.prices).empty:
+        return pd.DataFrame()
+    totals = {f"mean_{component}": prices[component].mean() for component in COMPONENTS}
+    totals |= {"lowest": prices["total"].min(), "highest": prices["total"].max()}
+    return pd.DataFrame(totals).round(2).add(0.0).sort_values("mean_total", ascending=False).reset_index()
 
 
 def write_sweep_report(folder: SweepFolder) -> Path:

@@ -166,6 +166,29 @@ def losses(ac: AcCheck, ax: Axes | None = None) -> Axes:
     return _legend(ax)
 
 
+def prices(schedule: Schedule, ax: Axes | None = None) -> Axes:
+    """The price of energy, and the range of the nodal prices that losses and congestion make of it."""
+    if schedule.prices.empty:
+        raise InputError('This schedule has no prices. They come with balance="reserve" and the default variant.')
+    total, edges = schedule.prices["total"], np.arange(len(schedule.prices) + 1) - 0.5
+    ax = _period_axes(ax, total.index, "Price (EUR/MWh)")
+    low, high = total.min(axis=1), total.max(axis=1)
+    ax.stairs(high, edges, baseline=low, fill=True, color=BLUE, alpha=0.3, label="All buses")
+    ax.stairs(schedule.prices["energy"].median(axis=1), edges, baseline=None, color=INK, linewidth=1.5, label="Energy")
+    ax.use_sticky_edges = False
+    return _legend(ax)
+
+
+def storage(schedule: Schedule, ax: Axes | None = None) -> Axes:
+    """The energy in the largest storages at the end of each period."""
+    stored = schedule.stored_mwh
+    ax = _period_axes(ax, stored.index, "Stored energy (MWh)")
+    for key, colour in zip(stored.max().sort_values(ascending=False).index, COLOURS[:6], strict=False):
+        ax.plot(np.arange(len(stored)) + 0.5, stored[key], color=colour, label=_unit_label(schedule, key))
+    ax.set_ylim(bottom=0)
+    return _legend(ax)
+
+
 def convergence(schedules: Schedule | Mapping[Any, Schedule], ax: Axes | None = None, value: str = "cost_eur") -> Axes:
     """The best wolf's `value`, "cost_eur" or "tcv", as the search itself estimated it."""
     ax = _axes(ax, "Iteration", _value_label(value, ("cost_eur", "tcv")) + ", search's estimate")

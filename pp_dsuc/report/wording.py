@@ -7,6 +7,7 @@ import pandas as pd
 
 from pp_dsuc.model.schedule import Schedule
 from pp_dsuc.validation.ac import FORECAST, AcCheck
+from pp_dsuc.validation.replay import Replay
 from pp_dsuc.validation.sampling import Simulation
 
 CONSTRAINTS = {
@@ -197,3 +198,21 @@ def _finding_lines(findings: pd.DataFrame, index: pd.Index) -> list[str]:
                 f"limit {number.format(worst.limit)}."
             )
     return lines
+
+
+def replay_line(result: Replay) -> str:
+    return (
+        f"Against the actuals, reserve falls short in {result.shortfall_hours:g} h and {result.uncovered_mwh:,.1f} MWh "
+        f"are not covered; {result.spill_mwh:,.1f} MWh are spilled, and the cost is {result.cost_eur:,.2f} EUR."
+    )
+
+
+def price_lines(schedule: Schedule) -> list[str]:
+    if schedule.prices.empty:
+        return []
+    total = schedule.prices["total"].stack()
+    (period, bus), congested = total.idxmax(), (schedule.prices["congestion"].abs().max(axis=1) > 0.005).sum()
+    return [
+        f"Nodal prices run from {total.min():,.2f} to {total.max():,.2f} EUR/MWh, the highest at bus {bus} in period "
+        f"{period_label(period)}. Congestion shapes them in {congested} of {len(schedule.prices)} periods."
+    ]

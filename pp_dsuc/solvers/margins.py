@@ -46,7 +46,10 @@ class Margins:
         self._drift = np.zeros(problem.inputs.forecast_mw.shape) if drift is None else drift
         options = problem.options
         self._forms = self._make_forms(p)
-        self._curved = [curvature_range(form.quadratic, *form.noise.cover[:2]) for form in self._forms]
+        self._raw = [problem.noise(t) for t in range(len(p))]
+        self._curved = [
+            curvature_range(form.quadratic, *raw.hull) for form, raw in zip(self._forms, self._raw, strict=True)
+        ]
         self._known_needs: dict[tuple[int, bytes], float] = {}
         self.shortfall, self.surplus = zip(*(self._edges(t, p) for t in range(len(p))), strict=True)
         self.spinning_need = [need._right for need in problem.spinning_need]
@@ -136,36 +139,33 @@ class Margins:
             return np.zeros((len(self.up), 2))
         return np.array([self._best_window(*edges) for edges in zip(self.shortfall, self.surplus, strict=True)])
 
-    def loaded_limits(self, t: int, flows: Floats, response: Floats, share: float = 1.0) -> tuple[Ints, Floats, Floats]:
+    def loaded_limits(
+        self, t: int, flows: Floats, response: Floats, curtailed: Floats, share: float = 1.0
+    ) -> tuple[Ints, Floats, Floats]:
         """The limits that some outcome takes beyond this share of their rating, with their room and response.
 
         `flows` and `response` are by branch. Room is [limit, side], up to the full rating.
         """
         branches = self.problem.branches
-        swing = np.maximum(self.worst_flow(t, np.arange(len(flows)), response), 0.0)
+        swing = np.maximum(self.worst_flow(t, np.arange(len(flows)), response, curtailed), 0.0)
         limits = branches.reachable(t, flows - swing[:, 1], flows + swing[:, 0], share)
         rating, response = branches.ratings(limits)[t, :, None], branches.rows(response, limits)
         room = rating - branches.rows(flows, limits)[:, None] * SIDES
-        loaded = (self.worst_flow(t, limits, response) > room - (1 - share) * rating).any(axis=1)
+        loaded = (self.worst_flow(t, limits, response, curtailed) > room - (1 - share) * rating).any(axis=1)
         return limits[loaded], room[loaded], response[loaded]
 
-    def worst_flow(self, t: int, branches: Ints, response: Floats) -> Floats:
-        """[branch, side]: how far any outcome can move each flow, given PTDF row x participation."""
-        form = self._forms[t]
-        low, high, _ = form.noise.cover
-        linear = self._per_input(branches) - response[:, None] * form.linear
-        centre, reach = linear @ (low + high).T / 2, np.abs(linear) @ (high - low).T / 2
-        sides = [
-            (side * centre + reach + (-side * response[:, None] * self._curved[t][:, None]).max(axis=0)).max(axis=1)
-            for side in SIDES
-        ]
-        return np.column_stack(sides) + self.pad_mw
+    def worst_flow(self, t: int, limits: Ints, response: Floats, curtailed: Floats) -> Floats:
+        """[limit, side]: how far any outcome can move each flow, given PTDF row x participation and curtailment."""
+        linear = self._per_input(limits) - response[:, None] * self._forms[t].linear
+        least, most = self._raw[t].linear_range(linear, curtailed, np.where(self.problem.inputs.unit >= 0, 0.0, np.inf))
+        by_loss = -response * self._curved[t][:, None]
+        return np.column_stack([most + by_loss.max(axis=0), -least - by_loss.min(axis=0)]) + self.pad_mw
 
-    def flow(self, t: int, branches: Ints, response: Floats) -> Floats:
-        """[branch, side]: the same at the network's belief threshold."""
-        margin, threshold = self.worst_flow(t, branches, response), self.problem.options.belief_network
+    def flow(self, t: int, limits: Ints, response: Floats, curtailed: Floats) -> Floats:
+        """[limit, side]: the same at the network's belief threshold. Below 1 it keeps the margins' own curtailment."""
+        margin, threshold = self.worst_flow(t, limits, response, curtailed), self.problem.options.belief_network
         if threshold < 1 and self.problem.inputs.keys:
-            for row, (k, share) in enumerate(zip(branches, response, strict=True)):
+            for row, (k, share) in enumerate(zip(limits, response, strict=True)):
                 margin[row] = np.minimum(margin[row], self._quantile_flow(t, k, share) + self.pad_mw)
         return margin
 
@@ -188,7 +188,7 @@ class Margins:
 def hold_reserve(margins: Margins, on: Bools, p: Floats, weights: Floats) -> Solution:
     """Scales the weights into participation factors, and holds as much of the needed reserve as fits."""
     problem, units = margins.problem, margins.problem.units
-    responding = on & ~units.renewable & problem.responds
+    responding = on & units.thermal & problem.responds
     share = np.where(responding & (weights > 1e-9), weights, 0.0)
     by_range = responding * (np.minimum(units.p_max - units.p_min, units.max_reserve_mw) + 1e-9)
     share = np.where(share.any(axis=1, keepdims=True), share, by_range)

@@ -1,17 +1,16 @@
 """Margins that no dispatch can undercut, so that a model built on them proves a bound."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from pp_dsuc.arrays import Floats, Ints
 from pp_dsuc.evidence import DSStructure, QuadraticForm
-from pp_dsuc.evidence.boxes import curvature_range
 from pp_dsuc.evidence.dependence import negated_left
-from pp_dsuc.evidence.edge import Edge
-from pp_dsuc.evidence.quadratic import Noise
+from pp_dsuc.evidence.edge import EXACT_PAIRS, Edge
 from pp_dsuc.model.problem import Problem
-from pp_dsuc.solvers.margins import Margins, margins_move, uncurtailed
+from pp_dsuc.solvers.margins import SIDES, Margins, margins_move, uncurtailed
 
 RESPONSE_POINTS = 25
 # Of a sum's spread: more than the lattice adds in rounding outward, which differs from one dispatch to the next.
@@ -61,26 +60,32 @@ class RelaxedMargins(Margins):
             for x, k in zip(form.noise.symbols, stretch * ~too_steep, strict=True)
         ]
         linear = QuadraticForm(
-            Noise(tuple(symbols), form.noise.dependence), 0.0, form.linear, 0 * form.quadratic
+            replace(form.noise, symbols=tuple(symbols)), 0.0, form.linear, 0 * form.quadratic
         ).to_ds()
-        curved = (toward * curvature_range(form.quadratic, *form.noise.cover[:2])).max()
-        rounding = ROUNDING * np.ptp(linear.support) * (sum(len(x) > 1 for x in symbols) > 2 or len(linear) > 40_000)
+        curved = (toward * self._curved[t]).max()
+        moves = self._drift[t].any() or form.quadratic.any()
+        on_lattice = moves and (sum(len(x) > 1 for x in symbols) > 2 or math.prod(map(len, symbols)) > EXACT_PAIRS)
+        rounding = ROUNDING * np.ptp(linear.support) * on_lattice
         return linear.affine(1.0, toward * (curved + rounding + (self._drift[t] * too_steep) @ self._reach(t)))
 
-    def worst_flow(self, t: int, branches: Ints, response: Floats) -> Floats:
-        """Without the loss's curvature and the renewables' failure, and less what these and the drift can take off."""
-        form, inputs = self._forms[t], self.problem.inputs
-        certain, reach = inputs.unit < 0, self._reach(t)
-        low, high, _ = form.noise.cover
-        linear = (self._per_input(branches) - response[:, None] * form.linear) * certain
-        centre, spread = linear @ (low + high).T / 2, np.abs(linear) @ (high - low).T / 2
-        worst = np.column_stack([(spread + centre).max(axis=1), (spread - centre).max(axis=1)])
-        return worst - self._allowance(t, branches, reach * ~certain * form.noise.aligned)[:, None]
+    def worst_flow(self, t: int, limits: Ints, response: Floats, curtailed: Floats) -> Floats:
+        """Convex in the response and the curtailment, and less what the drift and the curvature can take off."""
+        form, raw, fed = self._forms[t], self._raw[t], self.problem.inputs.unit >= 0
+        per_input, per_unit = self._per_input(limits), self._per_unit(limits)[:, self.problem.units.thermal]
+        linear = per_input - response[:, None] * form.linear
+        least, most = raw.linear_range(linear * ~fed)
+        worst = np.column_stack([most, -least])
+        for column, side in enumerate(SIDES if fed.any() and not raw.aligned else ()):
+            # A failure's effect is coefficient x (loss - curtailment). Curtailment gets the best coefficient there is.
+            extremes = (per_unit.min(axis=1, initial=0.0), per_unit.max(axis=1, initial=0.0))
+            best = np.max([side * (each[:, None] * form.linear - per_input) for each in extremes], axis=0).clip(0)
+            worst[:, column] += np.maximum(side * linear * raw.hull[0] - best * np.maximum(curtailed, 0), 0.0) @ fed
+        return worst - self._allowance(t, limits, self._reach(t) * fed * raw.aligned)[:, None]
 
-    def flow(self, t: int, branches: Ints, response: Floats) -> Floats:
+    def flow(self, t: int, limits: Ints, response: Floats, curtailed: Floats) -> Floats:
         if self.problem.options.belief_network == 1:
-            return self.worst_flow(t, branches, response)
-        return np.array([self._least_over_responses(t, k) for k in branches.tolist()]).reshape(-1, 2)
+            return self.worst_flow(t, limits, response, curtailed)
+        return np.array([self._least_over_responses(t, k) for k in limits.tolist()]).reshape(-1, 2)
 
     def _least_over_responses(self, t: int, k: int) -> Floats:
         """Below a belief of 1 a margin is not convex, so only its least value is safe."""

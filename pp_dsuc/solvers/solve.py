@@ -1,5 +1,7 @@
 """The two solvers, as sequences of the steps that they share."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pp_dsuc.model.evaluator import Evaluation, Result
@@ -63,8 +65,15 @@ def _hybrid(search: Search, clock: Clock, report: Report) -> None:
 
 
 def _pack_alone(search: Search, clock: Clock, report: Report) -> None:
-    """The paper's variants take nothing from the relaxation but its bound."""
+    """The paper's variants take nothing from linear models but the bound, the prices and the use of storage."""
     _hunt(search, clock.part(0.7), report)
+    found, problem = search.best, search.problem
+    assert found is not None
+    exact = redispatch(search.margins, found.solution.on, found.solution.p_mw, [], search.clock)
+    if len(problem.storage.unit):  # which the pack leaves idle
+        search.keep(exact)
+    elif exact is not None:
+        found.solution = replace(found.solution, prices=exact.solution.prices)
     search.bound_by_relaxation()
 
 

@@ -33,6 +33,7 @@ def read_timing(problem: Problem) -> Timing:
     lowest_before = units.initial_p_mw - t * np.minimum(units.ramp_down_mw, 1e12)
     too_high = lowest_before > units.shutdown_mw[np.maximum(t[:, 0] - 1, 0)] + SLACK_MW / 10
     held_on = (status > 0) & ((t < count(units.min_up_h - hours_before)) | too_high)
+    held_on[0] |= units.held_on
     held_off = (status < 0) & (t < count(units.min_down_h - hours_before))
     # Such a unit gains nothing by stopping, and on it supports the voltage.
     idles_free = (units.p_min == 0) & (units.fuel.per_hour(0 * units.p_min) <= 0) & units.available

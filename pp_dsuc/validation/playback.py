@@ -8,7 +8,8 @@ import pandas as pd
 
 from pp_dsuc.grid.elements import Key, Net
 from pp_dsuc.grid.topology import read_topology, slack_elements
-from pp_dsuc.model.build import read_inputs
+from pp_dsuc.model.injections import SIGN
+from pp_dsuc.model.inputs import read_inputs
 from pp_dsuc.model.profiles import Horizon
 from pp_dsuc.model.schedule import Schedule
 
@@ -81,7 +82,7 @@ class Playback:
             if key in schedule.commitment.columns:
                 self._set(key, "in_service", schedule.commitment[key].to_numpy())
             if key[0] != "ext_grid":
-                self._set(key, "p_mw", self.p_mw[key].to_numpy())
+                self._set(key, "p_mw", SIGN[key[0]] * self.p_mw[key].to_numpy())
                 if (self.values(key, "scaling", 1.0) != 1).any():
                     self._set(key, "scaling", np.ones(len(self.horizon)))
 
@@ -90,7 +91,7 @@ class Playback:
         topology = read_topology(net)
         members: dict[int, list[Key]] = {}
         for key in dict.fromkeys([*slack_elements(net), *self._schedule.reserve_up_mw.columns]):
-            if (node := topology.node_of_bus.at[_bus(net, key)]) >= 0:
+            if key[0] != "storage" and (node := topology.node_of_bus.at[_bus(net, key)]) >= 0:
                 members.setdefault(int(topology.island[node]), []).append(key)
         for keys in members.values():
             self._place_slack(keys, topology.node_of_bus)

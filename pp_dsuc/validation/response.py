@@ -15,7 +15,7 @@ class Response:
         self._problem, self._solution, self._t = problem, solution, t
         inputs, losses, count, p = problem.inputs, problem.losses, problem.shape[1], solution.p_mw[t]
         self._fed = inputs.unit >= 0
-        curtailed = np.where(self._fed, inputs.forecast_mw[t] - p[inputs.unit], 0.0)
+        curtailed = inputs.curtailed_mw(t, solution.p_mw)
         # [sample, j]: what reaches the grid
         self.deviations = np.where(self._fed, np.minimum(deviations + curtailed, 0.0), deviations)
         self.sensitivities = inputs.sign - losses.gradient(solution.p_mw)[t, count:]

@@ -10,7 +10,6 @@ from scipy.stats import binom
 
 from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.errors import InputError
-from pp_dsuc.evidence.quadratic import Noise
 from pp_dsuc.evidence.sampling import Draws, coupled_ranks, draw
 from pp_dsuc.model.assemble import element_name, outage_label
 from pp_dsuc.model.evaluator import Evaluation
@@ -92,7 +91,7 @@ def simulate(schedule: Schedule, samples: int = 10_000, seed: int = 0, ac_sample
         evaluation = Evaluation(problem, solution)
         checks = {(each.period, each.constraint, each.key, each.outage): each for each in evaluation.checks}
         for t, transition in enumerate(transition_costs(problem, solution)):
-            draws = draw(Noise(problem.inputs.deviations[t], problem.options.dependence), samples, rng)
+            draws = draw(problem.noise(t), samples, rng)
             at_points, deviations[:, t] = Response(problem, solution, t, draws.point), draws.point[:ac_samples]
             costs[t] += transition + at_points.running_cost_eur
             for constraint, key, outage, *held in _tallies(evaluation, t, draws, at_points):

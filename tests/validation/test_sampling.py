@@ -9,7 +9,7 @@ from scipy import stats
 
 import pp_dsuc as uc
 from pp_dsuc.evidence import to_ds
-from pp_dsuc.evidence.quadratic import Noise
+from pp_dsuc.evidence.noise import Noise
 from pp_dsuc.evidence.sampling import draw
 from pp_dsuc.model.evaluator import Evaluation
 

@@ -50,7 +50,10 @@ class Case:
 
 
 def read_case(path: Path) -> Case:
-    fields = _read_mat(path) if path.suffix.lower() == ".mat" else read_variables(path)
+    return case_from_fields(path, _read_mat(path) if path.suffix.lower() == ".mat" else read_variables(path))
+
+
+def case_from_fields(path: Path, fields: dict[str, Any]) -> Case:
     for name in ("baseMVA", "bus", "gen", "branch"):
         if name not in fields:
             raise InputError(f"{path} has no {name}, so it is no complete MATPOWER case. Add mpc.{name}.")

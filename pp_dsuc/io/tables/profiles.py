@@ -61,7 +61,27 @@ def read_total_load(path: Path, conventions: Conventions) -> Profile:
 
 
 def read_profile(path: Path, net: Net, et: str, column: str, conventions: Conventions) -> Profile:
-    """Columns are headed by the elements' indices or names."""
+    return _profile(*_element_columns(path, net, et, column, conventions), [])
+
+
+def read_history(path: Path, net: Net, et: str, conventions: Conventions) -> pd.DataFrame:
+    """Past power by time. Rows and values may be missing."""
+    table, times, columns = _element_columns(path, net, et, "p_mw", conventions, blanks=True)
+    if not isinstance(index := read_periods(table, times), pd.DatetimeIndex):
+        raise InputError(f"{path} has no dates. Give it a time column with values such as 2026-01-31 14:00.")
+    if index.has_duplicates:
+        table.fail(
+            int(index.duplicated().argmax()),
+            times[0],
+            "this time occurs twice. Keep one row, or state `timezone` under [files] if the clocks went back.",
+        )
+    return pd.DataFrame(columns, index).sort_index()
+
+
+def _element_columns(
+    path: Path, net: Net, et: str, column: str, conventions: Conventions, blanks: bool = False
+) -> tuple[Table, list[int], dict[int, Floats]]:
+    """The table, its time columns, and the others, which are headed by the elements' indices or names."""
     names = set(net[et]["name"].dropna().astype(str).str.strip().str.lower()) if "name" in net[et] else set()
     table = read_table(
         path, f"{et}.{column}", conventions, lambda label: is_time_heading(label) or label.lower() in names
@@ -86,22 +106,22 @@ def read_profile(path: Path, net: Net, et: str, column: str, conventions: Conven
             columns[element] = np.array(table.flags(place), dtype=float)
         else:
             columns[element] = (
-                _megawatts(table, place)
+                _megawatts(table, place, blanks)
                 if bare != label and column.endswith("_mw")
-                else table.numbers(place, suffix="MW")
+                else table.numbers(place, blanks, "MW")
             )
     if not columns:
         raise InputError(f"{path} has no column for an element. Head each column with an index or a name of net.{et}.")
-    return _profile(table, times, columns, [])
+    return table, times, columns
 
 
-def _megawatts(table: Table, place: int) -> Floats:
+def _megawatts(table: Table, place: int, blanks: bool = False) -> Floats:
     words = key_of(table.header[place].replace("p.u", "pu").replace("%", " percent")).split("_")
     if other := OTHER_UNITS.intersection(words):
         raise InputError(f"{table.path}: the column {table.header[place]!r} is in {other.pop()}. Give power in MW.")
     found = _POWER_UNIT.search(table.header[place]) or _POWER_UNIT.search(table.title)
     unit = f"{(found[1] or '').lower()}w" if found else "mw"
-    return table.numbers(place, suffix=unit[:-1].upper().replace("K", "k") + "W") * TO_MW[unit]
+    return table.numbers(place, blanks, unit[:-1].upper().replace("K", "k") + "W") * TO_MW[unit]
 
 
 def _profile(table: Table, times: list[int], columns: dict[int, Floats], notes: list[str]) -> Profile:

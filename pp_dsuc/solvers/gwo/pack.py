@@ -20,7 +20,7 @@ MOST_GENES = 200_000_000  # about 3.4 GB
 
 
 class Pack:
-    def __init__(self, margins: Margins, executor: Executor, threads: int) -> None:
+    def __init__(self, margins: Margins, executor: Executor, threads: int, plan: Floats | None = None) -> None:
         self.problem = problem = margins.problem
         self._executor = executor
         if (fitting := MOST_GENES // problem.units.p_max.size) < problem.options.wolves:
@@ -29,7 +29,7 @@ class Pack:
             )
         self.wolves = Wolves.empty(problem.options.wolves, problem.shape)
         self.leaders = Wolves.empty(3, problem.shape)
-        self._fleet = fleet_table(problem)
+        self._fleet = fleet_table(problem, plan)
         self._scratch = [Scratch.empty(problem.shape) for _ in range(threads)]
         self._bounds = np.linspace(0, problem.options.wolves, threads + 1).astype(int).tolist()
         self._watched = set[int]()
@@ -97,7 +97,9 @@ class Pack:
         for on, p, share in zip(*self.leaders[:3], strict=True):
             flows, responses = branches.flows(p * on), share @ branches.per_unit.T
             for t in range(len(flows) if branches.keys else 0):
-                limits, room, _ = self.margins.loaded_limits(t, flows[t], responses[t], WATCH_ABOVE)
+                limits, room, _ = self.margins.loaded_limits(
+                    t, flows[t], responses[t], 0 * self.problem.inputs.sign, WATCH_ABOVE
+                )
                 self._watched.update(limits[np.argsort(room.min(axis=1))[:MOST_PER_PERIOD]].tolist())
         return len(self._watched) > before
 

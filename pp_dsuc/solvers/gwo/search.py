@@ -37,7 +37,7 @@ def hunt(search: Search, clock: Clock, report: Report) -> None:
     threads = min(options.threads or _cores(), max(options.wolves // 8, 1))
     report("Starting the pack (the first run compiles it)", 0.0)
     with ThreadPoolExecutor(threads) as executor:
-        pack = Pack(search.margins, executor, threads)
+        pack = Pack(search.margins, executor, threads, None if search.best is None else search.best.solution.p_mw)
         pack.watch(search.congested)
         pack.advance(Step(SCATTER, 0.0, variant.priority_start, options.seed, 0))
         if search.root is not None:

@@ -34,7 +34,7 @@ class Fleet(NamedTuple):
     ramp_up_mw: Floats
     ramp_down_mw: Floats
     max_reserve_mw: Floats
-    renewable: Bools
+    renewable: Bools  # or storage
     c0: Floats
     c1: Floats
     c2: Floats
@@ -72,12 +72,16 @@ class Limits(NamedTuple):
     margin_mw: Floats  # [t, l, side, point] over that range
 
 
-def fleet_table(problem: Problem) -> Fleet:
+def fleet_table(problem: Problem, plan: Floats | None) -> Fleet:
+    """Storage is held to its output in `plan` [t, g], or stays idle."""
     units, timing = problem.units, read_timing(problem)
     capacity = np.maximum(units.p_max, 0.0).sum(axis=0)
     full_load = (units.fuel.per_hour(units.p_max) * units.available).sum(axis=0)
     average = np.divide(full_load, capacity, out=np.full(len(capacity), np.inf), where=capacity > 0)
     arrays = {**vars(units), **vars(units.fuel), **vars(timing), "order": np.argsort(average, kind="stable")}
+    arrays["renewable"], stores = ~units.thermal, ~units.thermal & ~units.renewable
+    for name in ("p_min", "p_max"):
+        arrays[name] = np.where(stores, 0.0 if plan is None else plan, arrays[name])
     return Fleet(
         float(problem.step_h),
         problem.options.reserve_within_ramps,
@@ -120,7 +124,12 @@ def limits_table(margins: Margins, watched: Ints) -> Limits:
     moving = per_unit * (problem.responds and bool(problem.inputs.keys))
     response = np.column_stack([moving.min(axis=1), moving.max(axis=1)])
     points = np.linspace(response[:, 0], response[:, 1], RESPONSE_POINTS if moving.any() else 1)
-    margin = np.array([[margins.flow(t, watched, point) for point in points] for t in range(problem.shape[0])])
+    margin = np.array(
+        [
+            [margins.flow(t, watched, point, problem.inputs.curtailed_mw(t, problem.units.p_max)) for point in points]
+            for t in range(problem.shape[0])
+        ]
+    )
     return Limits(
         threshold=float(problem.options.belief_network),
         per_unit=per_unit,

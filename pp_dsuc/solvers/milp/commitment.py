@@ -60,7 +60,7 @@ def _add_variables(model: LinearModel, problem: Problem, timing: Timing) -> Unit
         start=model.add_variables(possible & could_be_off, 0.0, count, units.tier_cost.max(axis=1)),
         stop=model.add_variables(could_be_on & ~timing.forced_on, 0.0, count, units.shutdown_cost),
         p=model.add_variables(possible, 0.0, np.maximum(high - low, 0.0) * count, fuel.c1 * step_h),
-        room=model.add_variables(possible & ~units.renewable) if problem.options.reserve_within_ramps else None,
+        room=model.add_variables(possible & units.thermal) if problem.options.reserve_within_ramps else None,
     )
     # The column holds the output above the minimum, which saves a row for each.
     model.measure_from(columns.p, columns.on, low)

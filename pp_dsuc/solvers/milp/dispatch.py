@@ -6,7 +6,7 @@ import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats, Ints
 from pp_dsuc.model.evaluator import Evaluation
-from pp_dsuc.model.problem import Problem, Solution
+from pp_dsuc.model.problem import Problem, ShadowPrices, Solution
 from pp_dsuc.solvers.clock import Clock
 from pp_dsuc.solvers.margins import Margins, margins_move, uncurtailed
 from pp_dsuc.solvers.milp.flows import Cut
@@ -21,6 +21,7 @@ FIRST_PAD_MW = 1e-3
 LOSS_ERROR_MW = 1e-6
 COST_TOLERANCE = 1e-9
 SEGMENTS = 8
+PRICING_MW = 0.05
 PATIENCE = 25  # rounds after which windows only shrink
 
 
@@ -78,7 +79,17 @@ class Dispatch:
             if lossy:
                 self._price = self.system.energy_prices
                 self.system.linearise(p, reach)
-        return solution
+        return (
+            solution if solution is None or not problem.responds else replace(solution, prices=self._prices(p, clock))
+        )
+
+    def _prices(self, p: Floats, clock: Clock) -> ShadowPrices | None:
+        """From one more solve with the windows opened a little, so that none of them sets a price."""
+        if self._problem.losses.quadratic.any() or self._bend.any():
+            low, high = np.clip([p - PRICING_MW, p + PRICING_MW], self._low, self._high)
+            self._place_windows(low, high, p)
+            self.system.linearise(p, PRICING_MW)
+        return self.system.shadow_prices() if self._model.solve(clock) else None
 
     def _place_windows(self, low: Floats, high: Floats, centre: Floats) -> None:
         width = ((high - low) / SEGMENTS)[..., None]
@@ -96,7 +107,9 @@ class Dispatch:
         for _ in range(MOST_SOLVES):
             if not self._model.solve(clock):
                 return False
-            if not (self.system.flows.refine() or self.system.reserves.refine()):
+            if not (
+                self.system.flows.refine() or self.system.reserves.refine() or self.system.stores.refine(self._around)
+            ):
                 break
         return True
 
@@ -104,7 +117,7 @@ class Dispatch:
         """Returns the columns for up reserve, if the ramps limit that too."""
         units, model, p, low, high = self._problem.units, self._model, self._p, self._low, self._high
         within = self._problem.options.reserve_within_ramps
-        room = model.add_variables(on & ~units.renewable & within)
+        room = model.add_variables(on & units.thermal & within)
         model.add_rows(room != ABSENT, (1.0, p), (1.0, room), upper=high)
         # Limits that move faster than the ramp leave no choice, and the evaluator reports the breach.
         rise = np.maximum(units.ramp_up_mw, low[1:] - high[:-1])

@@ -83,13 +83,22 @@ class Formulation:
             refined = True
         return (not self.proves and self.system.reserves.refine(pin=point.is_integral)) or refined
 
-    def complete(self, clock: Clock, on: Floats, starts: Floats | None = None) -> Point | None:
-        """The best that this commitment allows."""
+    def complete(
+        self, clock: Clock, on: Floats, starts: Floats | None = None, hint: Floats | None = None
+    ) -> Point | None:
+        """The best that this commitment allows. Storage takes its direction from the output `hint` where in doubt."""
         if starts is not None:
             self.model.set_bounds(self._counted_starts, starts, starts)
         point = self.solve(clock, on, on)
+        while point is not None and self.system.stores.refine(hint):
+            point = self.solve(clock, on, on)
+        self.system.stores.release()
         self.model.set_bounds(self._counted_starts, 0.0, self.problem.units.count)
         return point
+
+    def redo(self, clock: Clock, point: Point) -> Point | None:
+        """The same decisions, in the model as it is now."""
+        return self.complete(clock, point.on.round(), point.starts.round(), point.p)
 
     def anticipate_flows(self, *points: Point | None) -> None:
         for point in filter(None, points):
@@ -100,8 +109,8 @@ class Formulation:
     ) -> tuple[Point | None, Outcome]:
         """Branch and bound over the `free` statuses, the others as in `around`. `strict` forbids any slack."""
         start = None
-        if around is not None and around.is_integral and self.complete(clock, around.on.round(), around.starts.round()):
-            start = self.model.values
+        if around is not None and around.is_integral and self.redo(clock, around):
+            start = self.system.stores.made_integral(self.model.values)
         if free is None or around is None:
             self._bound_status(None, None)
         else:
@@ -109,7 +118,7 @@ class Formulation:
                 np.where(free, self.lowest, around.on.round()), np.where(free, self.highest, around.on.round())
             )
         self.model.allow_slack(not strict)
-        integers = np.array([self.columns.on, self._counted_starts])
+        integers = np.hstack([self.columns.on, self._counted_starts, self.system.stores.discharging])
         outcome = branch_and_bound(
             self.model, integers, clock, start, self._overloads if free is None else None, **options
         )

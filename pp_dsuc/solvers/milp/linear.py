@@ -69,7 +69,10 @@ class LinearModel:
         entries = []
         for coefficients, columns in terms:
             shape = (*mask.shape, *columns.shape[mask.ndim :])
-            value, column = (np.broadcast_to(each, shape)[mask].reshape(count, -1) for each in (coefficients, columns))
+            width = int(np.prod(shape[mask.ndim :]))
+            value, column = (
+                np.broadcast_to(each, shape)[mask].reshape(count, width) for each in (coefficients, columns)
+            )
             row, place = np.nonzero((column != ABSENT) & (value != 0))
             entries.append((value[row, place].astype(float), row, column[row, place]))
         value, row, column = map(np.concatenate, zip(*entries, strict=True))

@@ -70,7 +70,7 @@ def _mergeable(problem: Problem) -> Bools:
     free &= np.minimum(units.ramp_up_mw, units.ramp_down_mw) >= span
     free &= ~(units.initial_p_mw > units.p_max.max(axis=0)) & ~(units.initial_p_mw < units.p_min.min(axis=0))
     convex = (fuel.c2 >= 0).all(axis=0) & (fuel.kink_slope >= 0).all(axis=1)
-    return free & convex & units.available.all(axis=0) & ~units.renewable & (not problem.options.reserve_largest_unit)
+    return free & convex & units.available.all(axis=0) & units.thermal & (not problem.options.reserve_largest_unit)
 
 
 def _signature(problem: Problem, timing: Timing, g: int) -> bytes:
@@ -108,6 +108,7 @@ def _reduced(problem: Problem, groups: list[list[int]]) -> Problem:
     return replace(
         problem,
         units=units,
+        storage=replace(problem.storage, unit=np.searchsorted(kept, problem.storage.unit)),
         inputs=replace(inputs, unit=np.where(inputs.unit >= 0, np.searchsorted(kept, inputs.unit), -1)),
         branches=replace(problem.branches, per_unit=problem.branches.per_unit[:, kept]),
         losses=replace(losses, quadratic=losses.quadratic[np.ix_(columns, columns)], linear=losses.linear[:, columns]),

@@ -50,7 +50,7 @@ class Neighbourhoods:
         self.formulation.system.linearise(p)
         self.root = self.formulation.solve(clock) or self.root
         if self.best is not None:
-            self.best = self.formulation.complete(clock, self.best.on.round(), self.best.starts.round()) or self.best
+            self.best = self.formulation.redo(clock, self.best) or self.best
 
     def dive(self, clock: Clock) -> None:
         self.offer(self._dive(clock, self.root, self.formulation.lowest, self.formulation.highest))
@@ -123,7 +123,7 @@ class Neighbourhoods:
             )
             if found is None or (self.best is not None and not _beats(found, self.best)):
                 break
-            checked = f.complete(clock, found.on.round(), found.starts.round())
+            checked = f.redo(clock, found)
             improved |= self.offer(checked)
             if checked is None or checked.objective <= found.objective + gap * abs(found.objective):
                 break

@@ -22,7 +22,7 @@ class Reserves:
         self._model, self._margins, self._on, self._p, self._penalty = model, margins, on, p, penalty
         self._room = room
         self._units = units = margins.problem.units
-        self._responding = (p != ABSENT) & ~units.renewable
+        self._responding = (p != ABSENT) & units.thermal
         self._open_up = (margins.up > 0) & margins.curtailment_helps
         self._open_down = (margins.down > 0) & (units.renewable & (units.p_max > units.p_min)).any(axis=1)
         self._tangents = np.zeros(len(p), dtype=int)

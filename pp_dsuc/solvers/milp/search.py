@@ -141,7 +141,7 @@ class Search:
                 break
             overloads = proof.system.flows.refine()
             refined = proof.refine(found)
-            near.offer(near.formulation.complete(self.clock, found.on.round(), found.starts.round()))
+            near.offer(near.formulation.redo(self.clock, found))
             self.dispatch()
             if not overloads and not (refined and (self._exact or self.bound - before > 0.05 * (cost - self.bound))):
                 break
@@ -201,7 +201,7 @@ class Search:
         self.margins = unpadded
         if self._near is not None:
             self._near.formulation.system.overstate_losses(pad_mw)
-            self._near.offer(self._near.formulation.complete(self.clock, point.on.round(), point.starts.round()))
+            self._near.offer(self._near.formulation.redo(self.clock, point))
 
     def _sweep(self, near: Neighbourhoods) -> None:
         gap = self.problem.options.gap
@@ -227,7 +227,7 @@ class Search:
                 if found is None:
                     break
                 overloads = f.system.flows.refine()
-                checked = f.complete(self.clock, found.on.round(), found.starts.round())
+                checked = f.redo(self.clock, found)
                 near.offer(checked)
                 if checked is None or not (overloads or self._enough(checked.objective) > found.objective):
                     return

@@ -4,12 +4,13 @@ import numpy as np
 
 from pp_dsuc.arrays import Floats, Ints
 from pp_dsuc.evidence.boxes import curvature_range
-from pp_dsuc.model.problem import Problem, Solution
+from pp_dsuc.model.problem import Problem, ShadowPrices, Solution
 from pp_dsuc.solvers.margins import Margins, hold_reserve
 from pp_dsuc.solvers.milp.curvature import LossCurvature
 from pp_dsuc.solvers.milp.flows import FlowCuts
 from pp_dsuc.solvers.milp.linear import LinearModel, Term
 from pp_dsuc.solvers.milp.reserves import Reserves
+from pp_dsuc.solvers.milp.storage import Stores
 
 # Prices of a missing MW, as multiples of the dearest marginal cost. The balance gives way last.
 OVERLOAD_PRICE, RESERVE_PRICE, BALANCE_PRICE = 1e3, 1e4, 1e5
@@ -43,6 +44,7 @@ class System:
         self.curvature.centre(around)
         self._add_balance(around)
         self.reserves = Reserves(model, margins, on, p, room, RESERVE_PRICE * self.dearest_price)
+        self.stores = Stores(model, self.problem, p, BALANCE_PRICE * self.dearest_price / 2)
         self.flows = FlowCuts(model, margins, p, self.reserves.share, OVERLOAD_PRICE * self.dearest_price)
 
     def linearise(self, p: Floats, reach: Floats | float = np.inf) -> None:
@@ -72,6 +74,11 @@ class System:
     def energy_prices(self) -> Floats:
         """[t]: what a MW more at the reference bus costs in the last solution, short of any penalty."""
         return np.clip(self.model.duals(self._balance), 0.0, self.dearest_price)
+
+    def shadow_prices(self) -> ShadowPrices:
+        return ShadowPrices(
+            *(each / self.problem.step_h for each in (self.model.duals(self._balance), self.flows.shadow_prices()))
+        )
 
     def solution(self) -> Solution:
         units, on = self.problem.units, self.model.value(self.on) > 0.5

@@ -1,0 +1,139 @@
+"""Uncertain quantities together with the dependence between them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from pp_dsuc.arrays import Floats, Ints
+from pp_dsuc.errors import InputError
+from pp_dsuc.evidence.dependence import Boxes, Dependence, aligned_boxes, check_dependence
+from pp_dsuc.evidence.edge import RESOLUTION
+from pp_dsuc.evidence.structure import DSStructure
+
+COPULA_POINTS = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """Symbols that move together, by a named dependence or by the correlation matrix of a Gaussian copula."""
+
+    members: Ints
+    dependence: Dependence | Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """`dependence` holds among the symbols that are in no group. Groups are independent of them and of each other."""
+
+    symbols: tuple[DSStructure, ...]
+    dependence: Dependence | Floats = "independent"
+    groups: tuple[Group, ...] = ()
+
+    def __post_init__(self) -> None:
+        if isinstance(self.dependence, str):
+            check_dependence(self.dependence)
+
+    def __len__(self) -> int:
+        return len(self.symbols)
+
+    @property
+    def kind(self) -> str:
+        """A named dependence, "copula" or "groups"."""
+        return "groups" if self.groups else self.dependence if isinstance(self.dependence, str) else "copula"
+
+    @property
+    def aligned(self) -> bool:
+        """Whether some symbols cannot be at their ends all at once."""
+        return any(block.kind in ("perfect", "opposite") and len(block) > 0 for _, block in self.blocks)
+
+    @cached_property
+    def blocks(self) -> list[tuple[Ints, Noise]]:
+        """The independent parts, each with the places of its symbols."""
+        if not self.groups:
+            return [(np.arange(len(self)), self)]
+        rest = np.setdiff1d(np.arange(len(self)), np.concatenate([group.members for group in self.groups]))
+        parts = [*self.groups, Group(rest, self.dependence)]
+        return [
+            (each.members, Noise(tuple(self.symbols[j] for j in each.members), each.dependence))
+            for each in parts
+            if len(each.members)
+        ]
+
+    @cached_property
+    def hull(self) -> tuple[Floats, Floats]:
+        """Each symbol's least and greatest value."""
+        low, high = np.array([x.support for x in self.symbols]).reshape(-1, 2).T
+        return low, high
+
+    @cached_property
+    def cover(self) -> Boxes:
+        """For one block: few boxes that hold every joint value that the dependence allows."""
+        if self.aligned and not self.groups:
+            return aligned_boxes(self.symbols, self.kind == "opposite")
+        return self.hull[0][None], self.hull[1][None], np.ones(1)
+
+    @cached_property
+    def joint_boxes(self) -> Boxes:
+        """For a perfect, opposite or copula block: its joint focal elements. A copula's are a fixed sample."""
+        if isinstance(self.dependence, str):
+            return self.cover
+        levels = copula_levels(self.dependence, _normal_points(len(self)))
+        low, high = np.array([x.quantile(level) for x, level in zip(self.symbols, levels.T, strict=True)]).transpose(
+            1, 2, 0
+        )
+        # The hull comes along with next to no mass, so that a belief of 1 does not rest on the sample.
+        mass = np.append(np.full(len(low), 1 / len(low)), RESOLUTION / 10)
+        return np.vstack([low, self.hull[0]]), np.vstack([high, self.hull[1]]), mass
+
+    def linear_range(
+        self, linear: Floats, shift: Floats | float = 0.0, ceiling: Floats | float = np.inf
+    ) -> tuple[Floats, Floats]:
+        """[row]: the least and the greatest of linear [row, symbol] . min(symbols + shift, ceiling)."""
+        least, most = np.zeros(len(linear)), np.zeros(len(linear))
+        shifts, ceilings = np.full(len(self), shift), np.full(len(self), ceiling)
+        for places, block in self.blocks:
+            low, high = (np.minimum(end + shifts[places], ceilings[places]) for end in block.cover[:2])
+            middle, spread = linear[:, places] @ (low + high).T / 2, np.abs(linear[:, places]) @ (high - low).T / 2
+            least, most = least + (middle - spread).min(axis=1), most + (middle + spread).max(axis=1)
+        return least, most
+
+
+def copula_levels(correlation: Floats, normal: Floats) -> Floats:
+    """Independent normal values [sample, symbol] as the correlated levels of a Gaussian copula."""
+    from scipy.special import ndtr
+
+    values, vectors = np.linalg.eigh(correlation)
+    return ndtr(normal @ (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T)
+
+
+def checked_correlation(matrix: object, size: int) -> Floats:
+    try:
+        values = np.array(matrix, dtype=float)
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if values.shape != (size, size) or not np.isfinite(values).all():
+        raise InputError(f"The correlation is no {size} x {size} matrix of numbers. Give a row and a column per input.")
+    flaws = {
+        "its diagonal is not all 1. Divide a covariance by the standard deviations": np.abs(np.diag(values) - 1).max(),
+        "it is not symmetric. Give each pair one value": np.abs(values - values.T).max(),
+        "it has an entry beyond -1 or 1. Give shares, not percent": np.abs(values).max() - 1,
+        "no inputs can be correlated so (it has a negative eigenvalue). Estimate all pairs from the same hours": (
+            -np.linalg.eigvalsh((values + values.T) / 2)[0]
+        ),
+    }
+    for flaw, size_of_flaw in flaws.items():
+        if size_of_flaw > 1e-6:
+            raise InputError(f"That is no correlation matrix: {flaw}.")
+    return (values + values.T) / 2
+
+
+@cache
+def _normal_points(dimensions: int) -> Floats:
+    """Sobol points, whose error is well below that of as many random ones."""
+    from scipy.special import ndtri
+    from scipy.stats import qmc
+
+    return ndtri(qmc.Sobol(dimensions, seed=np.random.default_rng(0)).random(COPULA_POINTS).clip(1e-12, 1 - 1e-12))

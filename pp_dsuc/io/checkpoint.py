@@ -1,0 +1,53 @@
+"""The finished windows of a rolling run, a line each, so that it can resume."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+from pp_dsuc.errors import InputError
+from pp_dsuc.io.folders import check_version, write_atomically
+from pp_dsuc.model.problem import ShadowPrices, Solution
+
+KIND = "pp_dsuc checkpoint"
+FORMAT_VERSION = 1
+
+
+class Checkpoint:
+    """With no path, nothing is kept."""
+
+    def __init__(self, path: Path | None, digest: str) -> None:
+        self._path, self.windows = path, dict[tuple[int, int], Solution]()
+        if path is None:
+            return
+        if not path.exists():
+            write_atomically(path, json.dumps({"format": KIND, "format_version": FORMAT_VERSION, "digest": digest}))
+        heading, *records = map(_parsed, path.read_bytes().split(b"\n") if path.is_file() else [b""])
+        if heading.get("format") != KIND:
+            raise InputError(f"{path} is no checkpoint of ours, and is left alone. Name another file.")
+        check_version(path, heading, FORMAT_VERSION)
+        if heading.get("digest") != digest:
+            raise InputError(
+                f"{path} is the checkpoint of another study or of other options. Delete it to start afresh."
+            )
+        for record in filter(None, records):
+            prices = record["prices"] and ShadowPrices(*(np.array(each, dtype=float) for each in record["prices"]))
+            arrays = {name: np.array(values) for name, values in record["solution"].items()}
+            self.windows[record["island"], record["start"]] = Solution(**arrays, prices=prices)
+
+    def add(self, island: int, start: int, solution: Solution) -> None:
+        self.windows[island, start] = solution
+        if self._path is not None:
+            arrays = {name: values.tolist() for name, values in vars(solution).items() if name != "prices"}
+            prices = solution.prices and [each.tolist() for each in solution.prices]
+            with self._path.open("a", encoding="utf-8") as file:
+                file.write("\n" + json.dumps({"island": island, "start": start, "solution": arrays, "prices": prices}))
+
+
+def _parsed(line: bytes) -> dict:
+    """Empty for a line that an interruption cut short."""
+    try:
+        value = json.loads(line)
+    except ValueError:
+        return {}
+    return value if isinstance(value, dict) else {}

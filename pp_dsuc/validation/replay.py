@@ -1,0 +1,117 @@
+"""A schedule against what really happened."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_dsuc.errors import InputError
+from pp_dsuc.evidence import Interval
+from pp_dsuc.grid.elements import describe
+from pp_dsuc.model.controllers import snapshot
+from pp_dsuc.model.history import averaged_to
+from pp_dsuc.model.injections import multiplier
+from pp_dsuc.model.problem import SLACK_MW, Problem, Solution
+from pp_dsuc.model.profiles import Horizon, checked_frame
+from pp_dsuc.model.restore import restore
+from pp_dsuc.model.schedule import Schedule
+from pp_dsuc.model.uncertainty import UNCERTAIN_TABLES, set_uncertainty, uncertain_cells
+from pp_dsuc.model.unit_rules import transition_costs
+from pp_dsuc.validation.response import Response
+from pp_dsuc.validation.timeseries import check_schedule
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Replay:
+    """
+    Attributes
+    ----------
+    periods
+        The `imbalance_mw`; the `shortfall_mw` and `surplus_mw` that reserve and spill left uncovered; the `spill_mw`
+        of all that renewables could have given and did not; the `max_loading_percent` of the DC flows; and `cost_eur`.
+    shortfall_hours
+        In which the shortfall exceeded the tolerance.
+    uncovered_mwh, spill_mwh, cost_eur
+        The totals. The cost includes starts, stops and the charge on uncovered imbalance.
+    """
+
+    periods: pd.DataFrame
+    shortfall_hours: float
+    uncovered_mwh: float
+    spill_mwh: float
+    cost_eur: float
+
+    def __repr__(self) -> str:
+        return (
+            f"<Replay: short in {self.shortfall_hours:g} h by {self.uncovered_mwh:,.1f} MWh, "
+            f"{self.spill_mwh:,.1f} MWh spilled, {self.cost_eur:,.2f} EUR>"
+        )
+
+
+def replay(schedule: Schedule, actuals: dict[tuple[str, str], pd.DataFrame]) -> Replay:
+    """Applies the units' response to the actual power of loads and renewables.
+
+    Parameters
+    ----------
+    actuals
+        {("sgen", "p_mw"): DataFrame, ...} like profiles. With a time index they may be finer or longer than the
+        schedule. Elements that are left out are at their forecast.
+    """
+    check_schedule(schedule)
+    if not isinstance(actuals, dict) or not actuals:
+        raise InputError("There are no actuals. Give them like profiles: {('sgen', 'p_mw'): DataFrame}.")
+    net, index, step_h = snapshot(schedule.net), schedule.p_mw.index, schedule.options["step_h"]
+    horizon, actual_mw = Horizon(net, schedule.profiles, index, step_h), {}
+    for key, given in actuals.items():
+        if key not in [(et, "p_mw") for et in UNCERTAIN_TABLES]:
+            raise InputError(f"Actuals {key!r} cannot be replayed. Give the p_mw of {', '.join(UNCERTAIN_TABLES)}.")
+        frame, et = checked_frame(net, key, _for_periods(key, given, index)), key[0]
+        for element, values in frame.items():
+            if (et, element) in schedule.commitment or (et, element) in schedule.stored_mwh:
+                raise InputError(f"{describe(net, et, element)} is scheduled, so its output is no input. Leave it out.")
+            if element not in uncertain_cells(net, et):  # an input with no spread, to carry the deviation
+                set_uncertainty(net, element, et, Interval(1, 1), relative=True)
+            actual_mw[et, element] = values.to_numpy() * multiplier(horizon, et)[:, net[et].index.get_loc(element)]
+    parts = [_replay_island(problem, solution, actual_mw) for problem, solution in restore(replace(schedule, net=net))]
+    periods = sum(parts[1:], parts[0]).set_axis(index)
+    periods["max_loading_percent"] = np.max([each.max_loading_percent for each in parts], axis=0)
+    short = np.any([each.shortfall_mw > schedule.options["tolerance_mw"] + SLACK_MW for each in parts], axis=0)
+    totals = (short.sum(), periods.shortfall_mw.sum(), periods.spill_mw.sum())
+    return Replay(periods, *(float(each * step_h) for each in totals), float(periods.cost_eur.sum()))  # type: ignore[call-arg]
+
+
+def _for_periods(key: tuple[str, str], given: Any, index: pd.Index) -> Any:
+    if not isinstance(given, pd.DataFrame):
+        return given
+    if isinstance(given.index, pd.DatetimeIndex) and isinstance(index, pd.DatetimeIndex):
+        if (given.index.tz is None) != (index.tz is None):
+            raise InputError(
+                f"Of the actuals {key} and the schedule, only one has a time zone. Give both one, or neither."
+            )
+        return averaged_to(given.sort_index(), index)
+    if len(given) != len(index):
+        raise InputError(f"Actuals {key} have {len(given)} rows for {len(index)} periods. Give one row per period.")
+    return given.set_axis(index)
+
+
+def _replay_island(problem: Problem, solution: Solution, actual_mw: dict[Any, np.ndarray]) -> pd.DataFrame:
+    inputs, units, rows = problem.inputs, problem.units, []
+    actual, available = inputs.forecast_mw.copy(), units.p_max * units.renewable
+    for j, key in enumerate(inputs.keys):
+        actual[:, j] = actual_mw.get(key, actual[:, j])
+    available[:, inputs.unit[inputs.unit >= 0]] = actual[:, inputs.unit >= 0]
+    for t, transition in enumerate(transition_costs(problem, solution)):
+        response = Response(problem, solution, t, (actual[t] - inputs.forecast_mw[t])[None])
+        flows = response.flows(np.arange(len(problem.branches.keys)))[0]
+        rows.append(
+            {
+                "imbalance_mw": response.imbalance_mw[0],
+                "shortfall_mw": response.shortfall_mw[0],
+                "surplus_mw": response.surplus_mw[0],
+                "spill_mw": (available[t] - response.p_mw[0]) @ units.renewable,
+                "max_loading_percent": 100 * (np.abs(flows) / problem.branches.rating_mw[t]).max(initial=0.0),
+                "cost_eur": transition + response.running_cost_eur[0],
+            }
+        )
+    return pd.DataFrame(rows)

@@ -1,0 +1,82 @@
+import numpy as np
+import pandapower as pp
+import pytest
+from builders import one_bus, problem_of, run, triangle, unit
+from scipy import stats
+
+import pp_dsuc as uc
+
+SOLVERS = [{"solver": "milp"}, {}, {"variant": "enhanced"}]
+
+
+def with_farms(net, buses):
+    for index in pp.create_sgens(net, buses, 20.0):
+        uc.set_uncertainty(net, index, "sgen", stats.norm(20, 3), focal_elements=200)
+    return net
+
+
+@pytest.mark.parametrize("options", SOLVERS, ids=str)
+@pytest.mark.parametrize(
+    ("dependence", "correlation"),
+    [("independent", 0), ("perfect", 1), ("opposite", -1), ([[1, 0.6], [0.6, 1]], 0.6), ([[1, -0.5], [-0.5, 1]], -0.5)],
+)
+def test_the_reserve_is_the_normal_quantile_of_a_group_and_a_third_farm(dependence, correlation, options):
+    net = with_farms(one_bus(unit(0, 200, 10)), [0, 0, 0])
+    uc.set_dependence(net, [0, 2], "sgen", dependence)
+    schedule = run(net, [120], losses="none", belief_balance=0.95, **options)
+    exact = stats.norm.ppf(0.95) * 3 * np.sqrt(3 + 2 * correlation)
+    assert schedule.tcv == 0
+    assert 0.99 * exact < -schedule.periods.imbalance_low_mw.iloc[0] < 1.1 * exact
+    sampled = uc.simulate(schedule, 100_000)
+    assert sampled.ok
+    assert 0.03 < sampled.shortfall_rate < 0.052
+    assert any("sampling error" in note for note in schedule.notes) == (not isinstance(dependence, str))
+
+
+@pytest.mark.parametrize("options", SOLVERS, ids=str)
+def test_a_line_keeps_the_margin_of_correlated_farms(options):
+    def cheap_mw(correlation):
+        net = with_farms(triangle(rating_mw=50), [2, 2])
+        uc.set_dependence(net, [0, 1], "sgen", [[1, correlation], [correlation, 1]])
+        schedule = run(net, [140], losses="none", belief_network=0.9, **options)
+        assert (schedule.tcv, uc.simulate(schedule, 50_000).ok) == (0, True)
+        return schedule.p_mw["gen", 0].iloc[0]
+
+    assert cheap_mw(0.9) < cheap_mw(-0.9) - 3
+
+
+def test_unknown_dependence_in_a_group_covers_every_other():
+    net, needed = with_farms(one_bus(unit(0, 200, 10)), [0, 0, 0]), []
+    for dependence in ("unknown", "perfect", "independent", [[1, 0.9], [0.9, 1]]):
+        uc.set_dependence(net, [0, 1], "sgen", dependence)
+        needed.append(-run(net, [120], solver="milp").periods.imbalance_low_mw.iloc[0])
+    assert needed[0] > max(needed[1:])
+
+
+def test_a_group_survives_reindexing_and_the_loss_of_a_member():
+    net = with_farms(one_bus(unit(0, 200, 10)), [0, 0, 0])
+    uc.set_dependence(net, [2, 0, 1], "sgen", [[1, 0.2, 0.7], [0.2, 1, 0.4], [0.7, 0.4, 1]])
+    pp.reindex_elements(net, "sgen", [30, 20, 10])
+    net.sgen = net.sgen.drop(30)
+    (group,) = problem_of(net, [120]).inputs.groups
+    assert group.dependence.tolist() == [[1, 0.7], [0.7, 1]]
+    uc.set_dependence(net, [10, 20], "sgen", None)
+    assert not problem_of(net, [120]).inputs.groups
+
+
+@pytest.mark.parametrize(
+    "matrix",
+    [
+        [[1, 0.9, -0.9], [0.9, 1, 0.9], [-0.9, 0.9, 1]],
+        [[1, 0.2, 0], [0.5, 1, 0], [0, 0, 1]],
+        4 * np.eye(3),
+        np.full((3, 3), np.nan),
+        np.eye(2),
+        0.5,
+    ],
+)
+def test_what_is_no_correlation_matrix_is_refused(matrix):
+    net = with_farms(one_bus(unit(0, 200, 10)), [0, 0, 0])
+    with pytest.raises(uc.InputError, match="correlation matrix"):
+        uc.set_dependence(net, [0, 1, 2], "sgen", matrix)
+    assert "dependence_group" not in net.sgen

@@ -1,0 +1,39 @@
+import numpy as np
+import pandapower as pp
+import pandapower.networks as pn
+import pytest
+from builders import run, triangle
+
+import pp_dsuc as uc
+
+
+@pytest.mark.parametrize("solver", ["milp", "gwo"])
+@pytest.mark.parametrize("case", ["case5", "case30"])
+def test_prices_equal_those_of_rundcopp_under_congestion(case, solver):
+    net = getattr(pn, case)()
+    net.line["max_loading_percent"] = 100.0 if case == "case5" else 73.0
+    net.sgen["controllable"] = True
+    for et in ("gen", "ext_grid"):
+        net[et]["vm_pu"] = 1.0
+        uc.set_unit(net, net[et].index, et, must_run=True)
+    schedule = run(net, [net.load.p_mw.sum()], solver=solver, losses="none", tolerance_mw=0)
+    pp.rundcopp(net)
+    prices = schedule.prices.iloc[0].unstack("component")
+    assert np.ptp(net.res_bus.lam_p) > 0.1
+    assert prices.total.tolist() == pytest.approx(net.res_bus.lam_p.tolist(), abs=0.005)
+    assert (prices.energy.nunique(), prices.loss.any()) == (1, False)
+
+
+@pytest.mark.parametrize("step_h", [1, 0.25])
+def test_with_losses_a_price_is_the_cost_of_more_load(step_h):
+    def solved(bus, more_mw):
+        net = triangle(rating_mw=55)
+        pp.create_load(net, bus, more_mw)
+        profiles = {("load", "p_mw"): net.load[["p_mw"]].T.reset_index(drop=True)}
+        return run(net, profiles, solver="milp", tolerance_mw=0, step_h=step_h, gap=0)
+
+    prices = solved(0, 0.0).prices.iloc[0].unstack("component")
+    slopes = [(solved(bus, 0.5).cost_eur - solved(bus, -0.5).cost_eur) / step_h for bus in range(3)]
+    assert prices.total.tolist() == pytest.approx(slopes, abs=0.05)
+    assert (prices.energy + prices.loss + prices.congestion).tolist() == pytest.approx(prices.total.tolist())
+    assert prices.loss[2] > 0.1 and prices.congestion[2] > 10
