@@ -56,7 +56,7 @@ def test_unknown_dependence_in_a_group_covers_every_other():
 def test_a_group_survives_reindexing_and_the_loss_of_a_member():
     net = with_farms(one_bus(unit(0, 200, 10)), [0, 0, 0])
     uc.set_dependence(net, [2, 0, 1], "sgen", [[1, 0.2, 0.7], [0.2, 1, 0.4], [0.7, 0.4, 1]])
-    pp.reindex_elements(net, "sgen", [30, 20, 10])
+    pp.toolbox.reindex_elements(net, "sgen", [30, 20, 10])
     net.sgen = net.sgen.drop(30)
     (group,) = problem_of(net, [120]).inputs.groups
     assert group.dependence.tolist() == [[1, 0.7], [0.7, 1]]
@@ -77,6 +77,6 @@ def test_a_group_survives_reindexing_and_the_loss_of_a_member():
 )
 def test_what_is_no_correlation_matrix_is_refused(matrix):
     net = with_farms(one_bus(unit(0, 200, 10)), [0, 0, 0])
-    with pytest.raises(uc.InputError, match="correlation matrix"):
+    with pytest.raises(uc.InputError, match="correlation.* matrix"):
         uc.set_dependence(net, [0, 1, 2], "sgen", matrix)
     assert "dependence_group" not in net.sgen

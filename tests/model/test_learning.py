@@ -52,8 +52,9 @@ def test_the_error_follows_the_forecast_level_and_stays_in_range():
 
 @pytest.mark.parametrize("correlation", [-0.5, 0.0, 0.8])
 def test_the_correlation_is_learned(correlation):
-    learned = uc.learn_uncertainty(*history(3000, correlation), 100)
-    assert learned.correlation.at["North", "South"] == pytest.approx(correlation, abs=0.05)
+    forecast, actual = history(3000, correlation)
+    learned = uc.learn_uncertainty(forecast, actual, 100)
+    assert learned.correlation.to_numpy() == pytest.approx((actual - forecast).corr().to_numpy(), abs=0.01)
 
 
 def test_gaps_are_counted_and_finer_actuals_averaged():

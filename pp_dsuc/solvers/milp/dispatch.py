@@ -84,12 +84,18 @@ class Dispatch:
         )
 
     def _prices(self, p: Floats, clock: Clock) -> ShadowPrices | None:
-        """From one more solve with the windows opened a little, so that none of them sets a price."""
-        if self._problem.losses.quadratic.any() or self._bend.any():
-            low, high = np.clip([p - PRICING_MW, p + PRICING_MW], self._low, self._high)
-            self._place_windows(low, high, p)
-            self.system.linearise(p, PRICING_MW)
-        return self.system.shadow_prices() if self._model.solve(clock) else None
+        """With the windows opened a little, so that none of them sets a price."""
+        lossy = self._problem.losses.quadratic.any()
+        # Without losses the first solve finds the optimum to a segment, and so a narrower window still holds it.
+        for reach in (PRICING_MW,) if lossy or not self._bend.any() else (PRICING_MW, PRICING_MW / 4):
+            if lossy or self._bend.any():
+                low, high = np.clip([p - reach, p + reach], self._low, self._high)
+                self._place_windows(low, high, p)
+                self.system.linearise(p, reach)
+            if not self._model.solve(clock):
+                return None
+            p = self._model.value(self._p)
+        return self.system.shadow_prices()
 
     def _place_windows(self, low: Floats, high: Floats, centre: Floats) -> None:
         width = ((high - low) / SEGMENTS)[..., None]
