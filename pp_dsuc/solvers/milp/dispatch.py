@@ -138,11 +138,18 @@ def first_margins(problem: Problem, p: Floats) -> Margins:
     return Margins(problem, uncurtailed(problem, p), FIRST_PAD_MW * margins_move(problem))
 
 
-def redispatch(margins: Margins, on: Bools, around: Floats, cuts: list[Cut], clock: Clock) -> Evaluation | None:
-    """Solves, then repeats with the margins of that dispatch until the evaluator finds nothing to gain."""
-    problem, best = margins.problem, None
+def redispatch(
+    margins: Margins, on: Bools, around: Floats, cuts: list[Cut], clock: Clock, trusted: bool = False
+) -> Evaluation | None:
+    """Solves, then repeats with the margins of that dispatch until the evaluator finds nothing to gain.
+
+    `trusted` says that `around` held in a model of the whole problem.
+    """
+    problem, best, given, failed = margins.problem, None, around, np.zeros(len(on), dtype=bool)
     for done in range(1, MARGIN_ROUNDS + 1):
         dispatch = Dispatch(margins, on, around, cuts)
+        # Its own choice of curtailment can corner a dispatch. The one that came with the commitment may not.
+        dispatch.system.reserves.pin_to(given, failed & trusted)
         solution = dispatch.optimise(clock)
         if solution is None:
             break
@@ -154,6 +161,7 @@ def redispatch(margins: Margins, on: Bools, around: Floats, cuts: list[Cut], clo
         stuck = done > 1 and not (problem.responds and (improved or _nearly_holds(found)))
         if holds or stuck or clock.is_up or not margins_move(problem):
             break
+        failed[[each.period for each in found.violations]] = True
         around, cuts = solution.p_mw, dispatch.system.flows.reusable
         margins = Margins(problem, around, FIRST_PAD_MW * 8 ** (done - 1))
     return best

@@ -42,6 +42,11 @@ class Reserves:
         p, on, share = value(self._p), value(self._on), value(self.share)
         return self._refine_up(p, on, share, pin) | (pin and self._pin_down(p, on, share))
 
+    def pin_to(self, p: Floats, periods: Bools) -> None:
+        """Takes the reserve of these periods from the curtailment in p."""
+        self._fix_up(periods & self._open_up, p, self._margins.up_at(p, periods))
+        self._fix_down(periods & self._open_down, self._down_after_spill(p, 1.0))
+
     def _add_participation(self) -> None:
         model, margins = self._model, self._margins
         wanted = np.full(len(self._p), margins.problem.responds and bool(margins.problem.inputs.keys))
@@ -80,25 +85,32 @@ class Reserves:
         self._tangents += cut
         self._add_up_tangent(cut, need, margins.up_slopes(p, cut), p)
         pinned = short & ~cut & pin
-        self._open_up = self._open_up & ~pinned
         # The least further curtailment that makes the held reserve enough, if there is any.
         p, need = margins.curtail_to(p, self._model.value(self._up).sum(axis=1), pinned)
-        self._fit_above(pinned, (need[:, None], self.share))
-        capped = pinned[:, None] & (margins.most_saved_per_mw > 0)
-        self._model.add_rows(capped, (1.0, self._p), (-1.0, self._model.add_slack(capped, self._penalty)), upper=p)
+        self._fix_up(pinned, p, need)
         return bool((cut | pinned).any())
 
+    def _fix_up(self, periods: Bools, p: Floats, need: Floats) -> None:
+        self._open_up = self._open_up & ~periods
+        self._fit_above(periods, (need[:, None], self.share))
+        capped = periods[:, None] & (self._margins.most_saved_per_mw > 0)
+        self._model.add_rows(capped, (1.0, self._p), (-1.0, self._model.add_slack(capped, self._penalty)), upper=p)
+
     def _pin_down(self, p: Floats, on: Floats, share: Floats) -> bool:
-        units, down = self._units, self._margins.down
-        room = np.maximum(p - units.p_min * on, 0.0)
-        left = np.maximum(down - (room * units.renewable).sum(axis=1), 0.0)
-        short = self._open_down & (
-            share * left[:, None] > np.minimum(room, units.max_reserve_mw * on.clip(1)) + 1e-6
-        ).any(axis=1)
-        self._open_down = self._open_down & ~short
-        self._fit_below(short, (left[:, None], self.share))
-        self._require(short, down - left, *self._spill())
+        room = np.clip(p - self._units.p_min * on, 0.0, self._units.max_reserve_mw * on.clip(1))
+        left = self._down_after_spill(p, on)
+        short = self._open_down & (share * left[:, None] > room + 1e-6).any(axis=1)
+        self._fix_down(short, left)
         return bool(short.any())
+
+    def _down_after_spill(self, p: Floats, on: Floats | float) -> Floats:
+        spill = np.maximum(p - self._units.p_min * on, 0.0) * self._units.renewable
+        return np.maximum(self._margins.down - spill.sum(axis=1), 0.0)
+
+    def _fix_down(self, periods: Bools, left: Floats) -> None:
+        self._open_down = self._open_down & ~periods
+        self._fit_below(periods, (left[:, None], self.share))
+        self._require(periods, self._margins.down - left, *self._spill())
 
     def _relaxed_shares(self, periods: Bools, largest: Floats) -> Ints:
         held = self._model.add_variables(periods[:, None] & self._responding)

@@ -166,7 +166,7 @@ class Search:
             if self.best
             else Clock(max(self._clock.left_s, 1.0))
         )
-        found = redispatch(self.margins, on, around, cuts, clock)
+        found = redispatch(self.margins, on, around, cuts, clock, near.best.holds)
         self.keep(found)
         self._dispatch_s = max(self._dispatch_s, time.monotonic() - start)
         if found is not None and self._lossy:
