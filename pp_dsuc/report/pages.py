@@ -39,12 +39,13 @@ def write_schedule_report(folder: Path, schedule: Schedule, ac: AcCheck | None) 
     uncertain = (schedule.periods.imbalance_max_mw - schedule.periods.imbalance_min_mw).max() > 0
     size = max(len(schedule.p_mw), schedule.p_mw.shape[1] + len(schedule.net.load))
     simulation = simulate(schedule, min(SAMPLES, MOST_VALUES // 10 // size + 1)) if uncertain else None
+    starts = int(_starts(schedule).sum())
     facts = {
         "What is broken": wording.first(wording.violation_lines(schedule), MOST_FACTS, "the table of violations"),
         "What it costs": [
             *wording.cost_lines(schedule),
             f"{units} units over {periods} periods of {schedule.options['step_h']:g} h, "
-            f"with {_starts(schedule).sum()} starts.",
+            f"with {starts} start{'s' * (starts != 1)}.",
             *wording.price_lines(schedule),
         ],
         "What is tightest": wording.weakest_beliefs(schedule) + wording.tightest_branch(schedule),
@@ -118,9 +119,9 @@ def _schedule_pictures(schedule: Schedule, ac: AcCheck | None, simulation: Simul
         pictures.append(picture("Nodal prices", caption, lambda ax: plots.prices(schedule, ax)))
     if not schedule.stored_mwh.empty:
         pictures.append(picture("Storage", "At the end of each period.", lambda ax: plots.storage(schedule, ax)))
-    if ac is not None:
+    if ac is not None and (ac.periods.ac_loss_mw != 0).any():
         pictures.append(picture("Losses", "The slack makes up the difference.", lambda ax: plots.losses(ac, ax)))
-    if len(schedule.convergence):
+    if len(schedule.convergence) > 1:
         caption = "The line is the search's own estimate. Only the final schedule is evaluated in full."
         pictures.append(picture("Convergence", caption, lambda ax: plots.convergence(schedule, ax, value)))
     return pictures

@@ -190,9 +190,9 @@ def storage(schedule: Schedule, ax: Axes | None = None) -> Axes:
 
 
 def convergence(schedules: Schedule | Mapping[Any, Schedule], ax: Axes | None = None, value: str = "cost_eur") -> Axes:
-    """The best wolf's `value`, "cost_eur" or "tcv", as the search itself estimated it."""
+    """The best `value` so far, "cost_eur" or "tcv", as the search itself estimated it."""
     ax = _axes(ax, "Iteration", _value_label(value, ("cost_eur", "tcv")) + ", search's estimate")
-    several = schedules if isinstance(schedules, Mapping) else {"Best wolf": schedules}
+    several = schedules if isinstance(schedules, Mapping) else {"Best so far": schedules}
     for place, (label, schedule) in enumerate(several.items()):
         trace, colour = schedule.convergence, COLOURS[place % len(COLOURS)]
         ax.step(trace.iteration, trace[value], where="post", color=colour, label=_plain(label))

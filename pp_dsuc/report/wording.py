@@ -212,7 +212,8 @@ def price_lines(schedule: Schedule) -> list[str]:
         return []
     total = schedule.prices["total"].stack()
     (period, bus), congested = total.idxmax(), (schedule.prices["congestion"].abs().max(axis=1) > 0.005).sum()
+    place = f" at bus {bus}" * bool(np.ptp(total[period]) > 0.005)
     return [
-        f"Nodal prices run from {total.min():,.2f} to {total.max():,.2f} EUR/MWh, the highest at bus {bus} in period "
-        f"{period_label(period)}. Congestion shapes them in {congested} of {len(schedule.prices)} periods."
+        f"Nodal prices run from {total.min():,.2f} to {total.max():,.2f} EUR/MWh, the highest{place} in period "
+        f"{period_label(period)}." + f" Congestion shapes them in {congested} of the periods." * bool(congested)
     ]
