@@ -40,7 +40,8 @@ class Search:
         self.problem, self._clock, self._report = problem, clock, report
         self.best: Evaluation | None = None
         self.bound = -np.inf
-        self.merged, self._dispatch_s, self._dispatched = Merged(problem), 0.0, set[bytes]()
+        self.merged, self._dispatch_s = Merged(problem), 0.0
+        self._holds: dict[bytes, bool] = {}  # by each commitment that has been dispatched
         self.margins = first_margins(problem, even_dispatch(problem) if around is None else around)
         self._lossy = bool(problem.losses.quadratic.any())
         pinned = bool(problem.inputs.keys) and problem.units.renewable.any()
@@ -64,8 +65,12 @@ class Search:
 
     @property
     def is_settled(self) -> bool:
-        cost = np.inf if self.best is None or self.best.violations else float(self.best.cost_eur.sum())
-        return bool(np.isfinite(cost)) and self.bound >= self._enough(cost)
+        return bool(np.isfinite(self._cost)) and self.bound >= self._enough(self._cost)
+
+    @property
+    def _cost(self) -> float:
+        """Of the best schedule, if that holds."""
+        return np.inf if self.best is None or self.best.violations else float(self.best.cost_eur.sum())
 
     def relax(self, clock: Clock) -> None:
         self._report("Solving the relaxation", 0.0)
@@ -106,11 +111,13 @@ class Search:
             if near.root.holds and not (near.best and near.best.holds):
                 self._branch_everywhere(near, mip_max_nodes=RESCUE_NODES, mip_max_improving_sols=1)
                 self._sweep(near)
+            point = near.best
             self.dispatch()
-            failed = self.best is not None and bool(self.best.violations) and self.problem.responds
-            if self._exact or not failed or near.best is None or not near.best.holds or self.clock.is_up:
+            if self._exact or not self.problem.responds or point is None or not point.holds or self.clock.is_up:
                 return
-            self._rebuild_around(near.best, retry)
+            if self._holds.get(self._status(point).tobytes(), True) or point.objective >= self._enough(self._cost):
+                return
+            self._rebuild_around(point, retry)
 
     def bound_by_relaxation(self) -> None:
         if self.problem.responds and not (self._exact and self.root) and not self.clock.is_up:
@@ -130,8 +137,7 @@ class Search:
         for _ in range(MOST_PROOFS if near.root.holds else 0):
             if self.is_settled or self.clock.is_up:
                 return
-            proof, before = self._prover(), self.bound
-            cost = np.inf if self.best is None or self.best.violations else float(self.best.cost_eur.sum())
+            proof, before, cost = self._prover(), self.bound, self._cost
             proof.anticipate_flows(near.root, near.best)
             found, outcome = proof.branch(
                 self.clock, None, near.best, True, enough=self._enough(cost), mip_rel_gap=0.9 * gap, **LEAN
@@ -155,10 +161,8 @@ class Search:
         near, start = self._near, time.monotonic()
         if near is None or near.best is None:
             return
-        on = self.merged.split_status(as_counts(near.best.on), as_counts(near.best.starts))
-        if on.tobytes() in self._dispatched:
+        if (on := self._status(near.best)).tobytes() in self._holds:
             return
-        self._dispatched.add(on.tobytes())
         around, cuts = self.merged.split_output(near.best.p), near.formulation.system.flows.binding(near.best.p)
         # After Ctrl-C or at the very end, the best commitment is still worth one dispatch.
         clock = (
@@ -168,6 +172,7 @@ class Search:
         )
         found = redispatch(self.margins, on, around, cuts, clock, near.best.holds)
         self.keep(found)
+        self._holds[on.tobytes()] = found is not None and not found.violations
         self._dispatch_s = max(self._dispatch_s, time.monotonic() - start)
         if found is not None and self._lossy:
             p = self.merged.totals(found.solution.p_mw)
@@ -178,6 +183,9 @@ class Search:
     def keep(self, evaluation: Evaluation | None) -> None:
         if evaluation is not None and (self.best is None or evaluation.rank < self.best.rank):
             self.best = evaluation
+
+    def _status(self, point: Point) -> Bools:
+        return self.merged.split_status(as_counts(point.on), as_counts(point.starts))
 
     def _enough(self, cost: float) -> float:
         return cost - max(self.problem.options.gap, 1e-8) * abs(cost) if np.isfinite(cost) else np.inf
