@@ -12,6 +12,7 @@ from pp_dsuc.model.corrections import Correction, as_records
 from pp_dsuc.model.evaluator import Evaluation, Result
 from pp_dsuc.model.schedule import Schedule
 from pp_dsuc.report.wording import correction_notes
+from pp_dsuc.rolling import roll_again
 from pp_dsuc.solvers.clock import Clock, Report
 from pp_dsuc.solvers.solve import bound_of, solve_again
 from pp_dsuc.validation.ac import FORECAST, AcCheck, judge, settled_mw
@@ -33,6 +34,8 @@ def correct_by_ac(
     """The best of the rounds: one that holds, converges and has the fewest overloads, then the least mismatch."""
     corrections = [Correction.none(island.problem) for island in islands]
     limit, round_s = islands[0].problem.options.ac_rounds, 0.0
+    rolls = islands[0].problem.options.window_h is not None
+    again = roll_again if rolls else solve_again
     rounds: list[tuple[tuple[float, int, int, float], list[Result], list[Correction], AcCheck]] = []
     while True:
         report(f"AC correction, round {len(rounds) + 1}", len(rounds) / limit)
@@ -54,14 +57,14 @@ def correct_by_ac(
         share = clock.part(1 / (limit - len(rounds)) / len(islands), keeping_s=1.5 * round_s)
         results = [
             replace(
-                solve_again(correction.applied_to(island.problem), result.evaluation.solution, share, report),
+                again(correction.applied_to(island.problem), result.evaluation.solution, share, report),
                 trace=result.trace,
             )
             for island, result, correction in zip(islands, results, corrections, strict=True)
         ]
     best = min(range(len(rounds)), key=lambda place: rounds[place][0])
     shortcomings, results, corrections, check = rounds[best]
-    if best > 0:
+    if best > 0 and not rolls:
         # Tightened ratings restrict the problem, so the bound is that of the corrected losses alone.
         relaxed = [
             replace(each, rating_mw=0 * each.rating_mw).applied_to(island.problem)

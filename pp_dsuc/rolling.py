@@ -28,6 +28,11 @@ def roll(problem: Problem, island: int, checkpoint: Checkpoint, clock: Clock, re
     return Result(Evaluation(problem, joined(parts)), np.zeros((0, 3)), -np.inf)
 
 
+def roll_again(problem: Problem, _: Solution, clock: Clock, report: Report) -> Result:
+    """For a corrected problem. Solving it in one piece would give it a foresight that the windows do not have."""
+    return roll(problem, 0, Checkpoint(None, ""), clock, report)
+
+
 def _periods(problem: Problem, name: str, hours: float) -> int:
     if not np.isclose(count := hours / problem.step_h, round(count)):
         raise InputError(

@@ -5,7 +5,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
-from builders import one_bus, run, unit
+from builders import one_bus, run, triangle, unit
 
 import pp_dsuc as uc
 from pp_dsuc import rolling
@@ -93,3 +93,11 @@ def test_bad_windows_and_foreign_files_are_refused(tmp_path):
         run(fleet(), day(), window_h=2.5)
     with pytest.raises(uc.InputError, match="window_h"):
         run(fleet(), day(), checkpoint=tmp_path / "unused")
+
+
+def test_ac_correction_keeps_the_limited_foresight():
+    net = triangle()
+    pp.create_storage(net, 2, 0, 60, soc_percent=50, min_p_mw=-30, max_p_mw=30, controllable=True)
+    schedule = run(net, [60, 60, 260, 260], solver="milp", window_h=2, lookahead_h=0, ac_correction=True)
+    assert (schedule.ac_rounds > 1, schedule.status, schedule.lower_bound_eur) == (True, "feasible", None)
+    assert schedule.stored_mwh.iloc[1, 0] == pytest.approx(30)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pp_dsuc.errors import InputError, did_you_mean
 from pp_dsuc.evidence.structure import FOCAL_ELEMENTS
-from pp_dsuc.grid.elements import Net
+from pp_dsuc.grid.elements import Net, describe_all
 from pp_dsuc.model.groups import set_dependence
 from pp_dsuc.model.history import CONFIDENCE, learn_uncertainty
 from pp_dsuc.model.profiles import find_element
@@ -95,8 +95,9 @@ def _history(net: Net, entry: Entry, history: History) -> str:
         by_label = isinstance(given, dict)
         limits.append({find_element(net, et, label, key): each for label, each in given.items()} if by_label else given)
     learned = learn_uncertainty(forecast, actual, limits[0], limits[1], entry.get("confidence", CONFIDENCE))
+    replaced = [(et, element) for element in forecast if element in uncertain_cells(net, et)]
     learned.apply(net, et, _flag(entry, "correlated", True))
-    return repr(learned)
+    return repr(learned) + (f" It replaces the other uncertainty of {describe_all(net, replaced)}." if replaced else "")
 
 
 def _dependence(net: Net, entry: Entry, _: History) -> None:

@@ -13,6 +13,7 @@ from pp_dsuc.evidence.dependence import check_dependence
 from pp_dsuc.evidence.noise import Group, checked_correlation
 from pp_dsuc.grid.elements import Key, Net, describe, select
 from pp_dsuc.model.columns import write_cells
+from pp_dsuc.model.profiles import find_element
 from pp_dsuc.model.uncertainty import UNCERTAIN_TABLES, uncertain_cells
 
 COLUMN = "dependence_group"
@@ -26,8 +27,9 @@ def set_dependence(net: Net, element: Iterable[int], et: str | Sequence[str], de
     element, et
         The indices, with one table for all or a table for each.
     dependence
-        "independent", "perfect", "opposite" (each against the one before it), "unknown", a correlation matrix in
-        the order of `element` (a Gaussian copula), or None to take the elements out of their groups.
+        "independent", "perfect", "opposite" (each against the one before it), "unknown", a correlation matrix (a
+        Gaussian copula), or None to take the elements out of their groups. A DataFrame is labelled by the elements'
+        indices or names; any other matrix is in the order of `element`.
     """
     indices = np.atleast_1d(np.array(element if np.isscalar(element) else list(element), dtype=object)).tolist()
     tables = [et] * len(indices) if isinstance(et, str) else list(et)
@@ -47,7 +49,7 @@ def set_dependence(net: Net, element: Iterable[int], et: str | Sequence[str], de
     if isinstance(dependence, str):
         check_dependence(dependence)
     elif dependence is not None:
-        dependence = checked_correlation(dependence, len(keys)).tolist()
+        dependence = checked_correlation(_in_order(net, keys, dependence), len(keys)).tolist()
     # Each member holds its place and its own row, so the group survives reindexing and the loss of members.
     name = hashlib.sha256(repr((keys, dependence)).encode()).hexdigest()[:8]
     for place, (table, index) in enumerate(keys):
@@ -57,6 +59,21 @@ def set_dependence(net: Net, element: Iterable[int], et: str | Sequence[str], de
             "dependence": dependence[place] if isinstance(dependence, list) else dependence,
         }
         write_cells(net, table, index, {COLUMN: None if dependence is None else json.dumps(cell)}, (COLUMN,))
+
+
+def _in_order(net: Net, keys: list[Key], matrix: Any) -> Any:
+    if not isinstance(matrix, pd.DataFrame):
+        return matrix
+    tables = {et for et, _ in keys}
+    cure = "Label its rows and columns alike by the group's elements, or give .to_numpy() in the order of `element`."
+    if len(tables) > 1 or set(matrix.index) != set(matrix.columns):
+        raise InputError(f"The labels of the correlation matrix cannot be matched to elements. {cure}")
+    label_of = {find_element(net, keys[0][0], label, "The correlation matrix"): label for label in matrix.columns}
+    for key in keys:
+        if key[1] not in label_of:
+            raise InputError(f"{describe(net, *key)} is not in the correlation matrix. {cure}")
+    labels = [label_of[index] for _, index in keys]
+    return matrix.loc[labels, labels]
 
 
 def read_groups(net: Net, keys: list[Key]) -> tuple[Group, ...]:

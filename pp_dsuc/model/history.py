@@ -99,7 +99,12 @@ def averaged_to(frame: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
     step, places = _step(index), index.searchsorted(frame.index, side="right") - 1
     inside = (places >= 0) & (frame.index - index[places] < step)
     groups = frame[inside].groupby(places[inside])
-    expected = max(step / _step(frame.index), 1) if len(frame) > 1 else 1
+    expected = step / _step(frame.index) if len(frame) > 1 else 1
+    if expected < 1:
+        raise InputError(
+            f"The actuals come every {_step(frame.index)}, which is coarser than the periods of {step}. "
+            "Give actuals that are at least as fine, or average the forecasts to their step."
+        )
     return groups.mean().where(groups.count() > expected / 2).reindex(range(len(index))).set_axis(index)
 
 
@@ -114,6 +119,8 @@ def _checked(given: Any, what: str) -> pd.DataFrame:
     for labels, noun in ((frame.index, "time"), (frame.columns, "column")):
         if labels.has_duplicates:
             raise InputError(f"The {what} have the {noun} {labels[labels.duplicated()][0]} twice. Keep one.")
+    for column in frame.select_dtypes(["datetime", "datetimetz", "timedelta"]):
+        raise InputError(f"The {what} have times in the column {column!r}. Make it the index with set_index.")
     numbers = frame.apply(pd.to_numeric, errors="coerce").astype(float)
     if (wrong := (~np.isfinite(numbers) & frame.notna()).stack()).any():
         time, column = wrong.idxmax()
@@ -136,12 +143,17 @@ def _aligned(forecast: pd.DataFrame, actual: pd.DataFrame) -> tuple[pd.DataFrame
         raise InputError(
             "Forecasts and actuals label time differently. Give both dates, and both or neither a time zone."
         )
+    if forecast.index.dtype.kind == "i" and not forecast.index.equals(actual.index):
+        raise InputError(
+            f"The {len(forecast)} forecasts and {len(actual)} actuals have no dates, and their rows are labelled "
+            "differently. Give both a DatetimeIndex, or the same index with NaN for gaps."
+        )
     means = averaged_to(actual[forecast.columns], forecast.index)
     shared = forecast.index[(means.notna() & forecast.notna()).any(axis=1)]
     if len(shared) < 2:
         raise InputError(
             f"Forecasts ({forecast.index[0]} to {forecast.index[-1]}) and actuals ({actual.index[0]} to "
-            f"{actual.index[-1]}) do not overlap in time. Give both for the same times, the actuals at least as fine."
+            f"{actual.index[-1]}) do not overlap in time. Give both for the same times."
         )
     steps = round((shared[-1] - shared[0]) / _step(forecast.index))
     if steps > MOST_STEPS:

@@ -11,7 +11,7 @@ from pp_dsuc.evidence import Interval
 from pp_dsuc.grid.elements import describe
 from pp_dsuc.model.controllers import snapshot
 from pp_dsuc.model.history import averaged_to
-from pp_dsuc.model.injections import multiplier
+from pp_dsuc.model.injections import multiplier, nominal_power
 from pp_dsuc.model.problem import SLACK_MW, Problem, Solution
 from pp_dsuc.model.profiles import Horizon, checked_frame
 from pp_dsuc.model.restore import restore
@@ -20,6 +20,8 @@ from pp_dsuc.model.uncertainty import UNCERTAIN_TABLES, set_uncertainty, uncerta
 from pp_dsuc.model.unit_rules import transition_costs
 from pp_dsuc.validation.response import Response
 from pp_dsuc.validation.timeseries import check_schedule
+
+IMPLAUSIBLE = 10  # times an element's largest planned power
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,6 +72,7 @@ def replay(schedule: Schedule, actuals: dict[tuple[str, str], pd.DataFrame]) -> 
         for element, values in frame.items():
             if (et, element) in schedule.commitment or (et, element) in schedule.stored_mwh:
                 raise InputError(f"{describe(net, et, element)} is scheduled, so its output is no input. Leave it out.")
+            _check_range(horizon, et, element, values)
             if element not in uncertain_cells(net, et):  # an input with no spread, to carry the deviation
                 set_uncertainty(net, element, et, Interval(1, 1), relative=True)
             actual_mw[et, element] = values.to_numpy() * multiplier(horizon, et)[:, net[et].index.get_loc(element)]
@@ -81,6 +84,20 @@ def replay(schedule: Schedule, actuals: dict[tuple[str, str], pd.DataFrame]) -> 
     return Replay(periods, *(float(each * step_h) for each in totals), float(periods.cost_eur.sum()))  # type: ignore[call-arg]
 
 
+def _check_range(horizon: Horizon, et: str, element: int, values: pd.Series) -> None:
+    """Catches a wrong unit, and markers for missing values."""
+    row, planned = horizon.net[et].loc[element], nominal_power(horizon, et)[:, horizon.net[et].index.get_loc(element)]
+    size = np.nanmax(np.abs([*planned, row.get("max_p_mw", 0.0), row.get("min_p_mw", 0.0), 1e-9], dtype=float))
+    whole = np.nansum(np.abs(nominal_power(horizon, "load")), axis=1).max(initial=0.0)
+    one_way = et in ("gen", "sgen") and not (planned < 0).any()
+    wrong = (values.abs() > max(IMPLAUSIBLE * size, whole)) | (one_way & (values < -max(size / 2, whole / 100)))
+    if wrong.any():
+        raise InputError(
+            f"{describe(horizon.net, et, element)}: its actual power is {values[wrong].iloc[0]:g} in period "
+            f"{wrong.idxmax()}, far from the {size:g} MW that it is planned for. Give MW, and fill missing values."
+        )
+
+
 def _for_periods(key: tuple[str, str], given: Any, index: pd.Index) -> Any:
     if not isinstance(given, pd.DataFrame):
         return given
@@ -89,7 +106,12 @@ def _for_periods(key: tuple[str, str], given: Any, index: pd.Index) -> Any:
             raise InputError(
                 f"Of the actuals {key} and the schedule, only one has a time zone. Give both one, or neither."
             )
-        return averaged_to(given.sort_index(), index)
+        if (means := averaged_to(given.sort_index(), index)).isna().all(axis=1).any():
+            raise InputError(
+                f"Actuals {key} run from {given.index.min()} to {given.index.max()}, and have nothing for the period "
+                f"{means.isna().all(axis=1).idxmax()}. Give actuals for the whole schedule."
+            )
+        return means
     if len(given) != len(index):
         raise InputError(f"Actuals {key} have {len(given)} rows for {len(index)} periods. Give one row per period.")
     return given.set_axis(index)

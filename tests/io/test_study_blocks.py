@@ -91,3 +91,8 @@ def test_a_bad_block_is_named(study, old, new, message):
     study.write_text(STUDY.replace(old, new))
     with pytest.raises(uc.InputError, match=message):
         uc.load_study(study)
+
+
+def test_a_history_says_which_uncertainty_it_replaces(study):
+    study.write_text(STUDY + '[[uncertainty]]\net = "sgen"\nelement = 1\nkind = "interval"\nlow = 1\nhigh = 2\n')
+    assert "replaces the other uncertainty of sgen 1" in uc.load_study(study).notes[-1]

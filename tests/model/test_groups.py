@@ -1,5 +1,6 @@
 import numpy as np
 import pandapower as pp
+import pandas as pd
 import pytest
 from builders import one_bus, problem_of, run, triangle, unit
 from scipy import stats
@@ -80,3 +81,13 @@ def test_what_is_no_correlation_matrix_is_refused(matrix):
     with pytest.raises(uc.InputError, match="correlation.* matrix"):
         uc.set_dependence(net, [0, 1, 2], "sgen", matrix)
     assert "dependence_group" not in net.sgen
+
+
+def test_a_labelled_matrix_is_matched_by_its_labels():
+    net = with_farms(one_bus(unit(0, 200, 10)), [0, 0, 0])
+    net.sgen["name"] = ["a", "b", "c"]
+    matrix = pd.DataFrame([[1, 0, 0.1], [0, 1, 0.9], [0.1, 0.9, 1]], list("cba"), list("cba"))
+    uc.set_dependence(net, [0, 1, 2], "sgen", matrix)
+    assert problem_of(net, [120]).inputs.groups[0].dependence[0].tolist() == [1, 0.9, 0.1]
+    with pytest.raises(uc.InputError, match=r"sgen 2.*not in the correlation matrix"):
+        uc.set_dependence(net, [0, 2], "sgen", matrix.iloc[1:, 1:])

@@ -92,9 +92,18 @@ def test_what_was_learned_survives_the_net_being_saved():
         (lambda actual: actual.tz_localize("UTC"), "time zone"),
         (lambda actual: actual.assign(North="n/a"), "North are 'n/a'"),
         (lambda actual: actual.to_numpy(), "no table"),
+        (lambda actual: actual.resample("2h").mean(), "coarser"),
+        (lambda actual: actual.reset_index(), "set_index"),
     ],
 )
 def test_bad_history_is_named(spoil, message):
     forecast, actual = history(100)
     with pytest.raises(uc.InputError, match=message):
         uc.learn_uncertainty(forecast, spoil(actual), 100)
+
+
+def test_tables_without_dates_must_have_the_same_rows():
+    forecast, actual = (each.reset_index(drop=True) for each in history(100))
+    assert uc.learn_uncertainty(forecast, actual, 100).history.periods.min() == 100
+    with pytest.raises(uc.InputError, match="50 forecasts and 100 actuals"):
+        uc.learn_uncertainty(forecast.iloc[:50], actual, 100)

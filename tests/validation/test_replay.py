@@ -46,7 +46,12 @@ def test_a_curtailable_farm_spills_its_surplus():
         ({("line", "p_mw"): pd.DataFrame({0: [1] * 4})}, "cannot be replayed"),
         ({("gen", "p_mw"): pd.DataFrame({0: [1] * 4})}, "is scheduled|cannot be replayed"),
         ({("sgen", "p_mw"): pd.DataFrame({0: [1] * 3})}, "3 rows for 4 periods"),
-        ({("sgen", "p_mw"): pd.DataFrame({0: [1] * 4}, HOURS + pd.Timedelta(days=1))}, "2026-01-01"),
+        (
+            {("sgen", "p_mw"): pd.DataFrame({0: [1] * 4}, HOURS + pd.Timedelta(days=1))},
+            "nothing for the period 2026-01-01",
+        ),
+        ({("sgen", "p_mw"): pd.DataFrame({0: [30, -999, 30, 30]})}, "Farm.*-999 in period"),
+        ({("sgen", "p_mw"): pd.DataFrame({0: [30_000] * 4})}, "Give MW"),
     ],
 )
 def test_bad_actuals_are_named(schedule, actuals, message):

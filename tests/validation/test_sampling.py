@@ -24,6 +24,13 @@ def test_draws_follow_the_evidence_and_the_dependence(dependence, correlation):
     assert stats.spearmanr(draws.point).statistic == pytest.approx(correlation, abs=0.03)
 
 
+@pytest.mark.parametrize("dependence", ["perfect", "opposite"])
+def test_aligned_draws_pair_the_focal_elements_that_belong_together(dependence):
+    draws = draw(Noise((to_ds(stats.uniform()),) * 2, dependence), 10_000, np.random.default_rng(0))
+    mirrored = draws.low[:, 1] if dependence == "perfect" else 1 - draws.high[:, 1]
+    assert draws.low[:, 0] == pytest.approx(mirrored, abs=1e-6)
+
+
 def test_the_30_bus_study_meets_its_beliefs_and_they_are_tight(ieee30):
     result = uc.simulate(ieee30, samples=100_000)
     table = result.constraints
