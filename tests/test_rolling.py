@@ -42,7 +42,7 @@ def test_no_seam_breaks_a_minimum_time_a_ramp_or_the_stored_energy(seed, solver)
     spells = on.groupby((on != on.shift()).cumsum()).agg(["first", "size"]).iloc[1:-1]
     assert (spells["size"] >= np.where(spells["first"], 5, 4)).all()
     assert schedule.p_mw["gen", 0].where(schedule.commitment["gen", 0]).diff().abs().max() <= 25 + 1e-6
-    assert schedule.stored_mwh.stack([0, 1]).between(-1e-6, 40 + 1e-6).all()
+    assert schedule.stored_mwh["storage", 0].between(-1e-6, 40 + 1e-6).all()
 
 
 def test_a_look_ahead_to_the_end_gives_the_optimum():
