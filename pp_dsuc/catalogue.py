@@ -83,9 +83,8 @@ class StudySource:
             raise InputError(
                 f"{str(given)!r} is no bundled study and no file name. {did_you_mean(given, networks.__all__)}"
             )
-        if is_pglib_uc(path := Path(given)) and self.load is not None:
+        is_instance = is_pglib_uc(path := Path(given))
+        if is_instance and self.load is not None:
             raise InputError(f"{path} is a pglib-uc instance, which has a demand of its own. Leave --load out.")
-        study = Study(
-            **vars(read_pglib_uc(path) if is_pglib_uc(path) else read_study(path, self.load, self.conventions))
-        )
+        study = Study(**vars(read_pglib_uc(path) if is_instance else read_study(path, self.load, self.conventions)))
         return lambda: study

@@ -7,6 +7,7 @@ import numpy as np
 
 from pp_dsuc.errors import InputError
 from pp_dsuc.io.folders import check_version, write_atomically
+from pp_dsuc.io.journal import append_record, read_journal
 from pp_dsuc.model.problem import ShadowPrices, Solution
 
 KIND = "pp_dsuc checkpoint"
@@ -22,7 +23,7 @@ class Checkpoint:
             return
         if not path.exists():
             write_atomically(path, json.dumps({"format": KIND, "format_version": FORMAT_VERSION, "digest": digest}))
-        heading, *records = map(_parsed, path.read_bytes().split(b"\n") if path.is_file() else [b""])
+        heading, *records = read_journal(path) or [{}]
         if heading.get("format") != KIND:
             raise InputError(f"{path} is no checkpoint of ours, and is left alone. Name another file.")
         check_version(path, heading, FORMAT_VERSION)
@@ -40,14 +41,4 @@ class Checkpoint:
         if self._path is not None:
             arrays = {name: values.tolist() for name, values in vars(solution).items() if name != "prices"}
             prices = solution.prices and [each.tolist() for each in solution.prices]
-            with self._path.open("a", encoding="utf-8") as file:
-                file.write("\n" + json.dumps({"island": island, "start": start, "solution": arrays, "prices": prices}))
-
-
-def _parsed(line: bytes) -> dict:
-    """Empty for a line that an interruption cut short."""
-    try:
-        value = json.loads(line)
-    except ValueError:
-        return {}
-    return value if isinstance(value, dict) else {}
+            append_record(self._path, {"island": island, "start": start, "solution": arrays, "prices": prices})

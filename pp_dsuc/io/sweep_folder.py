@@ -10,6 +10,7 @@ from pp_dsuc import __version__
 from pp_dsuc.errors import InputError
 from pp_dsuc.io.folders import SUMMARY, check_target, check_version, read_summary, write_atomically
 from pp_dsuc.io.frames import csv_text
+from pp_dsuc.io.journal import append_record, read_journal
 
 KIND = "pp_dsuc sweep"
 FORMAT_VERSION = 1
@@ -58,12 +59,10 @@ class SweepFolder:
         check_version(path, summary, FORMAT_VERSION)
         self.path, self.summary = path, summary
         self.records: dict[str, Record] = {}
-        journal = path / JOURNAL
-        for line in journal.read_bytes().splitlines() if journal.exists() else ():
+        for record in read_journal(path / JOURNAL):
             try:
-                record = json.loads(line)
                 self.records[run_key(record)] = record
-            except (ValueError, KeyError, TypeError):
+            except (KeyError, TypeError):
                 continue  # cut short by an interruption, so that run is done again
 
     @staticmethod
@@ -86,8 +85,7 @@ class SweepFolder:
 
     def add(self, record: Record) -> None:
         self.records[run_key(record)] = record
-        with (self.path / JOURNAL).open("a", encoding="utf-8") as journal:
-            journal.write(f"\n{json.dumps(record)}")  # the line break first, in case the last line was cut short
+        append_record(self.path / JOURNAL, record)
 
     def ordered(self) -> list[Record]:
         """By the varied values and the seed, so that the order of finishing leaves no trace."""

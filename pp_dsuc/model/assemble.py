@@ -114,6 +114,11 @@ def element_name(net: Net, key: Key) -> str:
     return "" if pd.isna(name) else str(name)
 
 
+def element_cells(net: Net, key: Key) -> tuple[str, object, str]:
+    """A table's et, element and name, which are empty for a constraint of the whole system."""
+    return ("", pd.NA, "") if key == SYSTEM else (*key, element_name(net, key))
+
+
 def outage_label(outage: Key | None) -> str:
     return "" if outage is None else f"{outage[0]} {outage[1]}"
 
@@ -191,12 +196,11 @@ def _violations(horizon: Horizon, islands: list[Island], evaluations: list[Evalu
     rows = []
     for v, island in sorted(found, key=lambda pair: pair[0].period):
         key = ("bus", island.reference_bus) if v.key == SYSTEM and len(islands) > 1 else v.key
-        element = ("", pd.NA, "") if key == SYSTEM else (*key, element_name(horizon.net, key))
         rows.append(
             (
                 horizon.index[v.period],
                 v.constraint,
-                *element,
+                *element_cells(horizon.net, key),
                 outage_label(v.outage),
                 v.missing_mw,
                 v.belief,

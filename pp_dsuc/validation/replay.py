@@ -8,7 +8,7 @@ import pandas as pd
 
 from pp_dsuc.errors import InputError
 from pp_dsuc.evidence import Interval
-from pp_dsuc.grid.elements import describe
+from pp_dsuc.grid.elements import Net, describe
 from pp_dsuc.model.controllers import snapshot
 from pp_dsuc.model.history import averaged_to
 from pp_dsuc.model.injections import multiplier, nominal_power
@@ -65,17 +65,20 @@ def replay(schedule: Schedule, actuals: dict[tuple[str, str], pd.DataFrame]) -> 
         raise InputError("There are no actuals. Give them like profiles: {('sgen', 'p_mw'): DataFrame}.")
     net, index, step_h = snapshot(schedule.net), schedule.p_mw.index, schedule.options["step_h"]
     horizon, actual_mw = Horizon(net, schedule.profiles, index, step_h), {}
+    peak_load_mw = np.nansum(np.abs(nominal_power(horizon, "load")), axis=1).max(initial=0.0)
     for key, given in actuals.items():
         if key not in [(et, "p_mw") for et in UNCERTAIN_TABLES]:
             raise InputError(f"Actuals {key!r} cannot be replayed. Give the p_mw of {', '.join(UNCERTAIN_TABLES)}.")
         frame, et = checked_frame(net, key, _for_periods(key, given, index)), key[0]
+        planned, factors, uncertain = nominal_power(horizon, et), multiplier(horizon, et), uncertain_cells(net, et)
         for element, values in frame.items():
             if (et, element) in schedule.commitment or (et, element) in schedule.stored_mwh:
                 raise InputError(f"{describe(net, et, element)} is scheduled, so its output is no input. Leave it out.")
-            _check_range(horizon, et, element, values)
-            if element not in uncertain_cells(net, et):  # an input with no spread, to carry the deviation
+            place = net[et].index.get_loc(element)
+            _check_range(net, et, element, values, planned[:, place], peak_load_mw)
+            if element not in uncertain:  # an input with no spread, to carry the deviation
                 set_uncertainty(net, element, et, Interval(1, 1), relative=True)
-            actual_mw[et, element] = values.to_numpy() * multiplier(horizon, et)[:, net[et].index.get_loc(element)]
+            actual_mw[et, element] = values.to_numpy() * factors[:, place]
     parts = [_replay_island(problem, solution, actual_mw) for problem, solution in restore(replace(schedule, net=net))]
     periods = sum(parts[1:], parts[0]).set_axis(index)
     periods["max_loading_percent"] = np.max([each.max_loading_percent for each in parts], axis=0)
@@ -84,16 +87,15 @@ def replay(schedule: Schedule, actuals: dict[tuple[str, str], pd.DataFrame]) -> 
     return Replay(periods, *(float(each * step_h) for each in totals), float(periods.cost_eur.sum()))  # type: ignore[call-arg]
 
 
-def _check_range(horizon: Horizon, et: str, element: int, values: pd.Series) -> None:
-    """Catches a wrong unit, and markers for missing values."""
-    row, planned = horizon.net[et].loc[element], nominal_power(horizon, et)[:, horizon.net[et].index.get_loc(element)]
+def _check_range(net: Net, et: str, element: int, values: pd.Series, planned: np.ndarray, whole: float) -> None:
+    """Catches a wrong unit, and markers for missing values. `whole` is the net's peak load."""
+    row = net[et].loc[element]
     size = np.nanmax(np.abs([*planned, row.get("max_p_mw", 0.0), row.get("min_p_mw", 0.0), 1e-9], dtype=float))
-    whole = np.nansum(np.abs(nominal_power(horizon, "load")), axis=1).max(initial=0.0)
     one_way = et in ("gen", "sgen") and not (planned < 0).any()
     wrong = (values.abs() > max(IMPLAUSIBLE * size, whole)) | (one_way & (values < -max(size / 2, whole / 100)))
     if wrong.any():
         raise InputError(
-            f"{describe(horizon.net, et, element)}: its actual power is {values[wrong].iloc[0]:g} in period "
+            f"{describe(net, et, element)}: its actual power is {values[wrong].iloc[0]:g} in period "
             f"{wrong.idxmax()}, far from the {size:g} MW that it is planned for. Give MW, and fill missing values."
         )
 

@@ -11,7 +11,7 @@ from scipy.stats import binom
 from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.errors import InputError
 from pp_dsuc.evidence.sampling import Draws, coupled_ranks, draw
-from pp_dsuc.model.assemble import element_name, outage_label
+from pp_dsuc.model.assemble import element_cells, outage_label
 from pp_dsuc.model.evaluator import Evaluation
 from pp_dsuc.model.problem import SLACK_MW, Key
 from pp_dsuc.model.restore import restore
@@ -97,7 +97,7 @@ def simulate(schedule: Schedule, samples: int = 10_000, seed: int = 0, ac_sample
             for constraint, key, outage, *held in _tallies(evaluation, t, draws, at_points):
                 check = checks.get((t, constraint, key, outage))
                 bounds = (1.0, 1.0) if check is None else (check.belief, check.plausibility)
-                element = ("", pd.NA, "") if key == SYSTEM else (*key, element_name(schedule.net, key))
+                element = element_cells(schedule.net, key)
                 rows.append(
                     (index[t], constraint, *element, outage_label(outage), *bounds, *(each.mean() for each in held))
                 )
