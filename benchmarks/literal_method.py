@@ -14,11 +14,11 @@ import numpy as np
 
 import pp_dsuc as uc
 from pp_dsuc import evidence
-from pp_dsuc.model.build import build_islands
 from pp_dsuc.model.evaluator import Evaluation
 from pp_dsuc.model.options import parse_options
 from pp_dsuc.model.problem import Problem, Solution
-from pp_dsuc.model.profiles import read_horizon
+from pp_dsuc.study.build import build_islands
+from pp_dsuc.study.profiles import read_horizon
 
 WOLVES, ITERATIONS, ROUNDS, SAMPLE = 100, 500, 5, 4
 

@@ -14,10 +14,10 @@ import numpy as np
 import pandas as pd
 
 import pp_dsuc as uc
-from pp_dsuc.model.build import build_islands
 from pp_dsuc.model.options import parse_options
-from pp_dsuc.model.profiles import read_horizon
-from pp_dsuc.model.uncertainty import uncertain_cells
+from pp_dsuc.study.build import build_islands
+from pp_dsuc.study.profiles import read_horizon
+from pp_dsuc.study.uncertainty import uncertain_cells
 
 SPLITS = [((1, 5, 9), (3, 7, 11)), ((3, 7, 11), (1, 5, 9))]
 DAYS = (5, 15, 25)

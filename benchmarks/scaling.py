@@ -16,15 +16,14 @@ import pandapower as pp
 import pandas as pd
 
 import pp_dsuc as uc
-from pp_dsuc.model.assemble import assemble_schedule
-from pp_dsuc.model.build import build_islands
 from pp_dsuc.model.evaluator import Evaluation, Result
 from pp_dsuc.model.options import parse_options
-from pp_dsuc.model.profiles import read_horizon
+from pp_dsuc.results.assemble import assemble_schedule
 from pp_dsuc.solvers.gwo.hunt import FOLLOW, SCATTER, Step
 from pp_dsuc.solvers.gwo.pack import Pack
-from pp_dsuc.solvers.margins import even_dispatch
-from pp_dsuc.solvers.milp.dispatch import first_margins
+from pp_dsuc.solvers.margins import even_dispatch, first_margins
+from pp_dsuc.study.build import build_islands
+from pp_dsuc.study.profiles import read_horizon
 
 BASE = (50, 24, 50)  # units, periods, uncertain inputs
 SIZES = [BASE, (500, 24, 50), (50, 240, 50), (50, 24, 500)]

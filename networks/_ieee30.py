@@ -5,9 +5,9 @@ import pandapower as pp
 import pandapower.networks as pn
 
 from pp_dsuc.grid.elements import Net
-from pp_dsuc.model.profiles import spread_total_load
-from pp_dsuc.model.unit_data import store_unit_data
-from pp_dsuc.run import Study
+from pp_dsuc.runs.studies import Study
+from pp_dsuc.study.profiles import spread_total_load
+from pp_dsuc.study.unit_data import store_unit_data
 
 from ._paper import RESERVE_ASSUMPTION, TURBINE_ASSUMPTION, add_uncertain_loads, add_wind_farm, hourly_load_mw
 

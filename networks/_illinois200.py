@@ -5,11 +5,11 @@ from numbers import Real
 import pandapower.networks as pn
 
 from pp_dsuc.errors import InputError
-from pp_dsuc.model.profiles import Horizon, base_load_mw, spread_total_load
-from pp_dsuc.model.typical import assume_typical_data
-from pp_dsuc.model.unit_data import store_unit_data
-from pp_dsuc.model.units import find_units
-from pp_dsuc.run import Study
+from pp_dsuc.runs.studies import Study
+from pp_dsuc.study.profiles import Horizon, base_load_mw, spread_total_load
+from pp_dsuc.study.typical import assume_typical_data
+from pp_dsuc.study.unit_data import store_unit_data
+from pp_dsuc.study.units import find_units
 
 from ._paper import RESERVE_ASSUMPTION, TURBINE_ASSUMPTION, add_uncertain_loads, add_wind_farm, hourly_load_mw
 

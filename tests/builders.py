@@ -7,11 +7,11 @@ import numpy as np
 import pandapower as pp
 
 import pp_dsuc as uc
-from pp_dsuc.model.build import build_islands
 from pp_dsuc.model.evaluator import Evaluation
 from pp_dsuc.model.options import parse_options
 from pp_dsuc.model.problem import Solution
-from pp_dsuc.model.profiles import read_horizon
+from pp_dsuc.study.build import build_islands
+from pp_dsuc.study.profiles import read_horizon
 
 QUICK = {"wolves": 24, "iterations": 60}
 

@@ -1,11 +1,14 @@
 """What commit c679010 released: its interface, as that commit described itself, and the files that it stored."""
 
+import copy
 import inspect
 import json
+import re
 import shutil
 from functools import reduce
 from pathlib import Path
 
+import pandapower as pp
 import pandas as pd
 import pytest
 import typer
@@ -125,3 +128,12 @@ def test_a_schedule_of_format_1_opens_with_its_groups_learned_models_storage_and
     assert "AC at the stressed ends" in uc.write_report(folder).read_text(encoding="utf-8")
     schedule.save(tmp_path / "again")
     pd.testing.assert_frame_equal(uc.replay(uc.load_schedule(tmp_path / "again"), study.actuals).periods, real)
+
+
+def test_nothing_stored_refers_to_a_module_of_ours(schedule):
+    """So modules can move. pandapower stores a controller by its class, which for ours is its own ConstControl."""
+    net = copy.deepcopy(schedule.net)
+    uc.write_timeseries(net, schedule)
+    texts = [pp.to_json(net), *(path.read_text(encoding="utf-8") for path in FIXTURES.rglob("*.json*"))]
+    assert "ConstControl" in texts[0]
+    assert not any(re.search(r"pp_dsuc\.\w", text) for text in texts)

@@ -46,6 +46,11 @@ def any_pairing(low: Floats, high: Floats) -> PBox:
     return PBox(-_worst_order_statistics(-low)[::-1], _worst_order_statistics(high))
 
 
+def right_edge(x: DSStructure) -> Edge:
+    """The distribution of the upper ends."""
+    return x._right
+
+
 def negated_left(x: DSStructure) -> Edge:
     """The right edge of -x."""
     return Edge.of(-x.low, x.mass)

@@ -1,1 +1,1 @@
-"""Files: reading studies, and saving and loading results."""
+"""Other people's files, and the records that let a long run resume."""

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from pp_dsuc.errors import InputError
-from pp_dsuc.io.folders import check_version, write_atomically
 from pp_dsuc.io.journal import append_record, read_journal
 from pp_dsuc.model.problem import ShadowPrices, Solution
+from pp_dsuc.results.folders import check_version, write_atomically
 
 KIND = "pp_dsuc checkpoint"
 FORMAT_VERSION = 1

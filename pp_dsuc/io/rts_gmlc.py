@@ -12,7 +12,7 @@ from pp_dsuc.io.rts_network import build_rts_net
 from pp_dsuc.io.study_file import StudyData
 from pp_dsuc.io.tables.conventions import Conventions
 from pp_dsuc.io.tables.table import Table, read_table
-from pp_dsuc.model.history import averaged_to, learn_uncertainty
+from pp_dsuc.study.history import averaged_to, learn_uncertainty
 
 SERIES = {"WIND": "wind", "PV": "pv", "RTPV": "rtpv", "Hydro": "hydro", "CSP": "Natural_Inflow"}
 CALENDAR = ["Year", "Month", "Day"]

@@ -9,11 +9,11 @@ import pandas as pd
 from pp_dsuc.errors import InputError, did_you_mean
 from pp_dsuc.evidence.structure import FOCAL_ELEMENTS
 from pp_dsuc.grid.elements import Net, describe_all
-from pp_dsuc.model.groups import set_dependence
-from pp_dsuc.model.history import CONFIDENCE, learn_uncertainty
-from pp_dsuc.model.profiles import find_element
-from pp_dsuc.model.storage import set_storage
-from pp_dsuc.model.uncertainty import KINDS, PARAMETRIC, UNCERTAIN_TABLES, from_spec, set_uncertainty, uncertain_cells
+from pp_dsuc.study.groups import set_dependence
+from pp_dsuc.study.history import CONFIDENCE, learn_uncertainty
+from pp_dsuc.study.profiles import find_element
+from pp_dsuc.study.storage import set_storage
+from pp_dsuc.study.uncertainty import KINDS, PARAMETRIC, UNCERTAIN_TABLES, from_spec, set_uncertainty, uncertain_cells
 
 Entry = dict[str, Any]
 History = Callable[[str, str], pd.DataFrame]  # reads the file of a name, for a table of the net

@@ -17,9 +17,9 @@ from pp_dsuc.io.study_blocks import BLOCKS, apply_blocks, check_keys
 from pp_dsuc.io.tables.conventions import Conventions
 from pp_dsuc.io.tables.profiles import Profile, read_history, read_profile, read_total_load
 from pp_dsuc.io.tables.units import apply_unit_table
-from pp_dsuc.model.controllers import controller_profiles, profile_controllers, reset_played_loads
 from pp_dsuc.model.options import parse_options, validated
-from pp_dsuc.model.profiles import SCHEDULED, Frames, spread_total_load
+from pp_dsuc.study.controllers import controller_profiles, profile_controllers, reset_played_loads
+from pp_dsuc.study.profiles import SCHEDULED, Frames, spread_total_load
 
 FORMAT_VERSION = 1
 KEYS = {

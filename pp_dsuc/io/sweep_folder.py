@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from pp_dsuc import __version__
 from pp_dsuc.errors import InputError
-from pp_dsuc.io.folders import SUMMARY, check_target, check_version, read_summary, write_atomically
-from pp_dsuc.io.frames import csv_text
 from pp_dsuc.io.journal import append_record, read_journal
+from pp_dsuc.results.folders import SUMMARY, check_target, check_version, read_summary, write_atomically
+from pp_dsuc.results.frames import csv_text
+from pp_dsuc.version import __version__
 
 KIND = "pp_dsuc sweep"
 FORMAT_VERSION = 1

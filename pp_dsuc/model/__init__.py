@@ -1,1 +1,1 @@
-"""Units, options, the array form of a problem, the evaluator and the Schedule."""
+"""The problem, its solutions and their evaluator, as arrays. Nothing here knows pandas or pandapower."""

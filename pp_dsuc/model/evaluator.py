@@ -8,6 +8,7 @@ import numpy as np
 from pp_dsuc.arrays import Floats
 from pp_dsuc.evidence import DSStructure, QuadraticForm
 from pp_dsuc.evidence.boxes import curvature_range
+from pp_dsuc.evidence.dependence import right_edge
 from pp_dsuc.model.period_cost import PeriodCost
 from pp_dsuc.model.problem import SLACK_MW, Key, Problem, Solution
 from pp_dsuc.model.unit_rules import SYSTEM, Violation, ceilings, storage_violations, transition_costs, unit_violations
@@ -171,5 +172,5 @@ class Result:
 
 def _at_most(t: int, constraint: str, key: Key, need: DSStructure, limit: float, threshold: float) -> Check:
     belief, plausibility = need.belief(high=limit + SLACK_MW), need.plausibility(high=limit + SLACK_MW)
-    worst = need.support[1] if threshold == 1 or len(need) == 1 else float(need._right.quantile(threshold))
+    worst = need.support[1] if threshold == 1 or len(need) == 1 else float(right_edge(need).quantile(threshold))
     return Check(t, constraint, key, belief, plausibility, threshold, float(limit - worst))

@@ -2,10 +2,10 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
-from typing import Annotated, Any, Literal, TypeVar
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, Literal, NamedTuple, TypedDict, TypeVar, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, create_model, field_validator
 
 from pp_dsuc.errors import InputError, did_you_mean
 
@@ -14,52 +14,91 @@ Schema = TypeVar("Schema", bound=BaseModel)
 NonNegative = Annotated[float, Field(ge=0)]
 
 
-class Options(BaseModel):
-    """Each field's description is its help text."""
+class _ReadAs(NamedTuple):
+    """The type that an option is turned into, where callers may give a wider one."""
+
+    kind: Any
+
+
+class RunOptions(TypedDict, total=False):
+    """The one list of options. Type checkers read the types, and each description is a flag's help text."""
+
+    solver: Annotated[
+        Literal["gwo", "milp"], Field("gwo", description="The grey wolf optimiser, or a MILP that proves its gap.")
+    ]
+    balance: Annotated[
+        Literal["reserve", "fixed"],
+        Field("reserve", description="Units follow the imbalance, or set points stay fixed as in the paper."),
+    ]
+    losses: Annotated[Literal["dc", "none"], Field("dc", description="The loss model.")]
+    voltages: Annotated[Literal["flat", "ac"], Field("flat", description="Voltage magnitudes in the loss model.")]
+    dependence: Annotated[Dependence, Field("independent", description="Dependence between the uncertain inputs.")]
+    period_dependence: Annotated[
+        Dependence, Field("independent", description="Dependence between periods, for the cost p-box.")
+    ]
+    reserve_fraction: Annotated[float, Field(0.0, ge=0, le=1, description="Spinning reserve as a share of the load.")]
+    reserve_mw: Annotated[
+        float | Iterable[float],
+        _ReadAs(NonNegative | tuple[NonNegative, ...]),
+        Field(0.0, description="Spinning reserve in MW: one number, or one per period."),
+    ]
+    reserve_within_ramps: Annotated[bool, Field(False, description="Up reserve must also fit under the ramp limits.")]
+    reserve_largest_unit: Annotated[
+        bool, Field(False, description="Spinning reserve also covers the loss of any one unit.")
+    ]
+    n_minus_1: Annotated[
+        bool | Iterable[str | tuple[str, int]],
+        _ReadAs(bool | tuple[str, ...]),
+        Field(False, description="Keep branch limits after any one outage, or after these."),
+    ]
+    emergency_rating: Annotated[float, Field(1.0, gt=0, description="The factor on a rating after an outage.")]
+    ac_correction: Annotated[
+        bool, Field(False, description="Correct losses and ratings by AC power flow, and solve again.")
+    ]
+    ac_rounds: Annotated[int, Field(4, ge=1, le=100, description="The most rounds of solving and checking in that.")]
+    belief_balance: Annotated[float, Field(0.9, gt=0, le=1, description="Least belief that the balance holds.")]
+    belief_reserve: Annotated[float, Field(1.0, gt=0, le=1, description="Least belief that spinning reserve suffices.")]
+    belief_network: Annotated[float, Field(1.0, gt=0, le=1, description="Least belief that a branch limit holds.")]
+    tolerance_mw: Annotated[float, Field(0.1, ge=0, description="Imbalance that needs no reserve.")]
+    imbalance_cost: Annotated[float, Field(0.1, ge=0, description="Cost per hour of uncovered imbalance squared.")]
+    step_h: Annotated[float | None, Field(None, gt=0, description="Hours per period: from the time index, else 1.")]
+    window_h: Annotated[
+        float | None, Field(None, gt=0, description="Roll through the horizon, keeping this many hours at a time.")
+    ]
+    lookahead_h: Annotated[float, Field(12.0, ge=0, description="How much further each of those windows looks.")]
+    typical_unit_data: Annotated[
+        bool, Field(False, description="Assume typical commitment data where a unit has none.")
+    ]
+    variant: Annotated[
+        Literal["hybrid", "enhanced", "priority", "plain"],
+        Field("hybrid", description="The GWO variant. The last three are the paper's."),
+    ]
+    wolves: Annotated[int, Field(100, ge=3, le=100_000, description="Size of the pack.")]
+    iterations: Annotated[int, Field(500, ge=1, le=10_000_000, description="Iterations of the GWO.")]
+    seed: Annotated[int, Field(0, ge=0, lt=2**63, description="One seed gives one schedule.")]
+    gap: Annotated[
+        float, Field(1e-3, ge=0, le=1, description="The relative gap within which a schedule counts as optimal.")
+    ]
+    time_limit_s: Annotated[
+        float | None, Field(None, gt=0, description="Return the best schedule so far after this long.")
+    ]
+    threads: Annotated[int | None, Field(None, ge=1, le=1024, description="Threads to use: all cores if unset.")]
+    progress: Annotated[bool, Field(False, description="Show progress on standard error.")]
+
+
+def _as_field(hint: Any) -> tuple[Any, Any]:
+    given, *read_as, field = get_args(hint)
+    return (read_as[0].kind if read_as else given), field
+
+
+_FIELDS: dict[str, Any] = {name: _as_field(hint) for name, hint in RunOptions.__annotations__.items()}
+_Fields: Any = create_model("_Fields", **_FIELDS)
+
+
+class Options(_Fields):
+    """The options once they are checked, with their defaults filled in."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-    solver: Literal["gwo", "milp"] = Field("gwo", description="The grey wolf optimiser, or a MILP that proves its gap.")
-    balance: Literal["reserve", "fixed"] = Field(
-        "reserve", description="Units follow the imbalance, or set points stay fixed as in the paper."
-    )
-    losses: Literal["dc", "none"] = Field("dc", description="The loss model.")
-    voltages: Literal["flat", "ac"] = Field("flat", description="Voltage magnitudes in the loss model.")
-    dependence: Dependence = Field("independent", description="Dependence between the uncertain inputs.")
-    period_dependence: Dependence = Field("independent", description="Dependence between periods, for the cost p-box.")
-    reserve_fraction: float = Field(0.0, ge=0, le=1, description="Spinning reserve as a share of the load.")
-    reserve_mw: NonNegative | tuple[NonNegative, ...] = Field(
-        0.0, description="Spinning reserve in MW: one number, or one per period."
-    )
-    reserve_within_ramps: bool = Field(False, description="Up reserve must also fit under the ramp limits.")
-    reserve_largest_unit: bool = Field(False, description="Spinning reserve also covers the loss of any one unit.")
-    n_minus_1: bool | tuple[str, ...] = Field(
-        False, description="Keep branch limits after any one outage, or after these."
-    )
-    emergency_rating: float = Field(1.0, gt=0, description="The factor on a rating after an outage.")
-    ac_correction: bool = Field(False, description="Correct losses and ratings by AC power flow, and solve again.")
-    ac_rounds: int = Field(4, ge=1, le=100, description="The most rounds of solving and checking in that.")
-    belief_balance: float = Field(0.9, gt=0, le=1, description="Least belief that the balance holds.")
-    belief_reserve: float = Field(1.0, gt=0, le=1, description="Least belief that spinning reserve suffices.")
-    belief_network: float = Field(1.0, gt=0, le=1, description="Least belief that a branch limit holds.")
-    tolerance_mw: float = Field(0.1, ge=0, description="Imbalance that needs no reserve.")
-    imbalance_cost: float = Field(0.1, ge=0, description="Cost per hour of uncovered imbalance squared.")
-    step_h: float | None = Field(None, gt=0, description="Hours per period: from the time index, else 1.")
-    window_h: float | None = Field(
-        None, gt=0, description="Roll through the horizon, keeping this many hours at a time."
-    )
-    lookahead_h: float = Field(12.0, ge=0, description="How much further each of those windows looks.")
-    typical_unit_data: bool = Field(False, description="Assume typical commitment data where a unit has none.")
-    variant: Literal["hybrid", "enhanced", "priority", "plain"] = Field(
-        "hybrid", description="The GWO variant. The last three are the paper's."
-    )
-    wolves: int = Field(100, ge=3, le=100_000, description="Size of the pack.")
-    iterations: int = Field(500, ge=1, le=10_000_000, description="Iterations of the GWO.")
-    seed: int = Field(0, ge=0, lt=2**63, description="One seed gives one schedule.")
-    gap: float = Field(1e-3, ge=0, le=1, description="The relative gap within which a schedule counts as optimal.")
-    time_limit_s: float | None = Field(None, gt=0, description="Return the best schedule so far after this long.")
-    threads: int | None = Field(None, ge=1, le=1024, description="Threads to use: all cores if unset.")
-    progress: bool = Field(False, description="Show progress on standard error.")
 
     def digest(self, of_study: str, *ignored: str) -> str:
         """Tells runs apart that can give different schedules."""

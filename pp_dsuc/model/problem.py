@@ -19,6 +19,7 @@ from pp_dsuc.model.options import Options
 
 SLACK_MW = 1e-5  # by which a constraint may be missed through rounding
 SLACK_H = 1e-9
+HUGE = 1e9  # stands for inf, which to_json would turn into "unset"
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,6 +132,10 @@ class Problem:
     @property
     def responds(self) -> bool:
         return self.options.balance == "reserve"
+
+    @property
+    def is_lossy(self) -> bool:
+        return bool(self.losses.quadratic.any())
 
     def imbalance_mw(self, p: Floats) -> Floats:
         """[t]: the surplus at the forecast."""

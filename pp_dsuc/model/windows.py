@@ -4,8 +4,7 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from pp_dsuc.model.problem import Problem, ShadowPrices, Solution
-from pp_dsuc.model.unit_data import HUGE
+from pp_dsuc.model.problem import HUGE, Problem, ShadowPrices, Solution
 from pp_dsuc.model.unit_rules import ceilings, stored_energy
 
 _ARRAYS = [each.name for each in fields(Solution) if each.name != "prices"]

@@ -14,8 +14,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pp_dsuc import __version__
 from pp_dsuc.report.wording import period_label
+from pp_dsuc.version import __version__
 
 MOST_ROWS = 300
 WIDTH_IN = 4.8  # small enough that its text can still be read on a phone

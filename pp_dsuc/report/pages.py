@@ -8,16 +8,17 @@ import pandas as pd
 
 from pp_dsuc.evidence import PBox
 from pp_dsuc.io import sweep_folder
-from pp_dsuc.io.folders import read_summary, write_atomically
-from pp_dsuc.io.saved import REPORT, load_ac_check, load_schedule
 from pp_dsuc.io.sweep_folder import SweepFolder, as_table
-from pp_dsuc.model.assemble import element_name
-from pp_dsuc.model.prices import COMPONENTS
-from pp_dsuc.model.schedule import Schedule
 from pp_dsuc.report import plots, sweep_wording, wording
 from pp_dsuc.report.html import Page, Picture, picture, table
+from pp_dsuc.results.folders import read_summary, write_atomically
+from pp_dsuc.results.prices import COMPONENTS
+from pp_dsuc.results.saved import REPORT
+from pp_dsuc.results.schedule import Schedule, load_schedule
+from pp_dsuc.results.tables import element_name
 from pp_dsuc.validation.ac import AcCheck
 from pp_dsuc.validation.sampling import MOST_VALUES, Simulation, simulate
+from pp_dsuc.validation.saved import load_ac_check
 
 SAMPLES = 10_000
 MOST_FACTS = 8

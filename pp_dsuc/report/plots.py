@@ -12,9 +12,9 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from pp_dsuc.errors import InputError, did_you_mean
 from pp_dsuc.evidence import DSStructure
 from pp_dsuc.io.sweep_folder import varied_columns
-from pp_dsuc.model.assemble import element_name
-from pp_dsuc.model.schedule import Schedule
 from pp_dsuc.report.wording import CONSTRAINTS, element_label, period_label
+from pp_dsuc.results.schedule import Schedule
+from pp_dsuc.results.tables import element_name
 from pp_dsuc.validation.ac import AcCheck
 from pp_dsuc.validation.sampling import Simulation
 

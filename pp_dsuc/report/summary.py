@@ -5,9 +5,9 @@ import textwrap
 import numpy as np
 import pandas as pd
 
-from pp_dsuc.model.assemble import element_name
-from pp_dsuc.model.schedule import Schedule
 from pp_dsuc.report import sweep_wording, wording
+from pp_dsuc.results.schedule import Schedule
+from pp_dsuc.results.tables import element_name
 from pp_dsuc.validation.ac import AcCheck
 
 WIDTH = 100

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from pp_dsuc.model.schedule import Schedule
+from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.validation.ac import FORECAST, AcCheck
 from pp_dsuc.validation.replay import Replay
 from pp_dsuc.validation.sampling import Simulation

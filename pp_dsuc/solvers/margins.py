@@ -8,17 +8,18 @@ import numpy as np
 from pp_dsuc.arrays import Bools, Floats, Ints
 from pp_dsuc.evidence import QuadraticForm
 from pp_dsuc.evidence.boxes import curvature_range
-from pp_dsuc.evidence.dependence import negated_left
+from pp_dsuc.evidence.dependence import negated_left, right_edge
 from pp_dsuc.evidence.edge import Edge
 from pp_dsuc.model.problem import Problem, Solution
 from pp_dsuc.model.unit_rules import ceilings
 
+FIRST_PAD_MW = 1e-3
 SIDES = np.array([1.0, -1.0])  # forward and backward
 
 
 def margins_move(problem: Problem) -> bool:
     """Whether the margins depend on the dispatch, through loss sensitivities or curtailment."""
-    return bool(problem.inputs.keys and (problem.losses.quadratic.any() or (problem.inputs.unit >= 0).any()))
+    return bool(problem.inputs.keys and (problem.is_lossy or (problem.inputs.unit >= 0).any()))
 
 
 def uncurtailed(problem: Problem, p: Floats) -> Floats:
@@ -31,6 +32,12 @@ def even_dispatch(problem: Problem) -> Floats:
     low, span = problem.units.p_min, problem.units.p_max - problem.units.p_min
     share = (problem.demand_mw - low.sum(axis=1)) / np.maximum(span.sum(axis=1), 1e-9)
     return low + np.clip(share, 0.0, 1.0)[:, None] * span
+
+
+def linear_balance(problem: Problem, p: Floats) -> tuple[Floats, Floats]:
+    """Weights [t, g] and demand [t] such that, near p, the imbalance is weights . output - demand."""
+    weights = 1 - problem.losses.gradient(p)[:, : p.shape[1]]
+    return weights, (weights * p).sum(axis=1) - problem.imbalance_mw(p)
 
 
 def needed(edge: Edge, threshold: float) -> float:
@@ -52,7 +59,7 @@ class Margins:
         ]
         self._known_needs: dict[tuple[int, bytes], float] = {}
         self.shortfall, self.surplus = zip(*(self._edges(t, p) for t in range(len(p))), strict=True)
-        self.spinning_need = [need._right for need in problem.spinning_need]
+        self.spinning_need = [right_edge(need) for need in problem.spinning_need]
         self.spinning = np.array([needed(edge, options.belief_reserve) for edge in self.spinning_need])
         # [t]: the reserve that the balance calls for. Curtailment lowers `up`, and spill stands in for `down`.
         self.up, self.down = (
@@ -119,9 +126,9 @@ class Margins:
         form, spillable = self._forms[t], (self.problem.inputs.unit >= 0) & self.problem.responds
         if spillable.any():
             surplus = replace(form, linear=form.linear - spillable).to_ds()
-            return self._shortfall(t, uncurtailed(self.problem, p)), surplus._right
+            return self._shortfall(t, uncurtailed(self.problem, p)), right_edge(surplus)
         deviation = form.to_ds()
-        return negated_left(deviation), deviation._right
+        return negated_left(deviation), right_edge(deviation)
 
     def _shortfall(self, t: int, p: Floats) -> Edge:
         return negated_left(replace(self._forms[t], noise=self.problem.noise(t, p)).to_ds())
@@ -130,7 +137,7 @@ class Margins:
         form, threshold = self._forms[t], self.problem.options.belief_network
         linear = self._per_input(np.array([k]))[0] - response * form.linear
         deviation = QuadraticForm(form.noise, 0.0, linear, -response * form.quadratic).to_ds()
-        return np.array([needed(edge, threshold) for edge in (deviation._right, negated_left(deviation))])
+        return np.array([needed(edge, threshold) for edge in (right_edge(deviation), negated_left(deviation))])
 
     @cached_property
     def best_imbalance(self) -> Floats:
@@ -183,6 +190,10 @@ class Margins:
         best = np.lexsort((np.abs(middle), violation))[0]
         inset = min(self.pad_mw + 1e-6, (high[best] - low[best]) / 2)
         return low[best] + inset, high[best] - inset
+
+
+def first_margins(problem: Problem, p: Floats) -> Margins:
+    return Margins(problem, uncurtailed(problem, p), FIRST_PAD_MW * margins_move(problem))
 
 
 def hold_reserve(margins: Margins, on: Bools, p: Floats, weights: Floats) -> Solution:

@@ -7,7 +7,7 @@ import numpy as np
 
 from pp_dsuc.arrays import Floats, Ints
 from pp_dsuc.evidence import DSStructure, QuadraticForm
-from pp_dsuc.evidence.dependence import negated_left
+from pp_dsuc.evidence.dependence import negated_left, right_edge
 from pp_dsuc.evidence.edge import EXACT_PAIRS, Edge
 from pp_dsuc.model.problem import Problem
 from pp_dsuc.solvers.margins import SIDES, Margins, margins_move, uncurtailed
@@ -21,6 +21,12 @@ def margins_are_exact(problem: Problem) -> bool:
     """Whether ordinary margins hold for every dispatch, and are convex in the participation."""
     plain_lines = problem.options.belief_network == 1 or not (problem.branches.keys and problem.inputs.keys)
     return plain_lines and not margins_move(problem)
+
+
+def proves_itself(problem: Problem) -> bool:
+    """Whether the model that finds schedules is a relaxation as well."""
+    pinned = bool(problem.inputs.keys) and problem.units.renewable.any()
+    return margins_are_exact(problem) and not (problem.is_lossy or pinned)
 
 
 class RelaxedMargins(Margins):
@@ -45,7 +51,7 @@ class RelaxedMargins(Margins):
         shortfall = self._shortfall(t, uncurtailed(self.problem, p))
         lost = (np.abs(form.linear - 1) + self._drift[t]) * spillable @ self._reach(t)
         surplus = self._mildest(t, replace(form, linear=form.linear * ~spillable), -1.0)
-        return shortfall, surplus.affine(1.0, -lost)._right
+        return shortfall, right_edge(surplus.affine(1.0, -lost))
 
     def _shortfall(self, t: int, p: Floats) -> Edge:
         return negated_left(self._mildest(t, replace(self._forms[t], noise=self.problem.noise(t, p)), 1.0))

@@ -9,10 +9,10 @@ import pandas as pd
 
 from pp_dsuc.arrays import Floats
 from pp_dsuc.grid.elements import Key
-from pp_dsuc.model.assemble import element_name
 from pp_dsuc.model.problem import Problem, Solution
-from pp_dsuc.model.restore import restore
-from pp_dsuc.model.schedule import Schedule
+from pp_dsuc.results.restore import restore
+from pp_dsuc.results.schedule import Schedule
+from pp_dsuc.results.tables import element_name
 from pp_dsuc.validation.findings import Finding
 from pp_dsuc.validation.playback import Playback
 from pp_dsuc.validation.power_flow import Solved, run_power_flows

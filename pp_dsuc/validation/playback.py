@@ -8,10 +8,10 @@ import pandas as pd
 
 from pp_dsuc.grid.elements import Key, Net
 from pp_dsuc.grid.topology import read_topology, slack_elements
-from pp_dsuc.model.injections import SIGN
-from pp_dsuc.model.inputs import read_inputs
-from pp_dsuc.model.profiles import Horizon
-from pp_dsuc.model.schedule import Schedule
+from pp_dsuc.results.schedule import Schedule
+from pp_dsuc.study.injections import SIGN
+from pp_dsuc.study.inputs import read_inputs
+from pp_dsuc.study.profiles import Horizon
 
 
 @dataclass(frozen=True, eq=False)

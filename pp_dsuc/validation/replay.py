@@ -9,15 +9,15 @@ import pandas as pd
 from pp_dsuc.errors import InputError
 from pp_dsuc.evidence import Interval
 from pp_dsuc.grid.elements import Net, describe
-from pp_dsuc.model.controllers import snapshot
-from pp_dsuc.model.history import averaged_to
-from pp_dsuc.model.injections import multiplier, nominal_power
 from pp_dsuc.model.problem import SLACK_MW, Problem, Solution
-from pp_dsuc.model.profiles import Horizon, checked_frame
-from pp_dsuc.model.restore import restore
-from pp_dsuc.model.schedule import Schedule
-from pp_dsuc.model.uncertainty import UNCERTAIN_TABLES, set_uncertainty, uncertain_cells
 from pp_dsuc.model.unit_rules import transition_costs
+from pp_dsuc.results.restore import restore
+from pp_dsuc.results.schedule import Schedule
+from pp_dsuc.study.controllers import snapshot
+from pp_dsuc.study.history import averaged_to
+from pp_dsuc.study.injections import multiplier, nominal_power
+from pp_dsuc.study.profiles import Horizon, checked_frame
+from pp_dsuc.study.uncertainty import UNCERTAIN_TABLES, set_uncertainty, uncertain_cells
 from pp_dsuc.validation.response import Response
 from pp_dsuc.validation.timeseries import check_schedule
 

@@ -11,12 +11,12 @@ from scipy.stats import binom
 from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.errors import InputError
 from pp_dsuc.evidence.sampling import Draws, coupled_ranks, draw
-from pp_dsuc.model.assemble import element_cells, outage_label
 from pp_dsuc.model.evaluator import Evaluation
 from pp_dsuc.model.problem import SLACK_MW, Key
-from pp_dsuc.model.restore import restore
-from pp_dsuc.model.schedule import Schedule
 from pp_dsuc.model.unit_rules import SYSTEM, transition_costs
+from pp_dsuc.results.restore import restore
+from pp_dsuc.results.schedule import Schedule
+from pp_dsuc.results.tables import element_cells, outage_label
 from pp_dsuc.validation.ac import AcCheck, check_outcomes
 from pp_dsuc.validation.response import Response
 from pp_dsuc.validation.timeseries import check_schedule

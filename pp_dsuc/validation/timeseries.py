@@ -8,15 +8,15 @@ from pandapower.timeseries import DFData
 
 from pp_dsuc.errors import InputError
 from pp_dsuc.grid.elements import Key, Net, check_net, describe
-from pp_dsuc.model.controllers import (
+from pp_dsuc.results.schedule import Schedule
+from pp_dsuc.study.controllers import (
     ORIGINAL,
     STAND_IN,
     controller_profiles,
     profile_controllers,
     remove_own_controllers,
 )
-from pp_dsuc.model.profiles import SCHEDULED, Frames
-from pp_dsuc.model.schedule import Schedule
+from pp_dsuc.study.profiles import SCHEDULED, Frames
 from pp_dsuc.validation.playback import Playback
 
 

@@ -8,7 +8,7 @@ from builders import triangle
 from pp_dsuc import InputError
 from pp_dsuc.io.tables.conventions import Conventions
 from pp_dsuc.io.tables.profiles import read_profile, read_total_load
-from pp_dsuc.model.periods import step_hours
+from pp_dsuc.study.periods import step_hours
 
 LOAD = [950.5, 1200.0, 1010.25]
 

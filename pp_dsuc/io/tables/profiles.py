@@ -13,8 +13,8 @@ from pp_dsuc.grid.elements import Net
 from pp_dsuc.io.tables.conventions import Conventions
 from pp_dsuc.io.tables.table import Table, key_of, label_text, read_table
 from pp_dsuc.io.tables.times import is_time_heading, read_periods, time_columns
-from pp_dsuc.model.periods import MOST_PERIODS, check_spacing
-from pp_dsuc.model.profiles import find_element
+from pp_dsuc.study.periods import MOST_PERIODS, check_spacing
+from pp_dsuc.study.profiles import find_element
 
 LOAD_WORDS = {"load", "demand", "total", "consumption", "last", "verbrauch"}
 POWER_WORDS = {"p", "power", "value", "system", "forecast"}

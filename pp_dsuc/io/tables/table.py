@@ -12,9 +12,9 @@ import numpy as np
 
 from pp_dsuc.arrays import Floats
 from pp_dsuc.errors import InputError
-from pp_dsuc.io.frames import from_text
 from pp_dsuc.io.tables.cells import Row, read_rows
 from pp_dsuc.io.tables.conventions import Conventions
+from pp_dsuc.results.frames import from_text
 
 MISSING = {
     "",

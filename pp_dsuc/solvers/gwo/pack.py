@@ -9,9 +9,7 @@ from pp_dsuc.errors import InputError
 from pp_dsuc.model.problem import Solution
 from pp_dsuc.solvers.gwo.hunt import STAY, Scratch, Step, Wolves, advance
 from pp_dsuc.solvers.gwo.tables import fleet_table, limits_table, needs_table
-from pp_dsuc.solvers.margins import Margins, even_dispatch, hold_reserve, margins_move
-from pp_dsuc.solvers.milp.dispatch import first_margins
-from pp_dsuc.solvers.milp.system import linear_balance
+from pp_dsuc.solvers.margins import Margins, even_dispatch, first_margins, hold_reserve, linear_balance, margins_move
 
 WATCH_ABOVE = 0.85  # of its rating, a branch joins those that every wolf is checked against
 MOST_PER_PERIOD = 20

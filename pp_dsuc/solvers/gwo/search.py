@@ -7,11 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.model.evaluator import Evaluation
+from pp_dsuc.model.problem import Solution
 from pp_dsuc.solvers.clock import Clock, Report
 from pp_dsuc.solvers.gwo.hunt import FOLLOW, SCATTER, STAY, Step
 from pp_dsuc.solvers.gwo.pack import Pack
-from pp_dsuc.solvers.milp.search import Search
+from pp_dsuc.solvers.incumbent import Incumbent, Trace
+from pp_dsuc.solvers.margins import Margins
 
 REFRESH_EVERY = 25
 
@@ -30,41 +33,46 @@ VARIANTS = {
 }
 
 
-def hunt(search: Search, clock: Clock, report: Report) -> None:
-    """Starts from what the search has found so far, and hands the leaders back to it."""
-    problem = search.problem
+class Guide(NamedTuple):
+    """What a linear relaxation tells the pack."""
+
+    on: Floats  # [t, g], from 0 to 1
+    p: Floats
+    congested: list[int]
+
+
+def hunt(margins: Margins, found: Incumbent, guide: Guide | None, clock: Clock, report: Report) -> list[Bools]:
+    """Starts from the best schedule so far, and gives its own if that does not hold. Returns the leaders' statuses."""
+    problem, best = margins.problem, None if found.best is None else found.best.solution
     options, variant = problem.options, VARIANTS[problem.options.variant]
     threads = min(options.threads or _cores(), max(options.wolves // 8, 1))
     report("Starting the pack (the first run compiles it)", 0.0)
     with ThreadPoolExecutor(threads) as executor:
-        pack = Pack(search.margins, executor, threads, None if search.best is None else search.best.solution.p_mw)
-        pack.watch(search.congested)
+        pack = Pack(margins, executor, threads, None if best is None else best.p_mw)
+        pack.watch([] if guide is None else guide.congested)
         pack.advance(Step(SCATTER, 0.0, variant.priority_start, options.seed, 0))
-        if search.root is not None:
-            _seed(pack, search)
+        if guide is not None:
+            _seed(pack, guide, best)
         # Margins cost more than many iterations, and the hybrid's last word comes from an exact dispatch.
-        _iterate(pack, search, variant, clock, report, with_margins=search.best is None)
-    if search.best is None or search.best.violations or not problem.responds:
-        search.keep(Evaluation(problem, pack.alpha(variant.priority_repair)))
-    for on in {each.tobytes(): each for each in pack.leaders.on}.values():
-        search.offer(on)
+        _iterate(pack, found.trace, variant, clock, report, with_margins=best is None)
+    if not (found.holds and problem.responds):
+        found.keep(Evaluation(problem, pack.alpha(variant.priority_repair)))
+    return list({each.tobytes(): each for each in pack.leaders.on}.values())
 
 
-def _seed(pack: Pack, search: Search) -> None:
+def _seed(pack: Pack, guide: Guide, best: Solution | None) -> None:
     """Half of the pack rounds the relaxation, each unit at a threshold of its own. One wolf is the best schedule."""
-    root, units, wolves = search.root, search.problem.units, pack.wolves
-    assert root is not None
-    count, rng = len(wolves.on) // 2 + 1, np.random.default_rng(search.problem.options.seed)
-    share, output = search.merged.split_output(root.on), search.merged.split_output(root.p)
-    wolves.on[:count] = share > rng.uniform(1e-6, 0.9, (count, 1, share.shape[1]))
-    wolves.p[:count] = np.clip(output / np.maximum(share, 1e-6), units.p_min, units.p_max)
-    if search.best is not None:
-        wolves.on[0], wolves.p[0] = search.best.solution.on, np.maximum(search.best.solution.p_mw, units.p_min)
-        pack.linearise(search.best.solution.p_mw)
+    units, wolves = pack.problem.units, pack.wolves
+    count, rng = len(wolves.on) // 2 + 1, np.random.default_rng(pack.problem.options.seed)
+    wolves.on[:count] = guide.on > rng.uniform(1e-6, 0.9, (count, 1, guide.on.shape[1]))
+    wolves.p[:count] = np.clip(guide.p / np.maximum(guide.on, 1e-6), units.p_min, units.p_max)
+    if best is not None:
+        wolves.on[0], wolves.p[0] = best.on, np.maximum(best.p_mw, units.p_min)
+        pack.linearise(best.p_mw)
     pack.advance(Step(STAY, 0.0, True, 0, 0))
 
 
-def _iterate(pack: Pack, search: Search, variant: Variant, clock: Clock, report: Report, with_margins: bool) -> None:
+def _iterate(pack: Pack, trace: Trace, variant: Variant, clock: Clock, report: Report, with_margins: bool) -> None:
     options = pack.problem.options
     new_margins = {0, options.iterations * 9 // 10} if with_margins else set()
     for done in range(options.iterations):
@@ -75,7 +83,7 @@ def _iterate(pack: Pack, search: Search, variant: Variant, clock: Clock, report:
             report("Hunting", done / options.iterations)
         a = 2 * (1 - (done / options.iterations) ** variant.decay_power)
         pack.advance(Step(FOLLOW, a, variant.priority_repair, options.seed, done + 1))
-        search.trace.append((time.monotonic(), *pack.leaders.score[0, 1:]))
+        trace.append((time.monotonic(), *pack.leaders.score[0, 1:]))
     pack.refresh(variant.priority_repair, margins_too=with_margins and not clock.is_up)
 
 

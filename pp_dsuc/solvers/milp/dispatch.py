@@ -8,7 +8,7 @@ from pp_dsuc.arrays import Bools, Floats, Ints
 from pp_dsuc.model.evaluator import Evaluation
 from pp_dsuc.model.problem import Problem, ShadowPrices, Solution
 from pp_dsuc.solvers.clock import Clock
-from pp_dsuc.solvers.margins import Margins, margins_move, uncurtailed
+from pp_dsuc.solvers.margins import FIRST_PAD_MW, Margins, margins_move
 from pp_dsuc.solvers.milp.flows import Cut
 from pp_dsuc.solvers.milp.fuel import FuelCuts
 from pp_dsuc.solvers.milp.linear import ABSENT, LinearModel
@@ -17,7 +17,6 @@ from pp_dsuc.solvers.timing import FREE, read_timing
 
 MOST_SOLVES = 200
 MARGIN_ROUNDS = 5
-FIRST_PAD_MW = 1e-3
 LOSS_ERROR_MW = 1e-6
 COST_TOLERANCE = 1e-9
 SEGMENTS = 8
@@ -53,7 +52,7 @@ class Dispatch:
     def optimise(self, clock: Clock) -> Solution | None:
         """If time runs out, the best that it got to."""
         problem, solution = self._problem, None
-        lossy = bool(problem.losses.quadratic.any())
+        lossy = problem.is_lossy
         p, reach, heading = self._around, self._high - self._low, np.zeros(self._low.shape)
         for done in range(MOST_SOLVES):
             low, high = np.clip([p - reach, p + reach], self._low, self._high)
@@ -85,7 +84,7 @@ class Dispatch:
 
     def _prices(self, p: Floats, clock: Clock) -> ShadowPrices | None:
         """With the windows opened a little, so that none of them sets a price."""
-        lossy = self._problem.losses.quadratic.any()
+        lossy = self._problem.is_lossy
         # Without losses the first solve finds the optimum to a segment, and so a narrower window still holds it.
         for reach in (PRICING_MW,) if lossy or not self._bend.any() else (PRICING_MW, PRICING_MW / 4):
             if lossy or self._bend.any():
@@ -132,10 +131,6 @@ class Dispatch:
         model.add_rows(both & (rise < high[1:] - low[:-1]), *change, (1.0, room[1:]), upper=rise)
         model.add_rows(both & (fall < high[:-1] - low[1:]), *change, lower=-fall)
         return room if within else None
-
-
-def first_margins(problem: Problem, p: Floats) -> Margins:
-    return Margins(problem, uncurtailed(problem, p), FIRST_PAD_MW * margins_move(problem))
 
 
 def redispatch(

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pp_dsuc.arrays import Bools, Floats, Ints
+from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.solvers.clock import Clock
 from pp_dsuc.solvers.margins import Margins
 from pp_dsuc.solvers.milp.branching import Outcome, branch_and_bound
@@ -35,6 +35,11 @@ class Point:
     @property
     def is_integral(self) -> bool:
         return bool(np.abs(self.on - self.on.round()).max() < INTEGRAL)
+
+    def beats(self, other: "Point") -> bool:
+        if self.holds != other.holds:
+            return self.holds
+        return self.objective + 1e-7 * abs(self.objective) < other.objective
 
 
 class Formulation:
@@ -140,7 +145,3 @@ class Formulation:
     def _point(self, reduced_costs: Floats) -> Point:
         on, starts, p = (self.model.value(each) for each in (self.columns.on, self.columns.start, self.columns.p))
         return Point(self.model.objective, on, starts, p, reduced_costs, not self.model.uses_slack)
-
-
-def as_counts(values: Floats) -> Ints:
-    return values.round().astype(np.int64)

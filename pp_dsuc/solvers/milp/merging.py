@@ -27,14 +27,21 @@ class Merged:
         """[t, group], from values [t, g]."""
         return np.column_stack([values[:, group].sum(axis=1) for group in self.groups]).astype(float)
 
+    def counts(self, on: Bools) -> tuple[Floats, Floats]:
+        """[t, group]: how many units run, and how many start."""
+        status = self.original.units.initial_status_h
+        starts = on & ~np.vstack([(status > 0) | np.isnan(status), on[:-1]])
+        return self.totals(on), self.totals(starts)
+
     def split_output(self, totals: Floats) -> Floats:
         p = np.empty(self.original.shape)
         for place, group in enumerate(self.groups):
             p[:, group] = totals[:, [place]] / len(group)
         return p
 
-    def split_status(self, on: Ints, starts: Ints) -> Bools:
+    def split_status(self, running: Floats, starting: Floats) -> Bools:
         """Which units of each group run, given how many do and how many start."""
+        on, starts = (each.round().astype(np.int64) for each in (running, starting))
         result = np.zeros(self.original.shape, dtype=bool)
         for place, group in enumerate(self.groups):
             result[:, group] = (

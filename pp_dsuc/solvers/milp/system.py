@@ -5,7 +5,7 @@ import numpy as np
 from pp_dsuc.arrays import Floats, Ints
 from pp_dsuc.evidence.boxes import curvature_range
 from pp_dsuc.model.problem import Problem, ShadowPrices, Solution
-from pp_dsuc.solvers.margins import Margins, hold_reserve
+from pp_dsuc.solvers.margins import Margins, hold_reserve, linear_balance
 from pp_dsuc.solvers.milp.curvature import LossCurvature
 from pp_dsuc.solvers.milp.flows import FlowCuts
 from pp_dsuc.solvers.milp.linear import LinearModel, Term
@@ -14,12 +14,6 @@ from pp_dsuc.solvers.milp.storage import Stores
 
 # Prices of a missing MW, as multiples of the dearest marginal cost. The balance gives way last.
 OVERLOAD_PRICE, RESERVE_PRICE, BALANCE_PRICE = 1e3, 1e4, 1e5
-
-
-def linear_balance(problem: Problem, p: Floats) -> tuple[Floats, Floats]:
-    """Weights [t, g] and demand [t] such that, near p, the imbalance is weights . output - demand."""
-    weights = 1 - problem.losses.gradient(p)[:, : p.shape[1]]
-    return weights, (weights * p).sum(axis=1) - problem.imbalance_mw(p)
 
 
 class System:
@@ -39,7 +33,7 @@ class System:
         self.model, self.margins, self.problem, self.on, self.p = model, margins, margins.problem, on, p
         self.dearest_price = _dearest_megawatt(self.problem)
         self._every_period = np.ones(len(p), dtype=bool)
-        self._by_tangents = proves and bool(self.problem.losses.quadratic.any())
+        self._by_tangents = proves and self.problem.is_lossy
         self.curvature = LossCurvature(model, self.problem, p)
         self.curvature.centre(around)
         self._add_balance(around)

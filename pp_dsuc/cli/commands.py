@@ -1,0 +1,147 @@
+"""The command line. Heavy imports wait until a command runs, so that --help is quick."""
+
+import os
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from pp_dsuc.cli.flags import read_flags, read_varied, with_study_flags
+from pp_dsuc.errors import InputError
+from pp_dsuc.version import __version__
+
+HOLDS, VIOLATED, BAD_INPUT, OUR_FAULT = 0, 1, 2, 3
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"pp_dsuc {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Unit commitment under uncertainty for pandapower.
+
+    Exits with 0 for a schedule that holds, 1 for one with violations and 2 for bad input.
+    """
+
+
+StudyName = Annotated[
+    str,
+    typer.Argument(help="ieee30, illinois200 or kazarlis; a study, net, case or pglib-uc file; or RTS-GMLC's folder."),
+]
+Folder = Annotated[Path, typer.Argument(help="The folder of a saved result.")]
+
+
+@app.command()
+@with_study_flags
+def run(
+    study: StudyName,
+    out: Annotated[Path, typer.Option(help="The folder for the result.")] = Path("results"),
+    **flags: Any,
+) -> None:
+    """Schedule a study, check it by AC power flow, and save the result with its report."""
+    given = read_flags(flags)
+    from pp_dsuc.report.summary import summarize
+    from pp_dsuc.runs.catalogue import StudySource
+    from pp_dsuc.runs.saving import run_and_save
+
+    opened = StudySource(study, given.load, given.conventions).open(given.parameters)
+    schedule, ac = run_and_save(opened, out, given.options)
+    print(f"{summarize(schedule, ac)}\n\nSaved in {out}; open {out / 'report.html'}")
+    raise typer.Exit(VIOLATED if schedule.status == "violated" else HOLDS)
+
+
+@app.command()
+@with_study_flags
+def sweep(
+    study: StudyName,
+    out: Annotated[Path, typer.Option(help="The folder for the sweep. One that was interrupted resumes.")] = Path(
+        "sweep"
+    ),
+    vary: Annotated[
+        list[str] | None, typer.Option(help="An option or parameter with its values: wind_mw=28,56,84. Repeats.")
+    ] = None,
+    seeds: Annotated[int, typer.Option(help="Runs per combination.")] = 1,
+    workers: Annotated[int | None, typer.Option(help="Local processes: all cores if unset.")] = None,
+    scheduler: Annotated[str | None, typer.Option(help="The address of a Dask scheduler to run on.")] = None,
+    **flags: Any,
+) -> None:
+    """Run a study over parameters, options and seeds, and save runs.csv with a report."""
+    given, varied = read_flags(flags), read_varied(vary or [])
+    from pp_dsuc.report.summary import summarize_sweep
+    from pp_dsuc.runs.catalogue import StudySource
+    from pp_dsuc.runs.sweeps import run_sweep
+
+    source = StudySource(study, given.load, given.conventions)
+    runs = run_sweep(source, varied, seeds, out, workers, scheduler, given.parameters | given.options)
+    print(f"{summarize_sweep(runs)}\n\nSaved in {out}; open {out / 'report.html'}")
+    raise typer.Exit(VIOLATED if runs.status.isin(["violated", "failed"]).any() else HOLDS)
+
+
+@app.command()
+def validate(
+    folder: Folder,
+    stressed: Annotated[
+        bool, typer.Option(help="Also check both ends of the uncertainty, with the units' response.")
+    ] = False,
+) -> None:
+    """Check a saved schedule by AC power flow. Exits with 1 if a period diverges or a limit is broken."""
+    from pp_dsuc.report.summary import summarize_ac
+    from pp_dsuc.runs.saving import validate_saved
+
+    schedule, ac = validate_saved(folder, stressed)
+    print(summarize_ac(schedule, ac))
+    raise typer.Exit(HOLDS if ac.ok else VIOLATED)
+
+
+@app.command()
+def report(folder: Folder) -> None:
+    """Build report.html again from a saved schedule or sweep."""
+    from pp_dsuc.report.pages import write_report
+
+    print(f"Wrote {write_report(folder)}")
+
+
+@app.command()
+def init(
+    net: Annotated[Path, typer.Argument(help="A pandapower net (.json, .xlsx) or a MATPOWER case (.m, .mat).")],
+    out: Annotated[Path, typer.Option(help="The folder for the study, or the name of its .toml file.")] = Path(),
+    load: Annotated[Path | None, typer.Option(help="A table of total load in MW.")] = None,
+    typical_unit_data: Annotated[bool, typer.Option(help="Fill empty cells with typical values in each run.")] = False,
+) -> None:
+    """Write a study file for a net, with a unit table to edit in a spreadsheet."""
+    from pp_dsuc.io.template import write_study
+
+    written = write_study(net, out, load, typical_unit_data)
+    print(f"Wrote {', '.join(map(str, written))}.\nEdit them, then run:  pp-dsuc run {written[0]} --out results")
+
+
+def main() -> None:
+    """Set PP_DSUC_DEBUG=1 to see tracebacks and the libraries' warnings."""
+    debug = bool(os.environ.get("PP_DSUC_DEBUG"))
+    if not debug:
+        warnings.simplefilter("ignore")  # ours are in the summary
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")  # a name must not fail on a narrow code page
+    try:
+        app(prog_name="pp-dsuc")
+    except Exception as error:
+        if debug:
+            raise
+        if isinstance(error, InputError):
+            print(f"Error: {error}", file=sys.stderr)
+            sys.exit(BAD_INPUT)
+        print(
+            f"pp_dsuc failed through a fault of its own ({type(error).__name__}: {error}). "
+            "Set PP_DSUC_DEBUG=1 for the details, and please report them.",
+            file=sys.stderr,
+        )
+        sys.exit(OUR_FAULT)

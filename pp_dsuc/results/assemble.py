@@ -1,0 +1,164 @@
+"""Joins the evaluations of a net's islands into one labelled Schedule."""
+
+from pp_dsuc.results.tables import BRANCH_TYPES, CONVERGENCE_TYPES, OUTAGE_TYPES, VIOLATION_TYPES, element_cells, element_index, element_name, outage_label
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from pp_dsuc.arrays import Floats
+from pp_dsuc.evidence import total
+from pp_dsuc.grid.elements import Key, Net
+from pp_dsuc.grid.topology import table_of
+from pp_dsuc.study.build import Island
+from pp_dsuc.results.corrections import as_records
+from pp_dsuc.model.evaluator import BELIEF_COLUMNS, Evaluation, Result
+from pp_dsuc.results.prices import nodal_prices
+from pp_dsuc.study.profiles import Horizon
+from pp_dsuc.results.schedule import Schedule
+from pp_dsuc.study.unit_data import assumed_fields
+from pp_dsuc.model.unit_rules import SYSTEM, stored_energy
+
+def assemble_schedule(horizon: Horizon, islands: list[Island], results: list[Result], start: float) -> Schedule:
+    """`start` is the time at which the run began."""
+    evaluations = [each.evaluation for each in results]
+    options, index = islands[0].problem.options, horizon.index
+    keys = [key for each in evaluations for key in each.problem.units.keys]
+    switched = np.concatenate([each.problem.units.thermal for each in evaluations])
+
+    def by_unit(values: Callable[[Evaluation], np.ndarray]) -> pd.DataFrame:
+        return pd.DataFrame(np.hstack([values(each) for each in evaluations]), index, element_index(keys))
+
+    fixed = {key: p_mw for island in islands for key, p_mw in island.fixed_generation_mw.items()}
+    fixed_mw = pd.DataFrame(np.array(list(fixed.values())).reshape(-1, len(index)).T, index, element_index(list(fixed)))
+    violations = _violations(horizon, islands, evaluations)
+    by_period = zip(*(each.cost_structures() for each in evaluations), strict=True)
+    # Islands share the inputs' dependence, but a cost need not rise with its inputs.
+    apart = options.dependence == "independent" and not any(island.problem.inputs.groups for island in islands)
+    between_islands = "independent" if apart else "unknown"
+    period_costs = [parts[0] if len(parts) == 1 else total(parts, between_islands) for parts in by_period]  # type: ignore[arg-type]
+    cost_eur = float(sum(each.cost_eur.sum() for each in evaluations))
+    bound = _bound(results, cost_eur, violations.empty)
+    proved = bound is not None and abs(cost_eur - bound) <= max(options.gap, 1e-8) * abs(cost_eur) + 1e-9
+    return Schedule(
+        status="violated" if len(violations) else "optimal" if proved else "feasible",
+        cost_eur=cost_eur,
+        cost_pbox=total(period_costs, options.period_dependence).condense(),
+        lower_bound_eur=bound,
+        tcv=sum(each.tcv for each in evaluations),
+        beliefs=pd.DataFrame(np.min([each.beliefs for each in evaluations], axis=0), index, list(BELIEF_COLUMNS)),
+        violations=violations,
+        commitment=by_unit(lambda e: e.solution.on).loc[:, switched].sort_index(axis=1),
+        p_mw=pd.concat([by_unit(lambda e: e.solution.p_mw), fixed_mw], axis=1).sort_index(axis=1),
+        participation=by_unit(lambda e: e.solution.participation).loc[:, switched].sort_index(axis=1),
+        reserve_up_mw=by_unit(lambda e: e.solution.participation * e.solution.reserve_up_mw[:, None]).sort_index(
+            axis=1
+        ),
+        reserve_down_mw=by_unit(
+            lambda e: e.solution.participation * e.solution.reserve_down_mw[:, None] + e.spill_mw
+        ).sort_index(axis=1),
+        stored_mwh=pd.DataFrame(
+            np.hstack([stored_energy(each.problem, each.solution.p_mw) for each in evaluations]),
+            index,
+            element_index([key for key in keys if key[0] == "storage"]),
+        ),
+        prices=nodal_prices(index, islands, [each.solution for each in evaluations]),
+        periods=sum(pd.DataFrame(_totals(each), index) for each in evaluations),
+        branches=pd.concat([_branches(horizon, each) for each in evaluations], ignore_index=True),
+        convergence=_convergence(results, start),
+        outages=_outages(horizon.net, islands),
+        corrections=as_records(index, islands, []),
+        net=horizon.net,
+        profiles=horizon.frames,
+        options={**options.model_dump(mode="json"), "step_h": horizon.step_h},
+        notes=horizon.warnings + horizon.notes,
+        assumed=assumed_fields(horizon.net, [key for key, own in zip(keys, switched, strict=True) if own]),
+    )
+
+
+def _outages(net: Net, islands: list[Island]) -> pd.DataFrame:
+    rows = [
+        (*key, element_name(net, key), covered)
+        for outages in (island.problem.branches.outages for island in islands)
+        for keys, covered in ((outages.splitting, False), (outages.keys, True))
+        for key in keys
+    ]
+    return pd.DataFrame(rows, columns=list(OUTAGE_TYPES)).astype(OUTAGE_TYPES)
+
+
+def _totals(evaluation: Evaluation) -> dict[str, Floats]:
+    problem = evaluation.problem
+    threshold = problem.options.belief_balance
+    checks = [check for check in evaluation.checks if check.constraint == "spinning_reserve"]
+    low, high = np.array([x.support for x in evaluation.imbalances]).T
+    return {
+        "load_mw": problem.load_mw,
+        "net_load_mw": problem.demand_mw,
+        "loss_mw": evaluation.loss_mw,
+        "cost_eur": evaluation.cost_eur,
+        "imbalance_mw": evaluation.imbalance_mw,
+        "imbalance_low_mw": np.array([-(-x).quantile(threshold)[1] for x in evaluation.imbalances]),
+        "imbalance_high_mw": np.array([x.quantile(threshold)[1] for x in evaluation.imbalances]),
+        "imbalance_min_mw": low,
+        "imbalance_max_mw": high,
+        "spinning_mw": evaluation.spinning_mw,
+        "spinning_needed_mw": evaluation.spinning_mw - [check.spare_mw for check in checks],
+    }
+
+
+def _branches(horizon: Horizon, evaluation: Evaluation) -> pd.DataFrame:
+    keys, rating = evaluation.problem.branches.keys, evaluation.problem.branches.rating_mw
+    low, high = evaluation.flow_low_mw, evaluation.flow_high_mw
+    worst = np.maximum(high, -low) / rating
+    tightest = (worst.argmax(axis=0), np.arange(len(keys)))
+    return (
+        element_index(keys)
+        .to_frame(index=False)
+        .assign(
+            name=pd.Series([element_name(horizon.net, key) for key in keys], dtype=object),
+            period=horizon.index[tightest[0]],
+            rating_mw=rating[tightest],
+            loading_percent=100 * (np.abs(evaluation.flow_mw) / rating)[tightest],
+            least_loading_percent=100 * (np.abs(np.clip(0.0, low, high)) / rating)[tightest],
+            worst_loading_percent=100 * worst[tightest],
+        )
+        .loc[np.isfinite(rating).any(axis=0)]
+    )
+
+
+def _convergence(results: list[Result], start: float) -> pd.DataFrame:
+    """Islands add up. Only the iterations that changed something are kept, and the last."""
+    traces = [pd.DataFrame(each.trace, columns=["time_s", "tcv", "cost_eur"]) for each in results]
+    padded = [trace.reindex(range(max(map(len, traces)))).ffill() for trace in traces]
+    frame = sum(padded[:-1], padded[-1]).assign(time_s=padded[-1].time_s - start).dropna().rename_axis("iteration")
+    kept = frame[["tcv", "cost_eur"]].diff().ne(0).any(axis=1) | (frame.index == len(frame) - 1)
+    return frame[kept].reset_index().astype(CONVERGENCE_TYPES)
+
+
+def _bound(results: list[Result], cost_eur: float, holds: bool) -> float | None:
+    """The solver's tolerances can lift a bound a hair above a cost that it equals."""
+    bound = sum(each.bound_eur for each in results)
+    if not holds or not np.isfinite(bound):
+        return None
+    return min(bound, cost_eur) if bound - cost_eur < 1e-6 * max(abs(cost_eur), 1.0) else bound
+
+
+def _violations(horizon: Horizon, islands: list[Island], evaluations: list[Evaluation]) -> pd.DataFrame:
+    """With several islands, a system constraint names its island's reference bus."""
+    found = [(v, island) for island, each in zip(islands, evaluations, strict=True) for v in each.violations]
+    rows = []
+    for v, island in sorted(found, key=lambda pair: pair[0].period):
+        key = ("bus", island.reference_bus) if v.key == SYSTEM and len(islands) > 1 else v.key
+        rows.append(
+            (
+                horizon.index[v.period],
+                v.constraint,
+                *element_cells(horizon.net, key),
+                outage_label(v.outage),
+                v.missing_mw,
+                v.belief,
+                v.threshold,
+            )
+        )
+    frame = pd.DataFrame(rows, columns=list(VIOLATION_TYPES))
+    return frame.astype({**VIOLATION_TYPES, "period": horizon.index.dtype})

@@ -1,0 +1,35 @@
+"""From a Schedule back to the arrays that it was made of."""
+
+import numpy as np
+
+from pp_dsuc.study.build import build_islands
+from pp_dsuc.study.controllers import snapshot
+from pp_dsuc.results.corrections import from_records
+from pp_dsuc.model.options import parse_options
+from pp_dsuc.model.problem import Problem, Solution
+from pp_dsuc.study.profiles import Horizon
+from pp_dsuc.results.schedule import Schedule
+
+
+def restore(schedule: Schedule) -> list[tuple[Problem, Solution]]:
+    """A pair for each island."""
+    index = schedule.p_mw.index
+    horizon = Horizon(snapshot(schedule.net), schedule.profiles, index, schedule.options["step_h"])
+    return [
+        (
+            problem := from_records(index, island, schedule.corrections).applied_to(island.problem),
+            solution_of(schedule, problem),
+        )
+        for island in build_islands(horizon, parse_options(schedule.options))
+    ]
+
+
+def solution_of(schedule: Schedule, problem: Problem) -> Solution:
+    units = problem.units
+    on = schedule.commitment.reindex(columns=units.keys, fill_value=True).to_numpy(dtype=bool) & units.available
+    share = schedule.participation.reindex(columns=units.keys, fill_value=0.0).to_numpy(dtype=float)
+    up, down = (
+        np.where(units.renewable, 0.0, each[units.keys].to_numpy()).sum(axis=1)
+        for each in (schedule.reserve_up_mw, schedule.reserve_down_mw)
+    )
+    return Solution(on, schedule.p_mw[units.keys].to_numpy(dtype=float), share, up, down)

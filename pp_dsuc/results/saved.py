@@ -1,0 +1,126 @@
+"""A schedule's fields as a folder of CSV files, with summary.json and its study."""
+
+import copy
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandapower as pp
+import pandas as pd
+
+from pp_dsuc.version import __version__
+from pp_dsuc.errors import InputError
+from pp_dsuc.evidence import PBox
+from pp_dsuc.grid.elements import Net, check_net
+from pp_dsuc.results.folders import SUMMARY, check_version, read_summary, replacing
+from pp_dsuc.results.frames import describe_periods, read_by_period, read_records, restore_periods, write_frame
+from pp_dsuc.results.tables import BRANCH_TYPES, CONVERGENCE_TYPES, CORRECTION_TYPES, OUTAGE_TYPES, VIOLATION_TYPES
+
+KIND = "pp_dsuc schedule"
+FORMAT_VERSION = 1
+# Later layers add these files. They describe one schedule, and so go when it is replaced.
+REPORT, AC_PERIODS, AC_FINDINGS, AC_STRESSED = "report.html", "ac_periods.csv", "ac_findings.csv", "ac_stressed.csv"
+NET = "study/net.json"
+BY_ELEMENT = ("commitment", "p_mw", "participation", "reserve_up_mw", "reserve_down_mw", "stored_mwh", "prices")
+BY_PERIOD = ("beliefs", "periods")
+RECORDS = {
+    "violations": VIOLATION_TYPES,
+    "branches": BRANCH_TYPES,
+    "convergence": CONVERGENCE_TYPES,
+    "outages": OUTAGE_TYPES,
+    "corrections": CORRECTION_TYPES,
+}
+SCALARS = ("status", "cost_eur", "lower_bound_eur", "tcv", "ac_rounds", "notes", "assumed", "options")
+
+
+def write_fields(root: Path, fields: Mapping[str, Any]) -> None:
+    (net, left_out), pbox = _portable(fields["net"]), fields["cost_pbox"]
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "written_by": f"pp_dsuc {__version__}",
+        **{name: fields[name] for name in SCALARS},
+        "notes": fields["notes"] + left_out,
+        **dict(zip(("cost_low_eur", "cost_high_eur"), pbox.support, strict=True)),
+        "ac_ok": None,
+        "periods": describe_periods(fields["p_mw"].index),
+        "profiles": [list(key) for key in fields["profiles"]],
+    }
+    with replacing(root, KIND, summary, (REPORT, AC_PERIODS, AC_FINDINGS, AC_STRESSED)) as draft:
+        for name in (*BY_ELEMENT, *BY_PERIOD, *RECORDS):
+            frame = fields[name].astype(int) if name == "commitment" else fields[name]
+            write_frame(frame, draft / f"{name}.csv", name not in RECORDS)
+        costs = pd.DataFrame({"low_eur": pbox.low, "high_eur": pbox.high, "mass": pbox.mass})
+        write_frame(costs, draft / "cost_pbox.csv", index=False)
+        for key, frame in fields["profiles"].items():
+            write_frame(frame, draft / _profile_file(*key))
+        pp.to_json(net, str(draft / NET))
+
+
+def read_fields(root: Path) -> dict[str, Any]:
+    summary = checked_summary(root)
+    read = partial(read_file, root)
+    periods = read(SUMMARY, lambda _: restore_periods(summary["periods"]))
+    tables = {
+        name: read(f"{name}.csv", read_by_period, periods, name in BY_ELEMENT) for name in (*BY_ELEMENT, *BY_PERIOD)
+    }
+    tables["prices"] = tables["prices"].rename_axis(["component", "bus"], axis=1)
+    tables["commitment"] = tables["commitment"].astype(bool)
+    keys = read(SUMMARY, lambda _: [(et, column) for et, column in summary["profiles"]])
+    return dict(
+        **read(SUMMARY, lambda _: {name: summary[name] for name in SCALARS}),
+        **tables,
+        **{name: read(f"{name}.csv", read_records, types, periods) for name, types in RECORDS.items()},
+        cost_pbox=read("cost_pbox.csv", _read_pbox),
+        net=read(NET, _read_net),
+        profiles={key: read(_profile_file(*key), _read_profile, periods) for key in keys},
+    )
+
+
+def read_file(root: Path, name: str, reader: Callable[..., Any], *arguments: Any) -> Any:
+    try:
+        return reader(root / name, *arguments)
+    except (OSError, ValueError, KeyError, TypeError, IndexError, AttributeError) as error:
+        raise InputError(
+            f"{root / name} is missing or has been changed ({error}). Restore it, or run the study again."
+        ) from error
+
+
+def checked_summary(root: Path) -> dict[str, Any]:
+    summary = read_summary(root, KIND)
+    if summary is None:
+        raise InputError(f"{root} is no saved schedule: it has no readable {SUMMARY} of ours. Name the result folder.")
+    check_version(root, summary, FORMAT_VERSION)
+    return summary
+
+
+def _profile_file(et: str, column: str) -> str:
+    return f"study/{Path(f'{et}.{column}').name}.csv"
+
+
+def _read_profile(path: Path, periods: pd.Index) -> pd.DataFrame:
+    return read_by_period(path, periods).rename(columns=int)
+
+
+def _read_net(path: Path) -> Net:
+    try:
+        net = pp.from_json_string(path.read_text(encoding="utf-8-sig"), convert=True)
+    except Exception as error:  # pandapower's decoder raises many kinds
+        raise ValueError(error) from error
+    check_net(net)
+    return net
+
+
+def _read_pbox(path: Path) -> PBox:
+    table = pd.read_csv(path, float_precision="round_trip")
+    return PBox(table["low_eur"], table["high_eur"], table["mass"])
+
+
+def _portable(net: Net) -> tuple[Net, list[str]]:
+    """Without controllers of the user's own classes, which another program could not load."""
+    foreign = [
+        index for index, each in net.controller.object.items() if not type(each).__module__.startswith("pandapower.")
+    ]
+    portable = copy.copy(net)
+    portable["controller"] = net.controller.drop(foreign)
+    return portable, [f"Controller {index} is of a class outside pandapower and was not saved." for index in foreign]

@@ -1,0 +1,113 @@
+"""The result of a run."""
+
+from pathlib import Path
+from pp_dsuc.results.saved import read_fields, write_fields
+from dataclasses import dataclass, field
+from os import PathLike
+from typing import Any, Literal
+
+import pandas as pd
+
+from pp_dsuc.evidence import PBox
+from pp_dsuc.grid.elements import Net
+from pp_dsuc.study.profiles import Frames
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class Schedule:
+    """A schedule, as the evaluator judged it, with the study that it belongs to.
+
+    Frames have a row per period. Those of elements have the columns (et, element).
+
+    Attributes
+    ----------
+    status
+        "feasible" if every constraint holds, "optimal" if it is also proved within `gap`, else "violated".
+    cost_eur, cost_pbox
+        The cost at the forecast, and bounds on its distribution.
+    lower_bound_eur
+        A proven bound on the cost of any schedule that holds, or None.
+    tcv
+        The total constraint violation: the sum of max(threshold - belief, 0).
+    beliefs
+        That the balance holds against a shortfall (balance_up) and a surplus (balance_down), that
+        spinning reserve suffices, and that the weakest branch limit holds (network).
+    violations
+        A row per broken constraint, with its period, its element and the missing MW.
+    commitment, participation
+        Which units are on, and their shares of the response to an imbalance.
+    p_mw
+        All generation: units, curtailable renewables, storage (negative while it charges), and the
+        rest at its forecast.
+    reserve_up_mw, reserve_down_mw
+        What each unit holds for the response. A renewable's down reserve is what it can spill.
+    stored_mwh
+        The energy in each controllable storage at the end of each period.
+    prices
+        Nodal prices in EUR per MWh, with the columns (component, bus): "total", "energy", "loss", "congestion".
+    periods
+        System totals: load, losses, cost, and the imbalance and spinning reserve with their bounds.
+    branches
+        For each rated branch in its tightest period: the loading at the forecast, and its range.
+    convergence
+        The search's own estimate of its best TCV and cost, by iteration.
+    outages
+        The branch outages that `n_minus_1` asked for. One that splits the grid is not `covered`.
+    corrections, ac_rounds
+        From `ac_correction`: the MW added to a loss (et "bus") or taken off a rating, and the rounds run.
+    notes, assumed
+        What was left out or changed in reading the study, and which data is assumed.
+    net, profiles, options
+        The schedule's own copy of the study.
+    """
+
+    status: Literal["optimal", "feasible", "violated"]
+    cost_eur: float
+    cost_pbox: PBox
+    lower_bound_eur: float | None
+    tcv: float
+    beliefs: pd.DataFrame
+    violations: pd.DataFrame
+    commitment: pd.DataFrame
+    p_mw: pd.DataFrame
+    participation: pd.DataFrame
+    reserve_up_mw: pd.DataFrame
+    reserve_down_mw: pd.DataFrame
+    stored_mwh: pd.DataFrame
+    prices: pd.DataFrame
+    periods: pd.DataFrame
+    branches: pd.DataFrame
+    convergence: pd.DataFrame
+    outages: pd.DataFrame
+    corrections: pd.DataFrame
+    ac_rounds: int = 0
+    net: Net
+    profiles: Frames
+    options: dict[str, Any]
+    notes: list[str] = field(default_factory=list)
+    assumed: list[str] = field(default_factory=list)
+
+    @property
+    def loss_mw(self) -> pd.Series:
+        """The loss at the forecast, by the model that the run used."""
+        return self.periods["loss_mw"]
+
+    @property
+    def gap(self) -> float | None:
+        """How far the cost can at most lie above the optimum, as a share of itself."""
+        if self.lower_bound_eur is None:
+            return None
+        return (self.cost_eur - self.lower_bound_eur) / max(abs(self.cost_eur), 1e-9)
+
+    def save(self, folder: str | PathLike[str]) -> None:
+        """Writes a folder that `load_schedule` reads. Only a folder of an earlier save is overwritten."""
+        write_fields(Path(folder), vars(self))
+
+    def __repr__(self) -> str:
+        periods, units = self.commitment.shape
+        return f"<Schedule {self.status}: {self.cost_eur:,.2f} EUR, {units} units x {periods} periods>"
+
+
+def load_schedule(folder: str | PathLike[str]) -> Schedule:
+    """Reads a folder that `Schedule.save` or `pp-dsuc run` wrote."""
+    return Schedule(**read_fields(Path(folder)))

@@ -1,0 +1,1 @@
+"""Whole runs, which join all the layers before them."""

@@ -1,0 +1,102 @@
+"""Joins the layers: a net and its profiles in, a Schedule out."""
+
+import time
+import warnings
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from pp_dsuc.errors import InputError
+from pp_dsuc.evidence.noise import COPULA_POINTS
+from pp_dsuc.grid.elements import Net
+from pp_dsuc.io.checkpoint import Checkpoint
+from pp_dsuc.model.evaluator import Result
+from pp_dsuc.model.options import RunOptions, parse_options
+from pp_dsuc.report.wording import FIXED_BALANCE
+from pp_dsuc.results.assemble import assemble_schedule
+from pp_dsuc.results.schedule import Schedule
+from pp_dsuc.runs.ac_loop import correct_by_ac
+from pp_dsuc.runs.progress import progress_report
+from pp_dsuc.runs.rolling import roll
+from pp_dsuc.solvers.clock import Clock, Report
+from pp_dsuc.solvers.solve import solve
+from pp_dsuc.study.build import Island, build_islands
+from pp_dsuc.study.profiles import Horizon, read_horizon
+
+
+def run_uc(
+    net: Net, profiles: Any = None, *, checkpoint: str | PathLike[str] | None = None, **options: Unpack[RunOptions]
+) -> Schedule:
+    """Commits and dispatches the net's units over the periods of the profiles. The net is left untouched.
+
+    A study that cannot be satisfied still returns its best schedule, with the status "violated".
+
+    Parameters
+    ----------
+    profiles
+        {("load", "p_mw"): DataFrame[period x element], ...}, or one series of total load in MW, or None
+        for the net's own ConstControl profiles.
+    checkpoint
+        With the option `window_h`: a file that keeps the finished windows, and from which the run resumes.
+    **options
+        See docs/interface.md.
+    """
+    start, settings = time.monotonic(), parse_options(options)
+    if checkpoint is not None and settings.window_h is None:
+        raise InputError("A checkpoint keeps the windows of a rolling run. Set window_h, or leave checkpoint out.")
+    clock = Clock(settings.time_limit_s)
+    # Threads in BLAS only slow these small products down, and would make their last digits depend on the machine.
+    with progress_report(settings.progress) as report, threadpool_limits(1, "blas"):
+        report("Reading the grid", 0.0)
+        horizon = read_horizon(net, profiles, settings.step_h)
+        islands = build_islands(horizon, settings)
+        for text in horizon.warnings:
+            warnings.warn(text, stacklevel=2)
+        with clock.catching_interrupts():
+            results = _solve_islands(
+                horizon, islands, checkpoint, clock.part(0.5 if settings.ac_correction else 1.0), report
+            )
+            report("Evaluating", 1.0)
+            assemble = partial(assemble_schedule, horizon, islands, start=start)
+            schedule = (
+                correct_by_ac(islands, results, assemble, clock, report)
+                if settings.ac_correction
+                else assemble(results)
+            )
+    schedule.notes[:0] = _outcome_notes(schedule, results, clock)
+    return schedule
+
+
+def _solve_islands(
+    horizon: Horizon, islands: list[Island], file: str | PathLike[str] | None, clock: Clock, report: Report
+) -> list[Result]:
+    options, sizes = islands[0].problem.options, [island.problem.shape[1] for island in islands]
+    clocks = (clock.part(size / sum(sizes[k:])) for k, size in enumerate(sizes))
+    if options.window_h is None:
+        return [solve(island.problem, next(clocks), report) for island in islands]
+    checkpoint = Checkpoint(
+        None if file is None else Path(file), "" if file is None else options.digest(horizon.digest())
+    )
+    return [roll(island.problem, k, checkpoint, next(clocks), report) for k, island in enumerate(islands)]
+
+
+def _outcome_notes(schedule: Schedule, results: list[Result], clock: Clock) -> list[str]:
+    options, notes = schedule.options, []
+    too_wide = schedule.periods.imbalance_high_mw - schedule.periods.imbalance_low_mw > 2 * options["tolerance_mw"]
+    if options["balance"] == "fixed" and schedule.tcv > 0 and too_wide.any():
+        notes.append(FIXED_BALANCE)
+    if any(each.bound_eur == np.inf for each in results) and schedule.status == "violated":
+        notes.append("It is proved that no schedule meets every constraint. This one misses as little as was found.")
+    if any(
+        not isinstance(group.dependence, str) for each in results for group in each.evaluation.problem.inputs.groups
+    ):
+        notes.append(
+            f"Beliefs below 1 and the cost p-box rest on {COPULA_POINTS} points of a copula, and carry sampling error."
+        )
+    if clock.interrupted:
+        notes.append("The search was interrupted. This is the best schedule up to then.")
+    return notes

@@ -1,0 +1,51 @@
+"""Turns the model's commitments into evaluated schedules, and keeps time back for the last one."""
+
+import time
+
+from pp_dsuc.arrays import Floats
+from pp_dsuc.solvers.clock import Clock
+from pp_dsuc.solvers.incumbent import Incumbent
+from pp_dsuc.solvers.margins import Margins
+from pp_dsuc.solvers.milp.dispatch import redispatch
+from pp_dsuc.solvers.milp.formulation import Point
+from pp_dsuc.solvers.milp.merging import Merged
+from pp_dsuc.solvers.milp.neighbourhoods import Neighbourhoods
+
+FINISH = 2.0  # times the length of a dispatch, kept back for the last one and for the schedule's evaluation
+
+
+class Dispatcher:
+    """Its schedules go to `found`. `outputs` lists their dispatches [t, group], where there are losses."""
+
+    def __init__(self, merged: Merged, margins: Margins, found: Incumbent, clock: Clock) -> None:
+        self.merged, self.margins, self.found, self._clock = merged, margins, found, clock
+        self.outputs: list[Floats] = []
+        self._holds: dict[bytes, bool] = {}  # by each commitment that has been dispatched
+        self._longest_s = 0.0
+
+    @property
+    def clock(self) -> Clock:
+        """The time that is left for searching."""
+        return self._clock.part(0.97, keeping_s=FINISH * self._longest_s)
+
+    def has_failed(self, point: Point) -> bool:
+        return not self._holds.get(self.merged.split_status(point.on, point.starts).tobytes(), True)
+
+    def dispatch(self, near: Neighbourhoods) -> None:
+        """The model's best commitment, unless that has been dispatched. The model's losses move to the result."""
+        point, start = near.best, time.monotonic()
+        if point is None:
+            return
+        on = self.merged.split_status(point.on, point.starts)
+        if on.tobytes() in self._holds:
+            return
+        around, cuts = self.merged.split_output(point.p), near.formulation.system.flows.binding(point.p)
+        # After Ctrl-C or at the very end, the best commitment is still worth one dispatch.
+        least_s = 1.0 if self.found.best is None else FINISH * self._longest_s
+        schedule = redispatch(self.margins, on, around, cuts, Clock(max(self._clock.left_s, least_s)), point.holds)
+        self.found.keep(schedule)
+        self._holds[on.tobytes()] = schedule is not None and not schedule.violations
+        self._longest_s = max(self._longest_s, time.monotonic() - start)
+        if schedule is not None and self.merged.problem.is_lossy:
+            self.outputs.append(self.merged.totals(schedule.solution.p_mw))
+            near.move_losses(self.outputs[-1], self.clock)

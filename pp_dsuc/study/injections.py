@@ -1,0 +1,72 @@
+"""The power of everything that is not scheduled."""
+
+import numpy as np
+
+from pp_dsuc.arrays import Bools, Floats
+from pp_dsuc.errors import InputError
+from pp_dsuc.grid.elements import describe
+from pp_dsuc.study.profiles import Horizon
+
+# The sign of each table's power as an injection.
+SIGN = {
+    "load": -1.0,
+    "motor": -1.0,
+    "ward": -1.0,
+    "xward": -1.0,
+    "asymmetric_load": -1.0,
+    "storage": -1.0,
+    "gen": 1.0,
+    "sgen": 1.0,
+    "asymmetric_sgen": 1.0,
+}
+LOAD_TABLES = ("load", "motor", "asymmetric_load")
+
+
+def in_service(horizon: Horizon, et: str, bus_column: str = "bus") -> Bools:
+    """[period, row]: the element and its bus both."""
+    bus_on = horizon.net.bus.in_service.loc[horizon.net[et][bus_column]].to_numpy(dtype=bool)
+    return (horizon.values(et, "in_service", 1.0) != 0) & bus_on
+
+
+def multiplier(horizon: Horizon, et: str) -> Floats:
+    """[period, row]: what turns a p_mw into the power that flows."""
+    return in_service(horizon, et) * horizon.values(et, "scaling", 1.0)
+
+
+def nominal_power(horizon: Horizon, et: str) -> Floats:
+    """[period, row]: p_mw, or what stands for it in this table."""
+    read = horizon.values
+    if et == "motor":
+        return read(et, "pn_mech_mw") * read(et, "loading_percent", 100.0) / read(et, "efficiency_percent", 100.0)
+    if et.startswith("asymmetric"):
+        return read(et, "p_a_mw") + read(et, "p_b_mw") + read(et, "p_c_mw")
+    return read(et, "ps_mw" if et.endswith("ward") else "p_mw")
+
+
+def flowing_power(horizon: Horizon, et: str, nominal: Floats, needed: Bools) -> Floats:
+    """[period, row], and zero for the rows that are not needed."""
+    factor = multiplier(horizon, et) * needed
+    power = np.where(factor != 0, nominal, 0.0) * factor
+    _check_finite(horizon, et, power)
+    return power
+
+
+def dcline_injections(horizon: Horizon) -> tuple[Floats, Floats]:
+    """[period, row] at the from and the to bus, by pandapower's rule."""
+    p_mw = horizon.values("dcline", "p_mw")
+    sent = np.abs(p_mw)
+    received = sent * (1 - horizon.values("dcline", "loss_percent", 0.0) / 100) - horizon.values(
+        "dcline", "loss_mw", 0.0
+    )
+    at_from = np.where(in_service(horizon, "dcline", "from_bus"), np.where(p_mw > 0, -sent, received), 0.0)
+    at_to = np.where(in_service(horizon, "dcline", "to_bus"), np.where(p_mw > 0, received, -sent), 0.0)
+    _check_finite(horizon, "dcline", at_from + at_to)
+    return at_from, at_to
+
+
+def _check_finite(horizon: Horizon, et: str, power: Floats) -> None:
+    if not (finite := np.isfinite(power).all(axis=0)).all():
+        index = horizon.net[et].index[np.argmin(finite)]
+        raise InputError(
+            f"{describe(horizon.net, et, index)}: its power is not a number. Set it, or take it out of service."
+        )

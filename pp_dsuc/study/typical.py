@@ -1,0 +1,46 @@
+"""Typical commitment data by unit size, for cases that have none. Every value is marked as assumed."""
+
+from pp_dsuc.study.profiles import Horizon
+from pp_dsuc.study.unit_data import FIELDS, store_unit_data
+from pp_dsuc.study.units import UNLIMITED_MW, UnitRow
+
+# Round figures of our own, from small gas turbines to large steam units.
+# (up to MW): least hours on, least hours off, ramp per hour as a share of the maximum, start-up EUR per MW
+CLASSES = {
+    30.0: (1, 1, 1.0, 30),
+    100.0: (2, 2, 1.0, 50),
+    250.0: (4, 4, 0.6, 70),
+    500.0: (8, 6, 0.5, 90),
+    UNLIMITED_MW: (12, 10, 0.4, 110),
+}
+NOT_THERMAL = ("wind", "solar", "hydro")
+WITHOUT_DATA = (
+    "No unit has minimum times or ramps, so all can switch and ramp freely. "
+    "The option typical_unit_data fills in typical values."
+)
+
+
+def lacks_commitment_data(rows: list[UnitRow]) -> bool:
+    times_and_ramps = [name for name in FIELDS if name.startswith(("min_", "ramp_"))]
+    return sum(row.thermal for row in rows) > 1 and not any(
+        name in row.data for row in rows for name in times_and_ramps
+    )
+
+
+def assume_typical_data(horizon: Horizon, rows: list[UnitRow]) -> None:
+    """Fills the unset fields of the horizon's own net. An ext_grid that stays on is no plant, and is left alone."""
+    for row in rows:
+        (et, element), size = row.key, float(row.p_max[row.available].max())
+        fuel = str(horizon.net[et].get("fuel", {}).get(element))
+        if not row.thermal or row.stays_on or fuel in NOT_THERMAL or not 0 < size < UNLIMITED_MW:
+            continue
+        up, down, ramp, start = next(values for limit, values in CLASSES.items() if size <= limit)
+        typical = {
+            "min_up_h": up,
+            "min_down_h": 0 if row.data.get("must_run") else down,
+            "ramp_up_mw_per_h": ramp * size,
+            "ramp_down_mw_per_h": ramp * size,
+            "startup_cost_eur": start * size,
+        }
+        unset = {name: value for name, value in typical.items() if name not in row.data}
+        store_unit_data(horizon.net, element, et, unset, assumed=True)

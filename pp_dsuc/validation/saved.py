@@ -1,0 +1,35 @@
+"""The AC check's own files, in the folder of a saved schedule."""
+
+import json
+from pathlib import Path
+
+from pp_dsuc.results.folders import SUMMARY, write_atomically
+from pp_dsuc.results.frames import csv_text, read_by_period, read_records
+from pp_dsuc.results.saved import AC_FINDINGS, AC_PERIODS, AC_STRESSED, checked_summary, read_file
+from pp_dsuc.results.schedule import Schedule
+from pp_dsuc.validation.ac import FINDING_TYPES, PERIOD_COLUMNS, AcCheck
+
+
+def save_ac_check(root: Path, ac: AcCheck) -> None:
+    """Takes the place of an earlier check."""
+    summary = checked_summary(root)
+    write_atomically(root / AC_PERIODS, csv_text(ac.periods))
+    write_atomically(root / AC_FINDINGS, csv_text(ac.findings, index=False))
+    if ac.stressed is None:
+        (root / AC_STRESSED).unlink(missing_ok=True)
+    else:
+        write_atomically(root / AC_STRESSED, csv_text(ac.stressed.reset_index(), index=False))
+    write_atomically(root / SUMMARY, json.dumps({**summary, "ac_ok": ac.ok}, indent=2) + "\n")
+
+
+def load_ac_check(root: Path, schedule: Schedule) -> AcCheck | None:
+    if not (root / AC_PERIODS).exists():
+        return None
+    periods = schedule.p_mw.index
+    types = {"case": object, "period": object, **dict.fromkeys(PERIOD_COLUMNS, float), "converged": bool}
+    stressed = read_file(root, AC_STRESSED, read_records, types, periods) if (root / AC_STRESSED).exists() else None
+    return AcCheck(
+        read_file(root, AC_PERIODS, read_by_period, periods, False, True),
+        read_file(root, AC_FINDINGS, read_records, FINDING_TYPES, periods),
+        None if stressed is None else stressed.set_index(["case", "period"]),
+    )

@@ -1,0 +1,165 @@
+import json
+import os
+import signal
+
+import numpy as np
+import pandapower as pp
+import pytest
+from builders import one_bus, problem_of, run, unit
+from enumeration import as_net, commitments, optimum, random_study
+from terminal import pp_dsuc
+
+import pp_dsuc as uc
+from pp_dsuc.solvers.clock import Clock
+from pp_dsuc.solvers.margins import even_dispatch, first_margins
+from pp_dsuc.solvers.milp.dispatch import redispatch
+from pp_dsuc.solvers.milp.dispatcher import Dispatcher
+
+SEEDS = int(os.environ.get("PP_DSUC_SEEDS", 30))
+
+
+@pytest.mark.parametrize(("units", "known"), [(10, 563_937.7), (20, 1_123_297.4)])
+def test_kazarlis_optima(units, known):
+    schedule = uc.networks.kazarlis(units).run(solver="milp", gap=1e-6)
+    assert schedule.status == "optimal"
+    assert schedule.cost_eur == pytest.approx(known, rel=1e-6)
+    assert schedule.lower_bound_eur <= known + 0.05
+
+
+def test_the_default_gwo_finds_the_kazarlis_optimum_but_claims_only_its_bound():
+    schedule = run(**vars_of(uc.networks.kazarlis()))
+    assert schedule.cost_eur == pytest.approx(563_937.7, rel=2e-4)
+    assert schedule.status == "feasible"
+    assert 0.99 * 563_937.7 < schedule.lower_bound_eur < 563_937.7
+    assert f"{schedule.lower_bound_eur:,.2f}" in uc.summarize(schedule)
+
+
+def vars_of(study):
+    return {"net": study.net, "profiles": study.profiles, **study.options}
+
+
+@pytest.mark.parametrize("seed", range(SEEDS))
+def test_the_milp_agrees_with_full_enumeration(seed):
+    study = random_study(seed)
+    expected, schedule = optimum(study), uc.run_uc(*as_net(study), solver="milp", gap=1e-6, **study["options"])
+    exact = not (study["solar"].any() and study["spread"].any())
+    if np.isfinite(expected):
+        assert schedule.status == "optimal" or (schedule.status == "feasible" and not exact)
+        assert schedule.lower_bound_eur <= schedule.cost_eur <= expected * (1 + 2e-5)
+        assert not exact or schedule.cost_eur >= expected * (1 - 1e-7)
+    elif exact:
+        assert (schedule.status, schedule.lower_bound_eur) == ("violated", None)
+        assert "proved that no schedule" in schedule.notes[0]
+
+
+@pytest.mark.parametrize("seed", range(1, SEEDS, 2))
+def test_no_schedule_that_holds_undercuts_the_bound_of_a_relaxed_model(seed):
+    """Losses, beliefs below 1, each dependence and uncertain renewables, against the dispatch of every commitment."""
+    study, rng = random_study(seed, periods=2), np.random.default_rng(seed)
+    net, profiles = as_net(study)
+    net.line["r_ohm_per_km"] = 12.0
+    net.sgen["bus"], net.sgen["controllable"] = 1, seed % 4 == 1
+    uc.set_uncertainty(net, 0, "sgen", uc.DSStructure([0, 4, 14], [6, 15, 22], [0.1, 0.5, 0.4]))
+    options = study["options"] | {
+        "losses": "dc",
+        "belief_network": rng.choice([0.7, 1]),
+        "dependence": rng.choice(["independent", "perfect", "opposite", "unknown"]),
+    }
+    problem, schedule = (
+        problem_of(net, profiles, **options),
+        uc.run_uc(net, profiles, solver="milp", gap=1e-5, **options),
+    )
+    around, present = even_dispatch(problem), [g for g, each in enumerate(study["units"]) if each["available"].any()]
+    renewable = np.ones((2, problem.shape[1] - len(present)), dtype=bool)
+    found = [
+        redispatch(first_margins(problem, around), np.hstack([on[:, present], renewable]), around, [], Clock())
+        for on, _ in commitments(study)
+        if on.any(axis=1).all()
+    ]
+    costs = [each.cost_eur.sum() for each in found if each is not None and not each.violations]
+    if costs:
+        assert schedule.lower_bound_eur <= min(costs) * (1 + 1e-7)
+        assert schedule.cost_eur <= min(costs) * 1.005
+        assert schedule.status != "optimal" or schedule.cost_eur <= min(costs) * (1 + 1e-5)
+
+
+def test_the_30_bus_study_is_proved_optimal_with_its_losses_and_uncertainty(ieee30):
+    schedule = uc.networks.ieee30().run(solver="milp", gap=1e-4)
+    assert (schedule.status, schedule.tcv) == ("optimal", 0)
+    assert ieee30.cost_eur == pytest.approx(schedule.cost_eur, rel=1e-3)
+
+
+def test_a_cost_that_is_not_convex_keeps_its_bound_honest():
+    net = one_bus(unit(0, 100, 0), unit(0, 100, 21))
+    net.poly_cost = net.poly_cost.drop(0)
+    pp.create_pwl_cost(net, 0, "gen", [[0, 50, 30], [50, 100, 10]])
+    schedule = uc.run_uc(net, [60], solver="milp")
+    assert schedule.lower_bound_eur <= 60 * 21 <= schedule.cost_eur
+    assert schedule.status == "feasible"
+
+
+def test_the_fixed_balance_is_refused():
+    with pytest.raises(uc.InputError, match='Use solver="gwo"'):
+        uc.networks.ieee30().run(solver="milp", balance="fixed")
+
+
+@pytest.mark.parametrize("solver", ["gwo", "milp"])
+def test_with_no_time_there_is_still_a_schedule_and_no_false_claim(solver):
+    schedule = uc.networks.kazarlis().run(solver=solver, time_limit_s=1e-6, iterations=10**6)
+    assert schedule.status == "feasible"
+    assert schedule.cost_eur > 563_937
+
+
+@pytest.mark.parametrize("solver", ["gwo", "milp"])
+def test_ctrl_c_returns_the_best_schedule_so_far(solver, monkeypatch):
+    dispatch = Dispatcher.dispatch
+
+    def interrupted(*arguments):
+        dispatch(*arguments)
+        monkeypatch.undo()
+        signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr(Dispatcher, "dispatch", interrupted)
+    schedule = uc.networks.kazarlis().run(solver=solver, iterations=10**6)
+    assert (schedule.status, "interrupted" in schedule.notes[0]) == ("feasible", True)
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def pglib_unit(low, high, ramp, slope, on):
+    return {
+        "must_run": 0,
+        "power_output_minimum": low,
+        "power_output_maximum": high,
+        "ramp_up_limit": ramp,
+        "ramp_down_limit": ramp,
+        "ramp_startup_limit": high,
+        "ramp_shutdown_limit": low,
+        "time_up_minimum": 1,
+        "time_down_minimum": 1,
+        "power_output_t0": 50.0 * on,
+        "unit_on_t0": on,
+        "time_up_t0": 5 * on,
+        "time_down_t0": 2 * (1 - on),
+        "startup": [{"lag": 1, "cost": 10}, {"lag": 3, "cost": 70}],
+        "piecewise_production": [{"mw": low, "cost": 500}, {"mw": high, "cost": 500 + slope * (high - low)}],
+    }
+
+
+def test_pglib_uc_counts_reserve_against_the_ramp(tmp_path):
+    instance = {
+        "time_periods": 2,
+        "demand": [65, 100],
+        "reserves": [0, 10],
+        "thermal_generators": {"base": pglib_unit(20, 200, 20, 1, 1), "peak": pglib_unit(10, 90, 15, 9, 0)},
+        "renewable_generators": {"sun": {"power_output_minimum": [5, 0], "power_output_maximum": [5, 15]}},
+    }
+    (tmp_path / "day.json").write_text(json.dumps(instance))
+    schedule = uc.from_pglib_uc(tmp_path / "day.json").run(solver="milp")
+    # The base unit can reach 80 MW, so the peaker starts, cold, after three hours off.
+    assert schedule.p_mw.to_numpy() == pytest.approx(np.array([[60, 0, 5], [75, 10, 15]]))
+    assert schedule.cost_eur == pytest.approx(540 + 555 + 500 + 70)
+    assert pp_dsuc("run", tmp_path / "day.json", "--solver", "milp", "--out", tmp_path / "out").code == 0
+    del instance["thermal_generators"]["peak"]["ramp_up_limit"]
+    (tmp_path / "day.json").write_text(json.dumps(instance))
+    with pytest.raises(uc.InputError, match="generator 'peak' lacks 'ramp_up_limit'"):
+        uc.from_pglib_uc(tmp_path / "day.json")
