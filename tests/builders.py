@@ -1,6 +1,7 @@
 """Small nets, and ways to judge a schedule that is given by hand."""
 
 import copy
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -74,13 +75,14 @@ def problem_of(net, profiles, **options):
     return island.problem
 
 
-def judge(problem, p, share=None, up=0.0, down=0.0):
-    """Units are on where p is not zero."""
+def judge(problem, p, share=None, up=0.0, down=0.0, **more):
+    """Units are on where p is not zero, and hold this share of both reserves. `more` are a Solution's other fields."""
     p = np.array(p, dtype=float)
     on = p != 0
     share = on / np.maximum(on.sum(axis=1, keepdims=True), 1) if share is None else np.broadcast_to(share, p.shape)
-    reserves = (np.full(len(p), each, dtype=float) for each in (up, down))
-    return Evaluation(problem, Solution(on, p, share * problem.responds, *reserves))
+    fields = {"up_mw": up * share, "down_mw": down * share, **more}
+    arrays = {name: np.broadcast_to(np.array(each, dtype=float), p.shape) for name, each in fields.items()}
+    return Evaluation(problem, replace(Solution.without_reserve(problem, on, p), **arrays))
 
 
 def broken(evaluation):

@@ -54,18 +54,26 @@ def random_study(seed, periods=3):
     if seed % 4 == 0:  # twins with no ramps, which the solver merges
         units[0]["data"] = {name: value for name, value in units[0]["data"].items() if "ramp" not in name}
         units[1] = units[0]
-    spread = np.sort(rng.uniform(0, 9, 2))
+    spread, wind = np.sort(rng.uniform(0, 9, 2)), None
+    if seed % 5 == 0:
+        spread[:] = 0
+    if seed % 10 == 5:  # the one uncertain input is then a farm, at bus 1
+        wind = np.sort(rng.uniform(0, 70, 2))
+    if seed % 5 == 1:
+        spread[1] = spread[0]
     return {
         "units": units,
         "load": rng.uniform(45, 125, periods),
-        "solar": rng.uniform(0, 25, periods) * (seed % 3 == 0),
-        "spread": spread * (seed % 5 != 0),  # the load is within the first with mass 0.9, else within the second
+        "solar": rng.uniform(0, 25, periods) * (seed % 3 == 0) + 120 * (seed % 9 == 0) * (np.arange(periods) == 1),
+        "spread": spread,  # the load is within the first with mass 0.9, else within the second
+        "wind": wind,
         "rating": rng.uniform(25, 70),
         "options": {
             "step_h": rng.choice([0.5, 1.0]),
             "reserve_fraction": rng.choice([0, 0.1]),
             "reserve_within_ramps": seed % 7 < 2,
-            "tolerance_mw": 0.1,
+            "reserve_swing": seed % 11 < 3,
+            "tolerance_mw": 0.1 if seed % 5 == 1 else 0.0,
             "losses": "none",
         },
     }
@@ -90,6 +98,8 @@ def as_net(study):
     if study["spread"].any():
         models = [uc.DSStructure(mw - study["spread"], mw + study["spread"], [0.9, 0.1]) for mw in study["load"]]
         uc.set_uncertainty(net, 0, "load", models)
+    if study["wind"] is not None:
+        uc.set_uncertainty(net, pp.create_sgen(net, 1, 0.0, controllable=True), "sgen", uc.Interval(*study["wind"]))
     return net, {
         ("load", "p_mw"): pd.DataFrame(study["load"]),
         ("sgen", "p_mw"): pd.DataFrame(study["solar"]),
@@ -117,12 +127,13 @@ def _patterns(unit, step_h):
 
 
 def _dispatch_cost(study, on):
-    """Variables per period and unit: output, share, spinning reserve, fuel cost. Then solar per period."""
+    """Per period and unit: output, up, down and spinning reserve, and fuel. Then solar, its spill, wind, its risk."""
     options, (periods, count) = study["options"], on.shape
-    size, step_h, rows, limits = 4 * on.size + periods, options["step_h"], [], []
-    p, share, spin, fuel = np.eye(size)[: 4 * on.size].reshape(4, periods, count, size)
-    solar, (likely, worst) = np.eye(size)[4 * on.size :], study["spread"]
-    reserve, factors = max(likely - 0.1, 0), PTDF[[unit["bus"] for unit in study["units"]]]
+    size, step_h, rows, limits = 5 * on.size + 4 * periods, options["step_h"], [], []
+    p, up, down, spin, fuel = np.eye(size)[: 5 * on.size].reshape(5, periods, count, size)
+    solar, spill, wind, risk = np.eye(size)[5 * on.size :].reshape(4, periods, size)
+    (likely, worst), factors = study["spread"], PTDF[[unit["bus"] for unit in study["units"]]]
+    least_wind, most_wind = (0, 0) if study["wind"] is None else study["wind"]
 
     def at_most(row, limit):
         rows.append(row)
@@ -130,44 +141,54 @@ def _dispatch_cost(study, on):
 
     for g, unit in enumerate(study["units"]):
         data, low, high = unit["data"], unit["low"], unit["high"]
-        up, down = (data.get(f"ramp_{way}_mw_per_h", 1e4) * step_h for way in ("up", "down"))
-        first, last = data.get("startup_ramp_mw", max(low, up)), data.get("shutdown_ramp_mw", max(low, down))
+        rise, fall = (data.get(f"ramp_{way}_mw_per_h", 1e4) * step_h for way in ("up", "down"))
+        first, last = data.get("startup_ramp_mw", max(low, rise)), data.get("shutdown_ramp_mw", max(low, fall))
         if not on[0, g] and unit["available"][0] and data.get("initial_p_mw", 0) > last:
             return np.inf
         for t in np.flatnonzero(on[:, g]):
-            held = reserve * share[t, g] + spin[t, g]
-            top = p[t, g] + held * options["reserve_within_ramps"]
-            at_most(p[t, g] + held, high)
-            at_most(held, data.get("max_reserve_mw", 1e4))
-            at_most(reserve * share[t, g] * (not study["solar"][t]) - p[t, g], -low)
+            top, bottom = p[t, g] + up[t, g] + spin[t, g] * options["reserve_within_ramps"], p[t, g] - down[t, g]
+            at_most(p[t, g] + up[t, g] + spin[t, g], high)
+            at_most(-bottom, -low)
+            for held in (up[t, g] + spin[t, g], down[t, g]):
+                at_most(held, data.get("max_reserve_mw", 1e4))
             if not on[t - 1, g] if t else data.get("initial_status_h", 1) < 0:
                 at_most(top, first)
-            elif t or "initial_p_mw" in data:
-                before, offset = (p[t - 1, g], 0) if t else (0, data["initial_p_mw"])
-                at_most(top - before, up + offset)
-                at_most(before - p[t, g], down - offset)
+            elif t:
+                at_most(top - p[t - 1, g] + down[t - 1, g] * options["reserve_swing"], rise)
+                at_most(p[t - 1, g] + up[t - 1, g] * options["reserve_swing"] - bottom, fall)
+            elif "initial_p_mw" in data:
+                at_most(top, rise + data["initial_p_mw"])
+                at_most(-bottom, fall - data["initial_p_mw"])
             if t + 1 < periods and not on[t + 1, g] and unit["available"][t + 1]:
                 at_most(top, last)
-            mw, rise = unit["kink"] or (0, 0)
+            mw, steeper = unit["kink"] or (0, 0)
             at_most(unit["c1"] * p[t, g] - fuel[t, g], 0)
-            at_most((unit["c1"] + rise) * p[t, g] - fuel[t, g], rise * mw)
+            at_most((unit["c1"] + steeper) * p[t, g] - fuel[t, g], steeper * mw)
             for x in np.linspace(low, high, TANGENTS * bool(unit["c2"] and not unit["kink"])):
                 at_most((unit["c1"] + 2 * unit["c2"] * x) * p[t, g] - fuel[t, g], unit["c2"] * x**2)
     for t, load in enumerate(study["load"]):
         at_most(-spin[t].sum(axis=0), -options["reserve_fraction"] * (load + worst))
-        if study["solar"][t]:  # solved only where spill alone covers the down reserve; see `optimum`
-            at_most(-solar[t], -reserve)
-        for error, side in itertools.product((-worst, worst), (1, -1)):
-            flow = factors @ (p[t] + error * share[t]) + PTDF[2] * solar[t]
-            at_most(side * flow, study["rating"] + side * PTDF[2] * (load + error))
-    result = linprog(
-        step_h * fuel.sum(axis=(0, 1)),
-        rows,
-        limits,
-        [*(p.sum(axis=1) + solar), *share.sum(axis=1)],
-        [*study["load"], *(on.any(axis=1) | (worst > 0))],
-        [(0, None if each else 0) for each in np.tile(on.ravel(), 4)] + [(0, mw) for mw in study["solar"]],
-    )
+        at_most(spill[t] - solar[t], 0)
+        at_most(wind[t] - risk[t], least_wind)  # capped at its set point, the farm can only fall short
+        raised, lowered = up[t].sum(axis=0), down[t].sum(axis=0) + spill[t]
+        for total in (raised - risk[t], lowered):
+            at_most(total, likely)
+            at_most(-total, options["tolerance_mw"] - likely)
+        planned = factors @ p[t] + PTDF[2] * solar[t] + PTDF[1] * wind[t]
+        short, over = factors @ up[t] - PTDF[1] * risk[t], -factors @ down[t] - PTDF[2] * spill[t]
+        # The line's move and the extra load: at the forecast, as each reserve runs out, and at the ends of the belief.
+        outcomes = [
+            (0, 0),
+            (short - PTDF[2] * (raised - risk[t]), 0),
+            (over + PTDF[2] * lowered, 0),
+            (short, likely),
+            (over, -likely),
+        ]
+        for (move, more), side in itertools.product(outcomes, (1, -1)):
+            at_most(side * (planned + move), study["rating"] + side * PTDF[2] * (load + more))
+    ranges = [(0, None if each else 0) for each in np.tile(on.ravel(), 5)] + [(0, mw) for mw in study["solar"]]
+    ranges += [(0, None)] * periods + [(0, (least_wind + most_wind) / 2)] * periods + [(0, most_wind)] * periods
+    result = linprog(step_h * fuel.sum(axis=(0, 1)), rows, limits, p.sum(axis=1) + solar + wind, study["load"], ranges)
     return result.fun if result.success else np.inf
 
 
@@ -177,11 +198,10 @@ def commitments(study):
 
 
 def optimum(study):
-    """With solar and uncertainty together this is only an upper bound, as units hold no down reserve here."""
     best, highs = np.inf, np.array([unit["high"] for unit in study["units"]])
-    energy = (study["load"] - study["solar"]).sum() * study["options"]["step_h"]
-    least_fuel = min(unit["c1"] for unit in study["units"]) * energy
+    rest = study["load"] - study["solar"] - (0 if study["wind"] is None else study["wind"].mean())
+    least_fuel = min(unit["c1"] for unit in study["units"]) * rest.clip(0).sum() * study["options"]["step_h"]
     for on, cost in sorted(commitments(study), key=lambda each: each[1]):
-        if cost + least_fuel < best and (on @ highs + study["solar"] >= study["load"]).all():
+        if cost + least_fuel < best and (on @ highs >= rest).all():
             best = min(best, cost + _dispatch_cost(study, on))
     return best

@@ -10,6 +10,7 @@ from pp_dsuc.errors import InputError
 from pp_dsuc.evidence.dependence import (
     Dependence,
     aligned_boxes,
+    alternating,
     any_pairing,
     check_dependence,
     negated_left,
@@ -30,7 +31,7 @@ def total(terms: Sequence[DSStructure], dependence: Dependence = "independent") 
     if not terms:
         return DSStructure(0.0, 0.0)
     if dependence in ("perfect", "opposite"):
-        low, high, mass = aligned_boxes(terms, dependence == "opposite")
+        low, high, mass = aligned_boxes(terms, alternating(len(terms), dependence))
     elif dependence == "independent" and math.prod(map(len, terms)) <= EXACT_PAIRS:
         low, high, mass = product_boxes(terms)
     else:
@@ -59,7 +60,7 @@ def multiply(x: DSStructure, y: DSStructure, dependence: Dependence = "independe
         factors = [z if len(z) <= LARGEST_FACTOR else z.condense(LARGEST_FACTOR) for z in (x, y)]
         low, high, mass = product_boxes(factors)
     else:
-        low, high, mass = aligned_boxes([x, y], dependence == "opposite")
+        low, high, mass = aligned_boxes([x, y], alternating(2, dependence))
     return DSStructure(*_interval_product(low, high), mass)
 
 

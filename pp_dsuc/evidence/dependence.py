@@ -6,7 +6,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from pp_dsuc.arrays import Floats
+from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.errors import InputError, did_you_mean
 from pp_dsuc.evidence.edge import Edge, common_levels
 from pp_dsuc.evidence.structure import DSStructure, PBox
@@ -32,9 +32,13 @@ def product_boxes(inputs: Sequence[DSStructure]) -> Boxes:
     return low, high, mass
 
 
-def aligned_boxes(inputs: Sequence[DSStructure], opposite: bool) -> Boxes:
-    """Slices at equal quantile levels. With `opposite`, each input runs against the one before it."""
-    flipped = np.array([opposite and place % 2 == 1 for place in range(len(inputs))])
+def alternating(count: int, dependence: str) -> Bools:
+    """Which inputs run against the first: under "opposite" dependence, every second one."""
+    return (np.arange(count) % 2 == 1) & (dependence == "opposite")
+
+
+def aligned_boxes(inputs: Sequence[DSStructure], flipped: Bools) -> Boxes:
+    """Slices at equal quantile levels, which are mirrored for the `flipped` inputs."""
     turned = [-x if flip else x for x, flip in zip(inputs, flipped, strict=True)]
     levels = common_levels([edge for x in turned for edge in (x._left, x._right)])
     low, high = np.array([x.quantile(levels) for x in turned]).transpose(1, 2, 0)

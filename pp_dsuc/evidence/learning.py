@@ -17,7 +17,8 @@ INDICATED = (0.1, 0.25, 0.5, 0.75, 0.9)  # the quantiles at which persistence is
 class ForecastError:
     """A p-box of actual minus forecast for each level of the forecast, clipped to the plant's range.
 
-    Level k holds the forecasts above edges[k - 1] and up to edges[k].
+    Level k holds the forecasts above edges[k - 1] and up to edges[k]. A model stored in format 1 has neither
+    `mean` nor `persistence_h`.
     """
 
     edges: Floats  # [level - 1]
@@ -25,12 +26,16 @@ class ForecastError:
     high: Floats
     min_mw: float
     max_mw: float
+    mean: Floats | None = None  # [level]
+    persistence_h: float = 0.0  # errors this far apart still correlate by 1/e
 
     def __post_init__(self) -> None:
         for name in ("edges", "low", "high"):
             object.__setattr__(self, name, np.array(getattr(self, name), dtype=float))
         if self.low.ndim != 2 or self.low.shape != self.high.shape or len(self.low) != len(self.edges) + 1:
             raise InputError("A forecast error needs one row of bounds more than it has edges. Learn it again.")
+        if self.mean is not None:
+            object.__setattr__(self, "mean", np.array(self.mean, dtype=float).reshape(len(self.low)))
 
     def at(self, forecast_mw: float) -> DSStructure:
         """The actual power, given this forecast."""
@@ -38,6 +43,13 @@ class ForecastError:
         return DSStructure(
             *np.clip(forecast_mw + np.array([self.low[level], self.high[level]]), self.min_mw, self.max_mw)
         )
+
+    def expected_mw(self, forecast_mw: float) -> float:
+        """The forecast without its bias. A band's middle would not do: the plant's range cuts it off on one side."""
+        actual = self.at(forecast_mw)
+        if self.mean is None:
+            return actual.midpoint
+        return float(np.clip(forecast_mw + self.mean[np.searchsorted(self.edges, forecast_mw)], *actual.expectation))
 
     def __repr__(self) -> str:
         return f"<ForecastError for {self.min_mw:g} to {self.max_mw:g} MW, at {len(self.low)} forecast levels>"
@@ -51,8 +63,8 @@ class Fit:
     band: float  # the widest of the levels' bands, as a probability
 
 
-def fit_errors(forecast: Floats, actual: Floats, min_mw: float, max_mw: float, confidence: float) -> Fit:
-    """For evenly spaced values, with NaN for gaps."""
+def fit_errors(forecast: Floats, actual: Floats, min_mw: float, max_mw: float, confidence: float, step_h: float) -> Fit:
+    """For values that are `step_h` apart, with NaN for gaps."""
     from scipy.special import ndtri
     from scipy.stats import rankdata
 
@@ -72,9 +84,9 @@ def fit_errors(forecast: Floats, actual: Floats, min_mw: float, max_mw: float, c
         bounds.append(_banded(own, bands[-1], max_mw - min_mw))
         scores[inside] = ndtri(rankdata(own) / (len(own) + 1))
     low, high = np.array(bounds).transpose(1, 0, 2)
-    return Fit(
-        ForecastError(edges, low, high, min_mw, max_mw), scores, float(sum(counts)), float(max(bands, default=0))
-    )
+    mean = np.array([errors[known & (levels == level)].mean() for level in range(len(edges) + 1)])
+    model = ForecastError(edges, low, high, min_mw, max_mw, mean, persistence_h(scores, step_h))
+    return Fit(model, scores, float(sum(counts)), float(max(bands, default=0)))
 
 
 def effective_samples(errors: Floats, inside: Bools) -> float:
@@ -91,6 +103,22 @@ def effective_samples(errors: Floats, inside: Bools) -> float:
             correlated = np.logical_and.accumulate(covariances > 0)
             times.append(2 * covariances[correlated].sum() / covariances[0] - 1)
     return float(inside.sum() / np.mean(times)) if times else 1.0
+
+
+def persistence_h(scores: Floats, step_h: float) -> float:
+    """That of the exponential decay which gives a day's sum of scores the variance that it had."""
+    from scipy.optimize import brentq
+
+    known, lags = np.isfinite(scores), np.arange(1, max(min(round(24 / step_h), len(scores) // 4), 2))
+    filled, weights = np.where(known, scores, 0.0), len(lags) + 1 - lags
+    if not filled.any():
+        return 0.0
+    covariances = np.array([filled[lag:] @ filled[:-lag] / max((known[lag:] & known[:-lag]).sum(), 1) for lag in lags])
+    seen = weights @ covariances / np.mean(scores[known] ** 2)
+    if seen <= 0:
+        return 0.0
+    by_step = brentq(lambda rho: weights @ rho**lags - min(seen, 0.999 * weights.sum()), 0.0, 1.0)
+    return float(-step_h / np.log(max(by_step, 1e-300)))
 
 
 def correlation_of(scores: Floats) -> Floats:

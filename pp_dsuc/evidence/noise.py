@@ -7,9 +7,9 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from pp_dsuc.arrays import Floats, Ints
+from pp_dsuc.arrays import Bools, Floats, Ints
 from pp_dsuc.errors import InputError
-from pp_dsuc.evidence.dependence import Boxes, Dependence, aligned_boxes, check_dependence
+from pp_dsuc.evidence.dependence import Boxes, Dependence, aligned_boxes, alternating, check_dependence
 from pp_dsuc.evidence.edge import RESOLUTION
 from pp_dsuc.evidence.structure import DSStructure
 
@@ -26,11 +26,16 @@ class Group:
 
 @dataclass(frozen=True, eq=False)
 class Noise:
-    """`dependence` holds among the symbols that are in no group. Groups are independent of them and of each other."""
+    """`dependence` holds among the symbols that are in no group.
+
+    Groups are independent of those and of each other, unless `dependence` is "perfect" or "unknown". Then nothing
+    is assumed between them, which covers either.
+    """
 
     symbols: tuple[DSStructure, ...]
     dependence: Dependence | Floats = "independent"
     groups: tuple[Group, ...] = ()
+    mirrored: Bools | None = None  # [symbol]: its side in an "opposite" block; they alternate if None
 
     def __post_init__(self) -> None:
         if isinstance(self.dependence, str):
@@ -45,22 +50,36 @@ class Noise:
         return "groups" if self.groups else self.dependence if isinstance(self.dependence, str) else "copula"
 
     @property
+    def between_blocks(self) -> Dependence:
+        cautious = isinstance(self.dependence, str) and self.dependence in ("perfect", "unknown")
+        return "unknown" if cautious else "independent"
+
+    @property
+    def flipped(self) -> Bools:
+        """For one block: the symbols that are at the mirrored quantile."""
+        if self.mirrored is None or self.kind != "opposite":
+            return alternating(len(self), self.kind)
+        return self.mirrored
+
+    @property
     def aligned(self) -> bool:
         """Whether some symbols cannot be at their ends all at once."""
         return any(block.kind in ("perfect", "opposite") and len(block) > 0 for _, block in self.blocks)
 
     @cached_property
     def blocks(self) -> list[tuple[Ints, Noise]]:
-        """The independent parts, each with the places of its symbols."""
+        """The groups and the rest, each with the places of its symbols."""
         if not self.groups:
             return [(np.arange(len(self)), self)]
         rest = np.setdiff1d(np.arange(len(self)), np.concatenate([group.members for group in self.groups]))
         parts = [*self.groups, Group(rest, self.dependence)]
-        return [
-            (each.members, Noise(tuple(self.symbols[j] for j in each.members), each.dependence))
-            for each in parts
-            if len(each.members)
-        ]
+        blocks = []
+        for each in (each for each in parts if len(each.members)):
+            mirrored = None if self.mirrored is None else self.mirrored[each.members]
+            blocks.append(
+                (each.members, Noise(tuple(self.symbols[j] for j in each.members), each.dependence, (), mirrored))
+            )
+        return blocks
 
     @cached_property
     def hull(self) -> tuple[Floats, Floats]:
@@ -72,7 +91,7 @@ class Noise:
     def cover(self) -> Boxes:
         """For one block: few boxes that hold every joint value that the dependence allows."""
         if self.aligned and not self.groups:
-            return aligned_boxes(self.symbols, self.kind == "opposite")
+            return aligned_boxes(self.symbols, self.flipped)
         return self.hull[0][None], self.hull[1][None], np.ones(1)
 
     @cached_property
@@ -87,18 +106,6 @@ class Noise:
         # The hull comes along with next to no mass, so that a belief of 1 does not rest on the sample.
         mass = np.append(np.full(len(low), 1 / len(low)), RESOLUTION / 10)
         return np.vstack([low, self.hull[0]]), np.vstack([high, self.hull[1]]), mass
-
-    def linear_range(
-        self, linear: Floats, shift: Floats | float = 0.0, ceiling: Floats | float = np.inf
-    ) -> tuple[Floats, Floats]:
-        """[row]: the least and the greatest of linear [row, symbol] . min(symbols + shift, ceiling)."""
-        least, most = np.zeros(len(linear)), np.zeros(len(linear))
-        shifts, ceilings = np.full(len(self), shift), np.full(len(self), ceiling)
-        for places, block in self.blocks:
-            low, high = (np.minimum(end + shifts[places], ceilings[places]) for end in block.cover[:2])
-            middle, spread = linear[:, places] @ (low + high).T / 2, np.abs(linear[:, places]) @ (high - low).T / 2
-            least, most = least + (middle - spread).min(axis=1), most + (middle + spread).max(axis=1)
-        return least, most
 
 
 def copula_levels(correlation: Floats, normal: Floats) -> Floats:

@@ -102,7 +102,7 @@ class QuadraticForm:
         return _without_enumeration(linear, quadratic, Noise(tuple(symbols), self.noise.dependence))
 
     def _block_by_block(self) -> DSStructure:
-        """Terms between blocks are bounded by squares, which leaves a sum of independent parts."""
+        """Terms between blocks are bounded by squares, which leaves a sum of one part each."""
         between, reach = self.quadratic.copy(), np.maximum(np.abs(self.noise.hull).max(axis=0), 1e-100)
         for places, _ in self.noise.blocks:
             between[np.ix_(places, places)] = 0.0
@@ -118,7 +118,7 @@ class QuadraticForm:
         lower = parts(-_separable_curvature(-between, reach)) if between.any() else upper
         if len(upper) == 1:
             return upper[0]
-        return sum_of_edges([negated_left(x) for x in lower], [x._right for x in upper], "independent")
+        return sum_of_edges([negated_left(x) for x in lower], [x._right for x in upper], self.noise.between_blocks)
 
     def _sizes(self) -> tuple[float, float]:
         """Bounds on the magnitude of the linear and of the quadratic term."""

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_dsuc.arrays import Floats, Ints
-from pp_dsuc.evidence.dependence import Dependence
+from pp_dsuc.arrays import Bools, Floats, Ints
+from pp_dsuc.evidence.dependence import Dependence, alternating
 from pp_dsuc.evidence.noise import Noise, copula_levels
 
 
@@ -32,20 +32,27 @@ def draw(noise: Noise, samples: int, rng: np.random.Generator) -> Draws:
             low, high = x.low[drawn], x.high[drawn]
             values[:, place] = low, low + rng.random(samples) * (high - low), high
         if block.kind != "independent":
-            ranks = coupled_ranks(len(block), samples, block.dependence, rng)
+            ranks = coupled_ranks(len(block), samples, block.dependence, rng, block.flipped)
             values[:, places] = np.take_along_axis(np.sort(values[:, places]), ranks[None], axis=2)
+    if noise.groups and noise.between_blocks == "unknown":
+        ranks = coupled_ranks(len(noise.blocks), samples, noise.dependence, rng)
+        for (places, _), own in zip(noise.blocks, ranks, strict=True):
+            values[:, places] = values[:, places][..., np.argsort(values[1, places].sum(axis=0))[own]]
     return Draws(*values.transpose(0, 2, 1))
 
 
-def coupled_ranks(count: int, samples: int, dependence: Dependence | Floats, rng: np.random.Generator) -> Ints:
+def coupled_ranks(
+    count: int, samples: int, dependence: Dependence | Floats, rng: np.random.Generator, flipped: Bools | None = None
+) -> Ints:
     """[variable, sample]. For unknown dependence one of the extreme kinds is picked: ranks reversed and rotated."""
     if not isinstance(dependence, str):
         return copula_levels(dependence, rng.normal(size=(samples, count))).T.argsort().argsort()
     if dependence == "independent":
         return np.array([rng.permutation(samples) for _ in range(count)], dtype=np.int64).reshape(count, samples)
-    ranks, places = rng.permutation(samples), np.arange(count)[:, None]
+    ranks = rng.permutation(samples)
     if dependence == "unknown":
         return (
             np.where(rng.random((count, 1)) < 0.5, ranks, -ranks) + rng.integers(samples, size=(count, 1))
         ) % samples
-    return np.where((places % 2 == 1) & (dependence == "opposite"), samples - 1 - ranks, ranks)
+    flipped = alternating(count, dependence) if flipped is None else flipped
+    return np.where(flipped[:, None], samples - 1 - ranks, ranks)

@@ -16,6 +16,7 @@ from pp_dsuc.evidence.noise import Noise
 from pp_dsuc.grid.elements import Net
 from pp_dsuc.grid.matrices import Matrices
 from pp_dsuc.grid.ratings import branch_ratings, static_columns
+from pp_dsuc.grid.reactive import reactive_injection
 from pp_dsuc.grid.topology import read_topology
 
 
@@ -28,8 +29,8 @@ class GridModel:
     by switches go by the first of them, and nodes inside elements are "internal 0", "internal 1", ...
     """
 
-    def __init__(self, matrices: Matrices, rating_mw: Floats) -> None:
-        self._matrices = matrices
+    def __init__(self, matrices: Matrices, rating_mw: Floats, injection_mvar: Floats) -> None:
+        self._matrices, self._steady_mw = matrices, matrices.steady_loss_mw(injection_mvar)
         topology = matrices.topology
         self._node_of_bus = topology.node_of_bus[topology.node_of_bus >= 0]
         self._buses = self._node_of_bus.index.rename("bus")
@@ -96,13 +97,13 @@ class GridModel:
         nodes = self._nodes_of(list(uncertain_mw))
         background = self._at_nodes(injection_mw)
         np.add.at(background[:, 0], nodes, [x.midpoint for x in inputs])
-        quadratic, linear, constant = self._matrices.loss_coefficients(nodes, background)
+        quadratic, linear, constant = self._matrices.loss_coefficients(nodes, background, self._steady_mw)
         noise = Noise(tuple(x.affine(1.0, -x.midpoint) for x in inputs), dependence)
         return QuadraticForm(noise, float(constant[0]), linear[0], quadratic)
 
     @cached_property
     def _loss(self) -> tuple[Floats, Floats, Floats]:
-        return self._matrices.loss_coefficients(self._node_of_bus.to_numpy(), self._at_nodes({}))
+        return self._matrices.loss_coefficients(self._node_of_bus.to_numpy(), self._at_nodes({}), self._steady_mw)
 
     def _by_node(self, matrix: Floats) -> pd.DataFrame:
         return pd.DataFrame(matrix, self._nodes, self._nodes)
@@ -125,15 +126,23 @@ class GridModel:
         return injection[:, None]
 
 
-def grid_model(net: Net, voltages: Literal["flat", "ac"] = "flat") -> GridModel:
+def grid_model(
+    net: Net, voltages: Literal["flat", "ac"] = "flat", losses: Literal["paper", "dc"] = "paper"
+) -> GridModel:
     """The DC grid model of a net, which is left untouched.
 
     Parameters
     ----------
     voltages
         The voltage magnitudes in B* and G*: all 1 pu, or from an AC power flow of the net as it stands.
+    losses
+        The formula of Zhai and Shi, or r x flow^2 with the net's reactive load, as in `run_uc` by default.
     """
     if voltages not in ("flat", "ac"):
         raise InputError(f"voltages is {voltages!r}. {did_you_mean(voltages, ['flat', 'ac'])}")
+    if losses not in ("paper", "dc"):
+        raise InputError(f"losses is {losses!r}. {did_you_mean(losses, ['paper', 'dc'])}")
     topology = read_topology(net, ac_voltages=voltages == "ac")
-    return GridModel(Matrices(topology), branch_ratings(net, topology.branches, static_columns(net))[0])
+    read = static_columns(net)
+    rating_mw = branch_ratings(net, topology.branches, read)[0]
+    return GridModel(Matrices(topology, losses), rating_mw, reactive_injection(net, topology, read))

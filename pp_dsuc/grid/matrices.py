@@ -14,14 +14,14 @@ BLOCK = 256  # nodes solved for at a time, which bounds the memory of the dense 
 
 
 class AngleSolver:
-    """Angles from injections for one set of branch susceptances, each island's reference at 0."""
+    """Angles from injections for one set of branch susceptances, with the `grounded` nodes at 0."""
 
-    def __init__(self, topology: Topology, susceptance: Floats) -> None:
+    def __init__(self, topology: Topology, susceptance: Floats, grounded: Ints) -> None:
         self.incidence = topology.incidence
         self.matrix = csc_array(self.incidence.T @ diags_array(susceptance) @ self.incidence)
         self._shift = topology.shift_rad
         self._shift_injection = self.incidence.T @ (susceptance * topology.shift_rad)
-        self._free = np.setdiff1d(np.arange(len(topology.island)), topology.reference)
+        self._free = np.setdiff1d(np.arange(len(topology.island)), grounded)
         try:
             self._factors = splu(self.matrix[self._free][:, self._free]) if len(self._free) else None
         except RuntimeError as error:
@@ -54,27 +54,49 @@ class AngleSolver:
 
 
 class Matrices:
-    """Flows use 1/x as `rundcpp` does. Losses use the paper's B* and G*, from the series admittance."""
+    """Flows use 1/x as `rundcpp` does. A branch's loss is its `conductance` times the square of its angle.
 
-    def __init__(self, topology: Topology) -> None:
-        self.topology = topology
+    With losses="dc" that is r x flow^2. The paper's B* and G* come from the series admittance, which makes it
+    larger by 1 + (r/x)^2.
+    """
+
+    def __init__(self, topology: Topology, losses: str) -> None:
+        self.topology, self._as_in_paper = topology, losses == "paper"
         base, ratio = topology.base_mva, topology.ratio
         vm_from, vm_to = topology.vm_pu[topology.from_node], topology.vm_pu[topology.to_node]
-        admittance = base / (topology.r_pu + 1j * topology.x_pu)
         self._flow_susceptance = base / (topology.x_pu * ratio)
-        self._loss_susceptance = -admittance.imag * vm_from * vm_to / ratio
-        self.conductance = admittance.real * vm_from * vm_to / ratio
-        # Flat voltages say nothing of the drop along a branch, so a tap must not fake one.
-        drop = 0.0 if (topology.vm_pu == 1).all() else vm_from / ratio - vm_to
-        self.standing_loss_mw = admittance.real * drop**2 + base * topology.leakage_pu * vm_from * vm_to
+        self._standing_loss_mw = base * topology.leakage_pu * vm_from * vm_to
+        if self._as_in_paper:
+            admittance = base / (topology.r_pu + 1j * topology.x_pu)
+            self._loss_susceptance = -admittance.imag * vm_from * vm_to / ratio
+            self.conductance = admittance.real * vm_from * vm_to / ratio
+            # Flat voltages say nothing of the drop along a branch, so a tap must not fake one.
+            drop = 0.0 if (topology.vm_pu == 1).all() else vm_from / ratio - vm_to
+            self._standing_loss_mw += admittance.real * drop**2
+        else:
+            self.conductance = topology.r_pu * self._flow_susceptance**2 / (base * vm_from * vm_to)
 
     @cached_property
     def flow_angles(self) -> AngleSolver:
-        return AngleSolver(self.topology, self._flow_susceptance)
+        return AngleSolver(self.topology, self._flow_susceptance, self.topology.reference)
 
     @cached_property
     def loss_angles(self) -> AngleSolver:
-        return AngleSolver(self.topology, self._loss_susceptance)
+        if self._as_in_paper:
+            return AngleSolver(self.topology, self._loss_susceptance, self.topology.reference)
+        return self.flow_angles
+
+    def steady_loss_mw(self, injection_mvar: Floats) -> Floats:
+        """[branch, case]: the loss that active power does not move, for reactive injections [node, case].
+
+        Reactive power runs to the nodes whose voltage is held as active power runs to the reference.
+        """
+        topology, standing = self.topology, self._standing_loss_mw[:, None]
+        if self._as_in_paper:
+            return standing + np.zeros(injection_mvar.shape[1])
+        held = np.union1d(np.flatnonzero(topology.regulated), topology.reference)
+        drops = topology.incidence @ AngleSolver(topology, self._flow_susceptance, held).solve(injection_mvar)
+        return standing + self.conductance[:, None] * drops**2
 
     def flows(self, injection: Floats) -> Floats:
         """[branch, case] at the from end, for injection [node, case]."""
@@ -95,12 +117,12 @@ class Matrices:
         return 2 * angles.solve(angles.incidence[branches].T @ weighted)
 
     def loss_coefficients(
-        self, nodes: Ints, background: Floats, branches: Ints | slice = slice(None)
+        self, nodes: Ints, background: Floats, steady_mw: Floats, branches: Ints | slice = slice(None)
     ) -> tuple[Floats, Floats, Floats]:
         """B [node, node], B0 [case, node] and B00 [case] for power at `nodes` on top of `background`."""
         per_mw = self.loss_angles.sensitivities(nodes, branches)
         angles = self.loss_angles.differences(background)[branches]
         weighted = self.conductance[branches, None] * per_mw
         quadratic = per_mw.T @ weighted
-        constant = self.conductance[branches] @ angles**2 + self.standing_loss_mw[branches].sum()
+        constant = self.conductance[branches] @ angles**2 + steady_mw[branches].sum(axis=0)
         return (quadratic + quadratic.T) / 2, 2 * angles.T @ weighted, constant

@@ -11,20 +11,27 @@ from pp_dsuc.grid.topology import Topology
 DOUBTFUL = 1e-4  # a determinant this small may be a split, which the topology then decides
 
 
-def outage_factors(matrices: Matrices, outages: list[list[int]], monitored: Ints) -> list[Floats | None]:
-    """For each set of branches, [monitored, lost]: the share of each lost flow that moves there. None for a split."""
+def outage_factors(
+    matrices: Matrices, outages: list[list[int]], circuits: list[int], monitored: Ints
+) -> list[Floats | None]:
+    """For each set of branches, [monitored, lost]: the share of each lost flow that moves there. None for a split.
+
+    A branch of several `circuits` loses one. Its own flow is then that of the others, scaled up to the whole number,
+    which compares with its whole rating.
+    """
     topology, place_of = matrices.topology, {branch: place for place, branch in enumerate(monitored.tolist())}
     lost = np.array(sorted({branch for each in outages for branch in each}), dtype=np.int64)
     transfer = matrices.ptdf(topology.from_node[lost], monitored) - matrices.ptdf(topology.to_node[lost], monitored)
     results: list[Floats | None] = []
-    for branches in outages:
-        columns, own = transfer[:, np.searchsorted(lost, branches)], [place_of[branch] for branch in branches]
+    for branches, count in zip(outages, circuits, strict=True):
+        columns, own = transfer[:, np.searchsorted(lost, branches)] / count, [place_of[branch] for branch in branches]
         bypass = np.eye(len(branches)) - columns[own]
-        if abs(np.linalg.det(bypass)) < DOUBTFUL and _splits(topology, branches):
+        if count == 1 and abs(np.linalg.det(bypass)) < DOUBTFUL and _splits(topology, branches):
             results.append(None)
             continue
         factors = columns @ np.linalg.inv(bypass)
-        factors[own] = -np.eye(len(branches))
+        if count == 1:
+            factors[own] = -np.eye(len(branches))
         results.append(factors)
     return results
 

@@ -11,7 +11,7 @@ from pandapower.pypower import idx_brch, idx_bus
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from pp_dsuc.arrays import Floats, Ints
+from pp_dsuc.arrays import Bools, Floats, Ints
 from pp_dsuc.errors import InputError
 from pp_dsuc.grid.elements import Key, Net, check_net, describe, describe_all, flag
 
@@ -29,6 +29,8 @@ class Topology:
     island: Ints  # [node]
     reference: Ints  # [island], a node
     shunt_mw: Floats  # [node], drawn at 1 pu
+    standing_mvar: Floats  # [node], fed in at 1 pu by all but loads, sgens and storage; line charging included
+    regulated: Bools  # [node]: a gen or an ext_grid holds its voltage
     vm_pu: Floats  # [node], for the loss model
     set_vm_pu: Floats  # [node]: the voltage set point, or 1
     branches: list[Key]
@@ -60,12 +62,15 @@ def read_topology(net: Net, ac_voltages: bool = False) -> Topology:
     links = csr_array((np.ones(len(branch)), (from_node, to_node)), shape=(len(bus), len(bus)))
     island = connected_components(links, directed=False)[1].astype(np.int64)
     leakage = branch[:, idx_brch.BR_G] + branch[:, idx_brch.BR_G_ASYM] / 2
+    charging = np.bincount(np.append(from_node, to_node), np.tile(branch[:, idx_brch.BR_B] / 2, 2), len(bus))
     return Topology(
         base_mva=float(internal["baseMVA"]),
         node_of_bus=node_of_bus,
         island=island,
         reference=_references(net, node_of_bus, island),
         shunt_mw=bus[:, idx_bus.GS],
+        standing_mvar=np.nan_to_num(bus[:, idx_bus.BS] - bus[:, idx_bus.QD] + charging * internal["baseMVA"]),
+        regulated=bus[:, idx_bus.BUS_TYPE] != idx_bus.PQ,
         vm_pu=_ac_voltages(net, len(bus)) if ac_voltages else np.ones(len(bus)),
         set_vm_pu=np.nan_to_num(bus[:, idx_bus.VM], nan=1.0),
         branches=[key for key, on in zip(_branch_keys(solved), internal["branch_is"], strict=True) if on],
@@ -119,7 +124,7 @@ def _dc_solved_copy(net: Net) -> Net:
         raise InputError("The net has no slack. Put an ext_grid in service, or set slack=True on a gen.")
     solved = working_copy(net)
     for et in ("load", "sgen", "gen", "storage"):
-        solved[et]["p_mw"] = 0.0
+        solved[et]["p_mw"] = solved[et]["q_mvar"] = 0.0
     solved.user_pf_options = {
         name: value for name, value in net.get("user_pf_options", {}).items() if name == "trafo_model"
     }

@@ -2,23 +2,27 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from pp_dsuc.errors import InputError
 from pp_dsuc.io.journal import append_record, read_journal
-from pp_dsuc.model.problem import ShadowPrices, Solution
+from pp_dsuc.model.evaluator import Evaluation
+from pp_dsuc.model.problem import Problem, ShadowPrices, Solution
+from pp_dsuc.model.windows import window
 from pp_dsuc.results.folders import check_version, write_atomically
 
 KIND = "pp_dsuc checkpoint"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+LIMITS = ("cap_mw", "floor_mw")  # null for none, as JSON has no infinity
 
 
 class Checkpoint:
     """With no path, nothing is kept."""
 
     def __init__(self, path: Path | None, digest: str) -> None:
-        self._path, self.windows = path, dict[tuple[int, int], Solution]()
+        self._path, self._records = path, dict[tuple[int, int], dict[str, Any]]()
         if path is None:
             return
         if not path.exists():
@@ -32,13 +36,49 @@ class Checkpoint:
                 f"{path} is the checkpoint of another study or of other options. Delete it to start afresh."
             )
         for record in filter(None, records):
-            prices = record["prices"] and ShadowPrices(*(np.array(each, dtype=float) for each in record["prices"]))
-            arrays = {name: np.array(values) for name, values in record["solution"].items()}
-            self.windows[record["island"], record["start"]] = Solution(**arrays, prices=prices)
+            self._keep(record)
+        if heading["format_version"] < FORMAT_VERSION:  # so that an older release refuses what is added now
+            lines = [{**heading, "format_version": FORMAT_VERSION}, *self._records.values()]
+            write_atomically(path, "\n".join(map(json.dumps, lines)))
+
+    def window(self, island: int, start: int, problem: Problem) -> Solution | None:
+        """The finished window that begins this problem. One of format 1 counts only if it holds in today's model."""
+        if (record := self._records.get((island, start))) is None:
+            return None
+        arrays = {
+            name: np.array(values, dtype=bool if name == "on" else float) for name, values in record["solution"].items()
+        }
+        prices = [np.array(each, dtype=float) for each in record["prices"] or ()]
+        if "participation" not in arrays:
+            limits = {name: np.where(np.isnan(arrays[name]), np.inf, arrays[name]) for name in LIMITS}
+            return Solution(**arrays | limits, prices=ShadowPrices(*prices) if prices else None)
+        priced = prices and not problem.options.reserve_fraction  # its prices lack the reserve
+        kept = window(problem, 0, len(arrays["on"]))
+        solution = _from_factors(kept, arrays, ShadowPrices(prices[0], prices[1], 0 * prices[0]) if priced else None)
+        if not Evaluation(kept, solution).violations:
+            return solution
+        return None
 
     def add(self, island: int, start: int, solution: Solution) -> None:
-        self.windows[island, start] = solution
+        arrays = {name: values for name, values in vars(solution).items() if name != "prices"}
+        arrays |= {name: np.where(np.isinf(arrays[name]), None, arrays[name]) for name in LIMITS}
+        lists = {name: values.tolist() for name, values in arrays.items()}
+        prices = solution.prices and [each.tolist() for each in solution.prices]
+        self._keep(record := {"island": island, "start": start, "solution": lists, "prices": prices})
         if self._path is not None:
-            arrays = {name: values.tolist() for name, values in vars(solution).items() if name != "prices"}
-            prices = solution.prices and [each.tolist() for each in solution.prices]
-            append_record(self._path, {"island": island, "start": start, "solution": arrays, "prices": prices})
+            append_record(self._path, record)
+
+    def _keep(self, record: dict[str, Any]) -> None:
+        """Any later windows went on from another one, and so they go."""
+        island, start = record["island"], record["start"]
+        for later in [key for key in self._records if key[0] == island and key[1] > start]:
+            del self._records[later]
+        self._records[island, start] = record
+
+
+def _from_factors(problem: Problem, arrays: dict[str, np.ndarray], prices: ShadowPrices | None) -> Solution:
+    """Format 1 has one factor for both reserves, and renewables spill from their set point to their minimum."""
+    units, p = problem.units, arrays["p_mw"]
+    up, down = (arrays["participation"] * arrays[f"reserve_{way}_mw"][:, None] for way in ("up", "down"))
+    cap, floor = np.where(units.renewable, p, np.inf), np.where(units.renewable & problem.responds, units.p_min, np.inf)
+    return Solution(arrays["on"], p, up, down, cap, floor, prices)

@@ -20,6 +20,7 @@ class Outages:
     keys: list[Key] = field(default_factory=list)
     branches: Ints = field(default_factory=lambda: np.zeros((0, 2), dtype=np.int64))  # [c, 2]
     factors: Floats = field(default_factory=lambda: np.zeros((0, 0, 2)))  # [c, l, 2]: the share of their flow on l
+    circuits: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))  # [c], of which one trips
     rating_factor: float = 1.0
     splitting: list[Key] = field(default_factory=list)  # asked for, but they split the grid
 
@@ -49,15 +50,22 @@ class Branches:
             result[after] += np.einsum("km,km...->k...", factors, by_branch[lost])
         return result
 
-    def ratings(self, limits: Ints) -> Floats:
-        """[t, limit]."""
+    def ratings(self, limits: Ints, t: int | slice = slice(None)) -> Floats:
+        """[t, limit], or [limit] in one period."""
         factor = np.where(limits < len(self.keys), 1.0, self.outages.rating_factor)
-        return self.rating_mw[:, limits % max(len(self.keys), 1)] * factor
+        return self.rating_mw[t][..., limits % max(len(self.keys), 1)] * factor
 
     def names(self, limit: int) -> tuple[Key, Key | None]:
         """The branch, and the outage if there is one."""
         outage, branch = divmod(limit, len(self.keys))
         return self.keys[branch], self.outages.keys[outage - 1] if outage else None
+
+    def share_left(self, limit: int) -> float:
+        """Of a branch that has lost one of its circuits, whose flow and rating count as if it had not."""
+        outage, branch = divmod(limit, len(self.keys))
+        if outage and self.outages.branches[outage - 1, 0] == branch:
+            return 1 - 1 / float(self.outages.circuits[outage - 1])
+        return 1.0
 
     def reachable(self, t: int, low: Floats, high: Floats, share: float = 1.0) -> Ints:
         """The limits that intact flows between low and high [l] might take beyond this share of their rating."""

@@ -6,12 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from pp_dsuc.arrays import Floats
-from pp_dsuc.evidence import DSStructure, QuadraticForm
-from pp_dsuc.evidence.boxes import curvature_range
+from pp_dsuc.evidence import DSStructure
 from pp_dsuc.evidence.dependence import right_edge
+from pp_dsuc.evidence.edge import RESOLUTION
+from pp_dsuc.model.covered_flows import CoveredFlows
 from pp_dsuc.model.period_cost import PeriodCost
 from pp_dsuc.model.problem import SLACK_MW, Key, Problem, Solution
-from pp_dsuc.model.unit_rules import SYSTEM, Violation, ceilings, storage_violations, transition_costs, unit_violations
+from pp_dsuc.model.response import Response
+from pp_dsuc.model.unit_rules import SYSTEM, Violation, headroom, storage_violations, transition_costs, unit_violations
 
 BELIEF_COLUMNS = ("balance_up", "balance_down", "spinning_reserve", "network")
 _COLUMN_OF = {"largest_unit": "spinning_reserve", "flow_forward": "network", "flow_backward": "network"}
@@ -40,18 +42,15 @@ class Evaluation:
 
     def __init__(self, problem: Problem, solution: Solution) -> None:
         self.problem, self.solution = problem, solution
-        units, p = problem.units, solution.p_mw
+        p = solution.p_mw
         self.loss_mw = problem.losses.at(p)
         self.imbalance_mw = problem.imbalance_mw(p)
         self.flow_mw = problem.branches.flows(p)
-        self.spill_mw = np.maximum(p - units.p_min, 0.0) * (units.renewable & problem.responds)  # [t, g]
-        held = solution.participation.sum(axis=1)
-        self.up_mw, self.down_mw = held * solution.reserve_up_mw, held * solution.reserve_down_mw
-        self._headroom_mw = np.clip(ceilings(problem, solution) - p, 0.0, units.max_reserve_mw)
-        self.spinning_mw = np.maximum(self._headroom_mw.sum(axis=1) - self.up_mw, 0.0)
-        self._forms = problem.imbalance_forms(p)
-        self.imbalances = [(form + centre).to_ds() for form, centre in zip(self._forms, self.imbalance_mw, strict=True)]
-        self.flow_low_mw, self.flow_high_mw = np.empty_like(self.flow_mw), np.empty_like(self.flow_mw)
+        self.responses = [Response(problem, solution, t) for t in range(len(p))]
+        self.imbalances = [each.imbalance for each in self.responses]
+        self._headroom_mw = headroom(problem, solution)
+        self.spinning_mw = np.maximum((self._headroom_mw - solution.up_mw).sum(axis=1), 0.0)
+        self.flow_low_mw, self.flow_high_mw = self.flow_mw.copy(), self.flow_mw.copy()
         kinds = (self._system_checks, self._largest_unit_checks, self._branch_checks)
         self.checks = [check for t in range(len(p)) for kind in kinds for check in kind(t)]
 
@@ -82,23 +81,27 @@ class Evaluation:
             beliefs[check.period, column] = min(beliefs[check.period, column], check.belief)
         return beliefs
 
+    @property
+    def doubt(self) -> Floats:
+        """[t]: at most this often is the imbalance not covered, or a limit of the intact grid broken."""
+        doubt = np.zeros(len(self.loss_mw))
+        for check in self.checks:
+            if check.constraint.startswith(("balance", "flow")) and check.outage is None:
+                doubt[check.period] += 1 - check.belief
+        return doubt
+
     @cached_property
-    def period_costs(self) -> list[PeriodCost]:
-        transitions = transition_costs(self.problem, self.solution)
-        return [
-            PeriodCost(
-                self.problem, self.solution, t, float(transitions[t]), self.spill_mw[t], form + self.imbalance_mw[t]
-            )
-            for t, form in enumerate(self._forms)
-        ]
+    def transition_eur(self) -> Floats:
+        return transition_costs(self.problem, self.solution)
 
     @cached_property
     def cost_eur(self) -> Floats:
         """[t], at the forecast."""
-        return np.array([cost.at(x) for cost, x in zip(self.period_costs, self.imbalance_mw, strict=True)])
+        forecast = np.zeros((1, len(self.problem.inputs.keys)))
+        return self.transition_eur + [each.running_cost_eur(each.at(forecast))[0] for each in self.responses]
 
     def cost_structures(self) -> list[DSStructure]:
-        return [cost.over(x) for cost, x in zip(self.period_costs, self.imbalances, strict=True)]
+        return [PeriodCost(each).bounds().affine(1.0, self.transition_eur[each.t]) for each in self.responses]
 
     @property
     def rank(self) -> tuple[float, float, float, float]:
@@ -108,17 +111,10 @@ class Evaluation:
         return float(np.ceil(hard * 1e3)), round(self.tcv, 9), round(soft, 3), float(self.cost_eur.sum())
 
     def _system_checks(self, t: int) -> list[Check]:
-        problem, options, form = self.problem, self.problem.options, self._forms[t]
-        surplus = self.imbalances[t]
-        spillable = (problem.inputs.unit >= 0) & problem.responds
-        if spillable.any():
-            # What a renewable fails to deliver it cannot spill either.
-            rest = QuadraticForm(form.noise, self.imbalance_mw[t], form.linear - spillable, form.quadratic)
-            surplus = rest.to_ds()
-        down = self.down_mw[t] + self.spill_mw[t].sum()
+        problem, options, response = self.problem, self.problem.options, self.responses[t]
         sides = (
-            ("balance_up", -self.imbalances[t], self.up_mw[t] + options.tolerance_mw, options.belief_balance),
-            ("balance_down", surplus, down + options.tolerance_mw, options.belief_balance),
+            ("balance_up", -response.imbalance, response.up_total + options.tolerance_mw, options.belief_balance),
+            ("balance_down", response.unspilled, response.down_total + options.tolerance_mw, options.belief_balance),
             ("spinning_reserve", problem.spinning_need[t], self.spinning_mw[t], options.belief_reserve),
         )
         return [_at_most(t, name, SYSTEM, need, limit, threshold) for name, need, limit, threshold in sides]
@@ -129,36 +125,39 @@ class Evaluation:
         if not (self.problem.options.reserve_largest_unit and running.any()):
             return []
         lost = np.where(running, self.solution.p_mw[t] + self._headroom_mw[t], -np.inf)
-        g, spare = int(lost.argmax()), self._headroom_mw[t].sum() - self.up_mw[t]
+        g, spare = int(lost.argmax()), self._headroom_mw[t].sum() - self.responses[t].up_total
         need = DSStructure(lost[g], lost[g])
         return [_at_most(t, "largest_unit", units.keys[g], need, spare, self.problem.options.belief_reserve)]
 
     def _branch_checks(self, t: int) -> list[Check]:
-        """Only for the limits that some outcome can exceed: every other has a belief of 1."""
-        branches, imbalance, threshold = self.problem.branches, self._forms[t], self.problem.options.belief_network
-        response = branches.per_unit @ self.solution.participation[t]
-        intact = (self.flow_mw[t], branches.per_input - np.outer(response, imbalance.linear), response)
-        self.flow_low_mw[t], self.flow_high_mw[t] = _flow_range(imbalance, *intact)
-        limits = branches.reachable(t, self.flow_low_mw[t], self.flow_high_mw[t])
-        centre, linear, response = (branches.rows(each, limits) for each in intact)
-        (low, high), rating, checks = _flow_range(imbalance, centre, linear, response), branches.ratings(limits)[t], []
-        for k in np.flatnonzero(np.maximum(high, -low) > rating + SLACK_MW):
-            flow = QuadraticForm(imbalance.noise, centre[k], linear[k], -response[k] * imbalance.quadratic).to_ds()
-            flow = DSStructure(np.clip(flow.low, low[k], high[k]), np.clip(flow.high, low[k], high[k]), flow.mass)
-            key, outage = branches.names(int(limits[k]))
-            if outage is None:
-                self.flow_low_mw[t, limits[k]], self.flow_high_mw[t, limits[k]] = flow.support
-            for name, side, worst in (("flow_forward", flow, high[k]), ("flow_backward", -flow, -low[k])):
-                if worst > rating[k] + SLACK_MW:
-                    checks.append(replace(_at_most(t, name, key, side, rating[k], threshold), outage=outage))
+        """Only for the limits that some covered outcome can exceed: every other has a belief of 1."""
+        branches, flows = self.problem.branches, self.flow_mw[t]
+        if not branches.keys:
+            return []
+        covered = CoveredFlows(self.responses[t])
+        forward, backward = covered.worst(covered.effects(np.arange(len(flows)))).mw.reshape(-1, 2).T
+        self.flow_low_mw[t], self.flow_high_mw[t] = flows - backward, flows + forward
+        limits, room = covered.loaded(flows)
+        effects, checks = covered.effects(limits), []
+        worst = covered.worst(effects).mw
+        for row in np.flatnonzero(worst > room + SLACK_MW):
+            limit = int(limits[row // 2])
+            (key, outage), moved = branches.names(limit), covered.structure(effects.pick(np.array([row])))
+            check = self._flow_check(t, ("flow_forward", "flow_backward")[row % 2], key, moved, worst[row], room[row])
+            checks.append(replace(check, spare_mw=check.spare_mw * branches.share_left(limit), outage=outage))
         return checks
 
-
-def _flow_range(imbalance: QuadraticForm, centre: Floats, linear: Floats, response: Floats) -> tuple[Floats, Floats]:
-    """[branch], for flows centre + linear . deviations - response x the loss's curvature."""
-    by_loss = -response * curvature_range(imbalance.quadratic, *imbalance.noise.hull)[:, None]
-    least, most = imbalance.noise.linear_range(linear)
-    return centre + least + by_loss.min(axis=0), centre + most + by_loss.max(axis=0)
+    def _flow_check(self, t: int, name: str, key: Key, moved: DSStructure, worst: float, room: float) -> Check:
+        """`moved` bounds the flow's move from above, and is exact where no unit responds."""
+        threshold = self.problem.options.belief_network
+        low, high = np.clip([moved.low, moved.high], 0.0, worst)
+        check = _at_most(t, name, key, DSStructure(low, high, moved.mass), room, threshold)
+        return replace(
+            check,
+            belief=min(check.belief, 1 - RESOLUTION),
+            plausibility=1.0 if self.problem.responds or room < 0 else check.plausibility,
+            spare_mw=float(room - worst) if threshold == 1 else check.spare_mw,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,6 +167,7 @@ class Result:
     evaluation: Evaluation
     trace: Floats  # [iteration, 3]: the time, and its own estimate of the best TCV and cost
     bound_eur: float  # proven for every schedule that holds; -inf if there is none, inf if none can hold
+    notes: tuple[str, ...] = ()  # on what went wrong in solving
 
 
 def _at_most(t: int, constraint: str, key: Key, need: DSStructure, limit: float, threshold: float) -> Check:

@@ -30,7 +30,9 @@ class RunOptions(TypedDict, total=False):
         Literal["reserve", "fixed"],
         Field("reserve", description="Units follow the imbalance, or set points stay fixed as in the paper."),
     ]
-    losses: Annotated[Literal["dc", "none"], Field("dc", description="The loss model.")]
+    losses: Annotated[
+        Literal["dc", "paper", "none"], Field("dc", description="r x flow^2, the paper's formula, or none.")
+    ]
     voltages: Annotated[Literal["flat", "ac"], Field("flat", description="Voltage magnitudes in the loss model.")]
     dependence: Annotated[Dependence, Field("independent", description="Dependence between the uncertain inputs.")]
     period_dependence: Annotated[
@@ -42,7 +44,12 @@ class RunOptions(TypedDict, total=False):
         _ReadAs(NonNegative | tuple[NonNegative, ...]),
         Field(0.0, description="Spinning reserve in MW: one number, or one per period."),
     ]
-    reserve_within_ramps: Annotated[bool, Field(False, description="Up reserve must also fit under the ramp limits.")]
+    reserve_within_ramps: Annotated[
+        bool, Field(False, description="Spinning reserve must also fit under the ramp limits.")
+    ]
+    reserve_swing: Annotated[
+        bool, Field(False, description="Ramps also cover a swing from one end of the reserve to the other.")
+    ]
     reserve_largest_unit: Annotated[
         bool, Field(False, description="Spinning reserve also covers the loss of any one unit.")
     ]

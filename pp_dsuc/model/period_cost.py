@@ -5,78 +5,74 @@ from collections.abc import Callable
 import numpy as np
 
 from pp_dsuc.arrays import Floats
-from pp_dsuc.evidence import DSStructure, QuadraticForm
-from pp_dsuc.model.problem import Problem, Solution
+from pp_dsuc.evidence import DSStructure
 from pp_dsuc.model.renewable_cost import fuel_range, on_joint_boxes
+from pp_dsuc.model.response import Response
 
 
 class PeriodCost:
-    """Units follow the imbalance as far as their reserve goes, renewables spill, and the rest is charged."""
+    """Encloses the running cost of every outcome of a response."""
 
-    def __init__(
-        self, problem: Problem, solution: Solution, t: int, transition_eur: float, spill_mw: Floats, form: QuadraticForm
-    ) -> None:
-        self._problem, self._t, self._transition_eur, self._spill_mw = problem, t, transition_eur, spill_mw
-        self._on, self._p, self._share = solution.on[t], solution.p_mw[t], solution.participation[t]
-        held, fuel = self._share.sum(), problem.units.fuel
-        self._up, self._down = held * solution.reserve_up_mw[t], held * solution.reserve_down_mw[t]
-        self._form, fed = form, problem.inputs.unit >= 0
-        self._input_of = dict(zip(problem.inputs.unit[fed], np.flatnonzero(fed), strict=True))
-        self._least_spill_mw = spill_mw.copy()
-        self._least_spill_mw[problem.inputs.unit[fed]] += form.noise.hull[0][fed]
-        self._priced = np.flatnonzero(
-            problem.units.renewable & ((fuel.c1[t] != 0) | (fuel.c2[t] != 0) | fuel.kink_slope.any(axis=1))
-        )
+    def __init__(self, response: Response) -> None:
+        self._response, self._t, problem = response, response.t, response.problem
+        self._fuel, inputs, t = problem.units.fuel, problem.inputs, response.t
+        self._input_of = dict(zip(inputs.unit[inputs.farms], inputs.farms, strict=True))
+        has_price = (self._fuel.c1[t] != 0) | (self._fuel.c2[t] != 0) | self._fuel.kink_slope.any(axis=1)
+        # A renewable's output follows from more than the imbalance, so its cost is bounded apart from the curve.
+        self._priced, self._follows = np.flatnonzero(problem.units.renewable & has_price), ~problem.units.renewable
+        ends = np.zeros((2, len(response.p)))
+        ends[:, inputs.unit[inputs.farms]] = np.array(response.form.noise.hull)[:, inputs.farms]
+        self._spillable = np.maximum(ends - response.floor, 0.0) @ response.weights  # the least and the most
+        self._most_unspilled = max(response.unspilled.support[1] - response.down_total, 0.0)
 
-    def at(self, imbalance_mw: float) -> float:
-        return float(self.curve(np.array([imbalance_mw]), self._spill_mw.sum())[0])
-
-    def curve(self, imbalance_mw: Floats, spill_mw: float | Floats) -> Floats:
-        problem = self._problem
-        response = np.clip(-imbalance_mw, -self._down, self._up)
-        fuel = problem.units.fuel.per_hour(self._p + response[:, None] * self._share, self._t) @ self._on
-        uncovered = np.maximum(np.maximum(-imbalance_mw - self._up, imbalance_mw - self._down - spill_mw), 0.0)
-        return self._transition_eur + problem.step_h * (fuel + problem.options.imbalance_cost * uncovered**2)
-
-    def over(self, imbalance: DSStructure) -> DSStructure:
-        """Encloses the cost on each focal element of the imbalance."""
+    def bounds(self) -> DSStructure:
+        """On each focal element of the imbalance, or of the inputs where renewables have a price."""
+        form, imbalance = self._response.form, self._response.imbalance
         if len(self._priced):
             inputs = np.array([self._input_of[g] for g in self._priced if g in self._input_of], dtype=np.int64)
-            if (joint := on_joint_boxes(self._form, inputs, self._bounds)) is not None:
+            if (joint := on_joint_boxes(form, inputs, self._bounds)) is not None:
                 return joint
-        least, most = self._form.noise.hull
+        least, most = form.noise.hull
         return DSStructure(*self._bounds(imbalance.low, imbalance.high, least[None], most[None]), imbalance.mass)
+
+    def _curve(self, imbalance_mw: Floats, spill_mw: float) -> Floats:
+        response, problem = self._response, self._response.problem
+        fuel = self._fuel.per_hour(response.p + response.shared(imbalance_mw) * self._follows, self._t) @ response.on
+        uncovered = np.maximum(-imbalance_mw - response.up_total, imbalance_mw - response.down_total - spill_mw)
+        return problem.step_h * (fuel + problem.options.imbalance_cost * np.maximum(uncovered, 0.0) ** 2)
 
     def _bounds(self, first: Floats, last: Floats, least: Floats, most: Floats) -> tuple[Floats, Floats]:
         """For imbalances from first to last [box] and deviations from least to most [box, input]."""
-        imbalance = DSStructure(first, last)
-        most_spill, least_spill = float(self._spill_mw.sum()), float(np.maximum(self._least_spill_mw, 0.0).sum())
-        low, high = self._range(imbalance, most_spill)
+        response, (least_spill, most_spill) = self._response, self._spillable
+        low, high = self._range(DSStructure(first, last), most_spill)
         if least_spill < most_spill:
-            high = np.maximum(low, self._range(imbalance, least_spill)[1])
-        fuel, t = self._problem.units.fuel, self._t
-        planned, surplus = fuel.per_hour(self._p, t), np.maximum(last - self._down, 0.0)
+            # A surplus beyond this comes from renewables, which spill it.
+            top = response.down_total + least_spill + self._most_unspilled
+            high = np.maximum(low, self._range(DSStructure(*np.minimum([first, last], top)), least_spill)[1])
+        planned, excess = self._fuel.per_hour(response.p, self._t), np.maximum(last - response.down_total, 0.0)
         for g in self._priced.tolist():
             j = self._input_of.get(g)
             worst, best = (0.0, 0.0) if j is None else (least[:, j], most[:, j])
-            lowest = self._p[g] + np.minimum(worst, np.maximum(worst - surplus, -self._spill_mw[g]))
-            cheapest, dearest = fuel_range(fuel, t, g, lowest, self._p[g] + best + 0 * lowest)
-            low = low + (cheapest - planned[g]) * self._problem.step_h
-            high = high + (dearest - planned[g]) * self._problem.step_h
+            spilled = np.minimum(worst, np.maximum(worst - excess / response.weights[g], response.floor[g]))
+            lowest, highest = spilled + response.shared(last)[:, g], best + response.shared(first)[:, g]
+            cheapest, dearest = fuel_range(self._fuel, self._t, g, response.p[g] + lowest, response.p[g] + highest)
+            low = low + (cheapest - planned[g]) * response.problem.step_h
+            high = high + (dearest - planned[g]) * response.problem.step_h
         return low, high
 
     def _range(self, imbalance: DSStructure, spill_mw: float) -> tuple[Floats, Floats]:
         """The curve is a parabola between corners, so its extremes lie at ends, corners or vertices."""
-        fuel, moving = self._problem.units.fuel, self._share > 0
-        kinks = ((self._p[moving, None] - fuel.kink_mw[moving]) / self._share[moving, None])[
-            fuel.kink_slope[moving] != 0
-        ]
-        corners = [*kinks[(kinks > -self._up) & (kinks < self._down)], -self._up, self._down, self._down + spill_mw]
+        response, fuel = self._response, self._fuel
+        corners = [-response.up_total, 0.0, response.down_total, response.down_total + spill_mw]
+        to_kink = fuel.kink_mw - response.p[:, None]
+        for held, way in ((response.up, 1), (response.down, -1)):
+            unit, kink = np.nonzero((fuel.kink_slope != 0) & (way * to_kink > 0) & (way * to_kink < held[:, None]))
+            corners += list(-to_kink[unit, kink] / held[unit] * held.sum())
         points = np.unique(np.clip([*corners, *imbalance.support], *imbalance.support))
-        points = _with_vertices(points, lambda x: self.curve(x, spill_mw))
-        ends = np.array([self.curve(imbalance.low, spill_mw), self.curve(imbalance.high, spill_mw)])
+        points = _with_vertices(points, lambda x: self._curve(x, spill_mw))
+        ends = np.array([self._curve(imbalance.low, spill_mw), self._curve(imbalance.high, spill_mw)])
         low, high = ends.min(axis=0), ends.max(axis=0)
-        for point, value in zip(points, self.curve(points, spill_mw), strict=True):
+        for point, value in zip(points, self._curve(points, spill_mw), strict=True):
             inside = (imbalance.low < point) & (point < imbalance.high)
             low[inside], high[inside] = np.minimum(low[inside], value), np.maximum(high[inside], value)
         return low, high

@@ -17,6 +17,8 @@ from pp_dsuc.evidence.noise import Group, Noise
 from pp_dsuc.model.branches import Branches, Key
 from pp_dsuc.model.options import Options
 
+# The fields of Units and FuelCosts that have a row per period.
+BY_PERIOD = ("p_min", "p_max", "rated_mw", "available", "startup_mw", "shutdown_mw", "c0", "c1", "c2")
 SLACK_MW = 1e-5  # by which a constraint may be missed through rounding
 SLACK_H = 1e-9
 HUGE = 1e9  # stands for inf, which to_json would turn into "unset"
@@ -43,13 +45,14 @@ class Units:
     keys: list[Key]
     p_min: Floats  # [t, g]
     p_max: Floats  # [t, g]
+    rated_mw: Floats  # [t, g]: what a renewable never exceeds, whatever there is; inf if unset
     available: Bools  # [t, g]
     startup_mw: Floats  # [t, g], the cap on a first period on
     shutdown_mw: Floats  # [t, g], the cap on a last period on
     count: Ints  # [g], as are all below: 1, except where a solver has merged identical units
     must_run: Bools
     renewable: Bools  # curtailable
-    thermal: Bools  # neither that nor storage, which are always on and hold no share of the response
+    thermal: Bools  # neither that nor storage, which are always on
     held_on: Bools  # through the first period, because an earlier window did not prepare its stop
     min_up_h: Floats
     min_down_h: Floats
@@ -58,10 +61,20 @@ class Units:
     max_reserve_mw: Floats  # 0 unless thermal
     initial_status_h: Floats  # NaN for a free first period
     initial_p_mw: Floats  # NaN if unknown
+    initial_up_mw: Floats  # the reserve held then, where the ramps cover a swing
+    initial_down_mw: Floats
     shutdown_cost: Floats
     tier_hours: Floats  # [g, tier], least hours off: first 0, padded with inf
     tier_cost: Floats  # [g, tier]
     fuel: FuelCosts
+
+    @property
+    def first_reach(self) -> tuple[Floats, Floats]:
+        """[g]: the least and the greatest output that the ramps allow in the first period; NaN if there is no ramp."""
+        return (
+            self.initial_p_mw + self.initial_up_mw - self.ramp_down_mw,
+            self.initial_p_mw - self.initial_down_mw + self.ramp_up_mw,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,10 +101,12 @@ class Inputs:
     forecast_mw: Floats  # [t, j]
     deviations: list[tuple[DSStructure, ...]]  # [t][j]
     groups: tuple[Group, ...]
+    mirrored: Bools  # [j]: its side where inputs run against each other
 
-    def curtailed_mw(self, t: int, p: Floats) -> Floats:
-        """[j], with the set points p [t, g]."""
-        return np.where(self.unit >= 0, self.forecast_mw[t] - p[t, self.unit], 0.0)
+    @cached_property
+    def farms(self) -> Ints:
+        """The inputs that feed a curtailable unit."""
+        return np.flatnonzero(self.unit >= 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,14 +117,14 @@ class Losses:
     linear: Floats  # [t, g + j]
     constant: Floats  # [t]
 
-    def at(self, p: Floats) -> Floats:
-        """[t], at the forecast."""
-        count = p.shape[1]
-        return self.constant + (p * (self.linear[:, :count] + p @ self.quadratic[:count, :count])).sum(axis=1)
+    def at(self, p: Floats, t: int | slice = slice(None)) -> Floats:
+        """[t] at the forecast, or one value for p [g] in one period."""
+        count = p.shape[-1]
+        return self.constant[t] + (p * (self.linear[t, :count] + p @ self.quadratic[:count, :count])).sum(axis=-1)
 
-    def gradient(self, p: Floats) -> Floats:
-        """[t, g + j], at the forecast."""
-        return self.linear + 2 * p @ self.quadratic[: p.shape[1]]
+    def gradient(self, p: Floats, t: int | slice = slice(None)) -> Floats:
+        """[t, g + j] at the forecast, or [g + j] for p [g] in one period."""
+        return self.linear[t] + 2 * p @ self.quadratic[: p.shape[-1]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,28 +152,30 @@ class Problem:
     def is_lossy(self) -> bool:
         return bool(self.losses.quadratic.any())
 
-    def imbalance_mw(self, p: Floats) -> Floats:
+    @property
+    def holds_reserve(self) -> bool:
+        return self.responds and bool(self.inputs.keys)
+
+    def imbalance_mw(self, p: Floats, t: int | slice = slice(None)) -> Floats:
         """[t]: the surplus at the forecast."""
-        return p.sum(axis=1) - self.demand_mw - self.losses.at(p)
+        return p.sum(axis=-1) - self.demand_mw[t] - self.losses.at(p, t)
 
-    def noise(self, t: int, p: Floats | None = None) -> Noise:
-        """The deviations; given set points p [t, g], those that reach the grid, as no renewable exceeds its own."""
-        symbols = list(self.inputs.deviations[t])
-        for j, curtailed in enumerate(() if p is None else self.inputs.curtailed_mw(t, p)):
-            if self.inputs.unit[j] >= 0:
-                x = symbols[j]
-                # As complex numbers, equal focal elements are quick to find.
-                ends = np.minimum(x.low + curtailed, 0.0) + 1j * np.minimum(x.high + curtailed, 0.0)
-                distinct, which = np.unique(ends, return_inverse=True)
-                symbols[j] = DSStructure(distinct.real, distinct.imag, np.bincount(which, x.mass))
-        return Noise(tuple(symbols), self.options.dependence, self.inputs.groups)
+    @cached_property
+    def noises(self) -> list[Noise]:
+        """[t]: the deviations, before any cap."""
+        inputs = self.inputs
+        return [Noise(each, self.options.dependence, inputs.groups, inputs.mirrored) for each in inputs.deviations]
 
-    def imbalance_forms(self, p: Floats) -> list[QuadraticForm]:
-        """[t]: how the surplus, losses included, departs from its value at the forecast."""
-        periods, count = self.shape
-        linear = self.inputs.sign - self.losses.gradient(p)[:, count:]
-        quadratic = -self.losses.quadratic[count:, count:]
-        return [QuadraticForm(self.noise(t, p), 0.0, linear[t], quadratic) for t in range(periods)]
+    @cached_property
+    def supply_range(self) -> tuple[Floats, Floats]:
+        """[t, g]: the least and the most that a renewable can have to give. For other units both are p_max."""
+        least, most, inputs = self.units.p_max.copy(), self.units.p_max.copy(), self.inputs
+        for t, noise in enumerate(self.noises if len(inputs.farms) else ()):
+            ends = inputs.forecast_mw[t] + np.array(noise.hull)
+            least[t, inputs.unit[inputs.farms]], most[t, inputs.unit[inputs.farms]] = ends[:, inputs.farms]
+        return np.minimum(least, self.units.p_max), np.clip(
+            most, self.units.p_max, np.maximum(self.units.rated_mw, self.units.p_max)
+        )
 
     @cached_property
     def spinning_need(self) -> list[DSStructure]:
@@ -167,7 +184,7 @@ class Problem:
         flat = np.zeros((len(self.inputs.keys),) * 2)
         for t, load_mw in enumerate(self.load_mw):
             need = QuadraticForm(
-                self.noise(t), fraction * load_mw, np.where(self.inputs.is_load, fraction, 0.0), flat
+                self.noises[t], fraction * load_mw, np.where(self.inputs.is_load, fraction, 0.0), flat
             ).to_ds()
             least = self.reserve_mw[t]
             needs.append(DSStructure(np.maximum(need.low, least), np.maximum(need.high, least), need.mass))
@@ -179,15 +196,25 @@ class ShadowPrices(NamedTuple):
 
     energy: Floats  # [t], at the reference bus
     branch: Floats  # [t, l]: a bus's price rises by the sum of these times its PTDF
+    reserve: Floats  # [t]: for the spinning reserve that a MW more of load calls for
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A solver's decisions. Unit g holds participation[t, g] times each of the two reserves."""
+    """A solver's decisions, each [t, g]. `response.py` says what they mean."""
 
-    on: Bools  # [t, g]
-    p_mw: Floats  # [t, g]
-    participation: Floats  # [t, g]
-    reserve_up_mw: Floats  # [t]
-    reserve_down_mw: Floats  # [t]
+    on: Bools
+    p_mw: Floats
+    up_mw: Floats
+    down_mw: Floats
+    cap_mw: Floats  # that a renewable stays below; inf for none
+    floor_mw: Floats  # down to which a renewable spills what the down reserve cannot take; inf if it does not
     prices: ShadowPrices | None = None
+
+    @staticmethod
+    def without_reserve(problem: Problem, on: Bools, p: Floats) -> Solution:
+        """Renewables are capped at their set point where they are curtailed, or where set points never move."""
+        capped = problem.units.renewable & ((p < problem.units.p_max - SLACK_MW / 10) | (not problem.responds))
+        return Solution(
+            on, p, np.zeros(p.shape), np.zeros(p.shape), np.where(capped, p, np.inf), np.full(p.shape, np.inf)
+        )

@@ -29,16 +29,21 @@ class Before(NamedTuple):
     on: Bools
     hours: Floats  # in that state
     p_mw: Floats
+    up_mw: Floats  # the reserve held, where the ramps cover a swing
+    down_mw: Floats
 
 
 def history(problem: Problem, solution: Solution) -> Iterator[Before]:
     units = problem.units
     free = np.isnan(units.initial_status_h)
     on = np.where(free, solution.on[0], units.initial_status_h > 0)
-    before = Before(on, np.where(free, np.inf, np.abs(units.initial_status_h)), units.initial_p_mw)
-    for now, p_mw in zip(solution.on, solution.p_mw, strict=True):
+    hours = np.where(free, np.inf, np.abs(units.initial_status_h))
+    before = Before(on, hours, units.initial_p_mw, units.initial_up_mw, units.initial_down_mw)
+    swing = 1.0 if problem.options.reserve_swing else 0.0
+    for now, p_mw, up, down in zip(solution.on, solution.p_mw, solution.up_mw, solution.down_mw, strict=True):
         yield before
-        before = Before(now, np.where(now == before.on, before.hours, 0.0) + problem.step_h, p_mw)
+        hours = np.where(now == before.on, before.hours, 0.0) + problem.step_h
+        before = Before(now, hours, p_mw, swing * up, swing * down)
 
 
 def transition_costs(problem: Problem, solution: Solution) -> Floats:
@@ -51,17 +56,24 @@ def transition_costs(problem: Problem, solution: Solution) -> Floats:
     return np.array(costs)
 
 
-def ceilings(problem: Problem, solution: Solution) -> Floats:
-    """[t, g]: the output that a unit's reserve can take it to."""
+def headroom(problem: Problem, solution: Solution) -> Floats:
+    """[t, g]: the up and the spinning reserve that a unit can give together."""
     units, on = problem.units, solution.on
     ceiling = units.p_max * on
-    for t, before in enumerate(history(problem, solution) if problem.options.reserve_within_ramps else ()):
-        reach = np.where(before.on, before.p_mw + units.ramp_up_mw, units.startup_mw[t])
-        stops = ~on[t + 1] & units.available[t + 1] if t + 1 < len(on) else False
-        reach = np.fmin(reach, np.where(stops, units.shutdown_mw[t], np.inf))
-        # Output beyond the ramp is a violation of its own.
-        ceiling[t] = np.minimum(ceiling[t], np.maximum(reach, solution.p_mw[t]))
-    return ceiling
+    if problem.options.reserve_within_ramps:
+        for t, before in enumerate(history(problem, solution)):
+            reach = np.where(before.on, before.p_mw - before.down_mw + units.ramp_up_mw, units.startup_mw[t])
+            stops = ~on[t + 1] & units.available[t + 1] if t + 1 < len(on) else False
+            ceiling[t] = np.minimum(ceiling[t], np.fmin(reach, np.where(stops, units.shutdown_mw[t], np.inf)))
+    return np.clip(ceiling - solution.p_mw, 0.0, units.max_reserve_mw)
+
+
+def swing_beyond_ramps(problem: Problem, solution: Solution) -> Floats:
+    """[t - 1, g]: by how much a move from one end of the reserve to the other would exceed a ramp."""
+    top, bottom = solution.p_mw + solution.up_mw, solution.p_mw - solution.down_mw
+    rise, fall = top[1:] - bottom[:-1] - problem.units.ramp_up_mw, top[:-1] - bottom[1:] - problem.units.ramp_down_mw
+    reserved = (top > bottom)[:-1] & solution.on[1:]
+    return np.where(reserved, np.maximum(rise, fall), 0.0)
 
 
 def stored_energy(problem: Problem, p: Floats) -> Floats:
@@ -86,28 +98,33 @@ def storage_violations(problem: Problem, solution: Solution) -> Iterator[Violati
 
 
 def unit_violations(problem: Problem, solution: Solution) -> Iterator[Violation]:
-    units, ceiling = problem.units, ceilings(problem, solution)
+    """Each limit and ramp holds for the whole reserve, and not just for the set point."""
+    units, top_before = problem.units, problem.units.initial_p_mw + problem.units.initial_up_mw
     for t, before in enumerate(history(problem, solution)):
-        on, p, share = solution.on[t], solution.p_mw[t], solution.participation[t]
-        up, down = share * solution.reserve_up_mw[t], share * solution.reserve_down_mw[t]
+        on, p, up, down = solution.on[t], solution.p_mw[t], solution.up_mw[t], solution.down_mw[t]
         starts, stays = on & ~before.on, on & before.on
         # An outage trips a unit whatever its minimum time and its ramp say.
         stops = before.on & ~on & units.available[t]
+        # A renewable's down reserve has to be there in every outcome, and after any spill.
+        firm = np.where(units.renewable, np.minimum(problem.supply_range[0][t], solution.floor_mw[t]), p)
+        lowest = np.minimum(p, np.where(down > 0, firm, solution.floor_mw[t]))
         excess_mw = {
-            "max_p": p + up - ceiling[t],
-            "min_p": units.p_min[t] * on - p + down,
-            "max_reserve": np.maximum(up, down) - units.max_reserve_mw,
-            "ramp_up": np.where(stays, p - before.p_mw - units.ramp_up_mw, 0.0),
-            "ramp_down": np.where(stays, before.p_mw - p - units.ramp_down_mw, 0.0),
-            "startup_ramp": np.where(starts, p - units.startup_mw[t], 0.0),
-            "shutdown_ramp": np.where(stops, before.p_mw - units.shutdown_mw[max(t - 1, 0)], 0.0),
+            "max_p": p + up - units.p_max[t] * on,
+            "min_p": units.p_min[t] * on - lowest + down,
+            "max_reserve": np.maximum(up, np.where(units.renewable, 0.0, down)) - units.max_reserve_mw,
+            "ramp_up": np.where(stays, p + up - before.p_mw + before.down_mw - units.ramp_up_mw, 0.0),
+            "ramp_down": np.where(stays, before.p_mw + before.up_mw - p + down - units.ramp_down_mw, 0.0),
+            "startup_ramp": np.where(starts, p + up - units.startup_mw[t], 0.0),
+            "shutdown_ramp": np.where(stops, top_before - units.shutdown_mw[max(t - 1, 0)], 0.0),
         }
+        curtailed, top_before = units.renewable & (p < units.p_max[t] - SLACK_MW), p + up
         broken = {
             "min_up": stops & (before.hours < units.min_up_h - SLACK_H),
             "min_down": starts & (before.hours < units.min_down_h - SLACK_H),
             "must_run": units.must_run & units.available[t] & ~on,
             "availability": on & ~units.available[t],
-            "participation": (share < 0) | ((share > 0) & ~(on & units.thermal)),
+            "negative_reserve": np.minimum(up, down) < 0,
+            "cap": (solution.cap_mw[t] < p - SLACK_MW) | (curtailed & (solution.cap_mw[t] > p + SLACK_MW)),
             "not_a_number": ~np.isfinite(p + up + down),
         }
         for name, excess in excess_mw.items():
@@ -116,6 +133,3 @@ def unit_violations(problem: Problem, solution: Solution) -> Iterator[Violation]
         for name, mask in broken.items():
             for g in np.flatnonzero(mask):
                 yield Violation(t, name, units.keys[g], np.nan)
-        responding = problem.responds and (on & units.thermal).any()
-        if abs(share.sum() - responding) > 1e-6:
-            yield Violation(t, "participation", SYSTEM, np.nan)

@@ -4,8 +4,8 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from pp_dsuc.model.problem import HUGE, Problem, ShadowPrices, Solution
-from pp_dsuc.model.unit_rules import ceilings, stored_energy
+from pp_dsuc.model.problem import BY_PERIOD, HUGE, Problem, ShadowPrices, Solution
+from pp_dsuc.model.unit_rules import headroom, stored_energy
 
 _ARRAYS = [each.name for each in fields(Solution) if each.name != "prices"]
 
@@ -13,7 +13,7 @@ _ARRAYS = [each.name for each in fields(Solution) if each.name != "prices"]
 def window(problem: Problem, start: int, end: int, past: Solution | None = None) -> Problem:
     """Periods [start, end). `past` covers all that come before."""
     t, units, fuel = slice(start, end), problem.units, problem.units.fuel
-    by_period = {name: getattr(units, name)[t] for name in ("p_min", "p_max", "available", "startup_mw", "shutdown_mw")}
+    by_period = {name: values[t] for name, values in vars(units).items() if name in BY_PERIOD}
     part = replace(
         problem,
         demand_mw=problem.demand_mw[t],
@@ -36,11 +36,14 @@ def window(problem: Problem, start: int, end: int, past: Solution | None = None)
         np.isnan(units.initial_status_h), HUGE, np.maximum(units.initial_status_h * np.where(on, 1, -1), 0)
     )
     hours = periods * problem.step_h + np.where(periods == start, carried, 0.0)
-    # A unit that ended the past above its stop ramp, with the reserve that it held if that counts, cannot stop at once.
-    top = ceilings(window(problem, 0, start), past)[-1] if problem.options.reserve_within_ramps else p
+    # A unit that ended the past above its stop ramp, with the reserve that it held, cannot stop at once.
+    within_ramps, swing = problem.options.reserve_within_ramps, problem.options.reserve_swing
+    top = p + (headroom(window(problem, 0, start), past) if within_ramps else past.up_mw)[-1]
     state = {
         "initial_status_h": np.where(on, hours, -hours),
         "initial_p_mw": np.where(on & units.thermal, p, np.nan),
+        "initial_up_mw": past.up_mw[-1] if swing else units.initial_up_mw,
+        "initial_down_mw": past.down_mw[-1] if swing else units.initial_down_mw,
         "held_on": on & (top > units.shutdown_mw[start - 1] + 1e-6),
     }
     storage = problem.storage

@@ -111,17 +111,23 @@ def reserve(schedule: Schedule, ax: Axes | None = None) -> Axes:
         ax.stairs(top, edges, baseline=bottom, fill=True, color=BLUE, alpha=alpha, label=label)
     for held, label in ((schedule.reserve_up_mw, "Held reserve"), (-schedule.reserve_down_mw, "")):
         ax.stairs(held.sum(axis=1), edges, baseline=None, color=RED, linewidth=1.8, label=label)
+    down = schedule.reserve_down_mw.sum(axis=1)
+    beyond = (periods.imbalance_high_mw - down).clip(lower=0) * schedule.floor_mw.notna().any(axis=1)
+    if (beyond > 1.01 * schedule.options["tolerance_mw"] + 1e-3).any():
+        ax.stairs(
+            -down - beyond, edges, baseline=-down, fill=False, hatch="//", color=RED, linewidth=0, label="Left to spill"
+        )
     ax.axhline(0, color=INK, linewidth=0.6)
     ax.use_sticky_edges = False
     return _legend(ax)
 
 
 def line_loading(schedule: Schedule, ax: Axes | None = None, branches: int = 10) -> Axes:
-    """The most loaded branches, each in its tightest period, with the range over all outcomes."""
+    """The most loaded branches, each in its tightest period, with the range over the covered outcomes."""
     ax, rows = _axes(ax, "Loading (% of the limit)", ""), schedule.branches.nlargest(branches, "worst_loading_percent")
     places = np.arange(len(rows))
     spans = rows.worst_loading_percent - rows.least_loading_percent
-    ax.barh(places, spans, 0.55, rows.least_loading_percent, color=BLUE, alpha=0.4, label="Any outcome")
+    ax.barh(places, spans, 0.55, rows.least_loading_percent, color=BLUE, alpha=0.4, label="Covered outcomes")
     ax.plot(rows.loading_percent, places, "o", color=BLUE, markersize=5, label="At the forecast")
     ax.axvline(100, color=RED, linewidth=1.3, label="Limit")
     labels = [_plain(element_label(row.et, row.element, row.name)) for row in rows.itertuples()]

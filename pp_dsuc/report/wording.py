@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pp_dsuc.results.schedule import Schedule
+from pp_dsuc.study.uncertainty import period_correlation
 from pp_dsuc.validation.ac import FORECAST, AcCheck
 from pp_dsuc.validation.replay import Replay
 from pp_dsuc.validation.sampling import Simulation
@@ -21,16 +22,13 @@ CONSTRAINTS = {
     "flow_forward": "branch limit",
     "flow_backward": "branch limit in reverse",
 }
+LOSSES = {"dc": "with DC losses", "paper": "with the paper's losses", "none": "without losses"}
 AC_KINDS = {
     "overload": ("Overload", "{:.1f}%"),
     "slack_limit": ("Slack outside its limits", "{:.2f} MW"),
     "voltage": ("Voltage outside its limits", "{:.3f} pu"),
     "reactive": ("Reactive power outside its limits", "{:.1f} Mvar"),
 }
-FIXED_BALANCE = (
-    'With balance="fixed" (the paper\'s model) set points never move. The uncertainty is wider than tolerance_mw, '
-    'so no schedule can have TCV 0. Use balance="reserve" for one that holds.'
-)
 
 
 def element_label(et: str, element: int, name: str) -> str:
@@ -71,16 +69,24 @@ def cost_lines(schedule: Schedule) -> list[str]:
         likely = schedule.cost_pbox.quantile(0.05 + 1e-9)[0], schedule.cost_pbox.quantile(0.95)[1]
         lines.append(
             f"The p-box reaches from {low:,.0f} to {high:,.0f} EUR; "
-            f"{likely[0]:,.0f} to {likely[1]:,.0f} has a belief of 0.9."
+            f"{likely[0]:,.0f} to {likely[1]:,.0f} has a belief of 0.9{_between_periods(schedule)}."
         )
     if schedule.gap is not None:
-        losses = "with DC losses" if schedule.options["losses"] == "dc" else "without losses"
+        losses = LOSSES[schedule.options["losses"]]
         losses = "with the corrected losses" if len(schedule.corrections) else losses
         lines.append(
             f"No schedule that holds in this model ({losses}) costs less than {schedule.lower_bound_eur:,.2f} EUR "
             f"at the forecast: a gap of {np.ceil(schedule.gap * 1e5 - 1e-6) / 1e3 + 0.0:.3f}%."
         )
     return lines
+
+
+def _between_periods(schedule: Schedule) -> str:
+    if len(schedule.p_mw) == 1 or schedule.options["period_dependence"] != "independent":
+        return ""
+    if period_correlation(schedule.net, schedule.options) > 0:
+        return ", with errors that last as they did in the history"
+    return " if the periods are independent, which is only assumed"
 
 
 def first(lines: list[str], most: int, place: str) -> list[str]:
@@ -91,12 +97,19 @@ def weakest_beliefs(schedule: Schedule) -> list[str]:
     thresholds = ("belief_balance", "belief_balance", "belief_reserve", "belief_network")
     lines = []
     for (column, beliefs), option in zip(schedule.beliefs.items(), thresholds, strict=True):
-        where = "" if np.ptp(beliefs) == 0 else f" in period {period_label(beliefs.idxmin())}"
-        shown = np.floor(beliefs.min() * 1000 + 1e-8) / 1000  # never rounded up to its threshold
         lines.append(
-            f"{CONSTRAINTS[column].capitalize()}: belief {shown:.3f}{where} (needs {schedule.options[option]:g})"
+            f"{CONSTRAINTS[column].capitalize()}: belief {_weakest(beliefs)} (needs {schedule.options[option]:g})"
         )
+    if "joint_belief" in schedule.periods and schedule.options["balance"] == "reserve":
+        joint = schedule.periods.joint_belief
+        lines[-1] += ", over the outcomes that the reserve covers"
+        lines.append(f"Load served and no limit broken: belief at least {_weakest(joint)}")
     return lines
+
+
+def _weakest(beliefs: pd.Series) -> str:
+    where = "" if np.ptp(beliefs) == 0 else f" in period {period_label(beliefs.idxmin())}"
+    return f"{np.floor(beliefs.min() * 1000 + 1e-8) / 1000:.3f}{where}"  # never rounded up to its threshold
 
 
 def tightest_branch(schedule: Schedule) -> list[str]:

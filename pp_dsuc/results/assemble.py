@@ -1,5 +1,8 @@
 """Joins the evaluations of a net's islands into one labelled Schedule."""
 
+from pp_dsuc.evidence import PBox
+from pp_dsuc.evidence.persistence import lasting_total
+from pp_dsuc.study.uncertainty import period_correlation
 from pp_dsuc.results.tables import BRANCH_TYPES, CONVERGENCE_TYPES, OUTAGE_TYPES, VIOLATION_TYPES, element_cells, element_index, element_name, outage_label
 from collections.abc import Callable
 
@@ -25,55 +28,75 @@ def assemble_schedule(horizon: Horizon, islands: list[Island], results: list[Res
     options, index = islands[0].problem.options, horizon.index
     keys = [key for each in evaluations for key in each.problem.units.keys]
     switched = np.concatenate([each.problem.units.thermal for each in evaluations])
+    renewable = np.concatenate([each.problem.units.renewable for each in evaluations])
 
     def by_unit(values: Callable[[Evaluation], np.ndarray]) -> pd.DataFrame:
         return pd.DataFrame(np.hstack([values(each) for each in evaluations]), index, element_index(keys))
 
+    def by_renewable(values: Callable[[Evaluation], np.ndarray]) -> pd.DataFrame:
+        columns = element_index([key for key, own in zip(keys, renewable, strict=True) if own])
+        return by_unit(values).reindex(columns=columns).replace(np.inf, np.nan).sort_index(axis=1)
+
     fixed = {key: p_mw for island in islands for key, p_mw in island.fixed_generation_mw.items()}
     fixed_mw = pd.DataFrame(np.array(list(fixed.values())).reshape(-1, len(index)).T, index, element_index(list(fixed)))
     violations = _violations(horizon, islands, evaluations)
-    by_period = zip(*(each.cost_structures() for each in evaluations), strict=True)
-    # Islands share the inputs' dependence, but a cost need not rise with its inputs.
-    apart = options.dependence == "independent" and not any(island.problem.inputs.groups for island in islands)
-    between_islands = "independent" if apart else "unknown"
-    period_costs = [parts[0] if len(parts) == 1 else total(parts, between_islands) for parts in by_period]  # type: ignore[arg-type]
+    stated = {**options.model_dump(mode="json"), "step_h": horizon.step_h}
+    joint_belief = np.round(1 - np.sum([each.doubt for each in evaluations], axis=0), 10).clip(0)
     cost_eur = float(sum(each.cost_eur.sum() for each in evaluations))
     bound = _bound(results, cost_eur, violations.empty)
     proved = bound is not None and abs(cost_eur - bound) <= max(options.gap, 1e-8) * abs(cost_eur) + 1e-9
     return Schedule(
         status="violated" if len(violations) else "optimal" if proved else "feasible",
         cost_eur=cost_eur,
-        cost_pbox=total(period_costs, options.period_dependence).condense(),
+        cost_pbox=_cost_pbox(evaluations, period_correlation(horizon.net, stated)),
         lower_bound_eur=bound,
         tcv=sum(each.tcv for each in evaluations),
         beliefs=pd.DataFrame(np.min([each.beliefs for each in evaluations], axis=0), index, list(BELIEF_COLUMNS)),
         violations=violations,
         commitment=by_unit(lambda e: e.solution.on).loc[:, switched].sort_index(axis=1),
         p_mw=pd.concat([by_unit(lambda e: e.solution.p_mw), fixed_mw], axis=1).sort_index(axis=1),
-        participation=by_unit(lambda e: e.solution.participation).loc[:, switched].sort_index(axis=1),
-        reserve_up_mw=by_unit(lambda e: e.solution.participation * e.solution.reserve_up_mw[:, None]).sort_index(
-            axis=1
-        ),
-        reserve_down_mw=by_unit(
-            lambda e: e.solution.participation * e.solution.reserve_down_mw[:, None] + e.spill_mw
-        ).sort_index(axis=1),
+        participation=by_unit(_participation).loc[:, switched].sort_index(axis=1),
+        reserve_up_mw=by_unit(lambda e: e.solution.up_mw).sort_index(axis=1),
+        reserve_down_mw=by_unit(lambda e: e.solution.down_mw).sort_index(axis=1),
+        cap_mw=by_renewable(lambda e: e.solution.cap_mw),
+        floor_mw=by_renewable(lambda e: e.solution.floor_mw),
         stored_mwh=pd.DataFrame(
             np.hstack([stored_energy(each.problem, each.solution.p_mw) for each in evaluations]),
             index,
             element_index([key for key in keys if key[0] == "storage"]),
         ),
         prices=nodal_prices(index, islands, [each.solution for each in evaluations]),
-        periods=sum(pd.DataFrame(_totals(each), index) for each in evaluations),
+        periods=pd.DataFrame(sum(pd.DataFrame(_totals(each), index) for each in evaluations)).assign(joint_belief=joint_belief),
         branches=pd.concat([_branches(horizon, each) for each in evaluations], ignore_index=True),
         convergence=_convergence(results, start),
         outages=_outages(horizon.net, islands),
         corrections=as_records(index, islands, []),
         net=horizon.net,
         profiles=horizon.frames,
-        options={**options.model_dump(mode="json"), "step_h": horizon.step_h},
-        notes=horizon.warnings + horizon.notes,
+        options=stated,
+        notes=[*dict.fromkeys(note for each in results for note in each.notes), *horizon.warnings, *horizon.notes],
         assumed=assumed_fields(horizon.net, [key for key, own in zip(keys, switched, strict=True) if own]),
     )
+
+
+def _cost_pbox(evaluations: list[Evaluation], correlation: float) -> PBox:
+    options = evaluations[0].problem.options
+    # Islands share the inputs' dependence, but a cost need not rise with its inputs.
+    apart = options.dependence == "independent" and not any(each.problem.inputs.groups for each in evaluations)
+    by_period = zip(*(each.cost_structures() for each in evaluations), strict=True)
+    costs = [each[0] if len(each) == 1 else total(each, "independent" if apart else "unknown") for each in by_period]
+    if correlation > 0 and len(costs) > 1:
+        return lasting_total(costs, correlation).condense()
+    return total(costs, options.period_dependence).condense()
+
+
+def _participation(evaluation: Evaluation) -> Floats:
+    """Where no up reserve is held, the running units' shares of their range."""
+    problem, solution, units = evaluation.problem, evaluation.solution, evaluation.problem.units
+    running = solution.on & units.thermal & problem.responds
+    by_range = running * (np.minimum(units.p_max - units.p_min, units.max_reserve_mw) + 1e-9)
+    weights = np.where(solution.up_mw.any(axis=1, keepdims=True), solution.up_mw, by_range)
+    return weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
 
 
 def _outages(net: Net, islands: list[Island]) -> pd.DataFrame:
@@ -136,11 +159,8 @@ def _convergence(results: list[Result], start: float) -> pd.DataFrame:
 
 
 def _bound(results: list[Result], cost_eur: float, holds: bool) -> float | None:
-    """The solver's tolerances can lift a bound a hair above a cost that it equals."""
     bound = sum(each.bound_eur for each in results)
-    if not holds or not np.isfinite(bound):
-        return None
-    return min(bound, cost_eur) if bound - cost_eur < 1e-6 * max(abs(cost_eur), 1.0) else bound
+    return min(float(bound), cost_eur) if holds and np.isfinite(bound) else None
 
 
 def _violations(horizon: Horizon, islands: list[Island], evaluations: list[Evaluation]) -> pd.DataFrame:

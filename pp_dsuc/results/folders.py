@@ -24,7 +24,7 @@ def read_summary(folder: Path, kind: str) -> dict[str, Any] | None:
 
 
 def check_version(folder: Path, summary: dict[str, Any], newest: int) -> None:
-    if (version := summary.get("format_version")) != newest:
+    if (version := summary.get("format_version")) not in range(1, newest + 1):
         raise InputError(
             f"{folder} is in format {version!r}, but this pp_dsuc reads up to format {newest}. Upgrade pp_dsuc."
         )

@@ -18,12 +18,12 @@ def nodal_prices(index: pd.Index, islands: list[Island], solutions: list[Solutio
     for island, solution in zip(islands, solutions, strict=True):
         if solution.prices is None:
             continue
-        place, (energy, by_branch) = island.place, solution.prices
+        place, (energy, by_branch, reserve) = island.place, solution.prices
         matrices, injection = place.matrices, place.injection_mw.copy()
         np.add.at(injection, place.unit_nodes, solution.p_mw.T)
-        lossy = island.problem.options.losses == "dc"
+        lossy = island.problem.options.losses != "none"
         loss = -energy * matrices.marginal_losses(injection, place.own_branches) if lossy else 0 * injection
-        parts = [energy + 0 * injection, loss, matrices.weighted_ptdf(place.rated_branches, by_branch.T)]
+        parts = [energy + reserve + 0 * injection, loss, matrices.weighted_ptdf(place.rated_branches, by_branch.T)]
         nodes = matrices.topology.node_of_bus
         nodes = nodes[(nodes >= 0) & (matrices.topology.island[nodes] == place.number)]
         for component, values in zip(COMPONENTS, (sum(parts), *parts), strict=True):

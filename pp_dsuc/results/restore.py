@@ -27,9 +27,7 @@ def restore(schedule: Schedule) -> list[tuple[Problem, Solution]]:
 def solution_of(schedule: Schedule, problem: Problem) -> Solution:
     units = problem.units
     on = schedule.commitment.reindex(columns=units.keys, fill_value=True).to_numpy(dtype=bool) & units.available
-    share = schedule.participation.reindex(columns=units.keys, fill_value=0.0).to_numpy(dtype=float)
-    up, down = (
-        np.where(units.renewable, 0.0, each[units.keys].to_numpy()).sum(axis=1)
-        for each in (schedule.reserve_up_mw, schedule.reserve_down_mw)
-    )
-    return Solution(on, schedule.p_mw[units.keys].to_numpy(dtype=float), share, up, down)
+    p, up, down = (each[units.keys].to_numpy(dtype=float) for each in (schedule.p_mw, schedule.reserve_up_mw, schedule.reserve_down_mw))
+    cap, floor = (each.reindex(columns=units.keys).fillna(np.inf).to_numpy(dtype=float) for each in (schedule.cap_mw, schedule.floor_mw))
+    # What lies above a floor is spilled, and not shared with the units. Format 1 counts it as down reserve.
+    return Solution(on, p, up, np.minimum(down, np.maximum(floor - units.p_min, 0.0)), cap, floor)

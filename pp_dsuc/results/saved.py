@@ -18,11 +18,12 @@ from pp_dsuc.results.frames import describe_periods, read_by_period, read_record
 from pp_dsuc.results.tables import BRANCH_TYPES, CONVERGENCE_TYPES, CORRECTION_TYPES, OUTAGE_TYPES, VIOLATION_TYPES
 
 KIND = "pp_dsuc schedule"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # Later layers add these files. They describe one schedule, and so go when it is replaced.
 REPORT, AC_PERIODS, AC_FINDINGS, AC_STRESSED = "report.html", "ac_periods.csv", "ac_findings.csv", "ac_stressed.csv"
 NET = "study/net.json"
 BY_ELEMENT = ("commitment", "p_mw", "participation", "reserve_up_mw", "reserve_down_mw", "stored_mwh", "prices")
+WITH_GAPS = ("cap_mw", "floor_mw")  # by element too, from format 2 on
 BY_PERIOD = ("beliefs", "periods")
 RECORDS = {
     "violations": VIOLATION_TYPES,
@@ -47,7 +48,7 @@ def write_fields(root: Path, fields: Mapping[str, Any]) -> None:
         "profiles": [list(key) for key in fields["profiles"]],
     }
     with replacing(root, KIND, summary, (REPORT, AC_PERIODS, AC_FINDINGS, AC_STRESSED)) as draft:
-        for name in (*BY_ELEMENT, *BY_PERIOD, *RECORDS):
+        for name in (*BY_ELEMENT, *WITH_GAPS, *BY_PERIOD, *RECORDS):
             frame = fields[name].astype(int) if name == "commitment" else fields[name]
             write_frame(frame, draft / f"{name}.csv", name not in RECORDS)
         costs = pd.DataFrame({"low_eur": pbox.low, "high_eur": pbox.high, "mass": pbox.mass})
@@ -64,11 +65,16 @@ def read_fields(root: Path) -> dict[str, Any]:
     tables = {
         name: read(f"{name}.csv", read_by_period, periods, name in BY_ELEMENT) for name in (*BY_ELEMENT, *BY_PERIOD)
     }
+    scalars = read(SUMMARY, lambda _: {name: summary[name] for name in SCALARS})
+    if summary["format_version"] >= 2:
+        tables |= {name: read(f"{name}.csv", read_by_period, periods, True, True) for name in WITH_GAPS}
+    elif read(SUMMARY, lambda _: scalars["options"]["losses"]) == "dc":  # which was the paper's formula
+        scalars["options"]["losses"] = "paper"
     tables["prices"] = tables["prices"].rename_axis(["component", "bus"], axis=1)
     tables["commitment"] = tables["commitment"].astype(bool)
     keys = read(SUMMARY, lambda _: [(et, column) for et, column in summary["profiles"]])
     return dict(
-        **read(SUMMARY, lambda _: {name: summary[name] for name in SCALARS}),
+        **scalars,
         **tables,
         **{name: read(f"{name}.csv", read_records, types, periods) for name, types in RECORDS.items()},
         cost_pbox=read("cost_pbox.csv", _read_pbox),

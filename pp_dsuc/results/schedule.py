@@ -35,18 +35,22 @@ class Schedule:
     violations
         A row per broken constraint, with its period, its element and the missing MW.
     commitment, participation
-        Which units are on, and their shares of the response to an imbalance.
+        Which units are on, and their shares of the up reserve.
     p_mw
         All generation: units, curtailable renewables, storage (negative while it charges), and the
         rest at its forecast.
     reserve_up_mw, reserve_down_mw
-        What each unit holds for the response. A renewable's down reserve is what it can spill.
+        What each resource holds. A shortfall is shared in proportion to the first, and a surplus to the second.
+    cap_mw, floor_mw
+        For curtailable renewables: the output that each stays below, and that down to which it spills what the
+        down reserve cannot take. NaN for none.
     stored_mwh
         The energy in each controllable storage at the end of each period.
     prices
         Nodal prices in EUR per MWh, with the columns (component, bus): "total", "energy", "loss", "congestion".
     periods
         System totals: load, losses, cost, and the imbalance and spinning reserve with their bounds.
+        `joint_belief` is that the imbalance is covered and no branch of the intact grid is overloaded.
     branches
         For each rated branch in its tightest period: the loading at the forecast, and its range.
     convergence
@@ -73,6 +77,8 @@ class Schedule:
     participation: pd.DataFrame
     reserve_up_mw: pd.DataFrame
     reserve_down_mw: pd.DataFrame
+    cap_mw: pd.DataFrame = None
+    floor_mw: pd.DataFrame = None
     stored_mwh: pd.DataFrame
     prices: pd.DataFrame
     periods: pd.DataFrame
@@ -86,6 +92,14 @@ class Schedule:
     options: dict[str, Any]
     notes: list[str] = field(default_factory=list)
     assumed: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        # As in format 1: each renewable is capped at its set point, and spills its down reserve after the units'.
+        renewables = self.reserve_down_mw.columns.difference(self.commitment.columns.union(self.stored_mwh.columns))
+        if self.cap_mw is None:
+            self.cap_mw = self.p_mw[renewables]
+        if self.floor_mw is None:
+            self.floor_mw = self.p_mw[renewables] - self.reserve_down_mw[renewables]
 
     @property
     def loss_mw(self) -> pd.Series:

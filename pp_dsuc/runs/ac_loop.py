@@ -71,7 +71,7 @@ def correct_by_ac(
             for island, each in zip(islands, corrections, strict=True)
         ]
         results = [
-            replace(result, bound_eur=bound_of(problem, result.evaluation, clock.part(0.5)))
+            replace(result, bound_eur=bound_of(problem, result.evaluation.solution, clock.part(0.5)))
             for problem, result in zip(relaxed, results, strict=True)
         ]
     schedule = assemble(results)

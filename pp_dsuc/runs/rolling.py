@@ -16,16 +16,18 @@ def roll(problem: Problem, island: int, checkpoint: Checkpoint, clock: Clock, re
     options, periods = problem.options, problem.shape[0]
     kept, ahead = (_periods(problem, name, getattr(options, name)) for name in ("window_h", "lookahead_h"))
     starts, parts = range(0, periods, kept), list[Solution]()
+    notes: list[str] = []
     for done, start in enumerate(starts):
-        if (island, start) not in checkpoint.windows:
+        part = window(problem, start, min(start + kept + ahead, periods), joined(parts) if parts else None)
+        if (solution := checkpoint.window(island, start, part)) is None:
             report(f"Window {done + 1} of {len(starts)}", done / len(starts))
-            part = window(problem, start, min(start + kept + ahead, periods), joined(parts) if parts else None)
             result = solve(part, clock.part(0.95 / (len(starts) - done)), lambda *_: None)
             if clock.interrupted:  # half a horizon is no schedule, and the finished windows are kept
                 raise KeyboardInterrupt
-            checkpoint.add(island, start, first_periods(result.evaluation.solution, kept))
-        parts.append(checkpoint.windows[island, start])
-    return Result(Evaluation(problem, joined(parts)), np.zeros((0, 3)), -np.inf)
+            checkpoint.add(island, start, solution := first_periods(result.evaluation.solution, kept))
+            notes += result.notes
+        parts.append(solution)
+    return Result(Evaluation(problem, joined(parts)), np.zeros((0, 3)), -np.inf, tuple(notes))
 
 
 def roll_again(problem: Problem, _: Solution, clock: Clock, report: Report) -> Result:

@@ -7,16 +7,14 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Unpack
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from pp_dsuc.errors import InputError
-from pp_dsuc.evidence.noise import COPULA_POINTS
 from pp_dsuc.grid.elements import Net
 from pp_dsuc.io.checkpoint import Checkpoint
 from pp_dsuc.model.evaluator import Result
 from pp_dsuc.model.options import RunOptions, parse_options
-from pp_dsuc.report.wording import FIXED_BALANCE
+from pp_dsuc.report.notes import outcome_notes
 from pp_dsuc.results.assemble import assemble_schedule
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.runs.ac_loop import correct_by_ac
@@ -26,6 +24,7 @@ from pp_dsuc.solvers.clock import Clock, Report
 from pp_dsuc.solvers.solve import solve
 from pp_dsuc.study.build import Island, build_islands
 from pp_dsuc.study.profiles import Horizon, read_horizon
+from pp_dsuc.study.tolerance import suited_to
 
 
 def run_uc(
@@ -53,7 +52,7 @@ def run_uc(
     with progress_report(settings.progress) as report, threadpool_limits(1, "blas"):
         report("Reading the grid", 0.0)
         horizon = read_horizon(net, profiles, settings.step_h)
-        islands = build_islands(horizon, settings)
+        islands = suited_to(build_islands(horizon, settings), horizon.notes)
         for text in horizon.warnings:
             warnings.warn(text, stacklevel=2)
         with clock.catching_interrupts():
@@ -67,7 +66,7 @@ def run_uc(
                 if settings.ac_correction
                 else assemble(results)
             )
-    schedule.notes[:0] = _outcome_notes(schedule, results, clock)
+    schedule.notes[:0] = outcome_notes(schedule, results, clock.interrupted)
     return schedule
 
 
@@ -82,21 +81,3 @@ def _solve_islands(
         None if file is None else Path(file), "" if file is None else options.digest(horizon.digest())
     )
     return [roll(island.problem, k, checkpoint, next(clocks), report) for k, island in enumerate(islands)]
-
-
-def _outcome_notes(schedule: Schedule, results: list[Result], clock: Clock) -> list[str]:
-    options, notes = schedule.options, []
-    too_wide = schedule.periods.imbalance_high_mw - schedule.periods.imbalance_low_mw > 2 * options["tolerance_mw"]
-    if options["balance"] == "fixed" and schedule.tcv > 0 and too_wide.any():
-        notes.append(FIXED_BALANCE)
-    if any(each.bound_eur == np.inf for each in results) and schedule.status == "violated":
-        notes.append("It is proved that no schedule meets every constraint. This one misses as little as was found.")
-    if any(
-        not isinstance(group.dependence, str) for each in results for group in each.evaluation.problem.inputs.groups
-    ):
-        notes.append(
-            f"Beliefs below 1 and the cost p-box rest on {COPULA_POINTS} points of a copula, and carry sampling error."
-        )
-    if clock.interrupted:
-        notes.append("The search was interrupted. This is the best schedule up to then.")
-    return notes

@@ -174,7 +174,7 @@ def _plan(
             if problem is None:
                 yield (
                     {"varied": varied, "seed": seed, "digest": digest},
-                    (packed, {**options.model_dump(), "seed": seed}),
+                    (packed, {**options.model_dump(exclude_unset=True), "seed": seed}),
                 )
             else:
                 yield {"varied": varied, "seed": seed, **_failure(problem)}, None

@@ -1,5 +1,6 @@
 """What a search has reached so far."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -41,6 +42,17 @@ class Incumbent:
     def raise_bound(self, bound: float) -> None:
         self.bound = max(self.bound, bound)
 
-    def result(self) -> Result:
+    def result(self, failures: Sequence[str] = ()) -> Result:
+        """`failures` are the statuses of the solves that HiGHS gave up."""
         assert self.best is not None
-        return Result(self.best, np.array(self.trace).reshape(-1, 3), self.bound)
+        bound, notes = self.bound, []
+        if failures:
+            notes.append(
+                f"HiGHS failed on {len(failures)} linear models (status: {', '.join(sorted(set(failures)))}), "
+                "so the schedule may be far from the best. Look for costs or limits of extreme size."
+            )
+        # HiGHS's tolerances can lift a bound a hair above a cost that it equals.
+        if bound > self.cost + 1e-6 * max(abs(self.cost), 1.0):
+            notes.append("The bound is withheld: it lay above this schedule's cost, so HiGHS's answer was not exact.")
+            bound = -np.inf
+        return Result(self.best, np.array(self.trace).reshape(-1, 3), min(bound, self.cost), tuple(notes))

@@ -1,20 +1,26 @@
 """The two solvers, as sequences of the steps that they share."""
 
+from collections.abc import Callable
 from dataclasses import replace
+
+import numpy as np
 
 from pp_dsuc.model.evaluator import Evaluation, Result
 from pp_dsuc.model.problem import Problem, Solution
 from pp_dsuc.solvers.clock import Clock, Report
+from pp_dsuc.solvers.currency import converted, converted_back, exchange_rate
 from pp_dsuc.solvers.incumbent import Incumbent
 from pp_dsuc.solvers.margins import even_dispatch, first_margins
-from pp_dsuc.solvers.milp.dispatch import redispatch
 from pp_dsuc.solvers.milp.dispatcher import Dispatcher
 from pp_dsuc.solvers.milp.diving import dive
 from pp_dsuc.solvers.milp.improving import branch_everywhere, improve
+from pp_dsuc.solvers.milp.linear import recording_failures
 from pp_dsuc.solvers.milp.merging import Merged
 from pp_dsuc.solvers.milp.neighbourhoods import Neighbourhoods
 from pp_dsuc.solvers.milp.proof import Prover
 from pp_dsuc.solvers.milp.relaxation import relax
+from pp_dsuc.solvers.milp.responders import with_free_spill
+from pp_dsuc.solvers.milp.schedule import redispatch
 from pp_dsuc.solvers.relaxed import proves_itself
 
 RELAXATION_SHARE = 0.85  # of a time limit
@@ -23,22 +29,25 @@ PACK_ALONE_SHARE = 0.7
 
 
 def solve(problem: Problem, clock: Clock, report: Report) -> Result:
-    found = Incumbent(problem.options.gap)
-    if problem.options.solver == "milp":
-        _milp(problem, found, clock, report)
-    elif problem.options.variant == "hybrid":
-        _hybrid(problem, found, clock, report)
-    else:
-        _pack_alone(problem, found, clock, report)
-    return found.result()
+    def steps(problem: Problem, found: Incumbent) -> None:
+        _search(problem, found, clock, report)
+        if _curtailment_can_mislead(problem, found) and not clock.is_up:
+            plain = Incumbent(found.gap)
+            _search(_without_curtailment(problem), plain, clock, report)
+            found.keep(Evaluation(problem, _as_it_comes(problem, plain.result().evaluation.solution)))
+
+    return _run(problem, steps)
 
 
 def solve_again(problem: Problem, last: Solution, clock: Clock, report: Report) -> Result:
     """For a problem that has changed a little: the same commitment if it still holds, else the best one near it."""
-    found, margins = Incumbent(problem.options.gap), first_margins(problem, last.p_mw)
-    found.keep(redispatch(margins, last.on, last.p_mw, [], clock))
-    if found.best is None or (problem.responds and not found.holds):
-        found.keep(Evaluation(problem, last))
+
+    def steps(problem: Problem, found: Incumbent) -> None:
+        margins = first_margins(problem, last.p_mw)
+        found.keep(redispatch(margins, last.on, last.p_mw, [], clock))
+        if found.best is not None and (found.holds or not problem.responds):
+            return
+        found.keep(Evaluation(problem, replace(last, prices=None)))
         report("Solving the relaxation", 0.0)
         merged = Merged(problem)
         near, margins = relax(merged, margins, [], clock)
@@ -46,14 +55,60 @@ def solve_again(problem: Problem, last: Solution, clock: Clock, report: Report) 
             dispatcher = Dispatcher(merged, margins, found, clock)
             near.offer(near.formulation.complete(dispatcher.clock, *merged.counts(last.on)))
             improve(near, dispatcher, report)
-    return found.result()
+
+    return _run(problem, steps)
 
 
-def bound_of(problem: Problem, near: Evaluation, clock: Clock) -> float:
+def bound_of(problem: Problem, near: Solution, clock: Clock) -> float:
     """The linear bound, with the losses' tangent at this schedule."""
-    found, margins = Incumbent(problem.options.gap, near), first_margins(problem, near.solution.p_mw)
-    Prover(Dispatcher(Merged(problem), margins, found, clock)).bound_linearly(None, lambda *_: None)
-    return found.bound
+
+    def steps(problem: Problem, found: Incumbent) -> None:
+        found.keep(Evaluation(problem, near))
+        dispatcher = Dispatcher(Merged(problem), first_margins(problem, near.p_mw), found, clock)
+        Prover(dispatcher).bound_linearly(None, lambda *_: None)
+
+    return _run(problem, steps).bound_eur
+
+
+def _run(problem: Problem, steps: Callable[[Problem, Incumbent], None]) -> Result:
+    rate, found = exchange_rate(problem), Incumbent(problem.options.gap)
+    with recording_failures() as failures:
+        steps(converted(problem, rate), found)
+    return converted_back(problem, found.result(failures), rate)
+
+
+def _search(problem: Problem, found: Incumbent, clock: Clock, report: Report) -> None:
+    if problem.options.solver == "milp":
+        _milp(problem, found, clock, report)
+    elif problem.options.variant == "hybrid":
+        _hybrid(problem, found, clock, report)
+    else:
+        _pack_alone(problem, found, clock, report)
+
+
+def _curtailment_can_mislead(problem: Problem, found: Incumbent) -> bool:
+    """The models have every uncertain farm spill, which is free unless it can add to the flows that count."""
+    inputs, units = problem.inputs, problem.units
+    if not (problem.responds and len(inputs.farms)) or found.is_settled or found.bound == np.inf:
+        return False
+    spill_counts = problem.options.belief_network < 1 or problem.noises[0].aligned
+    held_up = (units.p_min > problem.supply_range[0]).any()
+    return bool(not found.holds or held_up or (spill_counts and problem.branches.keys))
+
+
+def _without_curtailment(problem: Problem) -> Problem:
+    units, inputs = problem.units, problem.inputs
+    is_farm = np.isin(np.arange(problem.shape[1]), inputs.unit)
+    return replace(
+        problem,
+        units=replace(units, p_min=np.where(is_farm, units.p_max, units.p_min)),
+        inputs=replace(inputs, unit=np.full(len(inputs.keys), -1)),
+    )
+
+
+def _as_it_comes(problem: Problem, solution: Solution) -> Solution:
+    is_farm = np.isin(np.arange(problem.shape[1]), problem.inputs.unit)
+    return with_free_spill(problem, replace(solution, floor_mw=np.where(is_farm, np.inf, solution.floor_mw)))
 
 
 def _milp(problem: Problem, found: Incumbent, clock: Clock, report: Report) -> None:
@@ -82,12 +137,14 @@ def _hybrid(problem: Problem, found: Incumbent, clock: Clock, report: Report) ->
 
 
 def _pack_alone(problem: Problem, found: Incumbent, clock: Clock, report: Report) -> None:
-    """The paper's variants take nothing from linear models but the bound, the prices and the use of storage."""
+    """The paper's variants take nothing from linear models but the bound, the prices, the reserve's shares, the use of
+    storage, and a dispatch where their own does not hold.
+    """
     dispatcher = Dispatcher(Merged(problem), first_margins(problem, even_dispatch(problem)), found, clock)
     _hunt(None, dispatcher, clock.part(PACK_ALONE_SHARE), report)
     alpha = found.result().evaluation
     exact = redispatch(dispatcher.margins, alpha.solution.on, alpha.solution.p_mw, [], dispatcher.clock)
-    if len(problem.storage.unit):  # which the pack leaves idle
+    if len(problem.storage.unit) or (alpha.violations and problem.responds):  # the pack leaves storage idle
         found.keep(exact)
     elif exact is not None:
         alpha.solution = replace(alpha.solution, prices=exact.solution.prices)

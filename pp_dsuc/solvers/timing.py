@@ -30,7 +30,7 @@ def read_timing(problem: Problem) -> Timing:
     status = units.initial_status_h
     hours_before = np.where(np.isnan(status), np.inf, np.abs(status))
     t = np.arange(periods)[:, None]
-    lowest_before = units.initial_p_mw - t * np.minimum(units.ramp_down_mw, 1e12)
+    lowest_before = units.initial_p_mw + units.initial_up_mw - t * np.minimum(units.ramp_down_mw, 1e12)
     too_high = lowest_before > units.shutdown_mw[np.maximum(t[:, 0] - 1, 0)] + SLACK_MW / 10
     held_on = (status > 0) & ((t < count(units.min_up_h - hours_before)) | too_high)
     held_on[0] |= units.held_on

@@ -9,13 +9,22 @@ from pp_dsuc.errors import InputError
 from pp_dsuc.grid.elements import Key, describe_all
 from pp_dsuc.grid.matrices import Matrices
 from pp_dsuc.grid.ratings import PLACEHOLDER_MW, branch_ratings
+from pp_dsuc.grid.reactive import reactive_injection
 from pp_dsuc.grid.topology import Topology, read_topology, table_of
 from pp_dsuc.model.branches import Branches
 from pp_dsuc.model.options import Options
 from pp_dsuc.model.problem import Losses, Problem
 from pp_dsuc.study.columns import check_version
 from pp_dsuc.study.contingencies import island_outages, wanted_outages
-from pp_dsuc.study.injections import LOAD_TABLES, SIGN, dcline_injections, flowing_power, multiplier, nominal_power
+from pp_dsuc.study.injections import (
+    LOAD_TABLES,
+    SIGN,
+    dcline_injections,
+    flowing_power,
+    keeping_power_factors,
+    multiplier,
+    nominal_power,
+)
 from pp_dsuc.study.inputs import UncertainInput, input_arrays, read_inputs
 from pp_dsuc.study.profiles import Horizon
 from pp_dsuc.study.storage import read_storage
@@ -33,6 +42,7 @@ class Background:
 
     injection_mw: Floats  # [node, t]
     load_mw: Floats  # [node, t]
+    steady_loss_mw: Floats  # [branch, t]: iron losses, and those of reactive power
     renewable_mw: dict[Key, Floats]  # [t], the forecast of each curtailable unit
     generation_mw: dict[Key, Floats]  # [t], of each other gen and sgen
 
@@ -65,7 +75,7 @@ def build_islands(horizon: Horizon, options: Options) -> list[Island]:
     topology = read_topology(net, ac_voltages=options.voltages == "ac")
     if options.typical_unit_data:
         assume_typical_data(horizon, find_units(replace(horizon, notes=[])))
-    matrices, rows, inputs = Matrices(topology), find_units(horizon), read_inputs(horizon)
+    matrices, rows, inputs = Matrices(topology, options.losses), find_units(horizon), read_inputs(horizon)
     if len(horizon) > 1 and lacks_commitment_data(rows):
         horizon.notes.append(WITHOUT_DATA)
     if len(horizon) * len(rows) > MOST_UNIT_PERIODS:
@@ -73,7 +83,7 @@ def build_islands(horizon: Horizon, options: Options) -> list[Island]:
             f"{len(rows)} units over {len(horizon)} periods exceed the limit of {MOST_UNIT_PERIODS} unit-periods. "
             "Schedule fewer periods at a time."
         )
-    background = _background(horizon, topology, rows, inputs)
+    background = _background(horizon, matrices, rows, inputs)
     rating = _ratings(horizon, topology)
 
     def island_of(key: Key) -> int:
@@ -105,8 +115,8 @@ def _nodes(horizon: Horizon, topology: Topology, keys: list[Key]) -> Ints:
     return np.array([topology.node_of_bus.at[horizon.net[et].at[index, "bus"]] for et, index in keys], dtype=np.int64)
 
 
-def _background(horizon: Horizon, topology: Topology, rows: list[UnitRow], inputs: list[UncertainInput]) -> Background:
-    net, scheduled = horizon.net, {row.key: row.renewable for row in rows}
+def _background(horizon: Horizon, matrices: Matrices, rows: list[UnitRow], inputs: list[UncertainInput]) -> Background:
+    net, topology, scheduled = horizon.net, matrices.topology, {row.key: row.renewable for row in rows}
     # The extra last row collects what stands on dead buses, whose node is -1.
     injection = np.zeros((len(topology.island) + 1, len(horizon)))
     load, unsupplied = np.zeros_like(injection), []
@@ -118,6 +128,8 @@ def _background(horizon: Horizon, topology: Topology, rows: list[UnitRow], input
         for each in inputs:
             if each.key[0] == et:
                 nominal[:, index.get_loc(each.key[1])] = each.p_mw
+        if et == "load":
+            reactive = reactive_injection(net, topology, keeping_power_factors(horizon, nominal))
         fixed = np.array([(et, element) not in scheduled for element in index], dtype=bool)
         curtailable = np.array([scheduled.get((et, element), False) for element in index], dtype=bool)
         power = flowing_power(horizon, et, nominal, fixed | curtailable)
@@ -139,7 +151,7 @@ def _background(horizon: Horizon, topology: Topology, rows: list[UnitRow], input
             f"Unsupplied and left out, with up to {load[-1].max():.4g} MW of load: {describe_all(net, unsupplied)}. "
             "Connect them, or give their island a slack."
         )
-    return Background(injection[:-1], load[:-1], renewable, generation)
+    return Background(injection[:-1], load[:-1], matrices.steady_loss_mw(reactive), renewable, generation)
 
 
 def _ratings(horizon: Horizon, topology: Topology) -> Floats:
@@ -175,9 +187,11 @@ def _island_problem(
     injection, load = background.injection_mw * inside[:, None], background.load_mw[inside].sum(axis=0)
     swing = sum(np.abs([x.support for x in each.deviations]).max() for each in inputs)
     reserve = _reserve_mw(options, periods) * _load_share(background.load_mw, load, len(topology.reference))
-    other = float(np.abs(injection).sum(axis=0).max() + swing + reserve.max() + matrices.standing_loss_mw.sum())
+    other = float(
+        np.abs(injection).sum(axis=0).max() + swing + reserve.max() + background.steady_loss_mw.sum(axis=0).max()
+    )
     units = build_units(horizon, rows, background.renewable_mw, other, np.maximum(injection.sum(axis=0) + swing, 0.0))
-    uncertain = input_arrays(horizon.net, inputs, units.keys, periods)
+    uncertain = input_arrays(horizon, inputs, units.keys, options.dependence)
     nodes = _nodes(horizon, topology, units.keys + uncertain.keys)
     sign = np.concatenate([np.ones(count), uncertain.sign])
     own = np.flatnonzero(inside[topology.from_node])
@@ -192,10 +206,10 @@ def _island_problem(
         base_flow_mw=matrices.flows(injection)[rated].T,
         per_unit=ptdf[:, :count].copy(),
         per_input=ptdf[:, count:].copy(),
-        outages=island_outages(matrices, outages, rated, options),
+        outages=island_outages(horizon.net, matrices, outages, rated, options),
     )
-    if options.losses == "dc":
-        quadratic, linear, constant = matrices.loss_coefficients(nodes, injection, own)
+    if options.losses != "none":
+        quadratic, linear, constant = matrices.loss_coefficients(nodes, injection, background.steady_loss_mw, own)
         losses = Losses(quadratic * np.outer(sign, sign), linear * sign, constant)
     else:
         losses = Losses(np.zeros((len(nodes), len(nodes))), np.zeros((periods, len(nodes))), np.zeros(periods))

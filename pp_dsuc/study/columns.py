@@ -8,15 +8,21 @@ import pandas as pd
 from pp_dsuc.errors import InputError
 from pp_dsuc.grid.elements import Net, describe
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # which adds a learned model's mean and persistence
 VERSION_COLUMN = "uc_format_version"
 NOTES_KEY = "uc_notes"  # net[NOTES_KEY]: what an importer assumed or changed, a line each
 
 
-def write_cells(net: Net, et: str, element: int, cells: dict[str, Any], text_columns: tuple[str, ...]) -> None:
-    """Flags and text go in object columns: pandapower would cast a new row's NaN in a bool column to True."""
+def write_cells(
+    net: Net, et: str, element: int, cells: dict[str, Any], text_columns: tuple[str, ...], version: int = 1
+) -> None:
+    """Flags and text go in object columns: pandapower would cast a new row's NaN in a bool column to True.
+
+    A row is marked with the oldest format that holds its cells, so that older releases read all that they can.
+    """
     table = net[et]
-    for column, value in {**cells, VERSION_COLUMN: float(FORMAT_VERSION)}.items():
+    marked = pd.to_numeric(table.at[element, VERSION_COLUMN], errors="coerce") if VERSION_COLUMN in table else np.nan
+    for column, value in {**cells, VERSION_COLUMN: float(np.fmax(marked, version))}.items():
         dtype = object if column in text_columns else float
         if column not in table:
             if value is None:

@@ -33,7 +33,9 @@ def wanted_outages(net: Net, topology: Topology, options: Options) -> dict[Key, 
     return {key: elements[key] for key in keys}
 
 
-def island_outages(matrices: Matrices, wanted: dict[Key, list[int]], monitored: Ints, options: Options) -> Outages:
+def island_outages(
+    net: Net, matrices: Matrices, wanted: dict[Key, list[int]], monitored: Ints, options: Options
+) -> Outages:
     """`monitored` ascends, and holds every branch of the island that is rated or can fail."""
     own = {key: branches for key, branches in wanted.items() if branches[0] in monitored}
     if len(own) * len(monitored) > MOST_PAIRS:
@@ -41,14 +43,20 @@ def island_outages(matrices: Matrices, wanted: dict[Key, list[int]], monitored: 
             f"{len(own)} outages on {len(monitored)} branches exceed the limit of {MOST_PAIRS} pairs. "
             "Give n_minus_1 a list of the outages that matter."
         )
-    found = dict(zip(own, outage_factors(matrices, list(own.values()), monitored), strict=True))
+    circuits = {(et, index): _circuits(net, et, index) for et, index in own}
+    found = dict(
+        zip(own, outage_factors(matrices, list(own.values()), list(circuits.values()), monitored), strict=True)
+    )
     covered = {key: factors for key, factors in found.items() if factors is not None}
     branches, padded = np.zeros((len(covered), 2), dtype=np.int64), np.zeros((len(covered), len(monitored), 2))
     for c, (key, factors) in enumerate(covered.items()):
         branches[c], padded[c, :, : len(own[key])] = np.searchsorted(monitored, own[key]), factors
-    return Outages(
-        list(covered), branches, padded, options.emergency_rating, [key for key in own if key not in covered]
-    )
+    counts, splitting = np.array([circuits[key] for key in covered]), [key for key in own if key not in covered]
+    return Outages(list(covered), branches, padded, counts, options.emergency_rating, splitting)
+
+
+def _circuits(net: Net, et: str, index: int) -> int:
+    return max(int(net[et].at[index, "parallel"]), 1) if et in ("line", "trafo") else 1
 
 
 def _find(net: Net, label: str) -> Key:

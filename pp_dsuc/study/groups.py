@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pp_dsuc.arrays import Bools
 from pp_dsuc.errors import InputError
 from pp_dsuc.evidence.dependence import check_dependence
 from pp_dsuc.evidence.noise import Group, checked_correlation
 from pp_dsuc.grid.elements import Key, Net, describe, select
 from pp_dsuc.study.columns import write_cells
+from pp_dsuc.study.injections import SIGN
 from pp_dsuc.study.profiles import find_element
 from pp_dsuc.study.uncertainty import UNCERTAIN_TABLES, uncertain_cells
 
@@ -20,7 +22,9 @@ COLUMN = "dependence_group"
 
 
 def set_dependence(net: Net, element: Iterable[int], et: str | Sequence[str], dependence: Any) -> None:
-    """Makes uncertain elements a group that moves together, independently of all other inputs.
+    """Makes uncertain elements a group that moves together.
+
+    It is independent of all other inputs, unless the option `dependence` is "perfect" or "unknown".
 
     Parameters
     ----------
@@ -76,24 +80,35 @@ def _in_order(net: Net, keys: list[Key], matrix: Any) -> Any:
     return matrix.loc[labels, labels]
 
 
-def read_groups(net: Net, keys: list[Key]) -> tuple[Group, ...]:
-    """Members are places in `keys`."""
+def read_groups(net: Net, keys: list[Key], dependence: str) -> tuple[tuple[Group, ...], Bools]:
+    """The groups, whose members are places in `keys`, and each input's side where it runs against others.
+
+    A side comes from the element's place among all that were set, so it stays when some of them are absent.
+    """
+    uncertain = [(et, index) for et in UNCERTAIN_TABLES for index in sorted(uncertain_cells(net, et))]
+    texts = {key: net[key[0]].at[key[1], COLUMN] for key in uncertain if COLUMN in net[key[0]]}
+    texts = {key: text for key, text in texts.items() if not pd.isna(text) and str(text).strip()}
+    place_of = {key: place for place, key in enumerate(key for key in uncertain if key not in texts)}
     found: dict[str, list[tuple[int, int, Any]]] = {}
     groups = []
     try:
         for j, key in enumerate(keys):
-            if COLUMN in net[key[0]] and not pd.isna(text := net[key[0]].at[key[1], COLUMN]) and str(text).strip():
-                cell = json.loads(text)
+            if key in texts:
+                cell = json.loads(texts[key])
+                place_of[key] = int(cell["place"])
                 found.setdefault(cell["group"], []).append((cell["place"], j, cell["dependence"]))
         for members in found.values():
             places, own, rows = zip(*sorted(members), strict=True)
             key = keys[own[0]]
-            dependence = (
+            kind = (
                 rows[0] if isinstance(rows[0], str) else checked_correlation(np.array(rows)[:, list(places)], len(own))
             )
-            groups.append(Group(np.array(own), dependence))  # type: ignore[arg-type]
+            groups.append(Group(np.array(own), kind))  # type: ignore[arg-type]
     except (ValueError, KeyError, TypeError, IndexError):
         raise InputError(
             f"{describe(net, *key)}: its {COLUMN} column cannot be read. Set it with set_dependence."
         ) from None
-    return tuple(groups)
+    if dependence == "perfect" and len({SIGN[et] for et, _ in keys}) == 1:
+        # Such a group is simply a part of the rest, which is tighter than assuming nothing between them.
+        groups = [each for each in groups if len(each.members) > 1 and str(each.dependence) != "perfect"]
+    return tuple(groups), np.array([place_of[key] % 2 == 1 for key in keys], dtype=bool)

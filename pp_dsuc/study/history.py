@@ -31,8 +31,8 @@ class LearnedUncertainty:
     correlation
         That of the errors, for `set_dependence`.
     history
-        Per column: the `periods` used, the `gaps` among them, the `effective_samples` that they are worth, and
-        the widest Kolmogorov-Smirnov `band`.
+        Per column: the `periods` used, the `gaps` among them, the `effective_samples` that they are worth,
+        the widest Kolmogorov-Smirnov `band`, and the `persistence_h` over which an error fades to 1/e.
     """
 
     models: dict[Hashable, ForecastError]
@@ -76,19 +76,29 @@ def learn_uncertainty(
     if not (isinstance(confidence, Real) and 0 < confidence < 1):
         raise InputError(f"confidence is {confidence!r}. Give a number between 0 and 1, such as 0.8.")
     forecast, actual = _aligned(_checked(forecast_mw, "forecasts"), _checked(actual_mw, "actuals"))
+    # Rows without dates count as hours.
+    step_h = _step(forecast.index) / pd.Timedelta(hours=1) if forecast.index.dtype.kind in "Mm" else 1.0
     fits, rows = {}, {}
     for column in forecast:
         pair = pd.DataFrame({"forecasts": forecast[column], "actuals": actual[column]})
         low, high = (_limit(given, column, name) for given, name in ((min_mw, "min_mw"), (max_mw, "max_mw")))
         _check_column(column, pair.dropna(), low, high)
         values = pair.clip(low, high).to_numpy().T
-        fit = fits[column] = fit_errors(values[0], values[1], low, high, confidence)
-        rows[column] = (len(pair.dropna()), len(pair) - len(pair.dropna()), fit.effective_samples, fit.band)
+        fit = fits[column] = fit_errors(values[0], values[1], low, high, confidence, step_h)
+        rows[column] = (
+            len(pair.dropna()),
+            len(pair) - len(pair.dropna()),
+            fit.effective_samples,
+            fit.band,
+            fit.model.persistence_h,
+        )
     matrix = correlation_of(np.column_stack([fit.scores for fit in fits.values()]))
     return LearnedUncertainty(
         {column: fit.model for column, fit in fits.items()},
         pd.DataFrame(matrix, forecast.columns, forecast.columns),
-        pd.DataFrame(list(rows.values()), forecast.columns, ["periods", "gaps", "effective_samples", "band"]),
+        pd.DataFrame(
+            list(rows.values()), forecast.columns, ["periods", "gaps", "effective_samples", "band", "persistence_h"]
+        ),
     )
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.errors import InputError
 from pp_dsuc.grid.elements import describe
+from pp_dsuc.grid.ratings import ColumnReader, static_columns
 from pp_dsuc.study.profiles import Horizon
 
 # The sign of each table's power as an injection.
@@ -49,6 +50,22 @@ def flowing_power(horizon: Horizon, et: str, nominal: Floats, needed: Bools) -> 
     power = np.where(factor != 0, nominal, 0.0) * factor
     _check_finite(horizon, et, power)
     return power
+
+
+def reactive_load(horizon: Horizon, p_mw: Floats) -> Floats:
+    """[period, load]: each keeps the power factor of its row, unless it has a q_mvar profile."""
+    loads, q_mvar = horizon.net.load, horizon.values("load", "q_mvar", 0.0)
+    base_p = static_columns(horizon.net)("load", "p_mw", 0.0)[0]
+    follows = (base_p != 0) & ~np.array([horizon.has_profile("load", "q_mvar", each) for each in loads.index], bool)
+    return q_mvar * np.divide(np.nan_to_num(p_mw), base_p, out=np.ones(q_mvar.shape), where=follows)
+
+
+def keeping_power_factors(horizon: Horizon, load_mw: Floats) -> ColumnReader:
+    def read(et: str, column: str, default: float) -> Floats:
+        is_reactive_load = (et, column) == ("load", "q_mvar")
+        return reactive_load(horizon, load_mw) if is_reactive_load else horizon.values(et, column, default)
+
+    return read
 
 
 def dcline_injections(horizon: Horizon) -> tuple[Floats, Floats]:

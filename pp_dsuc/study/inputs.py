@@ -1,5 +1,6 @@
 """A net's uncertain inputs, period by period."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 
@@ -8,12 +9,12 @@ import numpy as np
 from pp_dsuc.arrays import Floats
 from pp_dsuc.errors import InputError
 from pp_dsuc.evidence import DSStructure
-from pp_dsuc.grid.elements import Key, Net, describe, describe_all
+from pp_dsuc.grid.elements import Key, describe, describe_all
 from pp_dsuc.model.problem import Inputs
 from pp_dsuc.study.groups import read_groups
 from pp_dsuc.study.injections import SIGN, multiplier, nominal_power
 from pp_dsuc.study.profiles import Horizon
-from pp_dsuc.study.uncertainty import UNCERTAIN_TABLES, read_uncertainty, uncertain_cells
+from pp_dsuc.study.uncertainty import UNCERTAIN_TABLES, Uncertainty, read_uncertainty, uncertain_cells
 
 CERTAIN = DSStructure(0.0, 0.0)
 
@@ -24,71 +25,78 @@ class UncertainInput:
     p_mw: Floats  # [t], the forecast as the table would hold it
     forecast_mw: Floats  # [t], with scaling and in_service applied
     deviations: list[DSStructure]  # [t]
+    model: Uncertainty
 
 
 def read_inputs(horizon: Horizon) -> list[UncertainInput]:
-    net, periods, inputs, overridden, tail_mass = horizon.net, len(horizon), [], [], 0.0
+    net, inputs = horizon.net, []
     deviation = cache(_deviation)  # periods with one model and scale share one structure, and its later results
     for et in UNCERTAIN_TABLES:
-        factors, profile = multiplier(horizon, et), nominal_power(horizon, et)
+        factors, profiles = multiplier(horizon, et), nominal_power(horizon, et)
         for index, text in sorted(uncertain_cells(net, et).items()):
             position, place = net[et].index.get_loc(index), describe(net, et, index)
-            if not factors[:, position].any():
+            factor, profile = factors[:, position], profiles[:, position]
+            if not factor.any():
                 continue
             model = read_uncertainty(place, text)
-            if model.by_period and len(model.structures) != periods:
-                raise InputError(
-                    f"{place} has uncertainty models for {len(model.structures)} periods, but the profiles have "
-                    f"{periods}. Give one per period, or a single model for all."
-                )
-            scale = profile[:, position] if model.relative else np.ones(periods)
-            if (model.relative or model.error) and not np.isfinite(profile[:, position]).all():
-                raise InputError(f"{place}: its uncertainty is relative to a p_mw that is NaN. Set p_mw.")
-            if not (model.relative or model.error) and horizon.has_profile(et, "p_mw", index):
-                overridden.append((et, index))
-            structures = model.structures * (1 if model.by_period else periods)
-            if (error := model.error) is not None:
-                if (
-                    not error.min_mw - 1e-6
-                    <= profile[:, position].min()
-                    <= profile[:, position].max()
-                    <= error.max_mw + 1e-6
-                ):
-                    raise InputError(
-                        f"{place}: its forecast leaves the range of {error.min_mw:g} to {error.max_mw:g} MW that its "
-                        "uncertainty was learned for. Correct the profile, or learn with the true range."
-                    )
-                structures = list(map(cache(error.at), profile[:, position].tolist()))
-            p_mw = scale * [x.midpoint for x in structures]
-            deviations = [deviation(x, k) for x, k in zip(structures, scale * factors[:, position], strict=True)]
-            inputs.append(UncertainInput((et, index), p_mw, p_mw * factors[:, position], deviations))
-            tail_mass = max(tail_mass, model.tail_mass)
-    notes = []
-    if overridden:
-        notes.append(
-            f"{describe_all(net, overridden)}: the uncertainty model in MW takes the place of the p_mw profile. "
-            "Use relative=True to follow the profile."
-        )
-    if tail_mass:
-        notes.append(
-            f"Unbounded distributions are cut at a mass of {tail_mass:g} per tail; beliefs hold within the cut."
-        )
-    horizon.notes += [note for note in notes if note not in horizon.notes]
+            structures, centres = _by_period(place, model, profile)
+            scale = profile if model.relative else np.ones(len(horizon))
+            deviations = list(map(deviation, structures, centres, scale * factor))
+            inputs.append(UncertainInput((et, index), scale * centres, scale * centres * factor, deviations, model))
+    horizon.notes += [note for note in _notes(horizon, inputs) if note not in horizon.notes]
     return inputs
 
 
-def _deviation(x: DSStructure, scale: float) -> DSStructure:
-    return x.affine(scale, -scale * x.midpoint) if scale else CERTAIN
+def _by_period(place: str, model: Uncertainty, profile: Floats) -> tuple[list[DSStructure], list[float]]:
+    """The model's structure in each period, and the value that is planned for."""
+    if model.by_period and len(model.structures) != len(profile):
+        raise InputError(
+            f"{place} has uncertainty models for {len(model.structures)} periods, but the profiles have "
+            f"{len(profile)}. Give one per period, or a single model for all."
+        )
+    if (model.relative or model.error) and not np.isfinite(profile).all():
+        raise InputError(f"{place}: its uncertainty is relative to a p_mw that is NaN. Set p_mw.")
+    if (error := model.error) is None:
+        structures = model.structures * (1 if model.by_period else len(profile))
+        return structures, [x.midpoint for x in structures]
+    if profile.min() < error.min_mw - 1e-6 or profile.max() > error.max_mw + 1e-6:
+        raise InputError(
+            f"{place}: its forecast leaves the range of {error.min_mw:g} to {error.max_mw:g} MW that its "
+            "uncertainty was learned for. Correct the profile, or learn with the true range."
+        )
+    return list(map(cache(error.at), profile.tolist())), list(map(cache(error.expected_mw), profile.tolist()))
 
 
-def input_arrays(net: Net, inputs: list[UncertainInput], unit_keys: list[Key], periods: int) -> Inputs:
+def _notes(horizon: Horizon, inputs: list[UncertainInput]) -> Iterator[str]:
+    in_mw = [each.key for each in inputs if not (each.model.relative or each.model.error)]
+    if overridden := [(et, index) for et, index in in_mw if horizon.has_profile(et, "p_mw", index)]:
+        yield (
+            f"{describe_all(horizon.net, overridden)}: the uncertainty model in MW takes the place of the p_mw "
+            "profile. Use relative=True to follow the profile."
+        )
+    if tail_mass := max((each.model.tail_mass for each in inputs), default=0.0):
+        yield f"Unbounded distributions are cut at a mass of {tail_mass:g} per tail; beliefs hold within the cut."
+    if older := [each.key for each in inputs if each.model.error and each.model.error.mean is None]:
+        yield (
+            f"{describe_all(horizon.net, older)}: the learned model holds no mean and no persistence, so the plan is "
+            "biased near the ends of the range and the cost range is too narrow. Learn it again."
+        )
+
+
+def _deviation(x: DSStructure, centre: float, scale: float) -> DSStructure:
+    return x.affine(scale, -scale * centre) if scale else CERTAIN
+
+
+def input_arrays(horizon: Horizon, inputs: list[UncertainInput], unit_keys: list[Key], dependence: str) -> Inputs:
     keys, place_of = [each.key for each in inputs], {key: g for g, key in enumerate(unit_keys)}
+    groups, mirrored = read_groups(horizon.net, keys, dependence)
     return Inputs(
         keys=keys,
         sign=np.array([SIGN[et] for et, _ in keys]),
         is_load=np.array([et == "load" for et, _ in keys], dtype=bool),
         unit=np.array([place_of.get(key, -1) for key in keys], dtype=np.int64),
-        forecast_mw=np.array([each.forecast_mw for each in inputs]).reshape(-1, periods).T,
-        deviations=[tuple(each.deviations[t] for each in inputs) for t in range(periods)],
-        groups=read_groups(net, keys),
+        forecast_mw=np.array([each.forecast_mw for each in inputs]).reshape(-1, len(horizon)).T,
+        deviations=[tuple(each.deviations[t] for each in inputs) for t in range(len(horizon))],
+        groups=groups,
+        mirrored=mirrored,
     )

@@ -31,12 +31,9 @@ def apply_scales(net: Net, profiles: Frames | None, load_scale: float = 1, uncer
         for index, text in uncertain_cells(net, et).items():
             model = read_uncertainty(describe(net, et, index), text)
             if (error := model.error) is not None:
-                set_uncertainty(
-                    net,
-                    index,
-                    et,
-                    replace(error, low=uncertainty_scale * error.low, high=uncertainty_scale * error.high),
-                )
+                scaled_mw = {name: getattr(error, name) for name in ("low", "high", "mean")}
+                wider = {name: uncertainty_scale * each for name, each in scaled_mw.items() if each is not None}
+                set_uncertainty(net, index, et, replace(error, **wider))
                 continue
             scaled = [_stretched(x, uncertainty_scale) for x in model.structures]
             set_uncertainty(net, index, et, scaled if model.by_period else scaled[0], relative=model.relative)

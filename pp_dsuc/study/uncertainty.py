@@ -1,7 +1,7 @@
 """Uncertainty models: setting them on a net as JSON text, and reading them back."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -84,13 +84,22 @@ def set_uncertainty(
         text = json.dumps({"model": spec, "relative": bool(relative), "focal_elements": int(focal_elements)})
         read_uncertainty(place, text)
     for index in elements:
-        write_cells(net, et, index, {COLUMN: text}, (COLUMN,))
+        write_cells(net, et, index, {COLUMN: text}, (COLUMN,), 2 if isinstance(model, ForecastError) else 1)
 
 
 def uncertain_cells(net: Net, et: str) -> dict[int, str]:
     if COLUMN not in net[et]:
         return {}
     return {int(index): str(text) for index, text in net[et][COLUMN].dropna().items() if str(text).strip()}
+
+
+def period_correlation(net: Net, options: Mapping[str, Any]) -> float:
+    """Of the errors in two periods in a row, as the most lasting learned model has it. 0 if it does not count."""
+    if options["period_dependence"] != "independent":
+        return 0.0
+    texts = {text for et in UNCERTAIN_TABLES for text in uncertain_cells(net, et).values() if LEARNED in text}
+    hours = max((json.loads(text)["model"].get("persistence_h", 0.0) for text in texts), default=0.0)
+    return float(np.exp(-options["step_h"] / hours)) if hours > 0 else 0.0
 
 
 def read_uncertainty(place: str, text: str) -> Uncertainty:

@@ -10,13 +10,13 @@ import pandas as pd
 from pp_dsuc.arrays import Floats
 from pp_dsuc.grid.elements import Key
 from pp_dsuc.model.problem import Problem, Solution
+from pp_dsuc.model.response import Response
 from pp_dsuc.results.restore import restore
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.results.tables import element_name
 from pp_dsuc.validation.findings import Finding
 from pp_dsuc.validation.playback import Playback
 from pp_dsuc.validation.power_flow import Solved, run_power_flows
-from pp_dsuc.validation.response import Response
 from pp_dsuc.validation.timeseries import check_schedule
 
 FORECAST = "forecast"
@@ -103,14 +103,14 @@ def check_outcomes(
     for case, deviations in cases.items():
         p_mw, changes, loss_mw = schedule.p_mw.copy(), {}, schedule.loss_mw.copy()
         for (problem, solution), values in zip(islands, deviations, strict=True):
-            responses = [Response(problem, solution, t, row[None]) for t, row in enumerate(values)]
+            outcomes = [Response(problem, solution, t).at(row[None]) for t, row in enumerate(values)]
             for j, key in enumerate(problem.inputs.keys):
                 if problem.inputs.unit[j] < 0:
                     changes[key] = values[:, j]
                     if key in p_mw:
                         p_mw[key] += values[:, j]
-            p_mw[problem.units.keys] = np.vstack([each.p_mw for each in responses])
-            loss_mw += [each.added_loss_mw[0] for each in responses]
+            p_mw[problem.units.keys] = np.vstack([each.p_mw for each in outcomes])
+            loss_mw += [each.added_loss_mw[0] for each in outcomes]
         playback = Playback(schedule, p_mw, changes)
         checks[case] = judge(schedule, playback, run_power_flows(playback), case)
         checks[case].periods["dc_loss_mw"] = loss_mw

@@ -10,6 +10,7 @@ from pp_dsuc.errors import InputError
 from pp_dsuc.evidence import Interval
 from pp_dsuc.grid.elements import Net, describe
 from pp_dsuc.model.problem import SLACK_MW, Problem, Solution
+from pp_dsuc.model.response import Response
 from pp_dsuc.model.unit_rules import transition_costs
 from pp_dsuc.results.restore import restore
 from pp_dsuc.results.schedule import Schedule
@@ -18,7 +19,6 @@ from pp_dsuc.study.history import averaged_to
 from pp_dsuc.study.injections import multiplier, nominal_power
 from pp_dsuc.study.profiles import Horizon, checked_frame
 from pp_dsuc.study.uncertainty import UNCERTAIN_TABLES, set_uncertainty, uncertain_cells
-from pp_dsuc.validation.response import Response
 from pp_dsuc.validation.timeseries import check_schedule
 
 IMPLAUSIBLE = 10  # times an element's largest planned power
@@ -126,16 +126,17 @@ def _replay_island(problem: Problem, solution: Solution, actual_mw: dict[Any, np
         actual[:, j] = actual_mw.get(key, actual[:, j])
     available[:, inputs.unit[inputs.unit >= 0]] = actual[:, inputs.unit >= 0]
     for t, transition in enumerate(transition_costs(problem, solution)):
-        response = Response(problem, solution, t, (actual[t] - inputs.forecast_mw[t])[None])
-        flows = response.flows(np.arange(len(problem.branches.keys)))[0]
+        response = Response(problem, solution, t)
+        outcome = response.at((actual[t] - inputs.forecast_mw[t])[None])
+        flows = response.flows(outcome, np.arange(len(problem.branches.keys)))[0]
         rows.append(
             {
-                "imbalance_mw": response.imbalance_mw[0],
-                "shortfall_mw": response.shortfall_mw[0],
-                "surplus_mw": response.surplus_mw[0],
-                "spill_mw": (available[t] - response.p_mw[0]) @ units.renewable,
+                "imbalance_mw": outcome.imbalance_mw[0],
+                "shortfall_mw": outcome.shortfall_mw[0],
+                "surplus_mw": outcome.surplus_mw[0],
+                "spill_mw": (available[t] - outcome.p_mw[0]) @ units.renewable,
                 "max_loading_percent": 100 * (np.abs(flows) / problem.branches.rating_mw[t]).max(initial=0.0),
-                "cost_eur": transition + response.running_cost_eur[0],
+                "cost_eur": transition + response.running_cost_eur(outcome)[0],
             }
         )
     return pd.DataFrame(rows)

@@ -10,15 +10,17 @@ from scipy.stats import binom
 
 from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.errors import InputError
+from pp_dsuc.evidence.persistence import lasting_levels
 from pp_dsuc.evidence.sampling import Draws, coupled_ranks, draw
 from pp_dsuc.model.evaluator import Evaluation
 from pp_dsuc.model.problem import SLACK_MW, Key
-from pp_dsuc.model.unit_rules import SYSTEM, transition_costs
+from pp_dsuc.model.response import Outcome, Response
+from pp_dsuc.model.unit_rules import SYSTEM
 from pp_dsuc.results.restore import restore
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.results.tables import element_cells, outage_label
+from pp_dsuc.study.uncertainty import period_correlation
 from pp_dsuc.validation.ac import AcCheck, check_outcomes
-from pp_dsuc.validation.response import Response
 from pp_dsuc.validation.timeseries import check_schedule
 
 CHANCE = 1e-7  # with which one sound belief is called inconsistent
@@ -90,10 +92,10 @@ def simulate(schedule: Schedule, samples: int = 10_000, seed: int = 0, ac_sample
     for (problem, solution), deviations in zip(islands, kept, strict=True):
         evaluation = Evaluation(problem, solution)
         checks = {(each.period, each.constraint, each.key, each.outage): each for each in evaluation.checks}
-        for t, transition in enumerate(transition_costs(problem, solution)):
-            draws = draw(problem.noise(t), samples, rng)
-            at_points, deviations[:, t] = Response(problem, solution, t, draws.point), draws.point[:ac_samples]
-            costs[t] += transition + at_points.running_cost_eur
+        for t, response in enumerate(evaluation.responses):
+            draws = draw(problem.noises[t], samples, rng)
+            at_points, deviations[:, t] = response.at(draws.point), draws.point[:ac_samples]
+            costs[t] += evaluation.transition_eur[t] + response.running_cost_eur(at_points)
             for constraint, key, outage, *held in _tallies(evaluation, t, draws, at_points):
                 check = checks.get((t, constraint, key, outage))
                 bounds = (1.0, 1.0) if check is None else (check.belief, check.plausibility)
@@ -101,48 +103,54 @@ def simulate(schedule: Schedule, samples: int = 10_000, seed: int = 0, ac_sample
                 rows.append(
                     (index[t], constraint, *element, outage_label(outage), *bounds, *(each.mean() for each in held))
                 )
-    ranks = coupled_ranks(len(index), samples, schedule.options["period_dependence"], rng)
+    if (correlation := period_correlation(schedule.net, schedule.options)) > 0:
+        ranks = np.array([each.argsort().argsort() for each in lasting_levels(len(index), samples, correlation, rng)])
+    else:
+        ranks = coupled_ranks(len(index), samples, schedule.options["period_dependence"], rng)
     cost_eur = np.take_along_axis(np.sort(costs), ranks, axis=1).sum(axis=0)
     cases = {f"sample {k}": [each[k] for each in kept] for k in range(ac_samples)}
     ac = check_outcomes(schedule, islands, cases) if cases else None
     return Simulation(int(samples), _constraint_table(rows, samples), cost_eur, _cost_table(schedule, cost_eur), ac)
 
 
-def _tallies(evaluation: Evaluation, t: int, draws: Draws, at_points: Response) -> Iterator[Tally]:
-    problem, options = evaluation.problem, evaluation.problem.options
-    inputs, allowed = problem.inputs, options.tolerance_mw + SLACK_MW
-
-    def toward(signs: Floats) -> Response:
-        return Response(problem, evaluation.solution, t, draws.toward(signs))
+def _tallies(evaluation: Evaluation, t: int, draws: Draws, at_points: Outcome) -> Iterator[Tally]:
+    problem, options, response = evaluation.problem, evaluation.problem.options, evaluation.responses[t]
+    allowed = options.tolerance_mw + SLACK_MW
 
     def spinning_holds(deviations: Floats) -> Bools:
-        need = options.reserve_fraction * (problem.load_mw[t] + deviations @ inputs.is_load)
+        need = options.reserve_fraction * (problem.load_mw[t] + deviations @ problem.inputs.is_load)
         return np.maximum(need, problem.reserve_mw[t]) <= evaluation.spinning_mw[t] + SLACK_MW
 
-    short, over = toward(-at_points.sensitivities), toward(at_points.sensitivities)
+    short, over = (response.at(draws.toward(sign * response.sensitivities)) for sign in (-1, 1))
     yield "balance_up", SYSTEM, None, at_points.shortfall_mw <= allowed, short.shortfall_mw <= allowed
     yield "balance_down", SYSTEM, None, at_points.surplus_mw <= allowed, over.surplus_mw <= allowed
     yield "spinning_reserve", SYSTEM, None, spinning_holds(draws.point), spinning_holds(draws.high)
-    branches = problem.branches
-    (low, high), (lower, higher) = short.flow_bounds(), over.flow_bounds()
-    near = branches.reachable(t, np.minimum(low, lower), np.maximum(high, higher))
-    _, response, per_input = at_points.flow_terms(near)
-    for k, factors, rating in zip(
-        near.tolist(), per_input - np.outer(response, at_points.sensitivities), branches.ratings(near)[t], strict=True
-    ):
-        flow = at_points.flows(np.array([k]))[:, 0]
+    yield from _flow_tallies(response, draws, at_points, [short, over])
+
+
+def _flow_tallies(response: Response, draws: Draws, at_points: Outcome, ends: list[Outcome]) -> Iterator[Tally]:
+    """A limit is broken only by an outcome that the reserve covers."""
+    problem, branches, t = response.problem, response.problem.branches, response.t
+    allowed = problem.options.tolerance_mw + SLACK_MW if problem.responds else np.inf
+    reach = np.abs(branches.per_input) @ np.max([np.abs(each.deviations).max(axis=0) for each in ends], axis=0)
+    reach += np.abs(branches.per_unit) @ np.max([np.abs(each.moves).max(axis=0) for each in ends], axis=0)
+    planned = branches.base_flow_mw[t] + branches.per_unit @ response.p
+    near = branches.reachable(t, planned - reach, planned + reach)
+    held, widths = response.up + response.down, (draws.high - draws.low).max(axis=0, initial=0.0)
+    responding = branches.rows(branches.per_unit @ held / max(held.sum(), 1e-12), near)
+    by_input = branches.rows(branches.per_input, near) - np.outer(responding, response.sensitivities)
+
+    def holds(outcome: Outcome, k: int, side: int, rating: float) -> Bools:
+        within = side * response.flows(outcome, np.array([k]))[:, 0] <= rating + SLACK_MW
+        return within | (outcome.shortfall_mw + outcome.surplus_mw > allowed)
+
+    for k, factors, rating in zip(near.tolist(), by_input, branches.ratings(near, t), strict=True):
+        flow = response.flows(at_points, np.array([k]))[:, 0]
         for constraint, side in (("flow_forward", 1), ("flow_backward", -1)):
-            # The ends that push this flow furthest are no further from the points than this.
-            if (side * flow).max() + 1.5 * np.abs(factors) @ (draws.high - draws.low).max(
-                axis=0, initial=0.0
-            ) > 0.9 * rating:
-                adverse = toward(side * factors).flows(np.array([k]))[:, 0]
-                yield (
-                    constraint,
-                    *branches.names(k),
-                    side * flow <= rating + SLACK_MW,
-                    side * adverse <= rating + SLACK_MW,
-                )
+            # The ends that push this flow furthest lie about this far from the points.
+            if (side * flow).max() + 1.5 * np.abs(factors) @ widths > 0.9 * rating:
+                adverse = response.at(draws.toward(side * factors))
+                yield constraint, *branches.names(k), holds(at_points, k, side, rating), holds(adverse, k, side, rating)
 
 
 def _constraint_table(rows: list[tuple[Any, ...]], samples: int) -> pd.DataFrame:

@@ -85,7 +85,12 @@ def test_units_loads_and_storage_equal_sums_by_hand(folder):
 def test_the_day_itself_is_not_learned_from(folder):
     def lower_quartile(date):
         study = uc.from_rts_gmlc(folder, date)
-        return problem_of(study.net, study.profiles).inputs.deviations[0][0].quantile(0.1)[1]
+        inputs = problem_of(study.net, study.profiles).inputs
+        return (
+            inputs.forecast_mw[0, 0]
+            + inputs.deviations[0][0].quantile(0.1)[1]
+            - study.profiles["sgen", "p_mw"].iloc[0, 0]
+        )
 
     assert lower_quartile("2020-01-28") > lower_quartile("2020-01-29")
     study = uc.from_rts_gmlc(folder, "2020-01-28")

@@ -65,11 +65,29 @@ def test_reserve_must_fit_inside_the_limits():
     problem = problem_of(one_bus(unit(40, 60, 10), unit(0, 100, 10, max_reserve_mw=8)), [100.0])
     assert broken(judge(problem, [[50, 50]], up=16, down=16)) == []
     assert broken(judge(problem, [[50, 50]], up=22, down=22)) == [(0, "max_p"), (0, "min_p"), (0, "max_reserve")]
-    assert broken(judge(problem, [[50, 50]], share=[0.5, 0.4])) == [(0, "participation")]
+    assert broken(judge(problem, [[50, 50]], share=[1.5, -0.5], up=2)) == [(0, "negative_reserve")]
+
+
+@pytest.mark.parametrize(
+    ("output", "held", "swing", "expected"),
+    [
+        ([50, 55], {"up_mw": [[0, 0], [6, 0]]}, False, [(1, "ramp_up")]),
+        ([50, 45], {"down_mw": [[0, 0], [6, 0]]}, False, [(1, "ramp_down")]),
+        ([0, 20], {"up_mw": [[0, 0], [1, 0]]}, False, [(1, "startup_ramp")]),
+        ([20, 0], {"up_mw": [[1, 0], [0, 0]]}, False, [(1, "shutdown_ramp")]),
+        ([50, 50], {"up_mw": [6, 0], "down_mw": [6, 0]}, False, []),
+        ([50, 50], {"up_mw": [6, 0], "down_mw": [6, 0]}, True, [(1, "ramp_up"), (1, "ramp_down")]),
+    ],
+)
+def test_reserve_must_be_within_reach(output, held, swing, expected):
+    net = one_bus(unit(20, 100, 10, ramp_up_mw_per_h=10, ramp_down_mw_per_h=10), BACKUP)
+    problem = problem_of(net, [200.0] * 2, reserve_swing=swing)
+    assert broken(judge(problem, [[p, 200 - p] for p in output], **held)) == expected
 
 
 def uncertain_triangle():
     net = triangle(rating_mw=60)
+    net.load["q_mvar"] = 0.0
     pp.create_sgen(net, 1, 0.0)
     load = uc.DSStructure([85, 95, 100], [95, 105, 115], [0.25, 0.5, 0.25])
     wind = uc.DSStructure([0, 10, 30], [5, 20, 50], [0.5, 0.25, 0.25])
@@ -80,14 +98,16 @@ def uncertain_triangle():
 
 def test_beliefs_flows_and_costs_equal_brute_force_with_losses():
     net, load, wind = uncertain_triangle()
-    grid, p, share, up, down = uc.grid_model(net), np.array([66.0, 23.0]), np.array([0.7, 0.3]), 12.0, 9.0
+    grid, p, share, up, down = uc.grid_model(net, losses="dc"), np.array([66.0, 23.0]), np.array([0.7, 0.3]), 12.0, 9.0
     result = judge(problem_of(net, [100.0]), [p], share, up, down)
 
-    def outcome(load_mw, wind_mw):
+    def outcome(load_mw, wind_mw, unlimited=True):
         injection = pd.Series([p[0], p[1] + wind_mw, -load_mw])
         surplus = injection.sum() - grid.loss(injection)
-        flow = grid.flows(injection - np.append(share, 0) * (surplus - result.imbalance_mw[0])).iloc[0]
         moved = p + share * np.clip(-surplus, -down, up)
+        flow = grid.flows(injection + np.append(moved - p, 0)).iloc[0] * (-up - 0.1 <= surplus <= down + 0.1)
+        if unlimited:
+            flow = grid.flows(injection - np.append(share, 0) * surplus).iloc[0]
         return (
             surplus,
             flow,
@@ -101,8 +121,10 @@ def test_beliefs_flows_and_costs_equal_brute_force_with_losses():
     surplus, flow, cost = np.array(ranges).transpose(2, 1, 0)
     expected = [mass @ (surplus[0] >= -up - 0.1), mass @ (surplus[1] <= down + 0.1), 1, mass @ (flow[1] <= 60)]
     assert 0 < min(expected) <= sorted(expected)[-2] < 1
+    # Below 1 the network's belief is on the safe side: it also counts the outcomes beyond the reserve.
     assert result.beliefs[0] == pytest.approx(expected)
-    assert result.flow_high_mw[0, 0] == pytest.approx(flow[1].max())
+    on_edge = max(outcome(115, wind_mw, unlimited=False)[1] for wind_mw in np.linspace(0, 50, 1001))
+    assert on_edge <= result.flow_high_mw[0, 0] <= on_edge + 0.2
     (bounds,) = result.cost_structures()
     assert (bounds.low <= cost[0] + 1e-9).all()
     assert bounds.low == pytest.approx(cost[0], abs=0.5)
@@ -122,8 +144,8 @@ def test_a_curtailed_renewable_absorbs_its_own_shortfall_and_spills_for_others()
     uc.set_uncertainty(net, 0, "sgen", uc.Interval(40, 80))
     uc.set_uncertainty(net, 0, "load", uc.Interval(95, 105))
     problem = problem_of(net, [100.0], tolerance_mw=0)
-    assert broken(judge(problem, [[50, 50]], [1, 0], up=15)) == []
-    (short,) = judge(problem, [[50, 50]], [1, 0], up=14).violations
+    assert broken(judge(problem, [[50, 50]], [1, 0], up=15, floor_mw=[np.inf, 40])) == []
+    (short,) = judge(problem, [[50, 50]], [1, 0], up=14, floor_mw=[np.inf, 40]).violations
     assert (short.constraint, short.missing_mw) == ("balance_up", pytest.approx(1))
 
 
@@ -132,6 +154,6 @@ def test_a_renewable_is_paid_only_for_what_it_delivers(model):
     net = one_bus(unit(0, 200, 30))
     pp.create_poly_cost(net, pp.create_sgen(net, 0, 0.0, controllable=True), "sgen", 20)
     uc.set_uncertainty(net, 0, "sgen", model)
-    (bounds,) = judge(problem_of(net, [100.0]), [[50, 50]], [1, 0], up=50).cost_structures()
+    (bounds,) = judge(problem_of(net, [100.0]), [[50, 50]], [1, 0], up=50, cap_mw=[np.inf, 50]).cost_structures()
     assert 2500 - 20 <= bounds.support[0] <= 2500
     assert 3000 <= bounds.support[1] <= 3000 + 20

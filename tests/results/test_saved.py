@@ -15,6 +15,8 @@ FRAMES = [
     "participation",
     "reserve_up_mw",
     "reserve_down_mw",
+    "cap_mw",
+    "floor_mw",
     "beliefs",
     "violations",
     "periods",
@@ -103,5 +105,8 @@ def test_format_1_opens_with_its_net_and_our_columns():
     assert schedule.commitment.to_numpy().tolist() == [[True, True], [True, True], [True, False]]
     assert uc.validate_ac(schedule).periods.converged.all()
     again = uc.run_uc(schedule.net, schedule.profiles, **schedule.options)
-    assert again.cost_eur == pytest.approx(schedule.cost_eur, rel=1e-4)
+    # Its line kept room for outcomes that no reserve covers, which the second period no longer does.
+    assert again.periods.cost_eur[::2].tolist() == pytest.approx(schedule.periods.cost_eur[::2].tolist(), rel=1e-4)
+    assert again.cost_eur < schedule.cost_eur
+    assert schedule.options["losses"] == "paper"
     assert again.cost_pbox.support == pytest.approx(schedule.cost_pbox.support, rel=0.05)

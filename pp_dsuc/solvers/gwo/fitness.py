@@ -1,11 +1,9 @@
 """A wolf's violation and cost, read from tables."""
 
-import math
-
 from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.solvers.gwo.jit import kernel
-from pp_dsuc.solvers.gwo.output import spill
-from pp_dsuc.solvers.gwo.tables import DOWN, SPINNING, UP, Fleet, Limits, Needs
+from pp_dsuc.solvers.gwo.reserve import spill
+from pp_dsuc.solvers.gwo.tables import DOWN, SPINNING, UP, Fleet, Limits, Needs, Reserve
 
 ROUNDING_MW = 1e-6
 # Beliefs are flat where they are zero. A trace of the missing MW gives the pack a slope there.
@@ -24,29 +22,17 @@ def _violation(room: float, t: int, kind: int, needs: Needs) -> float:
 
 
 @kernel
-def _ceiling(on: Bools, p: Floats, t: int, g: int, fleet: Fleet) -> float:
-    ceiling = fleet.p_max[t, g]
-    if fleet.reserve_within_ramps:
-        before = p[t - 1, g] if t > 0 else fleet.initial_p_mw[g]
-        if not on[t - 1, g] if t > 0 else fleet.was_on[g] == 0:
-            ceiling = min(ceiling, fleet.startup_mw[t, g])
-        elif not math.isnan(before):
-            ceiling = min(ceiling, before + fleet.ramp_up_mw[g])
-        if t + 1 < on.shape[0] and not on[t + 1, g]:
-            ceiling = min(ceiling, fleet.shutdown_mw[t, g])
-    return ceiling
-
-
-@kernel
-def system_violation(on: Bools, p: Floats, t: int, surplus: float, held: float, fleet: Fleet, needs: Needs) -> float:
-    spilled = spill(on, p, t, fleet) * needs.responds
-    up = held * needs.reserve_mw[t, UP]
-    down = held * max(needs.reserve_mw[t, DOWN] - spilled, 0.0) + spilled
-    spinning, largest = -up, 0.0
+def system_violation(
+    on: Bools, p: Floats, reserve: Reserve, t: int, surplus: float, fleet: Fleet, needs: Needs
+) -> float:
+    up = spinning = largest = 0.0
+    down = spill(on, p, t, fleet) * needs.responds
     for g in range(on.shape[1]):
         if on[t, g] and not fleet.renewable[g]:
-            headroom = min(max(_ceiling(on, p, t, g, fleet) - p[t, g], 0.0), fleet.max_reserve_mw[g])
-            spinning, largest = spinning + headroom, max(largest, p[t, g] + headroom)
+            ceiling = reserve.top[g] if fleet.reserve_within_ramps else fleet.p_max[t, g]
+            headroom = min(max(ceiling - p[t, g], 0.0), fleet.max_reserve_mw[g])
+            up, down = up + reserve.up[g], down + reserve.down[g]
+            spinning, largest = spinning + headroom - reserve.up[g], max(largest, p[t, g] + headroom)
     uncovered = (largest - spinning) * needs.covers_largest_unit
     return (
         (needs.threshold[SPINNING] + VIOLATION_PER_MW * uncovered) * (uncovered > ROUNDING_MW)
@@ -57,20 +43,29 @@ def system_violation(on: Bools, p: Floats, t: int, surplus: float, held: float, 
 
 
 @kernel
-def network_violation(on: Bools, p: Floats, share: Floats, t: int, limits: Limits) -> float:
+def _move(limits: Limits, t: int, k: int, way: int, side: int, response: float) -> float:
+    least, most, last = limits.response[k, 0], limits.response[k, 1], limits.margin_mw.shape[4] - 1
+    place = min(max((response - least) / max(most - least, 1e-12), 0.0), 1.0) * last
+    left = int(place)
+    right, part = min(left + 1, last), place - left
+    return (1 - part) * limits.margin_mw[t, k, way, side, left] + part * limits.margin_mw[t, k, way, side, right]
+
+
+@kernel
+def network_violation(on: Bools, p: Floats, reserve: Reserve, t: int, limits: Limits) -> float:
     """An estimate: belief is taken to fall evenly across the spread of the flow."""
-    total, last = 0.0, limits.margin_mw.shape[3] - 1
+    total = up = down = 0.0
+    for g in range(on.shape[1]):
+        up, down = up + reserve.up[g], down + reserve.down[g]
     for k in range(limits.per_unit.shape[0]):
-        flow, response = limits.base_flow_mw[t, k], 0.0
+        flow, rising, falling = limits.base_flow_mw[t, k], 0.0, 0.0
         for g in range(on.shape[1]):
             flow += limits.per_unit[k, g] * p[t, g] * on[t, g]
-            response += limits.per_unit[k, g] * share[t, g]
-        least, most = limits.response[k, 0], limits.response[k, 1]
-        place = min(max((response - least) / max(most - least, 1e-12), 0.0), 1.0) * last
-        left = int(place)
-        right, part = min(left + 1, last), place - left
-        forward = (1 - part) * limits.margin_mw[t, k, 0, left] + part * limits.margin_mw[t, k, 0, right]
-        backward = (1 - part) * limits.margin_mw[t, k, 1, left] + part * limits.margin_mw[t, k, 1, right]
+            rising += limits.per_unit[k, g] * reserve.up[g]
+            falling += limits.per_unit[k, g] * reserve.down[g]
+        rising, falling = rising / max(up, 1e-12), falling / max(down, 1e-12)
+        forward = max(_move(limits, t, k, UP, 0, rising), _move(limits, t, k, DOWN, 0, falling))
+        backward = max(_move(limits, t, k, UP, 1, rising), _move(limits, t, k, DOWN, 1, falling))
         for excess in (flow + forward - limits.rating_mw[t, k], backward - flow - limits.rating_mw[t, k]):
             if excess > ROUNDING_MW:
                 total += limits.threshold * min(excess / max(forward + backward, 1e-9), 1.0) + VIOLATION_PER_MW * excess

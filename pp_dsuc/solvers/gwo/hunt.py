@@ -13,8 +13,9 @@ from pp_dsuc.solvers.gwo.commitment import decommit, keep_minimum_times
 from pp_dsuc.solvers.gwo.fitness import ROUNDING_MW, network_violation, running_cost, system_violation
 from pp_dsuc.solvers.gwo.jit import kernel
 from pp_dsuc.solvers.gwo.moves import draw, follow, scatter
-from pp_dsuc.solvers.gwo.output import balance, imbalance, keep_ramps, look_ahead, share_reserve
-from pp_dsuc.solvers.gwo.tables import Fleet, Limits, Needs
+from pp_dsuc.solvers.gwo.output import balance, imbalance, keep_ramps, look_ahead
+from pp_dsuc.solvers.gwo.reserve import hold_reserve
+from pp_dsuc.solvers.gwo.tables import Fleet, Limits, Needs, Reserve
 
 SCATTER, FOLLOW, STAY = 0, 1, 2
 
@@ -22,13 +23,12 @@ SCATTER, FOLLOW, STAY = 0, 1, 2
 class Wolves(NamedTuple):
     on: Bools  # [wolf, t, g]
     p: Floats  # [wolf, t, g]; a unit that is off keeps the output it would start from
-    share: Floats  # [wolf, t, g]
     score: Floats  # [wolf, 3]: MW by which hard rules are broken, TCV, cost
 
     @staticmethod
     def empty(count: int, shape: tuple[int, int]) -> "Wolves":
         size = (count, *shape)
-        return Wolves(np.zeros(size, dtype=bool), np.zeros(size), np.zeros(size), np.full((count, 3), np.inf))
+        return Wolves(np.zeros(size, dtype=bool), np.zeros(size), np.full((count, 3), np.inf))
 
 
 class Scratch(NamedTuple):
@@ -38,10 +38,12 @@ class Scratch(NamedTuple):
     high: Floats
     spare: Floats  # [t, 3]
     held: Ints  # [g]
+    reserve: Reserve
 
     @staticmethod
     def empty(shape: tuple[int, int]) -> "Scratch":
-        return Scratch(np.zeros(shape), np.zeros(shape), np.zeros((shape[0], 3)), np.zeros(shape[1], dtype=np.int64))
+        held, reserve = np.zeros(shape[1], dtype=np.int64), Reserve(*np.zeros((4, shape[1])))
+        return Scratch(np.zeros(shape), np.zeros(shape), np.zeros((shape[0], 3)), held, reserve)
 
 
 class Step(NamedTuple):
@@ -54,21 +56,22 @@ class Step(NamedTuple):
 
 @kernel
 def _settle(
-    on: Bools, p: Floats, share: Floats, scratch: Scratch, fleet: Fleet, needs: Needs, limits: Limits, repair: bool
+    on: Bools, p: Floats, scratch: Scratch, fleet: Fleet, needs: Needs, limits: Limits, repair: bool
 ) -> tuple[float, float, float]:
     """Repairs the dispatch period by period, and scores it."""
     broken = violation = squares = 0.0
     look_ahead(on, scratch.low, scratch.high, fleet)
     for t in range(on.shape[0]):
-        broken += keep_ramps(on, p, scratch.low, scratch.high, t, fleet)
+        broken += keep_ramps(on, p, scratch.low, scratch.high, scratch.reserve, t, fleet)
         if repair or needs.responds:
             balance(on, p, scratch.low, scratch.high, t, fleet, needs)
-        held = share_reserve(on, p, scratch.low, scratch.high, share, t, fleet, needs) if needs.responds else 0.0
+        if needs.responds:
+            hold_reserve(on, p, scratch.low, scratch.high, scratch.reserve, t, fleet, needs)
         surplus = imbalance(on, p, t, needs)
         broken += abs(surplus) * needs.responds
         squares += surplus**2
-        violation += system_violation(on, p, t, surplus, held, fleet, needs)
-        violation += network_violation(on, p, share, t, limits)
+        violation += system_violation(on, p, scratch.reserve, t, surplus, fleet, needs)
+        violation += network_violation(on, p, scratch.reserve, t, limits)
     cost = running_cost(on, p, fleet) + needs.imbalance_cost * fleet.step_h * squares
     # Rounding lets the next criterion decide between wolves that differ only by noise.
     return np.rint(broken / ROUNDING_MW) * ROUNDING_MW, np.rint(violation * 1e9) / 1e9, cost
@@ -100,7 +103,7 @@ def _compile(source_digest: str) -> Callable[..., str]:
             if reworked:
                 # Half of the pack keeps its spare units, which ramps or branch limits may need.
                 decommit(on, scratch.spare, fleet, needs, wolf % 2 == 0)
-            score = _settle(on, p, pack.share[wolf], scratch, fleet, needs, limits, step.repair)
+            score = _settle(on, p, scratch, fleet, needs, limits, step.repair)
             pack.score[wolf, 0], pack.score[wolf, 1], pack.score[wolf, 2] = score
         return source_digest
 
@@ -111,6 +114,7 @@ def _compile(source_digest: str) -> Callable[..., str]:
 
 
 _SOURCES = [
-    Path(__file__).with_name(f"{name}.py") for name in ("commitment", "fitness", "jit", "moves", "output", "tables")
+    Path(__file__).with_name(f"{name}.py")
+    for name in ("commitment", "fitness", "jit", "moves", "output", "reserve", "tables")
 ]
 advance = _compile(hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest())

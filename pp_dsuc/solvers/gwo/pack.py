@@ -8,8 +8,8 @@ from pp_dsuc.arrays import Floats
 from pp_dsuc.errors import InputError
 from pp_dsuc.model.problem import Solution
 from pp_dsuc.solvers.gwo.hunt import STAY, Scratch, Step, Wolves, advance
-from pp_dsuc.solvers.gwo.tables import fleet_table, limits_table, needs_table
-from pp_dsuc.solvers.margins import Margins, even_dispatch, first_margins, hold_reserve, linear_balance, margins_move
+from pp_dsuc.solvers.gwo.tables import fleet_table, limits_table, needs_table, typical_swings
+from pp_dsuc.solvers.margins import Margins, even_dispatch, first_margins, linear_balance, margins_move
 
 WATCH_ABOVE = 0.85  # of its rating, a branch joins those that every wolf is checked against
 MOST_PER_PERIOD = 20
@@ -31,6 +31,7 @@ class Pack:
         self._scratch = [Scratch.empty(problem.shape) for _ in range(threads)]
         self._bounds = np.linspace(0, problem.options.wolves, threads + 1).astype(int).tolist()
         self._watched = set[int]()
+        self._swings = typical_swings(margins)
         self._tabulate(margins, even_dispatch(problem))
 
     @property
@@ -68,14 +69,14 @@ class Pack:
         self._elect(Wolves.empty(0, self.problem.shape))
 
     def alpha(self, repair: bool) -> Solution:
-        """The best wolf, repaired against its own losses until they no longer move."""
+        """The best wolf, repaired against its own losses until they no longer move. Its reserve is yet to be chosen."""
         for _ in range(SETTLING_ROUNDS):
             before = self.alpha_output
             self.linearise(before)
             self._rescore(1, repair)
             if np.abs(self.alpha_output - before).max() < 1e-7:
                 break
-        return hold_reserve(self.margins, self.leaders.on[0].copy(), self.alpha_output, self.leaders.share[0])
+        return Solution.without_reserve(self.problem, self.leaders.on[0].copy(), self.alpha_output)
 
     def _tabulate(self, margins: Margins, p: Floats) -> None:
         self.margins = margins
@@ -92,13 +93,12 @@ class Pack:
 
     def _watch_loaded_branches(self) -> bool:
         branches, before = self.problem.branches, len(self._watched)
-        for on, p, share in zip(*self.leaders[:3], strict=True):
-            flows, responses = branches.flows(p * on), share @ branches.per_unit.T
-            for t in range(len(flows) if branches.keys else 0):
-                limits, room, _ = self.margins.loaded_limits(
-                    t, flows[t], responses[t], 0 * self.problem.inputs.sign, WATCH_ABOVE
-                )
-                self._watched.update(limits[np.argsort(room.min(axis=1))[:MOST_PER_PERIOD]].tolist())
+        for output in self.leaders.p * self.leaders.on if branches.keys else ():
+            for t, flows in enumerate(branches.flows(output)):
+                forward, backward = self._swings[t]
+                limits = branches.reachable(t, flows - backward, flows + forward, WATCH_ABOVE)
+                room = branches.ratings(limits, t) - np.abs(branches.rows(flows, limits))
+                self._watched.update(limits[np.argsort(room)[:MOST_PER_PERIOD]].tolist())
         return len(self._watched) > before
 
     def _elect(self, wolves: Wolves) -> None:

@@ -8,15 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats
-from pp_dsuc.model.evaluator import Evaluation
 from pp_dsuc.model.problem import Solution
 from pp_dsuc.solvers.clock import Clock, Report
 from pp_dsuc.solvers.gwo.hunt import FOLLOW, SCATTER, STAY, Step
 from pp_dsuc.solvers.gwo.pack import Pack
 from pp_dsuc.solvers.incumbent import Incumbent, Trace
 from pp_dsuc.solvers.margins import Margins
+from pp_dsuc.solvers.milp.schedule import with_response
 
 REFRESH_EVERY = 25
+RESPONSE_S = 5.0  # for choosing the alpha wolf's reserve, even once the time is up
 
 
 class Variant(NamedTuple):
@@ -56,7 +57,7 @@ def hunt(margins: Margins, found: Incumbent, guide: Guide | None, clock: Clock, 
         # Margins cost more than many iterations, and the hybrid's last word comes from an exact dispatch.
         _iterate(pack, found.trace, variant, clock, report, with_margins=best is None)
     if not (found.holds and problem.responds):
-        found.keep(Evaluation(problem, pack.alpha(variant.priority_repair)))
+        found.keep(with_response(margins, pack.alpha(variant.priority_repair), Clock(max(clock.left_s, RESPONSE_S))))
     return list({each.tobytes(): each for each in pack.leaders.on}.values())
 
 

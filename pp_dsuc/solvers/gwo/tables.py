@@ -1,11 +1,13 @@
 """The problem as the compiled kernels read it."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats, Ints
-from pp_dsuc.model.problem import Problem
+from pp_dsuc.model.covered_flows import SIDES, CoveredFlows, Effects
+from pp_dsuc.model.problem import Problem, Solution
 from pp_dsuc.solvers.margins import Margins, needed
 from pp_dsuc.solvers.timing import read_timing
 
@@ -19,6 +21,7 @@ class Fleet(NamedTuple):
 
     step_h: float
     reserve_within_ramps: bool
+    reserve_swing: bool
     order: Ints  # the priority list: units by full-load average cost
     p_min: Floats
     p_max: Floats
@@ -30,7 +33,8 @@ class Fleet(NamedTuple):
     min_down: Ints
     was_on: Ints
     hours_before: Floats
-    initial_p_mw: Floats
+    first_least_mw: Floats
+    first_most_mw: Floats
     ramp_up_mw: Floats
     ramp_down_mw: Floats
     max_reserve_mw: Floats
@@ -68,8 +72,17 @@ class Limits(NamedTuple):
     per_unit: Floats  # [l, g]
     base_flow_mw: Floats  # [t, l]
     rating_mw: Floats  # [t, l]
-    response: Floats  # [l, 2], the range of PTDF row x participation
-    margin_mw: Floats  # [t, l, side, point] over that range
+    response: Floats  # [l, 2], the range of the response's mean PTDF
+    margin_mw: Floats  # [t, l, UP | DOWN, side, point] over that range
+
+
+class Reserve(NamedTuple):
+    """Each [g], for the period at hand."""
+
+    up: Floats
+    down: Floats
+    bottom: Floats  # of the outputs within reach
+    top: Floats
 
 
 def fleet_table(problem: Problem, plan: Floats | None) -> Fleet:
@@ -80,12 +93,14 @@ def fleet_table(problem: Problem, plan: Floats | None) -> Fleet:
     average = np.divide(full_load, capacity, out=np.full(len(capacity), np.inf), where=capacity > 0)
     arrays = {**vars(units), **vars(units.fuel), **vars(timing), "order": np.argsort(average, kind="stable")}
     arrays["renewable"], stores = ~units.thermal, ~units.thermal & ~units.renewable
+    arrays["first_least_mw"], arrays["first_most_mw"] = units.first_reach
     for name in ("p_min", "p_max"):
         arrays[name] = np.where(stores, 0.0 if plan is None else plan, arrays[name])
     return Fleet(
         float(problem.step_h),
         problem.options.reserve_within_ramps,
-        *(np.array(arrays[name], order="C") for name in Fleet._fields[2:]),
+        problem.options.reserve_swing,
+        *(np.array(arrays[name], order="C") for name in Fleet._fields[3:]),
     )
 
 
@@ -93,7 +108,10 @@ def needs_table(margins: Margins, weights: Floats, demand_mw: Floats, aim_at_bes
     options, periods = margins.problem.options, len(demand_mw)
     curve_mw, curve = np.empty((periods, 3, 2)), np.empty((periods, 3, CURVE_POINTS))
     thresholds = (options.belief_balance, options.belief_balance, options.belief_reserve)
-    for t, edges in enumerate(zip(margins.shortfall, margins.surplus, margins.spinning_need, strict=True)):
+    shortfall, none = margins.shortfall, np.zeros(len(margins.farm_units))
+    if margins.has_farms:  # a wolf's farms are seldom right at their forecast, and so they count as capped
+        shortfall = [margins.shortfall_at(t, none, none) for t in range(periods)]
+    for t, edges in enumerate(zip(shortfall, margins.surplus, margins.spinning_need, strict=True)):
         for kind, (edge, threshold) in enumerate(zip(edges, thresholds, strict=True)):
             curve_mw[t, kind] = begins, suffices = edge.values[0], needed(edge, threshold)
             curve[t, kind] = threshold - edge.probability(np.linspace(begins, suffices, CURVE_POINTS + 1)[:-1])
@@ -103,6 +121,9 @@ def needs_table(margins: Margins, weights: Floats, demand_mw: Floats, aim_at_bes
         # Beyond the points at which either side holds, more imbalance can only do harm.
         ends = (curve_mw[:, :2, 1] - options.tolerance_mw) * [1.0, -1.0]
         band = np.sort(ends, axis=1)
+    reserve = (
+        np.maximum(curve_mw[:, :2, 1] + margins.pad_mw - options.tolerance_mw, 0.0) * margins.problem.holds_reserve
+    )
     return Needs(
         responds=margins.problem.responds,
         covers_largest_unit=options.reserve_largest_unit,
@@ -111,7 +132,7 @@ def needs_table(margins: Margins, weights: Floats, demand_mw: Floats, aim_at_bes
         weights=np.array(weights, order="C"),
         demand_mw=demand_mw,
         band_mw=np.array(band, order="C"),
-        reserve_mw=np.column_stack([margins.up, margins.down, margins.spinning]),
+        reserve_mw=np.column_stack([reserve, margins.spinning]),
         threshold=np.array(thresholds, dtype=float),
         curve_mw=curve_mw,
         curve=np.maximum(curve, 1e-6),
@@ -121,20 +142,47 @@ def needs_table(margins: Margins, weights: Floats, demand_mw: Floats, aim_at_bes
 def limits_table(margins: Margins, watched: Ints) -> Limits:
     problem, branches = margins.problem, margins.problem.branches
     per_unit = np.array(branches.rows(branches.per_unit, watched), order="C")
-    moving = per_unit * (problem.responds and bool(problem.inputs.keys))
+    moving = per_unit * problem.holds_reserve
     response = np.column_stack([moving.min(axis=1), moving.max(axis=1)])
     points = np.linspace(response[:, 0], response[:, 1], RESPONSE_POINTS if moving.any() else 1)
-    margin = np.array(
-        [
-            [margins.flow(t, watched, point, problem.inputs.curtailed_mw(t, problem.units.p_max)) for point in points]
-            for t in range(problem.shape[0])
-        ]
-    )
+    margin = np.zeros((problem.shape[0], len(watched), 2, 2, len(points)))
+    if len(watched) and problem.inputs.keys:
+        for way in (UP, DOWN):
+            # Only the total counts here, as each point brings its own PTDF.
+            even = _even_reserve(margins, up=way == UP, down=way == DOWN)
+            for t in range(len(margin)):
+                margin[t, :, way] = _moves(CoveredFlows(margins.response(even, t)), watched, points)
     return Limits(
         threshold=float(problem.options.belief_network),
         per_unit=per_unit,
         base_flow_mw=np.array(branches.rows(branches.base_flow_mw.T, watched).T, order="C"),
         rating_mw=np.array(branches.ratings(watched), order="C"),
         response=response,
-        margin_mw=np.array(margin.transpose(0, 2, 3, 1), order="C"),
+        margin_mw=margin,
     )
+
+
+def typical_swings(margins: Margins) -> Floats:
+    """[t, side, l]: about how far each flow can move."""
+    even, every = _even_reserve(margins, up=True, down=True), np.arange(len(margins.problem.branches.keys))
+    covered = (CoveredFlows(margins.response(even, t)) for t in range(len(even.p_mw)))
+    return np.array([each.rough(each.effects(every)).reshape(-1, 2).T for each in covered])
+
+
+def _even_reserve(margins: Margins, up: bool, down: bool) -> Solution:
+    """Nothing curtailed, and the needed reserve shared evenly among all units."""
+    units = margins.problem.units
+    able = units.available & units.thermal
+    share = able / np.maximum(able.sum(axis=1, keepdims=True), 1)
+    up_mw, down_mw = (share * np.maximum(need, 0.0)[:, None] for need in (up * margins.up, down * margins.down))
+    return replace(
+        Solution.without_reserve(margins.problem, units.available, units.p_max), up_mw=up_mw, down_mw=down_mw
+    )
+
+
+def _moves(covered: CoveredFlows, limits: Ints, points: Floats) -> Floats:
+    """[limit, side, point]."""
+    per_item, up, down = covered.effects(limits).per_item, covered.response.up_total, covered.response.down_total
+    signed = (points[..., None] * SIDES).ravel()
+    effects = Effects(np.tile(per_item, (len(points), 1)), signed * up, signed * down)
+    return covered.margins(effects, np.zeros(len(signed))).reshape(len(points), -1, 2).transpose(1, 2, 0)

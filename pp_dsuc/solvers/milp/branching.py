@@ -10,7 +10,7 @@ import numpy as np
 
 from pp_dsuc.arrays import Floats, Ints
 from pp_dsuc.solvers.clock import Clock
-from pp_dsuc.solvers.milp.linear import ABSENT, LinearModel, new_highs
+from pp_dsuc.solvers.milp.linear import ABSENT, VERDICTS, LinearModel, Status, new_highs, record_failure
 
 POLL_S = 0.05
 GRACE_S = 0.1
@@ -73,11 +73,14 @@ def branch_and_bound(
     if worker.is_alive():
         return outcome
     status, info = highs.getModelStatus(), highs.getInfo()
-    if status == highspy.HighsModelStatus.kInfeasible:
+    if status == Status.kInfeasible:
         return Outcome(bound=np.inf, finished=True)
+    if status not in (*VERDICTS, Status.kSolutionLimit):
+        record_failure(highs)
+        return Outcome(outcome.values, outcome.objective)
     if info.primal_solution_status == highspy.kSolutionStatusFeasible and not flawed.is_set():
         outcome.values, outcome.objective = np.array(highs.getSolution().col_value), info.objective_function_value
-    outcome.finished = status == highspy.HighsModelStatus.kOptimal
+    outcome.finished = status == Status.kOptimal
     if outcome.finished or info.mip_node_count > 0:
         outcome.bound = max(outcome.bound, info.mip_dual_bound if len(present) else outcome.objective)
     return outcome

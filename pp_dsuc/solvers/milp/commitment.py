@@ -11,7 +11,8 @@ import numpy as np
 from pp_dsuc.arrays import Floats, Ints
 from pp_dsuc.model.problem import SLACK_H, Problem
 from pp_dsuc.solvers.milp.linear import ABSENT, LinearModel
-from pp_dsuc.solvers.timing import Timing, read_timing
+from pp_dsuc.solvers.milp.reserves import ReserveColumns
+from pp_dsuc.solvers.timing import Timing
 
 
 class UnitColumns(NamedTuple):
@@ -19,16 +20,14 @@ class UnitColumns(NamedTuple):
     start: Ints
     stop: Ints
     p: Ints
-    room: Ints | None  # for up reserve, where the ramps limit that too
 
 
-def add_commitment(model: LinearModel, problem: Problem) -> UnitColumns:
-    timing = read_timing(problem)
+def add_commitment(model: LinearModel, problem: Problem, timing: Timing, reserve: ReserveColumns) -> UnitColumns:
     columns = _add_variables(model, problem, timing)
     _add_transitions(model, columns, problem, timing)
     _add_minimum_times(model, columns, problem, timing)
-    _add_output_limits(model, columns, problem, timing)
-    _add_ramps(model, columns, problem, timing)
+    _add_output_limits(model, columns, reserve, problem, timing)
+    _add_ramps(model, columns, reserve, problem, timing)
     _add_warm_starts(model, columns, problem, timing)
     return columns
 
@@ -60,7 +59,6 @@ def _add_variables(model: LinearModel, problem: Problem, timing: Timing) -> Unit
         start=model.add_variables(possible & could_be_off, 0.0, count, units.tier_cost.max(axis=1)),
         stop=model.add_variables(could_be_on & ~timing.forced_on, 0.0, count, units.shutdown_cost),
         p=model.add_variables(possible, 0.0, np.maximum(high - low, 0.0) * count, fuel.c1 * step_h),
-        room=model.add_variables(possible & units.thermal) if problem.options.reserve_within_ramps else None,
     )
     # The column holds the output above the minimum, which saves a row for each.
     model.measure_from(columns.p, columns.on, low)
@@ -89,15 +87,18 @@ def _first_period_limits(problem: Problem, timing: Timing) -> tuple[Floats, Floa
     """The limits with the ramp from the initial output folded in. Where a unit must run, its limits win."""
     units = problem.units
     low, high = units.p_min.copy(), units.p_max.copy()
-    low[0] = np.fmax(low[0], units.initial_p_mw - units.ramp_down_mw)
-    high[0] = np.fmin(high[0], units.initial_p_mw + units.ramp_up_mw)
+    low[0] = np.fmax(low[0], units.first_reach[0])
+    high[0] = np.fmin(high[0], units.first_reach[1])
     return tuple(np.where(timing.forced_on, np.clip(each, units.p_min, units.p_max), each) for each in (low, high))  # type: ignore[return-value]
 
 
-def _add_output_limits(model: LinearModel, columns: UnitColumns, problem: Problem, timing: Timing) -> None:
+def _add_output_limits(
+    model: LinearModel, columns: UnitColumns, reserve: ReserveColumns, problem: Problem, timing: Timing
+) -> None:
     """Soon after a start and shortly before a stop, a unit cannot be far above its start or stop ramp."""
-    units, (on, start, stop, p, room) = problem.units, columns
-    high = _first_period_limits(problem, timing)[1]
+    units, (on, start, stop, p) = problem.units, columns
+    low, high = _first_period_limits(problem, timing)
+    model.add_rows(reserve.down != ABSENT, (1.0, p), (-1.0, reserve.down), (-low, on), lower=0.0)
     run = np.where(units.available.all(axis=0), timing.min_up, 1)[:, None]  # periods that a start guarantees
     lags, t = np.arange(int(run.max())), np.arange(len(high))[:, None]
 
@@ -117,9 +118,9 @@ def _add_output_limits(model: LinearModel, columns: UnitColumns, problem: Proble
         return np.where(lags + reach < run, other, np.maximum(other - main, 0.0) * (run == 1))
 
     output = ((1.0, p), (-high, on))
-    if room is not None:
+    if (reserve.ramped != ABSENT).any():
         # Reserve obeys the stop ramp in the last period, but need not come down toward it before.
-        last, output_and_room = falling * (lags == 0), (*output, (1.0, room))
+        last, output_and_room = falling * (lags == 0), (*output, (1.0, reserve.ramped))
         with_rising = compatible(rising, last)
         model.add_rows(p != ABSENT, *output_and_room, (rising, starts), (with_rising, stops), upper=0.0)
         left_out = (with_rising < last).any(axis=-1)
@@ -132,21 +133,24 @@ def _add_output_limits(model: LinearModel, columns: UnitColumns, problem: Proble
     model.add_rows(left_out, *output, (compatible(falling, rising), starts), (falling, stops), upper=0.0)
 
 
-def _add_ramps(model: LinearModel, columns: UnitColumns, problem: Problem, timing: Timing) -> None:
-    units, (on, start, stop, p, room) = problem.units, columns
+def _add_ramps(
+    model: LinearModel, columns: UnitColumns, reserve: ReserveColumns, problem: Problem, timing: Timing
+) -> None:
+    units, (on, start, stop, p) = problem.units, columns
     low, high = units.p_min, units.p_max
     both, stuck = (p[1:] != ABSENT) & (p[:-1] != ABSENT), timing.forced_on[1:] & timing.forced_on[:-1]
     now, before = slice(1, None), slice(None, -1)
-    for top, bottom, ramp, cap, switch in (
-        (now, before, units.ramp_up_mw, units.startup_mw, start[1:]),
-        (before, now, units.ramp_down_mw, timing.shutdown_mw, stop[1:]),
+    rising, falling = reserve.ramp_terms(problem)
+    for top, bottom, ramp, cap, switch, held in (
+        (now, before, units.ramp_up_mw, units.startup_mw, start[1:], rising),
+        (before, now, units.ramp_down_mw, timing.shutdown_mw, stop[1:], falling),
     ):
         span = high[top] - low[bottom]
         limit = np.minimum(np.where(stuck, np.maximum(ramp, low[top] - high[bottom]), ramp), span)
         model.add_rows(
             both & (limit < span),
             (1.0, p[top]),
-            *([(1.0, room[top])] if room is not None and top is now else []),
+            *held,
             (-1.0, p[bottom]),
             (-limit - low[bottom], on[top]),
             (low[bottom], on[bottom]),

@@ -1,26 +1,26 @@
-"""The cheapest dispatch and participation for a given commitment."""
+"""The cheapest dispatch for a given commitment."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from pp_dsuc.arrays import Bools, Floats, Ints
-from pp_dsuc.model.evaluator import Evaluation
-from pp_dsuc.model.problem import Problem, ShadowPrices, Solution
+from pp_dsuc.arrays import Bools, Floats
+from pp_dsuc.model.problem import ShadowPrices, Solution
 from pp_dsuc.solvers.clock import Clock
-from pp_dsuc.solvers.margins import FIRST_PAD_MW, Margins, margins_move
+from pp_dsuc.solvers.margins import Margins
 from pp_dsuc.solvers.milp.flows import Cut
 from pp_dsuc.solvers.milp.fuel import FuelCuts
-from pp_dsuc.solvers.milp.linear import ABSENT, LinearModel
+from pp_dsuc.solvers.milp.linear import LinearModel
+from pp_dsuc.solvers.milp.reserves import add_reserve_columns
+from pp_dsuc.solvers.milp.running import add_reach, output_limits
 from pp_dsuc.solvers.milp.system import System
-from pp_dsuc.solvers.timing import FREE, read_timing
 
 MOST_SOLVES = 200
-MARGIN_ROUNDS = 5
 LOSS_ERROR_MW = 1e-6
 COST_TOLERANCE = 1e-9
 SEGMENTS = 8
 PRICING_MW = 0.05
+MORE_LOAD_MW = 1e-4
 PATIENCE = 25  # rounds after which windows only shrink
 
 
@@ -35,7 +35,7 @@ class Dispatch:
         self._problem = problem = margins.problem
         self._model = model = LinearModel()
         units, fuel = problem.units, problem.units.fuel
-        self._low, self._high = _output_limits(problem, on)
+        self._low, self._high = output_limits(problem, on)
         self._bend = np.maximum(fuel.c2, 0.0) * on * (fuel.kink_slope >= 0).all(axis=1)
         status = model.add_variables(on, 1.0, 1.0, fuel.c0 * problem.step_h)
         self._p = p = model.add_variables(on, self._low, self._high, fuel.c1 * problem.step_h)
@@ -44,22 +44,25 @@ class Dispatch:
         self._start = model.add_variables(curved)
         self._segments = model.add_variables(np.repeat(curved[..., None], SEGMENTS, axis=-1))
         model.add_rows(curved, (1.0, p), (-1.0, self._start), (-1.0, self._segments), lower=0.0, upper=0.0)
-        room = self._add_ramps(on)
+        reserve = add_reserve_columns(model, margins, on, margins.down)
+        add_reach(model, problem, p, reserve, self._low, self._high)
         FuelCuts(model, replace(problem, units=replace(units, fuel=replace(fuel, c2=fuel.c2 - self._bend))), status, p)
-        self.system = System(model, margins, status, p, around, room)
+        self.system = System(model, margins, status, p, reserve, around)
         self.system.flows.add(cuts)
+        self._could_hold = True
 
-    def optimise(self, clock: Clock) -> Solution | None:
-        """If time runs out, the best that it got to."""
+    def optimise(self, hint: Floats, clock: Clock) -> Solution | None:
+        """If time runs out, the best that it got to. Where in doubt, storage and farms follow the output `hint`."""
         problem, solution = self._problem, None
         lossy = problem.is_lossy
         p, reach, heading = self._around, self._high - self._low, np.zeros(self._low.shape)
         for done in range(MOST_SOLVES):
             low, high = np.clip([p - reach, p + reach], self._low, self._high)
             self._place_windows(low, high, p)
-            if not self._solve_with_limits(clock):
+            if not self._solve_with_limits(hint, clock):
                 break
             solution, before = self.system.solution(), p
+            solution = replace(solution, p_mw=np.clip(solution.p_mw, self._low, self._high))
             p, error = solution.p_mw, self.system.loss_error_mw(solution.p_mw)
             scale = np.abs(problem.units.fuel.per_hour(p) * solution.on).sum()
             coarseness = (self._bend * ((high - low) / SEGMENTS) ** 2).sum() / 4
@@ -91,10 +94,13 @@ class Dispatch:
                 low, high = np.clip([p - reach, p + reach], self._low, self._high)
                 self._place_windows(low, high, p)
                 self.system.linearise(p, reach)
-            if not self._model.solve(clock):
+            if not self._solve(clock):
                 return None
             p = self._model.value(self._p)
-        return self.system.shadow_prices()
+        # Where a unit is just at a limit, a MW less and a MW more have different prices. If more can be had, it counts.
+        prices, held = self.system.shadow_prices(), not self._model.uses_slack
+        self.system.add_load(MORE_LOAD_MW)
+        return self.system.shadow_prices() if held and self._model.avoid_slack(clock) else prices
 
     def _place_windows(self, low: Floats, high: Floats, centre: Floats) -> None:
         width = ((high - low) / SEGMENTS)[..., None]
@@ -108,76 +114,18 @@ class Dispatch:
         )
         self._model.set_costs(self._segments, 2 * slopes)
 
-    def _solve_with_limits(self, clock: Clock) -> bool:
+    def _solve_with_limits(self, hint: Floats, clock: Clock) -> bool:
+        system = self.system
         for _ in range(MOST_SOLVES):
-            if not self._model.solve(clock):
+            if not self._solve(clock):
                 return False
-            if not (
-                self.system.flows.refine() or self.system.reserves.refine() or self.system.stores.refine(self._around)
-            ):
+            if not (system.settle_binaries(hint) or system.need.refine(exact=True) | system.refine_flows()):
                 break
         return True
 
-    def _add_ramps(self, on: Bools) -> Ints | None:
-        """Returns the columns for up reserve, if the ramps limit that too."""
-        units, model, p, low, high = self._problem.units, self._model, self._p, self._low, self._high
-        within = self._problem.options.reserve_within_ramps
-        room = model.add_variables(on & units.thermal & within)
-        model.add_rows(room != ABSENT, (1.0, p), (1.0, room), upper=high)
-        # Limits that move faster than the ramp leave no choice, and the evaluator reports the breach.
-        rise = np.maximum(units.ramp_up_mw, low[1:] - high[:-1])
-        fall = np.maximum(units.ramp_down_mw, low[:-1] - high[1:])
-        both, change = on[1:] & on[:-1], ((1.0, p[1:]), (-1.0, p[:-1]))
-        model.add_rows(both & (rise < high[1:] - low[:-1]), *change, (1.0, room[1:]), upper=rise)
-        model.add_rows(both & (fall < high[:-1] - low[1:]), *change, lower=-fall)
-        return room if within else None
-
-
-def redispatch(
-    margins: Margins, on: Bools, around: Floats, cuts: list[Cut], clock: Clock, trusted: bool = False
-) -> Evaluation | None:
-    """Solves, then repeats with the margins of that dispatch until the evaluator finds nothing to gain.
-
-    `trusted` says that `around` held in a model of the whole problem.
-    """
-    problem, best, given, failed = margins.problem, None, around, np.zeros(len(on), dtype=bool)
-    for done in range(1, MARGIN_ROUNDS + 1):
-        dispatch = Dispatch(margins, on, around, cuts)
-        # Its own choice of curtailment can corner a dispatch. The one that came with the commitment may not.
-        dispatch.system.reserves.pin_to(given, failed & trusted)
-        solution = dispatch.optimise(clock)
-        if solution is None:
-            break
-        found = Evaluation(problem, solution)
-        improved = best is None or found.rank < best.rank
-        best = found if best is None or improved else best
-        curtailed = (margins.most_saved_per_mw * (problem.units.p_max - solution.p_mw)).any()
-        holds = not found.violations and (done > 1 or not (curtailed and problem.branches.keys))
-        stuck = done > 1 and not (problem.responds and (improved or _nearly_holds(found)))
-        if holds or stuck or clock.is_up or not margins_move(problem):
-            break
-        failed[[each.period for each in found.violations]] = True
-        around, cuts = solution.p_mw, dispatch.system.flows.reusable
-        margins = Margins(problem, around, FIRST_PAD_MW * 8 ** (done - 1))
-    return best
-
-
-def _nearly_holds(evaluation: Evaluation) -> bool:
-    return all(violation.missing_mw < 0.5 for violation in evaluation.violations)
-
-
-def _output_limits(problem: Problem, on: Bools) -> tuple[Floats, Floats]:
-    """What each unit can reach, given when it starts and stops. Its own limits win over its ramps."""
-    units, timing = problem.units, read_timing(problem)
-    before = np.vstack([np.where(timing.was_on == FREE, on[0], timing.was_on > 0), on[:-1]])
-    after = np.vstack([on[1:], on[-1]])
-    high = np.minimum(np.where(before, np.inf, units.startup_mw), np.where(after, np.inf, timing.shutdown_mw))
-    low, high = units.p_min.copy(), np.clip(high, units.p_min, units.p_max)
-    least = most = units.initial_p_mw
-    for t in range(len(on)):
-        ramped = before[t] & ~np.isnan(least)
-        low[t], high[t] = np.where(
-            ramped, np.clip([least - units.ramp_down_mw, most + units.ramp_up_mw], low[t], high[t]), [low[t], high[t]]
-        )
-        least, most = low[t], high[t]
-    return low * on, high * on
+    def _solve(self, clock: Clock) -> bool:
+        if not self._model.solve(clock):
+            return False
+        if self._could_hold and self._model.uses_slack:
+            self._could_hold = bool(self._model.avoid_slack(clock))
+        return True

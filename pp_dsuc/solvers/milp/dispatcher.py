@@ -6,10 +6,10 @@ from pp_dsuc.arrays import Floats
 from pp_dsuc.solvers.clock import Clock
 from pp_dsuc.solvers.incumbent import Incumbent
 from pp_dsuc.solvers.margins import Margins
-from pp_dsuc.solvers.milp.dispatch import redispatch
 from pp_dsuc.solvers.milp.formulation import Point
 from pp_dsuc.solvers.milp.merging import Merged
 from pp_dsuc.solvers.milp.neighbourhoods import Neighbourhoods
+from pp_dsuc.solvers.milp.schedule import redispatch
 
 FINISH = 2.0  # times the length of a dispatch, kept back for the last one and for the schedule's evaluation
 
@@ -20,7 +20,7 @@ class Dispatcher:
     def __init__(self, merged: Merged, margins: Margins, found: Incumbent, clock: Clock) -> None:
         self.merged, self.margins, self.found, self._clock = merged, margins, found, clock
         self.outputs: list[Floats] = []
-        self._holds: dict[bytes, bool] = {}  # by each commitment that has been dispatched
+        self._failures: dict[bytes, Floats | None] = {}  # by each commitment that has been dispatched
         self._longest_s = 0.0
 
     @property
@@ -28,8 +28,9 @@ class Dispatcher:
         """The time that is left for searching."""
         return self._clock.part(0.97, keeping_s=FINISH * self._longest_s)
 
-    def has_failed(self, point: Point) -> bool:
-        return not self._holds.get(self.merged.split_status(point.on, point.starts).tobytes(), True)
+    def failed_at(self, point: Point) -> Floats | None:
+        """The output [t, g] at which this commitment's dispatch ended, if that did not hold."""
+        return self._failures.get(self.merged.split_status(point.on, point.starts).tobytes())
 
     def dispatch(self, near: Neighbourhoods) -> None:
         """The model's best commitment, unless that has been dispatched. The model's losses move to the result."""
@@ -37,14 +38,14 @@ class Dispatcher:
         if point is None:
             return
         on = self.merged.split_status(point.on, point.starts)
-        if on.tobytes() in self._holds:
+        if on.tobytes() in self._failures:
             return
         around, cuts = self.merged.split_output(point.p), near.formulation.system.flows.binding(point.p)
         # After Ctrl-C or at the very end, the best commitment is still worth one dispatch.
         least_s = 1.0 if self.found.best is None else FINISH * self._longest_s
-        schedule = redispatch(self.margins, on, around, cuts, Clock(max(self._clock.left_s, least_s)), point.holds)
+        schedule = redispatch(self.margins, on, around, cuts, Clock(max(self._clock.left_s, least_s)))
         self.found.keep(schedule)
-        self._holds[on.tobytes()] = schedule is not None and not schedule.violations
+        self._failures[on.tobytes()] = schedule.solution.p_mw if schedule and schedule.violations else None
         self._longest_s = max(self._longest_s, time.monotonic() - start)
         if schedule is not None and self.merged.problem.is_lossy:
             self.outputs.append(self.merged.totals(schedule.solution.p_mw))

@@ -1,163 +1,145 @@
 """Branch limits, added only where a solution breaks them."""
 
-from collections import defaultdict
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from pp_dsuc.arrays import Floats, Ints
-from pp_dsuc.solvers.margins import SIDES, Margins
+from pp_dsuc.model.covered_flows import SIDES, CoveredFlows
+from pp_dsuc.model.problem import Solution
+from pp_dsuc.solvers.margins import Margins
+from pp_dsuc.solvers.milp.flow_planes import Plane, likely_plane, valid_plane, worst_plane
 from pp_dsuc.solvers.milp.linear import ABSENT, LinearModel
+from pp_dsuc.solvers.milp.reserves import ReserveColumns
 from pp_dsuc.solvers.relaxed import RelaxedMargins
 
 MOST_PER_ROUND = 12  # per period: the worst few usually relieve the others
 OVERLOAD_MW = 2e-6
 NEAR_LIMIT = 0.9
+AT_FORECAST = Plane(0.0)
 
 
 class Cut(NamedTuple):
-    """A limit in one period, and the point at which its tangent touches."""
+    """One side of a limit in one period."""
 
     period: int
     limit: int
     side: int
-    response: float
-    curtailed: tuple[float, ...]  # [j]
 
 
 class FlowCuts:
-    """A margin is a function of PTDF row x participation, and enters by its tangents."""
+    """A limit keeps room for the flow's move in the covered outcomes, which enters by planes."""
 
-    def __init__(self, model: LinearModel, margins: Margins, p: Ints, share: Ints, penalty: float) -> None:
-        self._model, self._margins, self._p, self._share, self._penalty = model, margins, p, share, penalty
-        self._branches = margins.problem.branches
-        self._overload: dict[tuple[int, int, int], int] = {}  # the column by which each limit can be missed
-        self.cuts: list[Cut] = []
-        self._rows: list[int] = []
+    def __init__(
+        self, model: LinearModel, margins: Margins, p: Ints, reserve: ReserveColumns, above: Ints, penalty: float
+    ) -> None:
+        self._model, self._margins, self._p, self._reserve, self._penalty = model, margins, p, reserve, penalty
+        self._branches, farms = margins.problem.branches, margins.farm_units
+        self._farms = np.stack([p[:, farms], above, reserve.spill[:, farms]], axis=1)  # as a plane's slopes
+        self._overload: dict[Cut, int] = {}  # the column by which each limit can be missed
+        self._cleared: dict[int, bytes | None] = {}  # the decisions with which a period last kept every limit
+        self._rows: list[tuple[Cut, int]] = []
 
     @property
-    def reusable(self) -> list[Cut]:
-        """The cuts that are worth carrying into another model: those that are cheap and cannot over-restrict."""
-        problem = self._margins.problem
-        if problem.inputs.keys and problem.options.belief_network < 1:
-            return []
-        # With curtailment a margin is not convex, and only a limit's latest tangent is still near the solution.
-        return list({cut[:3]: cut for cut in self.cuts}.values()) if (problem.inputs.unit >= 0).any() else self.cuts
+    def cuts(self) -> list[Cut]:
+        return list(self._overload)
 
     def binding(self, p: Floats) -> list[Cut]:
-        """Of those, the ones that are near their limit with this output."""
-        if self._margins.problem.inputs.keys:
-            return self.reusable
-        near = set(self._near(p))
-        return [cut for cut in self.reusable if cut[:3] in near]
+        """Those that are near their limit with this output."""
+        return [cut for cut in self._near(p) if cut in self._overload]
 
     def anticipate(self, p: Floats) -> None:
         """Adds the intact limits that this output comes near, because a long solve is dear to repeat."""
-        intact = len(self._branches.keys)
-        self.add(
-            [
-                Cut(*limit, 0.0, self._curtailed(limit[0], p))
-                for limit in self._near(p)
-                if limit not in self._overload and limit[1] < intact
-            ]
-        )
+        self.add([cut for cut in self._near(p) if cut not in self._overload and cut.limit < len(self._branches.keys)])
 
-    def _curtailed(self, t: int, p: Floats) -> tuple[float, ...]:
-        return tuple(self._margins.problem.inputs.curtailed_mw(t, p).tolist())
+    def add(self, cuts: list[Cut]) -> None:
+        """At the forecast, which holds in any model."""
+        self._add_planes([(cut, AT_FORECAST) for cut in cuts])
 
-    def _near(self, p: Floats) -> list[tuple[int, int, int]]:
+    def refine(self, solution: Solution) -> bool:
+        """For the limits that the last solution, which is given, breaks most."""
+        planes = list(self.missing(solution))
+        self._add_planes(planes)
+        return bool(planes)
+
+    def missing(self, solution: Solution) -> Iterator[tuple[Cut, Plane]]:
+        if not self._branches.keys:
+            return
+        decisions = np.hstack([solution.p_mw, solution.up_mw, solution.down_mw, solution.cap_mw, solution.floor_mw])
+        overloads = self._model.value(np.array(list(self._overload.values()), dtype=np.int64)).any()
+        for t, flows in enumerate(self._branches.flows(solution.p_mw)):
+            if self._cleared.get(t) != (state := decisions[t].round(8).tobytes()):
+                planes = list(self._missing_in(solution, t, flows))
+                self._cleared[t] = None if planes or overloads else state
+                yield from planes
+
+    def _missing_in(self, solution: Solution, t: int, flows: Floats) -> Iterator[tuple[Cut, Plane]]:
+        margins, branches = self._margins, self._branches
+        covered = CoveredFlows(margins.response(solution, t))
+        limits, room = covered.loaded(flows, margins.pad_mw)
+        cuts = [Cut(t, limit, side) for limit in limits.tolist() for side in (0, 1)]
+        if not cuts:
+            return
+        room += self._model.value(np.array([self._overload.get(cut, ABSENT) for cut in cuts])) + OVERLOAD_MW
+        effects, taken = covered.effects(limits), set[tuple[int, int]]()
+        peaks = covered.worst(effects)
+        worst = peaks.mw
+        for row in np.argsort(room - worst, kind="stable")[: np.count_nonzero(worst > room)].tolist():
+            cut, own = cuts[row], effects.pick(np.array([row]))
+            # Of a branch's outages the worst is enough for now.
+            if len(taken) == MOST_PER_ROUND or (branch := (cut.limit % len(branches.keys), cut.side)) in taken:
+                continue
+            if isinstance(margins, RelaxedMargins):
+                strongest = np.abs(branches.rows(branches.per_unit, np.array([cut.limit]))).max()
+                plane = valid_plane(margins, covered, own, strongest)
+            elif (move := covered.margins(own, room[[row]], worst[[row]])[0]) <= room[row]:
+                continue
+            elif move <= 0:
+                plane = AT_FORECAST
+            elif move < worst[row]:
+                plane = likely_plane(margins, solution, covered, cut.limit, cut.side)
+            else:
+                plane = worst_plane(covered, own, peaks, row)
+            if plane.mw > room[row]:
+                taken.add(branch)
+                yield cut, plane
+
+    def _near(self, p: Floats) -> list[Cut]:
         return [
-            (t, k, int(flow < 0))
+            Cut(t, k, int(flow < 0))
             for t, flows in enumerate(self._branches.flows(p))
             for limits in [self._branches.reachable(t, flows, flows, NEAR_LIMIT)]
             for k, flow in zip(limits.tolist(), self._branches.rows(flows, limits), strict=True)
         ]
 
-    def refine(self) -> bool:
-        cuts = self.missing()
-        self.add(cuts)
-        return bool(cuts)
-
-    def missing(self) -> list[Cut]:
-        """For the limits that the last solution breaks most."""
-        branches, cuts = self._branches, list[Cut]()
-        flows = branches.flows(p := self._model.value(self._p))
-        responses = self._model.value(self._share) @ branches.per_unit.T
-        for t in range(len(flows) if branches.keys else 0):
-            curtailed = np.array(point := self._curtailed(t, p))
-            limits, room, response = self._margins.loaded_limits(t, flows[t], responses[t], curtailed)
-            paid = [[self._overload.get((t, k, side), ABSENT) for side in (0, 1)] for k in limits.tolist()]
-            excess = (
-                self._margins.flow(t, limits, response, curtailed)
-                - room
-                - self._model.value(np.array(paid, dtype=np.int64).reshape(-1, 2))
-            )
-            # Of a branch's outages the worst is enough for now.
-            taken = set[tuple[int, int]]()
-            for row, side in np.argwhere(excess > OVERLOAD_MW)[np.argsort(-excess[excess > OVERLOAD_MW])].tolist():
-                if len(taken) < MOST_PER_ROUND and (branch := (limits[row] % len(branches.keys), side)) not in taken:
-                    taken.add(branch)
-                    cuts.append(Cut(t, int(limits[row]), side, float(response[row]), point))
-        return cuts
-
-    def add(self, cuts: list[Cut]) -> None:
-        if not cuts:
+    def _add_planes(self, planes: list[tuple[Cut, Plane]]) -> None:
+        """Each passes through its move at the last solution."""
+        if not planes:
             return
-        self.cuts += cuts
-        branches, places = self._branches, np.arange(len(cuts))
-        new = [limit for limit in dict.fromkeys(cut[:3] for cut in cuts) if limit not in self._overload]
-        self._overload.update(zip(new, self._model.add_slack(np.ones(len(new)), self._penalty).tolist(), strict=True))
-        t, k, side, response, curtailed = map(np.array, zip(*cuts, strict=True))
-        (margin, slopes), per_unit, inputs = (
-            self._tangents(cuts),
-            branches.rows(branches.per_unit, k),
-            self._margins.problem.inputs,
-        )
-        slope, by_curtailment, fed = slopes[:, 0], slopes[:, 1:], inputs.unit >= 0
+        model, branches, (cuts, own) = self._model, self._branches, zip(*planes, strict=True)
+        new = [cut for cut in dict.fromkeys(cuts) if cut not in self._overload]
+        self._overload.update(zip(new, model.add_slack(np.ones(len(new)), self._penalty).tolist(), strict=True))
+        (t, k, side), places = np.array(cuts).T, np.arange(len(cuts))
+        per_unit = SIDES[side, None] * branches.rows(branches.per_unit, k)
+        by_up, by_down = np.array([each.by_up for each in own]), np.array([each.by_down for each in own])
+        slopes = [
+            (by_up[:, :1] * per_unit + by_up[:, 1:], self._reserve.up[t]),
+            (by_down[:, :1] * per_unit + by_down[:, 1:], self._reserve.down[t]),
+            (np.array([each.by_farm + np.zeros(self._farms.shape[1:]) for each in own]), self._farms[t]),
+        ]
+        now = sum((slope * model.value(columns)).reshape(len(cuts), -1).sum(axis=1) for slope, columns in slopes)
+        move = np.array([each.mw for each in own]) + self._margins.pad_mw - now
         room = branches.ratings(k)[t, places] - SIDES[side] * branches.rows(branches.base_flow_mw.T, k)[places, t]
-        rows = self._model.add_rows(
-            np.ones(len(cuts)),
-            (SIDES[side, None] * per_unit, self._p[t]),
-            (slope[:, None] * per_unit, self._share[t]),
-            (-1.0, np.array([self._overload[cut[:3]] for cut in cuts])),
-            (-by_curtailment[:, fed], self._p[t][:, inputs.unit[fed]]),
-            upper=room - margin + slope * response - (by_curtailment * (inputs.forecast_mw[t] - curtailed)).sum(axis=1),
-        )
-        self._rows += rows.tolist()
-
-    def _tangents(self, cuts: list[Cut]) -> tuple[Floats, Floats]:
-        """Each cut's margin, and its slopes [cut, 1 + j] in the response and in each curtailment."""
-        problem = self._margins.problem
-        # Below a belief of 1 the margin is jagged, so its slope is taken over a longer stretch.
-        exact = problem.options.belief_network == 1 or not problem.inputs.keys
-        fed = np.flatnonzero(problem.inputs.unit >= 0)
-        margins, slopes, batches = (
-            np.empty(len(cuts)),
-            np.zeros((len(cuts), 1 + len(problem.inputs.keys))),
-            defaultdict(list),
-        )
-        for place, cut in enumerate(cuts):
-            batches[cut.period, cut.curtailed].append(place)
-        for (t, curtailed), places in batches.items():
-            limits, sides, response = (np.array([cuts[place][field] for place in places]) for field in (1, 2, 3))
-
-            def margin(step: Floats) -> Floats:
-                moved = self._margins.flow(t, limits, response + step[0], curtailed + step[1:])  # noqa: B023
-                return moved[np.arange(len(limits)), sides]  # noqa: B023
-
-            margins[places] = margin(np.zeros(slopes.shape[1]))
-            for axis in [0, *(1 + fed)] * bool(problem.inputs.keys):
-                step = np.zeros(slopes.shape[1])
-                step[axis] = 1e-5 if axis else 1e-7 if exact else 1e-2
-                # Curtailment cannot fall below zero, so its slope looks one way.
-                back = step * (axis == 0)
-                slopes[places, axis] = (margin(step) - margin(-back)) / (step + back)[axis]
-        return margins + (0.0 if exact or isinstance(self._margins, RelaxedMargins) else 1e-3), slopes
+        overload = np.array([self._overload[cut] for cut in cuts])
+        rows = model.add_rows(np.ones(len(cuts)), (per_unit, self._p[t]), *slopes, (-1.0, overload), upper=room - move)
+        self._rows += zip(cuts, rows.tolist(), strict=True)
 
     def shadow_prices(self) -> Floats:
         """[t, l]: what a MW more through each branch costs in the last solution, outages folded in."""
         branches, prices = self._branches, np.zeros(self._branches.rating_mw.shape)
-        for cut, dual in zip(self.cuts, self._model.duals(np.array(self._rows, dtype=np.int64)), strict=True):
+        duals = self._model.duals(np.array([row for _, row in self._rows], dtype=np.int64))
+        for (cut, _), dual in zip(self._rows, duals, strict=True):
             if dual:
                 outage, branch = divmod(cut.limit, len(branches.keys))
                 prices[cut.period, branch] += SIDES[cut.side] * dual

@@ -13,6 +13,7 @@ from pp_dsuc.solvers.milp.commitment import add_commitment
 from pp_dsuc.solvers.milp.flows import Cut
 from pp_dsuc.solvers.milp.fuel import FuelCuts
 from pp_dsuc.solvers.milp.linear import LinearModel
+from pp_dsuc.solvers.milp.reserves import add_reserve_columns
 from pp_dsuc.solvers.milp.system import System
 from pp_dsuc.solvers.timing import read_timing
 
@@ -43,16 +44,17 @@ class Point:
 
 
 class Formulation:
-    """With `proves`, it stays a relaxation: losses enter by tangents, and nothing restrictive is added."""
+    """With relaxed margins it stays a relaxation: losses enter by tangents, and nothing restrictive is added."""
 
-    def __init__(self, margins: Margins, around: Floats, cuts: list[Cut], proves: bool) -> None:
-        self.problem, self.proves, self.model = margins.problem, proves, LinearModel()
+    def __init__(self, margins: Margins, around: Floats, cuts: list[Cut]) -> None:
+        self.problem, self.proves, self.model = margins.problem, margins.is_relaxed, LinearModel()
         self._tolerance = min(max(self.problem.options.gap, 1e-7), 1e-3) / 10
-        self.columns = add_commitment(self.model, self.problem)
-        self._fuel = FuelCuts(self.model, self.problem, self.columns.on, self.columns.p)
-        self.system = System(self.model, margins, self.columns.on, self.columns.p, around, self.columns.room, proves)
-        self.system.flows.add(cuts)
         timing, count = read_timing(self.problem), self.problem.units.count
+        reserve = add_reserve_columns(self.model, margins, ~timing.forced_off, margins.down)
+        self.columns = add_commitment(self.model, self.problem, timing, reserve)
+        self._fuel = FuelCuts(self.model, self.problem, self.columns.on, self.columns.p)
+        self.system = System(self.model, margins, self.columns.on, self.columns.p, reserve, around)
+        self.system.flows.add(cuts)
         self.lowest, self.highest = 1.0 * timing.forced_on * count, 1.0 * ~timing.forced_off * count
         # A group can start one unit and stop another in the same period, which its status does not show.
         self._counted_starts = np.where(count > 1, self.columns.start, -1)
@@ -63,22 +65,23 @@ class Formulation:
         """The linear programme with the status between these bounds, refined until it has all that it needs."""
         self._bound_status(lowest, highest)
         rounds = 0
-        for _ in range(MOST_ROUNDS):
+        for left in range(MOST_ROUNDS, -1, -1):
             if not self.model.solve(clock):
                 return None
-            if self.system.flows.refine():
+            if polish and self.model.uses_slack:
+                self.model.avoid_slack(clock)
+            point = self._point(self.model.reduced_costs(self.columns.on))
+            if left and self.system.refine_flows():
                 continue
-            point, rounds = self._point(self.model.reduced_costs(self.columns.on)), rounds + 1
+            rounds += 1
             if not polish or rounds > COST_ROUNDS or not self.refine(point):
-                return point
-        return None
+                break
+        return point
 
     def is_infeasible(self, clock: Clock) -> bool:
+        """The prices of missing power are finite, so only a hard solve can tell that nothing holds."""
         self._bound_status(None, None)
-        self.model.allow_slack(False)
-        infeasible = not self.model.solve(clock) and self.model.is_infeasible
-        self.model.allow_slack(True)
-        return infeasible
+        return self.model.avoid_slack(clock) is False
 
     def refine(self, point: Point) -> bool:
         """Brings the model closer to the truth at the last solution. Linear losses stay, so that costs compare."""
@@ -86,18 +89,19 @@ class Formulation:
         if self.proves and self.system.loss_error_mw(point.p) > self._tolerance * np.abs(self.problem.demand_mw).mean():
             self.system.linearise(point.p)
             refined = True
-        return (not self.proves and self.system.reserves.refine(pin=point.is_integral)) or refined
+        return self.system.need.refine(exact=False) or refined
 
     def complete(
         self, clock: Clock, on: Floats, starts: Floats | None = None, hint: Floats | None = None
     ) -> Point | None:
-        """The best that this commitment allows. Storage takes its direction from the output `hint` where in doubt."""
+        """The best that this commitment allows. Where in doubt, storage and farms follow the output `hint`."""
         if starts is not None:
             self.model.set_bounds(self._counted_starts, starts, starts)
         point = self.solve(clock, on, on)
-        while point is not None and self.system.stores.refine(hint):
+        while point is not None and self.system.settle_binaries(hint):
             point = self.solve(clock, on, on)
         self.system.stores.release()
+        self.system.caps.release()
         self.model.set_bounds(self._counted_starts, 0.0, self.problem.units.count)
         return point
 
@@ -115,7 +119,7 @@ class Formulation:
         """Branch and bound over the `free` statuses, the others as in `around`. `strict` forbids any slack."""
         start = None
         if around is not None and around.is_integral and self.redo(clock, around):
-            start = self.system.stores.made_integral(self.model.values)
+            start = self.system.caps.made_integral(self.system.stores.made_integral(self.model.values))
         if free is None or around is None:
             self._bound_status(None, None)
         else:
@@ -123,7 +127,9 @@ class Formulation:
                 np.where(free, self.lowest, around.on.round()), np.where(free, self.highest, around.on.round())
             )
         self.model.allow_slack(not strict)
-        integers = np.hstack([self.columns.on, self._counted_starts, self.system.stores.discharging])
+        integers = np.hstack(
+            [self.columns.on, self._counted_starts, self.system.stores.discharging, self.system.caps.uncurtailed]
+        )
         outcome = branch_and_bound(
             self.model, integers, clock, start, self._overloads if free is None else None, **options
         )
@@ -135,7 +141,7 @@ class Formulation:
 
     def _overloads(self, values: Floats) -> bool:
         self.model.adopt(values, np.inf)
-        return bool(self.system.flows.missing())
+        return any(self.system.flows.missing(self.system.solution()))
 
     def _bound_status(self, lowest: Floats | None, highest: Floats | None) -> None:
         self.model.set_bounds(

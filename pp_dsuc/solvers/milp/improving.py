@@ -4,33 +4,30 @@ from pp_dsuc.solvers.clock import Clock, Report
 from pp_dsuc.solvers.incumbent import Incumbent, enough
 from pp_dsuc.solvers.milp.dispatcher import Dispatcher
 from pp_dsuc.solvers.milp.neighbourhoods import Neighbourhoods
-from pp_dsuc.solvers.milp.relaxation import padded
-from pp_dsuc.solvers.relaxed import proves_itself
+from pp_dsuc.solvers.milp.relaxation import moved_to
 
 NEIGHBOURHOOD = 300  # statuses
 MOST_SWEEPS = 3
 MOST_BRANCHINGS = 30
-RETRIES = 3
+LOSS_ROUNDS = 3
 RESCUE_NODES = 500
 
 
 def improve(near: Neighbourhoods, dispatcher: Dispatcher, report: Report) -> Neighbourhoods:
-    """Sweeps and dispatches. Returns the model, which is a new one if a dispatch failed where the old one held."""
+    """Sweeps and dispatches. Returns the model, which is a new one if a commitment failed under its true losses."""
     problem, found = dispatcher.merged.original, dispatcher.found
-    for retry in range(RETRIES):
+    for _ in range(LOSS_ROUNDS):
         _sweep(near, dispatcher.clock, report)
         if near.root.holds and not near.holds:
             branch_everywhere(near, found, dispatcher.clock, mip_max_nodes=RESCUE_NODES, mip_max_improving_sols=1)
             _sweep(near, dispatcher.clock, report)
         point = near.best
         dispatcher.dispatch(near)
-        if proves_itself(problem) or not problem.responds or point is None or not point.holds:
+        if not (problem.responds and problem.is_lossy) or point is None or not point.holds or dispatcher.clock.is_up:
             break
-        if dispatcher.clock.is_up or not dispatcher.has_failed(point):
+        if (failed := dispatcher.failed_at(point)) is None or point.objective >= enough(found.cost, found.gap):
             break
-        if point.objective >= enough(found.cost, found.gap):
-            break
-        near = padded(dispatcher.merged, near, point, retry, found.trace, dispatcher.clock)
+        near = moved_to(dispatcher.merged, near, failed, found.trace, dispatcher.clock)
     return near
 
 
@@ -48,7 +45,7 @@ def _branch(near: Neighbourhoods, strict: bool, clock: Clock, limits: dict[str, 
         point, _ = model.branch(clock, None, near.best, strict, mip_rel_gap=gap, **limits)
         if point is None:
             return False
-        overloads = model.system.flows.refine()
+        overloads = model.system.refine_flows()
         checked = model.redo(clock, point)
         near.offer(checked)
         if checked is None or not (overloads or enough(checked.objective, gap) > point.objective):

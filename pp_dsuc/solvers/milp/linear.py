@@ -1,5 +1,8 @@
 """A linear model that is built from whole arrays and can grow between solves."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import highspy
@@ -10,8 +13,13 @@ from scipy.sparse import csr_array
 from pp_dsuc.arrays import Floats, Ints
 from pp_dsuc.solvers.clock import Clock
 
+Status = highspy.HighsModelStatus
+VERDICTS = (Status.kOptimal, Status.kInfeasible, Status.kTimeLimit, Status.kInterrupt)  # all else is a failure
 ABSENT = -1  # a column that a term skips, and whose value reads as zero
 WATCH_ABOVE = 100_000  # nonzeros from which a solve is long enough to listen for Ctrl-C
+# What is tried, each from a fresh start, after a solve has failed for numerical reasons.
+REMEDIES: tuple[dict[str, Any], ...] = ({}, {"presolve": "off"}, {"simplex_strategy": 4}, {"solver": "ipm"})
+_FAILURES: ContextVar[list[str]] = ContextVar("failures")
 Term = tuple[ArrayLike, Ints]  # coefficients and columns
 
 
@@ -22,10 +30,26 @@ def new_highs() -> highspy.Highs:
     return highs
 
 
+@contextmanager
+def recording_failures() -> Iterator[list[str]]:
+    """Collects the status of every solve that HiGHS could not finish in any of the ways that were tried."""
+    failures: list[str] = []
+    token = _FAILURES.set(failures)
+    try:
+        yield failures
+    finally:
+        _FAILURES.reset(token)
+
+
+def record_failure(highs: highspy.Highs) -> None:
+    _FAILURES.get([]).append(highs.modelStatusToString(highs.getModelStatus()))
+
+
 class LinearModel:
     def __init__(self) -> None:
         self.highs, self.objective = new_highs(), np.inf
         self._links, self._factors = np.full(1, ABSENT, dtype=np.int64), np.zeros(1)
+        self._solution = highspy.HighsSolution()
         self._values, self._slack = np.zeros(1), np.zeros(0, dtype=np.int64)
 
     def add_variables(
@@ -110,6 +134,13 @@ class LinearModel:
         for row, value in zip(rows.ravel().tolist(), values.ravel().tolist(), strict=True):
             self.highs.changeRowBounds(row, value, value)
 
+    def shift_rows(self, rows: Ints, by: ArrayLike) -> None:
+        """Moves both bounds of each row."""
+        for row, step in zip(rows.tolist(), np.broadcast_to(by, rows.shape).tolist(), strict=True):
+            if row != ABSENT:
+                _, lower, upper, _ = self.highs.getRow(row)
+                self.highs.changeRowBounds(row, lower + step, upper + step)
+
     def set_costs(self, columns: Ints, costs: Floats) -> None:
         present = columns != ABSENT
         self._check(self.highs.changeColsCost(int(present.sum()), columns[present].astype(np.int32), costs[present]))
@@ -121,25 +152,44 @@ class LinearModel:
     def uses_slack(self) -> bool:
         return bool((self.value(self._slack) > 1e-6).any())
 
-    @property
-    def is_infeasible(self) -> bool:
-        return bool(self.highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible)
-
     def solve(self, clock: Clock) -> bool:
         """Whether the optimum was found in time."""
-        for _ in range(2):
-            if clock.is_up:
+        return self._optimise(clock) == Status.kOptimal
+
+    def avoid_slack(self, clock: Clock) -> bool | None:
+        """Solves with hard constraints, as a price can be too low to keep one. Says whether that could be done.
+
+        If not, or if it is not known (None), the last solution stays.
+        """
+        self.allow_slack(False)
+        status = self._optimise(clock)
+        self.allow_slack(True)
+        return {Status.kOptimal: True, Status.kInfeasible: False}.get(status)
+
+    def _optimise(self, clock: Clock) -> Any:
+        status = self._attempt(clock, {})
+        for remedy in REMEDIES:
+            if status in VERDICTS:
                 break
-            self.highs.setOptionValue("time_limit", self.highs.getRunTime() + clock.left_s)
-            self._run(clock)
-            status = self.highs.getModelStatus()
-            if status == highspy.HighsModelStatus.kOptimal:
-                self.adopt(np.array(self.highs.getSolution().col_value), self.highs.getObjectiveValue())
-                return True
-            if self.is_infeasible:
-                break
-            self.highs.clearSolver()  # a basis that went bad numerically
-        return False
+            self.highs.clearSolver()
+            status = self._attempt(clock, remedy)
+        if status == Status.kOptimal:
+            self._solution = self.highs.getSolution()
+            self.adopt(np.array(self._solution.col_value), self.highs.getObjectiveValue())
+        elif status not in VERDICTS:
+            record_failure(self.highs)
+        return status
+
+    def _attempt(self, clock: Clock, options: dict[str, Any]) -> Any:
+        if clock.is_up:
+            return Status.kTimeLimit
+        usual = {name: self.highs.getOptionValue(name)[1] for name in options}
+        for name, value in {**options, "time_limit": self.highs.getRunTime() + clock.left_s}.items():
+            self.highs.setOptionValue(name, value)
+        self._run(clock)
+        for name, value in usual.items():
+            self.highs.setOptionValue(name, value)
+        return self.highs.getModelStatus()
 
     def _run(self, clock: Clock) -> None:
         if self.highs.getNumNz() < WATCH_ABOVE:
@@ -165,10 +215,10 @@ class LinearModel:
         return self._stored(np.arange(self.highs.getNumCol()))
 
     def duals(self, rows: Ints) -> Floats:
-        return np.append(self.highs.getSolution().row_dual, 0.0)[rows]
+        return np.append(self._solution.row_dual, 0.0)[rows]
 
     def reduced_costs(self, columns: Ints) -> Floats:
-        return np.append(self.highs.getSolution().col_dual, 0.0)[columns]
+        return np.append(self._solution.col_dual, 0.0)[columns]
 
     def value(self, columns: Ints) -> Floats:
         """In the last solution; zero for columns added since."""

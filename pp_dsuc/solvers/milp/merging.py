@@ -6,10 +6,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from pp_dsuc.arrays import Bools, Floats, Ints
-from pp_dsuc.model.problem import SLACK_H, FuelCosts, Problem, Units
+from pp_dsuc.model.problem import BY_PERIOD, SLACK_H, FuelCosts, Problem, Units
 from pp_dsuc.solvers.timing import FREE, Timing, read_timing
-
-_BY_PERIOD = ("p_min", "p_max", "available", "startup_mw", "shutdown_mw", "c0", "c1", "c2")
 
 
 class Merged:
@@ -104,7 +102,7 @@ def _reduced(problem: Problem, groups: list[list[int]]) -> Problem:
 
     def pick(data: Units | FuelCosts) -> dict[str, np.ndarray]:
         arrays = {each.name: getattr(data, each.name) for each in fields(data) if each.name not in ("keys", "fuel")}
-        return {name: values[:, kept] if name in _BY_PERIOD else values[kept] for name, values in arrays.items()}
+        return {name: values[:, kept] if name in BY_PERIOD else values[kept] for name, values in arrays.items()}
 
     units = Units(
         keys=[problem.units.keys[g] for g in kept],

@@ -2,11 +2,11 @@
 
 from pp_dsuc.solvers.clock import Report
 from pp_dsuc.solvers.incumbent import enough
-from pp_dsuc.solvers.margins import Margins, even_dispatch
+from pp_dsuc.solvers.margins import even_dispatch
 from pp_dsuc.solvers.milp.dispatcher import Dispatcher
 from pp_dsuc.solvers.milp.formulation import Formulation
 from pp_dsuc.solvers.milp.neighbourhoods import LEAN, Neighbourhoods
-from pp_dsuc.solvers.relaxed import RelaxedMargins, margins_are_exact, proves_itself
+from pp_dsuc.solvers.relaxed import RelaxedMargins, proves_itself
 
 MOST_PROOFS = 30
 WORTHWHILE = 0.05  # of the gap: a refinement that closed less is the last
@@ -24,13 +24,12 @@ class Prover:
         found, clock = self._found, self._dispatcher.clock
         if not self._problem.responds:
             return
-        if near is not None and proves_itself(self._problem):
-            found.raise_bound(near.root.objective)
-        elif not clock.is_up:
+        point = near.root if near is not None and proves_itself(self._problem) else None
+        if point is None and not clock.is_up:
             report("Bounding the cost", 1.0)
-            if (point := self._model(near).solve(clock)) is not None:
-                found.raise_bound(point.objective)
-        # The prices of missing power are finite, so only a hard solve can tell that nothing holds.
+            point = self._model(near).solve(clock)
+        if point is not None and point.holds:  # or its objective has a penalty in it
+            found.raise_bound(point.objective)
         if found.best is not None and not found.holds and not clock.is_up and self._model(near).is_infeasible(clock):
             found.raise_bound(float("inf"))
 
@@ -49,7 +48,7 @@ class Prover:
             found.raise_bound(outcome.bound)
             if point is None:
                 return
-            overloads, refined = model.system.flows.refine(), model.refine(point)
+            overloads, refined = model.system.refine_flows(), model.refine(point)
             near.offer(near.formulation.redo(dispatcher.clock, point))
             dispatcher.dispatch(near)
             gaining = proves_itself(self._problem) or found.bound - before > WORTHWHILE * (cost - found.bound)
@@ -62,10 +61,8 @@ class Prover:
         merged, outputs, best = self._dispatcher.merged, self._dispatcher.outputs, self._found.best
         if self._own is None:
             around = merged.totals(even_dispatch(self._problem) if best is None else best.solution.p_mw)
-            exact = margins_are_exact(merged.problem)
-            margins = Margins(merged.problem, around) if exact else RelaxedMargins(merged.problem)
-            cuts = [] if near is None else near.formulation.system.flows.reusable
-            self._own = Formulation(margins, around, cuts, proves=True)
+            cuts = [] if near is None else near.formulation.system.flows.cuts
+            self._own = Formulation(RelaxedMargins(merged.problem), around, cuts)
         else:
             for p in outputs[self._tangents :]:
                 self._own.system.linearise(p)

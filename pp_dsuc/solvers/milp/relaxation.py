@@ -1,13 +1,11 @@
 """Builds the model in which commitments are sought, and solves its linear relaxation."""
 
-import numpy as np
-
 from pp_dsuc.arrays import Floats
 from pp_dsuc.solvers.clock import Clock
 from pp_dsuc.solvers.incumbent import Trace
 from pp_dsuc.solvers.margins import Margins, even_dispatch, first_margins, margins_move
 from pp_dsuc.solvers.milp.flows import Cut
-from pp_dsuc.solvers.milp.formulation import Formulation, Point
+from pp_dsuc.solvers.milp.formulation import Formulation
 from pp_dsuc.solvers.milp.merging import Merged
 from pp_dsuc.solvers.milp.neighbourhoods import Neighbourhoods
 
@@ -28,20 +26,17 @@ def relax(merged: Merged, margins: Margins, trace: Trace, clock: Clock) -> tuple
     if margins_move(problem) and not clock.is_up:
         p = merged.split_output(around)
         margins = first_margins(problem, p)
-        near = _build(merged, margins, p, near.formulation.system.flows.reusable, trace, clock) or near
+        near = _build(merged, margins, p, near.formulation.system.flows.cuts, trace, clock) or near
     return near, margins
 
 
-def padded(
-    merged: Merged, near: Neighbourhoods, point: Point, retry: int, trace: Trace, clock: Clock
-) -> Neighbourhoods:
-    """The model around a point whose dispatch failed, with more to spare in each retry."""
-    problem, p = merged.original, merged.split_output(point.p)
-    pad_mw = 1e-4 * 10**retry * float(np.abs(problem.demand_mw).mean())
-    near = _build(merged, Margins(problem, p, pad_mw), p, near.formulation.system.flows.reusable, trace, clock) or near
-    near.formulation.system.overstate_losses(pad_mw)
-    near.offer(near.formulation.redo(clock, point))
-    return near
+def moved_to(merged: Merged, near: Neighbourhoods, p: Floats, trace: Trace, clock: Clock) -> Neighbourhoods:
+    """The model with the losses and the margins of a dispatch p [t, g], and with its best commitment valued anew."""
+    moved = _build(merged, first_margins(merged.original, p), p, near.formulation.system.flows.cuts, trace, clock)
+    if moved is None or near.best is None:
+        return near
+    moved.offer(moved.formulation.redo(clock, near.best))
+    return moved
 
 
 def _build(
@@ -50,7 +45,7 @@ def _build(
     around = merged.totals(p)
     if merged.problem is not merged.original:
         margins = Margins(merged.problem, around, margins.pad_mw)
-    formulation = Formulation(margins, around, cuts, proves=False)
+    formulation = Formulation(margins, around, cuts)
     if (root := formulation.solve(clock)) is None:
         return None
     near = Neighbourhoods(formulation, root, merged.problem.options.seed, trace)

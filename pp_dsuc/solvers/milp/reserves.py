@@ -1,152 +1,115 @@
-"""Participation factors, each unit's share of the reserves, and spinning reserve.
+"""Each resource's up, down and spinning reserve in MW, and the totals that the beliefs call for."""
 
-Curtailable renewables make the units' reserve a variable: curtailing lowers the need for up reserve, and spill
-stands in for down reserve. Share x reserve is then relaxed to share x the largest reserve, and pinned to a fixed
-reserve only in the periods where a solution makes use of the difference.
-"""
+from typing import NamedTuple
 
 import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats, Ints
+from pp_dsuc.model.problem import Problem
 from pp_dsuc.solvers.margins import Margins
 from pp_dsuc.solvers.milp.linear import ABSENT, LinearModel, Term
 
-TANGENT_ROUNDS = 8
-CLOSE_ENOUGH = 0.002  # of the largest need
+
+class ReserveColumns(NamedTuple):
+    up: Ints  # [t, g], as are the next three
+    down: Ints
+    spinning: Ints
+    spill: Ints  # how far below its set point an uncertain farm spills
+    ramped: Ints  # [t, g, kind]: those of `up` and `spinning` that have to fit under the ramps
+    most_down_mw: Floats  # [t]
+
+    def ramp_terms(self, problem: Problem) -> tuple[list[Term], list[Term]]:
+        """What adds to the rise, and to the fall, from each period to the next."""
+        rising, falling = list[Term]([(1.0, self.ramped[1:])]), list[Term]([(1.0, self.down[1:])])
+        if problem.options.reserve_swing:
+            rising.append((1.0, self.down[:-1]))
+            falling.append((1.0, self.up[:-1]))
+        return rising, falling
+
+
+def add_reserve_columns(model: LinearModel, margins: Margins, present: Bools, most_down_mw: Floats) -> ReserveColumns:
+    """The unit's own formulation keeps `ramped` and `down` within its limits and ramps."""
+    problem, units = margins.problem, margins.problem.units
+    thermal = present & units.thermal
+    spins = (margins.spinning > 0) | problem.options.reserve_largest_unit
+    # A renewable's down reserve is firm, so it ends at the least that the renewable can have.
+    firm = np.where(units.renewable, problem.supply_range[0] - units.p_min, np.where(units.thermal, np.inf, 0.0))
+    is_farm = np.isin(np.arange(problem.shape[1]), margins.farm_units)
+    up = model.add_variables(thermal & (margins.most_up > 0)[:, None])
+    spinning = model.add_variables(thermal & spins[:, None])
+    return ReserveColumns(
+        up=up,
+        down=model.add_variables(present & (firm > 0) & (most_down_mw > 0)[:, None], upper=firm),
+        spinning=spinning,
+        spill=model.add_variables(present & is_farm & (margins.down > 0)[:, None]),
+        ramped=np.stack([up, spinning] if problem.options.reserve_within_ramps else [up], axis=-1),
+        most_down_mw=most_down_mw,
+    )
 
 
 class Reserves:
+    """More reserve than the belief calls for only widens what the branches must carry, so the totals are bounded."""
+
     def __init__(
-        self, model: LinearModel, margins: Margins, on: Ints, p: Ints, room: Ints | None, penalty: float
+        self, model: LinearModel, margins: Margins, on: Ints, p: Ints, columns: ReserveColumns, penalty: float
     ) -> None:
         self._model, self._margins, self._on, self._p, self._penalty = model, margins, on, p, penalty
-        self._room = room
-        self._units = units = margins.problem.units
-        self._responding = (p != ABSENT) & units.thermal
-        self._open_up = (margins.up > 0) & margins.curtailment_helps
-        self._open_down = (margins.down > 0) & (units.renewable & (units.p_max > units.p_min)).any(axis=1)
-        self._tangents = np.zeros(len(p), dtype=int)
-        self._add_participation()
-        self._spins = (margins.spinning > 0) | margins.problem.options.reserve_largest_unit
-        alone = room is not None and not margins.up.any()
-        self.spinning = (
-            room if room is not None and alone else model.add_variables(self._responding & self._spins[:, None])
+        self._columns, self._units = columns, margins.problem.units
+        self._tolerance_mw = margins.problem.options.tolerance_mw
+        self._add_unit_limits()
+        self.spinning_rows = self._require(margins.spinning > 0, margins.spinning, (1.0, columns.spinning))
+        model.add_rows(margins.most_up > 0, (1.0, columns.up), upper=margins.most_up)
+        if not margins.has_farms:  # whose curtailment makes the need a variable
+            self._require(margins.up > self._tolerance_mw, margins.up - self._tolerance_mw, (1.0, columns.up))
+        self._add_down_total()
+        if margins.problem.options.reserve_largest_unit:
+            self._cover_largest_unit()
+
+    def _require(self, periods: Bools, least: Floats, *terms: Term) -> Ints:
+        missing = self._model.add_slack(periods, self._penalty)
+        return self._model.add_rows(periods, *terms, (1.0, missing), lower=least)
+
+    @property
+    def spinning_per_load(self) -> Floats:
+        """[t]: the spinning reserve that a MW more of load calls for."""
+        problem = self._margins.problem
+        fraction = problem.options.reserve_fraction
+        binds = (self._margins.spinning > problem.reserve_mw) | (fraction * problem.load_mw >= problem.reserve_mw)
+        return fraction * binds
+
+    def _add_unit_limits(self) -> None:
+        model, units, columns, on, p = self._model, self._units, self._columns, self._on, self._p
+        upward = ((1.0, columns.up), (1.0, columns.spinning))
+        if not self._margins.problem.options.reserve_within_ramps:
+            model.add_rows(columns.spinning != ABSENT, *upward, (1.0, p), (-units.p_max, on), upper=0.0)
+        limited = units.thermal & (units.max_reserve_mw < units.p_max - units.p_min)
+        rises = (columns.up != ABSENT) | (columns.spinning != ABSENT)
+        model.add_rows(limited & rises, *upward, (-units.max_reserve_mw, on), upper=0.0)
+        model.add_rows(limited & (columns.down != ABSENT), (1.0, columns.down), (-units.max_reserve_mw, on), upper=0.0)
+        # No unit holds more than the total, which keeps a fraction of a large unit from holding it all.
+        for held, most in ((columns.up, self._margins.most_up[:, None]), (columns.down, columns.most_down_mw[:, None])):
+            tighter = (held != ABSENT) & (most < np.minimum(units.max_reserve_mw, units.p_max - units.p_min))
+            model.add_rows(tighter, (1.0, held), (-most, on), upper=0.0)
+
+    def _add_down_total(self) -> None:
+        margins, columns, farms = self._margins, self._columns, self._margins.farm_units
+        lowest, weights = self._units.p_min, np.zeros(self._p.shape)
+        weights[:, farms] = margins.sensitivities[:, margins.problem.inputs.farms]
+        if margins.is_relaxed:  # a farm that gives less than its minimum takes off a surplus as well
+            lowest = np.minimum(lowest, margins.problem.supply_range[0])
+        self._model.add_rows(
+            columns.spill != ABSENT, (1.0, self._p), (-1.0, columns.spill), (-1.0, columns.down), lower=lowest
         )
-        self._require(margins.spinning > 0, margins.spinning, (1.0, self.spinning))
-        self._add_up_reserve()
-        self._add_down_reserve()
+        self._model.add_rows(columns.most_down_mw > 0, (1.0, columns.down), upper=columns.most_down_mw)
+        least = margins.down - self._tolerance_mw
+        self._require(least > 0, least, (1.0, columns.down), (weights, columns.spill))
 
-    def refine(self, pin: bool = True) -> bool:
-        """Closes the gap to the true model where the last solution lies in it. What this adds can restrict."""
-        value = self._model.value
-        p, on, share = value(self._p), value(self._on), value(self.share)
-        return self._refine_up(p, on, share, pin) | (pin and self._pin_down(p, on, share))
-
-    def pin_to(self, p: Floats, periods: Bools) -> None:
-        """Takes the reserve of these periods from the curtailment in p."""
-        self._fix_up(periods & self._open_up, p, self._margins.up_at(p, periods))
-        self._fix_down(periods & self._open_down, self._down_after_spill(p, 1.0))
-
-    def _add_participation(self) -> None:
-        model, margins = self._model, self._margins
-        wanted = np.full(len(self._p), margins.problem.responds and bool(margins.problem.inputs.keys))
-        self.share = model.add_variables(wanted[:, None] & self._responding)
-        model.add_rows(self.share != ABSENT, (1.0, self.share), (-1.0, self._on), upper=0.0)
-        unheld = model.add_slack(wanted, self._penalty * np.maximum(np.maximum(margins.up, margins.down), 1.0))
-        model.add_rows(wanted, (1.0, self.share), (1.0, unheld), lower=1.0, upper=1.0)
-
-    def _add_up_reserve(self) -> None:
-        margins, opened = self._margins, self._open_up
-        self._fit_above(~opened & ((margins.up > 0) | self._spins), (margins.up[:, None], self.share))
-        self._up = self._relaxed_shares(opened, margins.up)
-        self._fit_above(opened, (1.0, self._up))
-        if opened.any():
-            # A MW of curtailment saves at most a MW of reserve, and no curtailment saves the other inputs' part.
-            self._add_up_tangent(opened, margins.up, margins.most_saved_per_mw, self._units.p_max)
-            self._require(opened, margins.up_at(self._units.p_min), (1.0, self._up))
-
-    def _add_down_reserve(self) -> None:
-        down, opened = self._margins.down, self._open_down
-        self._fit_below((down > 0) & ~opened, (down[:, None], self.share))
-        held = self._relaxed_shares(opened, down)
-        self._fit_below(opened, (1.0, held))
-        self._require(opened, down, (1.0, held), *self._spill())
-
-    def _refine_up(self, p: Floats, on: Floats, share: Floats, pin: bool) -> bool:
-        if not self._open_up.any():
-            return False
-        margins, units = self._margins, self._units
-        need = margins.up_at(p, self._open_up)
-        headroom = units.p_max * on - p if self._room is None else self._model.value(self._room)
-        room = np.minimum(headroom, units.max_reserve_mw * on.clip(1)) - self._model.value(self.spinning)
-        short = self._open_up & (share * need[:, None] > np.maximum(room, 0.0) + 1e-6).any(axis=1)
-        underrated = need - self._model.value(self._up).sum(axis=1) > CLOSE_ENOUGH * margins.up
-        cut = short & underrated & (self._tangents < TANGENT_ROUNDS)
-        self._tangents += cut
-        self._add_up_tangent(cut, need, margins.up_slopes(p, cut), p)
-        pinned = short & ~cut & pin
-        # The least further curtailment that makes the held reserve enough, if there is any.
-        p, need = margins.curtail_to(p, self._model.value(self._up).sum(axis=1), pinned)
-        self._fix_up(pinned, p, need)
-        return bool((cut | pinned).any())
-
-    def _fix_up(self, periods: Bools, p: Floats, need: Floats) -> None:
-        self._open_up = self._open_up & ~periods
-        self._fit_above(periods, (need[:, None], self.share))
-        capped = periods[:, None] & (self._margins.most_saved_per_mw > 0)
-        self._model.add_rows(capped, (1.0, self._p), (-1.0, self._model.add_slack(capped, self._penalty)), upper=p)
-
-    def _pin_down(self, p: Floats, on: Floats, share: Floats) -> bool:
-        room = np.clip(p - self._units.p_min * on, 0.0, self._units.max_reserve_mw * on.clip(1))
-        left = self._down_after_spill(p, on)
-        short = self._open_down & (share * left[:, None] > room + 1e-6).any(axis=1)
-        self._fix_down(short, left)
-        return bool(short.any())
-
-    def _down_after_spill(self, p: Floats, on: Floats | float) -> Floats:
-        spill = np.maximum(p - self._units.p_min * on, 0.0) * self._units.renewable
-        return np.maximum(self._margins.down - spill.sum(axis=1), 0.0)
-
-    def _fix_down(self, periods: Bools, left: Floats) -> None:
-        self._open_down = self._open_down & ~periods
-        self._fit_below(periods, (left[:, None], self.share))
-        self._require(periods, self._margins.down - left, *self._spill())
-
-    def _relaxed_shares(self, periods: Bools, largest: Floats) -> Ints:
-        held = self._model.add_variables(periods[:, None] & self._responding)
-        self._model.add_rows(held != ABSENT, (1.0, held), (-largest[:, None], self.share), upper=0.0)
-        return held
-
-    def _add_up_tangent(self, periods: Bools, need: Floats, slopes: Floats, p: Floats) -> None:
-        self._require(periods, need - (slopes * p).sum(axis=1), (1.0, self._up), (-slopes, self._p))
-
-    def _fit_above(self, periods: Bools, held: Term) -> None:
-        units, holds, terms = self._units, periods[:, None] & self._responding, (held, (1.0, self.spinning))
-        if self._room is None:
-            self._model.add_rows(holds, *terms, (1.0, self._p), (-units.p_max, self._on), upper=0.0)
-        elif self._room is not self.spinning:
-            self._model.add_rows(holds, *terms, (-1.0, self._room), upper=0.0)
-        self._limit(holds, *terms)
-        if self._margins.problem.options.reserve_largest_unit:
-            # The others' spinning reserve replaces a unit's output and its share of the response.
-            total = self._model.add_variables(periods)
-            self._require(periods, np.zeros(len(periods)), (1.0, self.spinning), (-1.0, total))
-            self._model.add_rows(
-                holds, *terms, (1.0, self._p), (-1.0, np.broadcast_to(total[:, None], holds.shape)), upper=0.0
-            )
-
-    def _fit_below(self, periods: Bools, held: Term) -> None:
-        holds = periods[:, None] & self._responding
-        self._model.add_rows(holds, held, (-1.0, self._p), (self._units.p_min, self._on), upper=0.0)
-        self._limit(holds, held)
-
-    def _limit(self, holds: Bools, *terms: Term) -> None:
-        units = self._units
-        limited = holds & (units.max_reserve_mw < units.p_max - units.p_min)
-        self._model.add_rows(limited, *terms, (-units.max_reserve_mw, self._on), upper=0.0)
-
-    def _spill(self) -> tuple[Term, Term]:
-        return (1.0 * self._units.renewable, self._p), (-self._units.p_min * self._units.renewable, self._on)
-
-    def _require(self, periods: Bools, least: Floats, *terms: Term) -> None:
-        self._model.add_rows(periods, *terms, (1.0, self._model.add_slack(periods, self._penalty)), lower=least)
+    def _cover_largest_unit(self) -> None:
+        """The others' spinning reserve replaces a unit's output and its up reserve."""
+        spinning, every = self._columns.spinning, np.ones(len(self._p), dtype=bool)
+        total = self._model.add_variables(every)
+        self._require(every, np.zeros(len(every)), (1.0, spinning), (-1.0, total))
+        own = ((1.0, self._p), (1.0, self._columns.up), (1.0, spinning))
+        self._model.add_rows(
+            spinning != ABSENT, *own, (-1.0, np.broadcast_to(total[:, None], spinning.shape)), upper=0.0
+        )

@@ -1,17 +1,23 @@
 """The constraints that tie the units together. Each can be missed at a price, so a model always solves."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pp_dsuc.arrays import Floats, Ints
 from pp_dsuc.evidence.boxes import curvature_range
 from pp_dsuc.model.problem import Problem, ShadowPrices, Solution
-from pp_dsuc.solvers.margins import Margins, hold_reserve, linear_balance
+from pp_dsuc.solvers.currency import steepest_costs, usual_marginal_cost
+from pp_dsuc.solvers.margins import Margins, linear_balance
+from pp_dsuc.solvers.milp.caps import Caps
+from pp_dsuc.solvers.milp.curtailment import UpNeed
 from pp_dsuc.solvers.milp.curvature import LossCurvature
 from pp_dsuc.solvers.milp.flows import FlowCuts
 from pp_dsuc.solvers.milp.linear import LinearModel, Term
-from pp_dsuc.solvers.milp.reserves import Reserves
+from pp_dsuc.solvers.milp.reserves import ReserveColumns, Reserves
 from pp_dsuc.solvers.milp.storage import Stores
 
+LAST_RESORT = 100  # times the usual marginal cost
 # Prices of a missing MW, as multiples of the dearest marginal cost. The balance gives way last.
 OVERLOAD_PRICE, RESERVE_PRICE, BALANCE_PRICE = 1e3, 1e4, 1e5
 
@@ -20,26 +26,30 @@ class System:
     """Balance, reserves and branch limits over given columns for status and output."""
 
     def __init__(
-        self,
-        model: LinearModel,
-        margins: Margins,
-        on: Ints,
-        p: Ints,
-        around: Floats,
-        room: Ints | None = None,
-        proves: bool = False,
+        self, model: LinearModel, margins: Margins, on: Ints, p: Ints, reserve: ReserveColumns, around: Floats
     ) -> None:
-        """`room` caps each unit's up reserve in place of its headroom. If it `proves`, losses are bounded below."""
+        """With relaxed margins, losses too are only bounded from below."""
         self.model, self.margins, self.problem, self.on, self.p = model, margins, margins.problem, on, p
-        self.dearest_price = _dearest_megawatt(self.problem)
+        self.reserve, self.dearest_price = reserve, _dearest_megawatt(self.problem)
         self._every_period = np.ones(len(p), dtype=bool)
-        self._by_tangents = proves and self.problem.is_lossy
+        self._by_tangents = margins.is_relaxed and self.problem.is_lossy
         self.curvature = LossCurvature(model, self.problem, p)
         self.curvature.centre(around)
         self._add_balance(around)
-        self.reserves = Reserves(model, margins, on, p, room, RESERVE_PRICE * self.dearest_price)
+        reserve_price = RESERVE_PRICE * self.dearest_price
+        self.reserves = Reserves(model, margins, on, p, reserve, reserve_price)
+        self.caps = Caps(model, margins, p)
+        self.need = UpNeed(model, margins, reserve.up, self.caps, around, reserve_price)
         self.stores = Stores(model, self.problem, p, BALANCE_PRICE * self.dearest_price / 2)
-        self.flows = FlowCuts(model, margins, p, self.reserves.share, OVERLOAD_PRICE * self.dearest_price)
+        self.flows = FlowCuts(model, margins, p, reserve, self.caps.above, OVERLOAD_PRICE * self.dearest_price)
+
+    def refine_flows(self) -> bool:
+        return self.flows.refine(self.solution())
+
+    def settle_binaries(self, hint: Floats | None) -> bool:
+        """Fixes those of storage and of caps where the last solution leans on their being fractions."""
+        stores, caps = self.stores.refine(hint), self.caps.refine(hint)
+        return stores or caps
 
     def linearise(self, p: Floats, reach: Floats | float = np.inf) -> None:
         """Moves the loss model to p. The rest of the loss is charged at the last solution's prices."""
@@ -52,12 +62,6 @@ class System:
             self.curvature.centre(p, reach)
             self.curvature.charge(prices)
 
-    def overstate_losses(self, by_mw: float) -> None:
-        """Asks the running units for so much more headroom, which a dispatch with the true losses can use."""
-        self.model.add_rows(
-            self._every_period, (self.problem.units.p_max, self.on), (-1.0, self.p), (1.0, self._short), lower=by_mw
-        )
-
     def loss_error_mw(self, p: Floats) -> float:
         imbalance = self.problem.imbalance_mw(p)
         if self._by_tangents:
@@ -69,15 +73,26 @@ class System:
         """[t]: what a MW more at the reference bus costs in the last solution, short of any penalty."""
         return np.clip(self.model.duals(self._balance), 0.0, self.dearest_price)
 
+    def add_load(self, mw: float) -> None:
+        """In every period, at the reference bus."""
+        self.model.shift_rows(self._balance, mw)
+        self.model.shift_rows(self.reserves.spinning_rows, mw * self.reserves.spinning_per_load)
+
     def shadow_prices(self) -> ShadowPrices:
-        return ShadowPrices(
-            *(each / self.problem.step_h for each in (self.model.duals(self._balance), self.flows.shadow_prices()))
-        )
+        reserve = self.model.duals(self.reserves.spinning_rows) * self.reserves.spinning_per_load
+        parts = (self.model.duals(self._balance), self.flows.shadow_prices(), reserve)
+        return ShadowPrices(*(each / self.problem.step_h for each in parts))
 
     def solution(self) -> Solution:
-        units, on = self.problem.units, self.model.value(self.on) > 0.5
-        p = np.clip(self.model.value(self.p), units.p_min, units.p_max) * on
-        return hold_reserve(self.margins, on, p, self.model.value(self.reserves.share))
+        """The last one. With fractional or merged statuses, `on` only says that something runs."""
+        value, farms = self.model.value, self.margins.farm_units
+        p, reserve = value(self.p), self.reserve
+        up, down = (np.where(each > 1e-9, each, 0.0) for each in (value(reserve.up), value(reserve.down)))
+        solution = replace(Solution.without_reserve(self.problem, value(self.on) > 1e-6, p), up_mw=up, down_mw=down)
+        if self.margins.has_farms:
+            solution.cap_mw[:, farms] = p[:, farms] + self.caps.values()[1]
+            solution.floor_mw[:, farms] = (p - np.maximum(value(reserve.spill), 0.0))[:, farms]
+        return solution
 
     def _add_balance(self, around: Floats) -> None:
         model, problem, every = self.model, self.problem, self._every_period
@@ -88,6 +103,8 @@ class System:
         self._weights, self._demand = linear_balance(problem, around)
         if self._by_tangents:
             self._add_tangent(around, (-self.curvature.slopes, self.curvature.pieces))
+            most = self._demand + self._bend(problem.losses.quadratic, around)[1]  # or surplus could pass for loss
+            model.add_rows(every, (self._weights, self.p), (-1.0, over), upper=most)
             return
         terms = ((self._weights, self.p), (-1.0, planned), (1.0, self._short), (-1.0, over))
         self._balance = model.add_rows(every, *terms, lower=self._demand, upper=self._demand)
@@ -97,17 +114,19 @@ class System:
 
     def _add_tangent(self, p: Floats, *more: Term) -> None:
         """Negative resistances can bend the loss below its tangent, by no more than this allows for."""
+        least = self._demand + self._bend(self.curvature.rest if more else self.problem.losses.quadratic, p)[0]
+        self.model.add_rows(self._every_period, (self._weights, self.p), (1.0, self._short), *more, lower=least)
+
+    def _bend(self, quadratic: Floats, p: Floats) -> Floats:
+        """[end, t]: how far a loss of this curvature can lie from its tangent at p."""
         units, count = self.problem.units, p.shape[1]
         reach = np.maximum(np.maximum(units.p_max, 0) * units.count - p, p - np.minimum(units.p_min, 0) * units.count)
-        quadratic = self.curvature.rest if more else self.problem.losses.quadratic[:count, :count]
-        bend = curvature_range(quadratic, -reach, reach)[0]
-        self.model.add_rows(
-            self._every_period, (self._weights, self.p), (1.0, self._short), *more, lower=self._demand + bend
-        )
+        return curvature_range(quadratic[:count, :count], -reach, reach)
 
 
 def _dearest_megawatt(problem: Problem) -> float:
-    units, fuel = problem.units, problem.units.fuel
-    reach = np.minimum(np.maximum(units.p_max, -units.p_min), np.abs(problem.demand_mw).max())
-    marginal = np.abs(fuel.c1) + 2 * np.abs(fuel.c2) * reach + np.abs(fuel.kink_slope).sum(axis=1)
-    return (float(marginal.max()) + 1.0) * problem.step_h
+    # A unit of last resort would lift the prices beyond what HiGHS can tell apart from the other costs.
+    return (
+        min(float(steepest_costs(problem).max()), LAST_RESORT * usual_marginal_cost(problem)) * problem.step_h
+        + problem.step_h
+    )

@@ -92,7 +92,8 @@ def test_no_variant_breaks_a_units_own_rules(variant, seed):
 def test_dispatch_with_losses_equals_a_direct_search():
     net = triangle()
     net.poly_cost.loc[1, "cp1_eur_per_mw"] = 10.0
-    grid = uc.grid_model(net)
+    net.load["q_mvar"] = 0.0
+    grid = uc.grid_model(net, losses="dc")
 
     def cost(second):
         first = 150 - second + grid.loss({1: second, 2: -150})
@@ -129,7 +130,8 @@ def test_spill_stands_in_for_down_reserve():
     schedule = run(net, {("sgen", "p_mw"): pd.DataFrame([80.0, 30.0, 0.0])}, tolerance_mw=0)
     assert schedule.violations.empty
     assert schedule.p_mw.to_numpy() == pytest.approx(np.array([[50, 50], [70, 30], [100, 0]]))
-    assert schedule.reserve_down_mw.iloc[0].tolist() == pytest.approx([0, 50])
+    assert schedule.reserve_down_mw.iloc[0].tolist() == pytest.approx([0, 10])
+    assert schedule.floor_mw.iloc[0].tolist() == pytest.approx([10])  # what lies above is spilled if need be
 
 
 def test_spinning_reserve_in_mw_starts_another_unit():

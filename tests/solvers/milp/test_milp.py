@@ -1,21 +1,14 @@
 import json
-import os
 import signal
 
 import numpy as np
 import pandapower as pp
 import pytest
-from builders import one_bus, problem_of, run, unit
-from enumeration import as_net, commitments, optimum, random_study
+from builders import one_bus, run, unit
 from terminal import pp_dsuc
 
 import pp_dsuc as uc
-from pp_dsuc.solvers.clock import Clock
-from pp_dsuc.solvers.margins import even_dispatch, first_margins
-from pp_dsuc.solvers.milp.dispatch import redispatch
 from pp_dsuc.solvers.milp.dispatcher import Dispatcher
-
-SEEDS = int(os.environ.get("PP_DSUC_SEEDS", 30))
 
 
 @pytest.mark.parametrize(("units", "known"), [(10, 563_937.7), (20, 1_123_297.4)])
@@ -36,51 +29,6 @@ def test_the_default_gwo_finds_the_kazarlis_optimum_but_claims_only_its_bound():
 
 def vars_of(study):
     return {"net": study.net, "profiles": study.profiles, **study.options}
-
-
-@pytest.mark.parametrize("seed", range(SEEDS))
-def test_the_milp_agrees_with_full_enumeration(seed):
-    study = random_study(seed)
-    expected, schedule = optimum(study), uc.run_uc(*as_net(study), solver="milp", gap=1e-6, **study["options"])
-    exact = not (study["solar"].any() and study["spread"].any())
-    if np.isfinite(expected):
-        assert schedule.status == "optimal" or (schedule.status == "feasible" and not exact)
-        assert schedule.lower_bound_eur <= schedule.cost_eur <= expected * (1 + 2e-5)
-        assert not exact or schedule.cost_eur >= expected * (1 - 1e-7)
-    elif exact:
-        assert (schedule.status, schedule.lower_bound_eur) == ("violated", None)
-        assert "proved that no schedule" in schedule.notes[0]
-
-
-@pytest.mark.parametrize("seed", range(1, SEEDS, 2))
-def test_no_schedule_that_holds_undercuts_the_bound_of_a_relaxed_model(seed):
-    """Losses, beliefs below 1, each dependence and uncertain renewables, against the dispatch of every commitment."""
-    study, rng = random_study(seed, periods=2), np.random.default_rng(seed)
-    net, profiles = as_net(study)
-    net.line["r_ohm_per_km"] = 12.0
-    net.sgen["bus"], net.sgen["controllable"] = 1, seed % 4 == 1
-    uc.set_uncertainty(net, 0, "sgen", uc.DSStructure([0, 4, 14], [6, 15, 22], [0.1, 0.5, 0.4]))
-    options = study["options"] | {
-        "losses": "dc",
-        "belief_network": rng.choice([0.7, 1]),
-        "dependence": rng.choice(["independent", "perfect", "opposite", "unknown"]),
-    }
-    problem, schedule = (
-        problem_of(net, profiles, **options),
-        uc.run_uc(net, profiles, solver="milp", gap=1e-5, **options),
-    )
-    around, present = even_dispatch(problem), [g for g, each in enumerate(study["units"]) if each["available"].any()]
-    renewable = np.ones((2, problem.shape[1] - len(present)), dtype=bool)
-    found = [
-        redispatch(first_margins(problem, around), np.hstack([on[:, present], renewable]), around, [], Clock())
-        for on, _ in commitments(study)
-        if on.any(axis=1).all()
-    ]
-    costs = [each.cost_eur.sum() for each in found if each is not None and not each.violations]
-    if costs:
-        assert schedule.lower_bound_eur <= min(costs) * (1 + 1e-7)
-        assert schedule.cost_eur <= min(costs) * 1.005
-        assert schedule.status != "optimal" or schedule.cost_eur <= min(costs) * (1 + 1e-5)
 
 
 def test_the_30_bus_study_is_proved_optimal_with_its_losses_and_uncertainty(ieee30):

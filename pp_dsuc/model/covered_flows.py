@@ -1,0 +1,135 @@
+"""How far flows move in the outcomes that the reserve covers.
+
+A spill turns one outcome into another, with less from the renewables and a surplus that the down reserve takes. So
+the covered outcomes are the inputs' range cut by two planes, and the response is linear between a few imbalances.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pp_dsuc.arrays import Bools, Floats, Ints
+from pp_dsuc.evidence import DSStructure, QuadraticForm
+from pp_dsuc.evidence.dependence import right_edge
+from pp_dsuc.evidence.hull import Hull, Part
+from pp_dsuc.model.problem import HUGE
+from pp_dsuc.model.response import Response
+
+SIDES = np.array([1.0, -1.0])  # forward and backward
+
+
+class Effects(NamedTuple):
+    """On the flow of each row, which is one side of one limit."""
+
+    per_item: Floats  # [row, item]; the items are the inputs, the steady spillers and the rest of the imbalance
+    of_up: Floats  # [row], of the whole up reserve
+    of_down: Floats
+
+    def pick(self, rows: Ints | Bools) -> "Effects":
+        return Effects(*(each[rows] for each in self))
+
+
+class Worst(NamedTuple):
+    """The covered outcome that raises each row's flow most."""
+
+    mw: Floats  # [row], as are the next three
+    used: Floats  # the share of the up reserve, or minus that of the down reserve
+    slope: Floats  # of the inputs' part in the imbalance
+    spilled: Bools
+    corner: Floats  # [row, item]
+
+
+class CoveredFlows:
+    def __init__(self, response: Response) -> None:
+        self.response, problem = response, response.problem
+        self._branches, steady = problem.branches, response.steady_spillers
+        # With set points that never move, the slack takes any imbalance.
+        self._tolerance = problem.options.tolerance_mw if problem.responds else HUGE
+        per_unit = self._branches.per_unit
+        held = per_unit @ np.column_stack([response.up, response.down])
+        self._by_branch = np.hstack([self._branches.per_input, per_unit[:, steady], np.zeros((len(held), 1)), held])
+        self._spills = len(steady) > 0 or bool(np.isfinite(response.input_floor).any())
+        self.hull = self._hull(spilled=False)
+        self._spilled_hull = self._hull(spilled=True) if self._spills else self.hull
+
+    def effects(self, limits: Ints) -> Effects:
+        """Limit k has the rows 2k and 2k + 1."""
+        rows = (self._branches.rows(self._by_branch, limits)[:, None] * SIDES[:, None]).reshape(
+            -1, self._by_branch.shape[1]
+        )
+        return Effects(rows[:, :-2], rows[:, -2], rows[:, -1])
+
+    def loaded(self, flows: Floats, within_mw: float = 0.0) -> tuple[Ints, Floats]:
+        """The limits that these flows [l] may break, and their room [row]; both with so much added to any move."""
+        branches, t = self._branches, self.response.t
+        swing = self.rough(self.effects(np.arange(len(flows)))).reshape(-1, 2) + within_mw
+        limits = branches.reachable(t, flows - swing[:, 1], flows + swing[:, 0])
+        room = branches.ratings(limits, t)[:, None] - branches.rows(flows, limits)[:, None] * SIDES - within_mw
+        near = (self.rough(self.effects(limits)).reshape(-1, 2) > room).any(axis=1)
+        return limits[near], room[near].ravel()
+
+    def worst(self, effects: Effects) -> Worst:
+        """The forecast always counts, so no row's flow moves by less than 0."""
+        up, down, band, rows = self.response.up_total, self.response.down_total, self._tolerance, len(effects.of_up)
+        none = np.zeros(rows)
+        best = Worst(none, none, none, none > 0, np.zeros(effects.per_item.shape))
+        if not self.response.problem.inputs.keys:
+            return best
+        # By stretch of the imbalance: the reserve that follows it, or else the share of a reserve that is used up.
+        stretches = [(self.hull, -up, 0.0, effects.of_up, up, 0.0), (self.hull, 0.0, down, effects.of_down, down, 0.0)]
+        if band > 0:
+            stretches.append((self.hull, -up - band, -up, none, np.inf, 1.0))
+        if band > 0 or self._spills:
+            stretches.append((self._spilled_hull, down, down + band, none, np.inf, -1.0))
+        for hull, least, most, effect, total, used_up in stretches:
+            peak = hull.peak(effects.per_item, effect / max(total, 1e-12), none + least, none + most)
+            used = used_up - peak.total / max(total, 1e-12)
+            mw = peak.value + used * np.where(used > 0, effects.of_up, effects.of_down)
+            better = mw > best.mw + 1e-9
+            found = Worst(mw, used, peak.slope, np.full(rows, used_up < 0), peak.corner)
+            best = Worst(*(np.where(better, new.T, old.T).T for new, old in zip(found, best, strict=True)))
+        return best
+
+    def margins(self, effects: Effects, room: Floats, worst: Floats | None = None) -> Floats:
+        """[row]: how far flows move at the network's belief. Rows whose worst case fits into `room` keep that."""
+        margin = self.worst(effects).mw if worst is None else worst.copy()
+        if self.response.problem.options.belief_network < 1:
+            for row in np.flatnonzero((margin > room) & (margin > 0)):
+                margin[row] = np.clip(self.likely(effects.pick(np.array([row]))), 0.0, margin[row])
+        return margin
+
+    def likely(self, effects: Effects) -> float:
+        """The quantile of one row's `structure`."""
+        return float(right_edge(self.structure(effects)).quantile(self.response.problem.options.belief_network))
+
+    def structure(self, effects: Effects) -> DSStructure:
+        """For one row: a move that is linear in the inputs, and that the true one exceeds in no covered outcome."""
+        response, count = self.response, len(self.response.sensitivities)
+        (linear,), (constant,) = self._above(effects)
+        others = np.append(np.zeros(count), linear[count:])
+        constant += self._spilled_hull.greatest(others[None])[0]
+        noise = response.noise(np.where(linear[:count] < 0, response.input_floor, np.inf))
+        return QuadraticForm(noise, constant, linear[:count], 0 * response.bend).to_ds()
+
+    def rough(self, effects: Effects) -> Floats:
+        """[row]: a quick bound on `worst`."""
+        linear, constant = self._above(effects)
+        return np.maximum(self._spilled_hull.greatest(linear) + constant, 0.0)
+
+    def _above(self, effects: Effects) -> tuple[Floats, Floats]:
+        """[row, item] and [row]: the response as one line in the imbalance, lifted above its bends."""
+        up, down = self.response.up_total, self.response.down_total
+        slope = (effects.of_up + effects.of_down) / max(up + down, 1e-12)
+        lift = np.maximum(effects.of_up - slope * up + np.abs(slope) * self._tolerance, 0.0)
+        return effects.per_item - slope[:, None] * self.hull.weights, lift
+
+    def _hull(self, spilled: bool) -> Hull:
+        response, steady, parts = self.response, self.response.steady_spillers, []
+        floors = response.input_floor if spilled else np.full(len(response.shift), np.inf)
+        for places, block in response.problem.noises[response.t].blocks:
+            low, high = (np.minimum(end + response.shift[places], response.ceiling[places]) for end in block.cover[:2])
+            parts.append(Part(places, np.minimum(low, floors[places]), high))
+        lowest = response.floor[steady] if spilled else np.zeros(len(steady))
+        low, high = np.append(lowest, response.curvature[0]), np.append(0 * lowest, response.curvature[1])
+        parts.append(Part(len(floors) + np.arange(len(low)), low[None], high[None]))
+        return Hull(parts, np.concatenate([response.sensitivities, response.weights[steady], [1.0]]))

@@ -1,0 +1,158 @@
+"""The one rule by which a schedule meets an outcome. Beliefs, flows, costs and all checks follow it.
+
+1. A renewable gives what it has, up to its cap.
+2. A shortfall is shared in proportion to the up reserve, and a surplus in proportion to the down reserve.
+3. What the down reserve cannot take, renewables spill in proportion to what they give above their floors.
+4. The rest is not covered, and falls on the slack.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from pp_dsuc.arrays import Floats, Ints
+from pp_dsuc.evidence import DSStructure, QuadraticForm
+from pp_dsuc.evidence.boxes import curvature_range
+from pp_dsuc.evidence.noise import Noise
+from pp_dsuc.model.problem import Problem, Solution
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What happens for given values of the inputs. Each is [sample] unless it says otherwise."""
+
+    deviations: Floats  # [sample, j]: what reaches the grid before the response
+    moves: Floats  # [sample, g]: what the response adds
+    p_mw: Floats  # [sample, g]: the output in the end
+    imbalance_mw: Floats  # the surplus before the response
+    added_loss_mw: Floats
+    shortfall_mw: Floats  # beyond the reserve
+    surplus_mw: Floats  # beyond the reserve and all spill
+
+
+class Response:
+    """One period of a solution. With `around` [g], it is taken to balance, with the marginal losses of that output."""
+
+    def __init__(self, problem: Problem, solution: Solution, t: int, around: Floats | None = None) -> None:
+        inputs, count = problem.inputs, problem.shape[1]
+        self.problem, self.t, self.on, self.p = problem, t, solution.on[t], solution.p_mw[t]
+        self.up, self.down = solution.up_mw[t], solution.down_mw[t]
+        self.up_total, self.down_total = float(self.up.sum()), float(self.down.sum())
+        self.planned_imbalance_mw = float(problem.imbalance_mw(self.p, t)) if around is None else 0.0
+        marginal_loss = problem.losses.gradient(self.p if around is None else around, t)
+        # The surplus that a MW more brings: [g] and [j].
+        self.weights, self.sensitivities = 1 - marginal_loss[:count], inputs.sign - marginal_loss[count:]
+        self.bend = -problem.losses.quadratic[count:, count:]
+        self.floor = solution.floor_mw[t] - self.p  # [g], from the set point, as are the next two
+        self.shift, self.ceiling = np.zeros(len(inputs.keys)), np.full(len(inputs.keys), np.inf)  # [j]
+        farms, fed = inputs.farms, inputs.unit[inputs.farms]
+        self.shift[farms] = inputs.forecast_mw[t, farms] - self.p[fed]
+        self.ceiling[farms] = (np.minimum(solution.cap_mw[t], problem.units.rated_mw[t]) - self.p)[fed].clip(0)
+
+    def at(self, deviations: Floats) -> Outcome:
+        """For deviations [sample, j] from the forecast."""
+        inputs, delivered = self.problem.inputs, self.delivered(deviations)
+        change = delivered @ self.sensitivities + np.einsum("sj,sj->s", delivered @ self.bend, delivered)
+        imbalance, given = self.planned_imbalance_mw + change, np.zeros((len(delivered), len(self.p)))
+        given[:, inputs.unit[inputs.farms]] = delivered[:, inputs.farms]
+        moves, excess = self.shared(imbalance), np.maximum(imbalance - self.down_total, 0.0)
+        # Actuals can lie below all that the evidence allows, and then a renewable has less to take back.
+        left = np.maximum(self.p + given - self.problem.units.p_min[self.t], 0.0)
+        lacking = np.maximum(-moves - left, 0.0) * self.problem.units.renewable
+        moves, excess = moves + lacking, excess + lacking.sum(axis=1)
+        spillers = np.flatnonzero(np.isfinite(self.floor))
+        room = np.maximum(given[:, spillers] - self.floor[spillers], 0.0)
+        spillable = room @ self.weights[spillers]
+        moves[:, spillers] -= room * _share(excess, spillable)[:, None]
+        return Outcome(
+            deviations=delivered,
+            moves=moves,
+            p_mw=self.p + given + moves,
+            imbalance_mw=imbalance,
+            added_loss_mw=delivered @ inputs.sign - change,
+            shortfall_mw=np.maximum(-imbalance - self.up_total, 0.0),
+            surplus_mw=np.maximum(excess - spillable, 0.0),
+        )
+
+    def delivered(self, deviations: Floats) -> Floats:
+        """[..., j]: how far each input lies from its set point, once capped."""
+        return np.minimum(deviations + self.shift, self.ceiling)
+
+    def shared(self, imbalance_mw: Floats) -> Floats:
+        """[sample, g]: how far each resource moves within its reserve."""
+        raised, lowered = _share(-imbalance_mw, self.up_total), _share(imbalance_mw, self.down_total)
+        return raised[:, None] * self.up - lowered[:, None] * self.down
+
+    def flows(self, outcome: Outcome, limits: Ints) -> Floats:
+        """[sample, limit]."""
+        branches = self.problem.branches
+        per_unit, per_input = (branches.rows(each, limits) for each in (branches.per_unit, branches.per_input))
+        planned = branches.rows(branches.base_flow_mw[self.t], limits) + per_unit @ self.p
+        return planned + outcome.deviations @ per_input.T + outcome.moves @ per_unit.T
+
+    def running_cost_eur(self, outcome: Outcome) -> Floats:
+        """Fuel and uncovered imbalance, without starts and stops."""
+        problem, uncovered = self.problem, outcome.shortfall_mw + outcome.surplus_mw
+        fuel = problem.units.fuel.per_hour(outcome.p_mw, self.t) @ self.on
+        return problem.step_h * (fuel + problem.options.imbalance_cost * uncovered**2)
+
+    @cached_property
+    def input_floor(self) -> Floats:
+        """[j]: the floors of the units that the inputs feed."""
+        return np.append(self.floor, np.inf)[self.problem.inputs.unit]
+
+    @cached_property
+    def steady_spillers(self) -> Ints:
+        """The renewables that spill and are not uncertain."""
+        return np.setdiff1d(np.flatnonzero(self.floor < 0), self.problem.inputs.unit)
+
+    @cached_property
+    def curvature(self) -> Floats:
+        """Bounds on the imbalance apart from its linear part."""
+        return self.planned_imbalance_mw + curvature_range(
+            self.bend, *self.delivered(np.array(self.problem.noises[self.t].hull))
+        )
+
+    def noise(self, floors: Floats | float = np.inf) -> Noise:
+        """The delivered deviations, or what is left of them once spilled to these floors [j]."""
+        return capped_noise(self.problem, self.t, self.shift, np.minimum(self.ceiling, floors))
+
+    @cached_property
+    def form(self) -> QuadraticForm:
+        """The imbalance before the response."""
+        return QuadraticForm(self.noise(), self.planned_imbalance_mw, self.sensitivities, self.bend)
+
+    @cached_property
+    def imbalance(self) -> DSStructure:
+        return self.form.to_ds()
+
+    @cached_property
+    def unspilled(self) -> DSStructure:
+        """The surplus that is left for the down reserve if every renewable spills all that it may."""
+        steady = float((self.weights * np.minimum(self.floor, 0.0))[self.steady_spillers].sum())
+        if np.isinf(self.input_floor).all():
+            return self.imbalance.affine(1.0, steady) if steady else self.imbalance
+        middle, spread = self.curvature.mean(), np.ptp(self.curvature) / 2
+        return QuadraticForm(
+            self.noise(self.input_floor), steady + middle, self.sensitivities, 0 * self.bend, spread
+        ).to_ds()
+
+
+def capped_noise(problem: Problem, t: int, shift: Floats, ceiling: Floats) -> Noise:
+    """min(deviation + shift, ceiling) for the inputs [j] that feed a curtailable unit, and the others as they are."""
+    symbols = list(problem.noises[t].symbols)
+    for j in problem.inputs.farms:
+        symbols[j] = _capped(symbols[j], shift[j], ceiling[j])
+    return replace(problem.noises[t], symbols=tuple(symbols))
+
+
+def _share(wanted: Floats, held: Floats | float) -> Floats:
+    return np.clip(wanted, 0.0, held) / np.maximum(held, 1e-300)
+
+
+def _capped(x: DSStructure, shift: float, ceiling: float) -> DSStructure:
+    # As complex numbers, equal focal elements are quick to find.
+    ends = np.minimum(x.low + shift, ceiling) + 1j * np.minimum(x.high + shift, ceiling)
+    distinct, which = np.unique(ends, return_inverse=True)
+    return DSStructure(distinct.real, distinct.imag, np.bincount(which, x.mass))

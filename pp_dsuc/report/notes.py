@@ -1,0 +1,81 @@
+"""What a user has to know about how a run ended: what is proved, what is missing and what is not covered."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pp_dsuc.evidence.noise import COPULA_POINTS
+from pp_dsuc.grid.elements import describe_all
+from pp_dsuc.model.evaluator import Result
+from pp_dsuc.model.problem import SLACK_MW
+from pp_dsuc.model.unit_rules import swing_beyond_ramps
+from pp_dsuc.results.schedule import Schedule
+
+FIXED_BALANCE = (
+    'With balance="fixed" (the paper\'s model) set points never move. The uncertainty is wider than tolerance_mw, '
+    'so no schedule can have TCV 0. Use balance="reserve" for one that holds.'
+)
+
+
+def outcome_notes(schedule: Schedule, results: list[Result], interrupted: bool) -> list[str]:
+    options, notes = schedule.options, []
+    too_wide = schedule.periods.imbalance_high_mw - schedule.periods.imbalance_low_mw > 2 * options["tolerance_mw"]
+    if options["balance"] == "fixed" and schedule.tcv > 0 and too_wide.any():
+        notes.append(FIXED_BALANCE)
+    if interrupted:
+        notes.append("The search was interrupted. This is the best schedule up to then.")
+    notes += _missing_figures(schedule, results, interrupted)
+    groups = [group for each in results for group in each.evaluation.problem.inputs.groups]
+    if any(not isinstance(group.dependence, str) for group in groups):
+        notes.append(
+            f"Beliefs below 1 and the cost p-box rest on {COPULA_POINTS} points of a copula, and carry sampling error."
+        )
+    return [*notes, *_swings(schedule, results)]
+
+
+def _missing_figures(schedule: Schedule, results: list[Result], interrupted: bool) -> Iterator[str]:
+    options = schedule.options
+    if options["balance"] == "fixed":
+        yield 'With balance="fixed" there are no prices and no bound on the cost.'
+        return
+    if interrupted or options["time_limit_s"] is not None:
+        cause = "the search was interrupted first" if interrupted else "time_limit_s ran out first. Allow more time"
+    else:
+        cause = "its linear model could not be solved"
+    if any(each.notes for each in results):
+        cause = "of HiGHS's trouble, which another note names"
+    if schedule.status == "violated":
+        if any(each.bound_eur == np.inf for each in results):
+            yield "It is proved that no schedule meets every constraint. This one misses as little as was found."
+        else:
+            yield "No schedule that holds was found, so there is no bound. It is not proved that none exists."
+    elif options["window_h"] is not None:
+        yield "There is no bound on the cost, because a rolling run never solves the whole horizon."
+    elif schedule.lower_bound_eur is None:
+        yield f"There is no bound on the cost, because {cause}."
+    buses = len(schedule.prices.columns) // 4
+    if buses == 0 or any(each.evaluation.solution.prices is None for each in results):
+        where = " for some islands" if buses else ""
+        yield f"There are no prices{where}: they come from an exact dispatch, and {_without_dispatch(schedule, cause)}."
+
+
+def _without_dispatch(schedule: Schedule, cause: str) -> str:
+    if schedule.status == "violated":
+        return "this schedule has none that holds"
+    if schedule.options["window_h"] is not None and schedule.options["time_limit_s"] is None:
+        return "a window that was resumed or that failed has none"
+    return f"there is none because {cause}"
+
+
+def _swings(schedule: Schedule, results: list[Result]) -> Iterator[str]:
+    keys, most = [], 0.0
+    for evaluation in (each.evaluation for each in results):
+        excess = swing_beyond_ramps(evaluation.problem, evaluation.solution).max(axis=0, initial=0.0)
+        keys += [evaluation.problem.units.keys[g] for g in np.flatnonzero(excess > SLACK_MW)]
+        most = max(most, float(excess.max()))
+    if keys and not schedule.options["reserve_swing"]:
+        yield (
+            f"{describe_all(schedule.net, keys, 3)}: each period's reserve is within a ramp of the set point before, "
+            f"but a swing from one end of it to the other would exceed the ramp by up to {most:.3g} MW. "
+            "reserve_swing=True covers that too."
+        )

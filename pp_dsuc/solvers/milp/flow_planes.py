@@ -1,0 +1,146 @@
+"""How far a flow can move, as a plane in the reserves and in the farms' set points, caps and spill."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pp_dsuc.arrays import Floats
+from pp_dsuc.evidence.boxes import curvature_range
+from pp_dsuc.model.covered_flows import CoveredFlows, Effects, Worst
+from pp_dsuc.model.problem import Solution
+from pp_dsuc.model.response import Response
+from pp_dsuc.solvers.margins import Margins
+from pp_dsuc.solvers.relaxed import RelaxedMargins
+
+JAGGED_MW = 1e-3  # a quantile moves in steps, which its planes have to clear
+SET_POINT, CAP, SPILL = range(3)
+
+
+class Plane(NamedTuple):
+    """The move at one solution, and its slopes there."""
+
+    mw: float
+    by_up: tuple[float, float] = (0.0, 0.0)  # per MW at a unit: the first times its PTDF, plus the second
+    by_down: tuple[float, float] = (0.0, 0.0)
+    by_farm: Floats | float = 0.0  # [SET_POINT | CAP | SPILL, farm]
+
+
+def worst_plane(covered: CoveredFlows, row: Effects, worst: Worst, place: int) -> Plane:
+    """It lies below the worst case as long as the totals of reserve and the farms stay as they are."""
+    response, farms = covered.response, covered.response.problem.inputs.farms
+    mw, used, slope, spilled, corner = (each[place] for each in worst)
+    tilted, end = (row.per_item[0] - slope * covered.hull.weights)[farms], corner[farms]
+    top = np.minimum(response.ceiling, response.problem.noises[response.t].hull[1] + response.shift)[farms]
+    at_floor = spilled & (tilted < 0) & (end >= response.input_floor[farms] - 1e-7)
+    at_cap = ~at_floor & (end >= top - 1e-7) & ((tilted > 0) | (end >= response.ceiling[farms] - 1e-7))
+    by_farm = np.array([-tilted * ~(at_cap | at_floor), tilted * at_cap, -tilted * at_floor])
+    held = (used, -used * slope)
+    return Plane(mw, by_up=held, by_farm=by_farm) if used > 0 else Plane(mw, by_down=held, by_farm=by_farm)
+
+
+def likely_plane(margins: Margins, solution: Solution, covered: CoveredFlows, limit: int, side: int) -> Plane:
+    """For a belief below 1, with slopes over steps that are long enough to pass over the quantile's own."""
+    response, t = covered.response, covered.response.t
+
+    def row_of(flows: CoveredFlows) -> Effects:
+        return flows.effects(np.array([limit])).pick(np.array([side]))
+
+    row, up, down = row_of(covered), response.up_total, response.down_total
+    mw, by_farm = covered.likely(row), np.zeros((3, len(margins.farm_units)))
+    for place, g in enumerate(margins.farm_units):
+        step = 0.02 * float(np.ptp(response.problem.noises[t].hull, axis=0)[response.problem.inputs.farms[place]])
+        for kind, (change, moved) in enumerate(
+            _moved_farm(solution, response.problem.supply_range[1][t, g], t, g, step)
+        ):
+            other = CoveredFlows(margins.response(moved, t))
+            by_farm[kind, place] = (other.likely(row_of(other)) - mw) / change if change else 0.0
+    if up + down < 1e-6:
+        return Plane(mw + JAGGED_MW, by_farm=by_farm)
+    more, less = (
+        covered.likely(Effects(row.per_item, row.of_up + k * up, row.of_down + k * down)) for k in (0.01, -0.01)
+    )
+    slope = float(row.of_up[0] + row.of_down[0]) / (up + down)
+    lifted = float(row.of_up[0] > slope * up + 1e-9)
+    by_slope = ((more - less) / 0.02 - lifted * up) / (up + down)
+    by_up = by_slope + lifted
+    return Plane(mw + JAGGED_MW, (by_up, -by_up * slope), (by_slope, -by_slope * slope), by_farm)
+
+
+def _moved_farm(solution: Solution, most: float, t: int, g: int, step: float) -> list[tuple[float, Solution]]:
+    """With a lower set point, another cap and more spill: each change, and the solution after it."""
+    p, cap, floor = (np.copy(each) for each in (solution.p_mw, solution.cap_mw, solution.floor_mw))
+    above = min(cap[t, g], most) - p[t, g]
+    cap_step = -above if above > 1e-6 else step
+    other_cap, lower_floor = cap.copy(), floor.copy()
+    other_cap[t, g], lower_floor[t, g] = p[t, g] + above + cap_step, floor[t, g] - step
+    cap[t, g], p[t, g] = p[t, g] + above - step, p[t, g] - step
+    return [
+        (-step, replace(solution, p_mw=p, cap_mw=cap, floor_mw=lower_floor)),
+        (cap_step, replace(solution, cap_mw=other_cap)),
+        (step, replace(solution, floor_mw=lower_floor)),
+    ]
+
+
+def valid_plane(margins: RelaxedMargins, covered: CoveredFlows, row: Effects, strongest: float) -> Plane:
+    """One that no schedule that holds can lie below. `strongest` is the largest PTDF of a unit.
+
+    In the model of these margins, a reserve is what a schedule gives once the imbalance has reached the need.
+    """
+    response, options = covered.response, margins.problem.options
+    t, error = response.t, margins.error_mw(response.t)
+    if options.belief_network < 1:
+        return Plane(0.0)
+    if margins.has_farms:
+        return _mildest_shortfall(margins, response, row)
+    if error > min(margins.up[t], margins.down[t]):
+        return Plane(0.0)
+    planes = [Plane(0.0)]
+    for way, need, held, effect in (
+        (-1.0, margins.up[t], response.up_total, row.of_up),
+        (1.0, margins.down[t], response.down_total, row.of_down),
+    ):
+        if need > 0:
+            reach = way * (1 - error / need)  # the imbalance, per MW of reserve, that is sure to be covered
+            for mw, used, by_total in _valid_sides(covered, row, reach, need, held, -way * effect):
+                move, slopes = mw - 2 * error * strongest, (-way * used, by_total)
+                planes.append(Plane(move, by_up=slopes) if way < 0 else Plane(move, by_down=slopes))
+    return max(planes, key=lambda plane: plane.mw)
+
+
+def _mildest_shortfall(margins: RelaxedMargins, response: Response, row: Effects) -> Plane:
+    """Some outcome uses up the whole up reserve. Curtailment decides which, so it counts where it does least harm."""
+    noise, t = margins.problem.noises[response.t], response.t
+    signs, sizes = np.sign(response.sensitivities), np.abs(response.sensitivities)
+    can_fail = np.where(signs > 0, noise.hull[0] < 0, noise.hull[1] > 0)
+    if noise.aligned or not can_fail.any() or (margins.drift[t] >= sizes).any():
+        return Plane(0.0)
+    effects = -signs * row.per_item[0, : len(signs)]
+    per_mw = min(float((effects / (sizes + way * margins.drift[t]))[can_fail].min()) for way in (-1, 1))
+    bent = (
+        np.abs(curvature_range(response.bend, *noise.hull)).max() * np.abs(effects / (sizes - margins.drift[t])).max()
+    )
+    mw = float(row.of_up[0]) + per_mw * response.up_total - bent
+    return Plane(mw, by_up=(1.0, per_mw)) if mw > 0 else Plane(0.0)
+
+
+def _valid_sides(
+    covered: CoveredFlows, row: Effects, reach: float, need: float, held: float, effect: Floats
+) -> list[tuple[float, float, float]]:
+    """For the worst outcome within the reserve, and for that at the need: the move, the share used, and a slope."""
+
+    def from_inputs(size: float) -> float:
+        imbalance = np.array([reach * size])
+        return float(covered.hull.peak(row.per_item, np.zeros(1), imbalance, imbalance).value[0])
+
+    sides = [(from_inputs(need) + float(effect[0]), 1.0, 0.0)]
+    least, end = max(need - covered.response.problem.options.tolerance_mw, 0.0), reach * max(held, 1e-9)
+    if abs(end) > 0:
+        peak = covered.hull.peak(row.per_item, -effect / end, np.array([min(end, 0.0)]), np.array([max(end, 0.0)]))
+        used = float(peak.total[0] / end)
+        # The total lies within the tolerance below the need. A mix of the outcomes at both ends is one for it.
+        first, last = from_inputs(used * least), from_inputs(used * need)
+        if np.isfinite([first, last]).all():
+            by_total = (last - first) / (need - least) if need > least else 0.0
+            sides.append((first + by_total * (held - least) + used * float(effect[0]), used, by_total))
+    return sides

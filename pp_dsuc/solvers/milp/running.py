@@ -1,0 +1,41 @@
+"""The limits and ramps of units whose commitment is given."""
+
+import numpy as np
+
+from pp_dsuc.arrays import Bools, Floats, Ints
+from pp_dsuc.model.problem import Problem
+from pp_dsuc.solvers.milp.linear import ABSENT, LinearModel
+from pp_dsuc.solvers.milp.reserves import ReserveColumns
+from pp_dsuc.solvers.timing import FREE, read_timing
+
+
+def output_limits(problem: Problem, on: Bools) -> tuple[Floats, Floats]:
+    """What each unit can reach, given when it starts and stops. Its own limits win over its ramps."""
+    units, timing = problem.units, read_timing(problem)
+    before = np.vstack([np.where(timing.was_on == FREE, on[0], timing.was_on > 0), on[:-1]])
+    after = np.vstack([on[1:], on[-1]])
+    high = np.minimum(np.where(before, np.inf, units.startup_mw), np.where(after, np.inf, timing.shutdown_mw))
+    low, high = units.p_min.copy(), np.clip(high, units.p_min, units.p_max)
+    least, most = units.initial_p_mw + units.initial_up_mw, units.initial_p_mw - units.initial_down_mw
+    for t in range(len(on)):
+        ramped = before[t] & ~np.isnan(least)
+        low[t], high[t] = np.where(
+            ramped, np.clip([least - units.ramp_down_mw, most + units.ramp_up_mw], low[t], high[t]), [low[t], high[t]]
+        )
+        least, most = low[t], high[t]
+    return low * on, high * on
+
+
+def add_reach(
+    model: LinearModel, problem: Problem, p: Ints, reserve: ReserveColumns, low: Floats, high: Floats
+) -> None:
+    """Keeps output and reserve within the `output_limits` and the ramps."""
+    units, on = problem.units, p != ABSENT
+    model.add_rows((reserve.ramped != ABSENT).any(axis=-1), (1.0, p), (1.0, reserve.ramped), upper=high)
+    model.add_rows(reserve.down != ABSENT, (1.0, p), (-1.0, reserve.down), lower=low)
+    # Limits that move faster than the ramp leave no choice, and the evaluator reports the breach.
+    rise = np.maximum(units.ramp_up_mw, low[1:] - high[:-1])
+    fall = np.maximum(units.ramp_down_mw, low[:-1] - high[1:])
+    both, (rising, falling) = on[1:] & on[:-1], reserve.ramp_terms(problem)
+    model.add_rows(both & (rise < high[1:] - low[:-1]), (1.0, p[1:]), (-1.0, p[:-1]), *rising, upper=rise)
+    model.add_rows(both & (fall < high[:-1] - low[1:]), (1.0, p[:-1]), (-1.0, p[1:]), *falling, upper=fall)
