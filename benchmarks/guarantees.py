@@ -2,11 +2,13 @@
 
 import copy
 import dataclasses
+import sys
 import time
 from importlib.resources import files
 
 import numpy as np
 import pandapower as pp
+from headroom import with_all_headroom
 from pandapower.timeseries import OutputWriter, run_timeseries
 
 import pp_dsuc as uc
@@ -17,10 +19,10 @@ GUARANTEES = {
     "belief 0.9": {},
     "belief 0.99": {"belief_balance": 0.99},
     "belief 1": {"belief_balance": 1},
+    "belief 0.9, swings": {"reserve_swing": True},
     "belief 0.9, AC-corrected": {"ac_correction": True},
     "belief 0.9, N-1": {"n_minus_1": True},
     "belief 0.9, N-1 at 130%": {"n_minus_1": True, "emergency_rating": 1.3},
-    **{f"belief 0.9, {each} dependence": {"dependence": each} for each in ("perfect", "opposite", "unknown")},
 }
 
 
@@ -38,11 +40,12 @@ def costs() -> None:
         for label, options in {"deterministic": None, **GUARANTEES}.items():
             schedule = deterministic(study) if options is None else study.run(**options)
             start, result = time.perf_counter(), uc.simulate(schedule, SAMPLES)
+            seconds, real = time.perf_counter() - start, uc.simulate(with_all_headroom(schedule), SAMPLES)
             print(
                 f"{name:12}{label:34}{schedule.status:9} {schedule.cost_eur:10,.0f} EUR, TCV {schedule.tcv:.2f}, "
-                f"shortfall {result.shortfall_rate:6.2%}, "
+                f"beyond the reserve {result.shortfall_rate:6.2%}, beyond the units {real.shortfall_rate:6.2%}, "
                 f"beliefs kept: {result.constraints.consistent.all()}, p-box kept: "
-                f"{options is None or result.cost.consistent.all()}, sampled in {time.perf_counter() - start:.1f} s",
+                f"{options is None or result.cost.consistent.all()}, sampled in {seconds:.1f} s",
                 flush=True,
             )
 
@@ -101,5 +104,6 @@ def n_minus_1() -> None:
 
 
 if __name__ == "__main__":
-    for part in (ac_correction, n_minus_1, costs):
-        part()
+    parts = {each.__name__: each for each in (ac_correction, n_minus_1, costs)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

@@ -25,7 +25,7 @@ def show(title: str, table: pd.DataFrame) -> None:
 
 def variants(folder: Path) -> None:
     vary = {"variant": [*PAPER_TCV, "hybrid"], **WIND["ieee30"]}
-    runs = uc.sweep("ieee30", vary, seeds=VARIANT_SEEDS, out=folder / "variants", balance="fixed")
+    runs = uc.sweep("ieee30", vary, seeds=VARIANT_SEEDS, out=folder / "variants", balance="fixed", losses="paper")
     ours = runs.pivot_table("tcv", "variant", "wind_mw", aggfunc="median", sort=False)
     theirs = pd.DataFrame(PAPER_TCV, ours.columns).T
     show(
@@ -37,7 +37,9 @@ def pboxes(folder: Path) -> None:
     for study, wind in WIND.items():
         for vary in (wind, DEVIATION):
             (name,) = vary
-            runs = uc.sweep(study, {"balance": ["fixed", "reserve"], **vary}, out=folder / f"{study}_{name}")
+            runs = uc.sweep(
+                study, {"balance": ["fixed", "reserve"], **vary}, out=folder / f"{study}_{name}", losses="paper"
+            )
             columns = ["status", "tcv", "cost_eur", "cost_low_eur", "cost_mid_eur", "cost_high_eur", "time_s"]
             show(f"Cost p-boxes of {study} by {name}", runs.set_index(["balance", name])[columns])
 
@@ -47,7 +49,12 @@ def stability(folder: Path) -> None:
     for variant, balance in (("enhanced", "fixed"), ("hybrid", "fixed"), ("hybrid", "reserve")):
         start = time.perf_counter()
         runs = uc.sweep(
-            "ieee30", seeds=TRIALS, out=folder / f"trials_{variant}_{balance}", variant=variant, balance=balance
+            "ieee30",
+            seeds=TRIALS,
+            out=folder / f"trials_{variant}_{balance}",
+            variant=variant,
+            balance=balance,
+            losses="paper",
         )
         means = runs[list(PAPER_DEVIATIONS)].mean().add_prefix("mean_")
         rows[f"{variant}, {balance}"] = {

@@ -12,6 +12,7 @@ from multiprocessing import get_context
 
 import numpy as np
 import pandas as pd
+from headroom import with_all_headroom
 
 import pp_dsuc as uc
 from pp_dsuc.model.options import parse_options
@@ -69,7 +70,7 @@ def month_study(folder: str, start: pd.Timestamp, learn: tuple[int, ...]) -> uc.
 
 def lowest_mw(problem, t: int) -> float:
     size = len(problem.inputs.keys)
-    total = uc.evidence.QuadraticForm(problem.noise(t), 0.0, np.ones(size), np.zeros((size, size))).to_ds()
+    total = uc.evidence.QuadraticForm(problem.noises[t], 0.0, np.ones(size), np.zeros((size, size))).to_ds()
     pbox = total.to_pbox()
     return pbox.low[np.searchsorted(np.cumsum(pbox.mass), 1 - problem.options.belief_balance + 1e-12)]
 
@@ -79,15 +80,17 @@ def one_day(folder: str, case: tuple[str, tuple[int, ...]]) -> list[dict]:
     for rule in RULES:
         start, schedule = time.perf_counter(), under_rule(base, rule).run(**FAST | {"time_limit_s": 25}, threads=1)
         seconds, real = time.perf_counter() - start, uc.replay(schedule, base.actuals)
+        utmost = uc.replay(with_all_headroom(schedule), base.actuals)
         rows.append(
             {
                 "rule": rule,
                 "cost": schedule.cost_eur,
                 "reserve_mw": schedule.reserve_up_mw.sum(axis=1).mean(),
                 "short": real.shortfall_hours / 24,
-                "uncovered_mwh": real.uncovered_mwh,
+                "units_short": utmost.shortfall_hours / 24,
+                "units_lack_mwh": utmost.uncovered_mwh,
                 "spill_mwh": real.spill_mwh,
-                "realised": real.cost_eur,
+                "realised": utmost.cost_eur,
                 "holds": schedule.status != "violated",
                 "proved": schedule.status == "optimal",
                 "seconds": seconds,

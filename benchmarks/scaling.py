@@ -16,12 +16,14 @@ import pandapower as pp
 import pandas as pd
 
 import pp_dsuc as uc
-from pp_dsuc.model.evaluator import Evaluation, Result
+from pp_dsuc.model.evaluator import Result
 from pp_dsuc.model.options import parse_options
 from pp_dsuc.results.assemble import assemble_schedule
+from pp_dsuc.solvers.clock import Clock
 from pp_dsuc.solvers.gwo.hunt import FOLLOW, SCATTER, Step
 from pp_dsuc.solvers.gwo.pack import Pack
 from pp_dsuc.solvers.margins import even_dispatch, first_margins
+from pp_dsuc.solvers.milp.schedule import with_response
 from pp_dsuc.study.build import build_islands
 from pp_dsuc.study.profiles import read_horizon
 
@@ -58,7 +60,7 @@ def measure(units: int, periods: int, inputs: int) -> dict[str, float]:
         pack = timed("pack", lambda: Pack(margins, executor, 1))
         steps = [Step(FOLLOW if done else SCATTER, 1.0, True, 0, done) for done in range(101)]
         timed("pack", lambda: list(map(pack.advance, steps)))
-    evaluation = timed("evaluate", lambda: Evaluation(island.problem, pack.alpha(True)))
+    evaluation = timed("evaluate", lambda: with_response(margins, pack.alpha(True), Clock()))
     timed("evaluate", lambda: assemble_schedule(horizon, [island], [Result(evaluation, np.zeros((0, 3)), -np.inf)], 0))
     added_mb = (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - floor) / 1024
     return {

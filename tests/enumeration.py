@@ -110,6 +110,9 @@ def as_net(study):
 def _patterns(unit, step_h):
     """Each allowed row of statuses, with its transition cost."""
     data, available = unit["data"], unit["available"]
+    if not available.any():  # then it is no part of the study
+        yield (False,) * len(available), 0.0
+        return
     for on in itertools.product([False, True], repeat=len(available)):
         status = data.get("initial_status_h")
         state, hours, cost = (on[0], 1e9, 0.0) if status is None else (status > 0, abs(status), 0.0)

@@ -1,3 +1,4 @@
+from builders import one_bus, unit
 import numpy as np
 import pandapower as pp
 import pandapower.networks as pn
@@ -37,3 +38,18 @@ def test_with_losses_a_price_is_the_cost_of_more_load(step_h):
     assert prices.total.tolist() == pytest.approx(slopes, abs=0.05)
     assert (prices.energy + prices.loss + prices.congestion).tolist() == pytest.approx(prices.total.tolist())
     assert prices.loss[2] > 0.1 and prices.congestion[2] > 10
+
+
+@pytest.mark.parametrize(("reserve_mw", "price"), [(0, 20 + 40 * 1.2), (30, 60)])
+def test_a_price_includes_the_reserve_that_more_load_calls_for(reserve_mw, price):
+    def solved(load_mw):
+        net = one_bus(unit(0, 100, 20, must_run=True), unit(10, 100, 60, must_run=True, max_reserve_mw=5))
+        return run(net, [load_mw], solver="milp", reserve_fraction=0.2, reserve_mw=reserve_mw)
+
+    assert solved(120).prices["total"].iloc[0, 0] == pytest.approx(price)
+    assert solved(121).cost_eur - solved(120).cost_eur == pytest.approx(price)
+
+
+def test_at_a_units_limit_the_price_is_that_of_one_more_and_not_one_less():
+    net = one_bus(unit(0, 100, 20, must_run=True), unit(0, 50, 60, must_run=True))
+    assert run(net, [100, 150], solver="milp").prices["total"].iloc[0, 0] == pytest.approx(60)

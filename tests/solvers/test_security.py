@@ -87,3 +87,31 @@ def test_reserve_covers_the_loss_of_any_running_unit(solver):
     assert short[["constraint", "element", "missing_mw"]].to_numpy().tolist() == [
         ["largest_unit", 0, pytest.approx(70)]
     ]
+
+
+@pytest.mark.parametrize("et", ["line", "trafo"])
+@pytest.mark.parametrize("circuits", [2, 3])
+def test_an_outage_trips_one_of_several_circuits(et, circuits):
+    net = triangle()
+    net.line["x_ohm_per_km"] = 80.0
+    if et == "line":
+        index = add_line(net, 0, 2, 20, x=30.0)
+    else:
+        index = pp.create_transformer_from_parameters(net, 0, 2, 20, 110, 110, 0.1, 5, 0, 0)
+    net[et].loc[index, "parallel"] = circuits
+    schedule = run(net, [20 * circuits + 10], solver="milp", losses="none", n_minus_1=[(et, index)])
+    assert schedule.violations.empty
+    uc.write_timeseries(net, schedule)
+    OutputWriter(net, output_path=None, log_variables=[])
+    net[et].loc[index, "parallel"] = circuits - 1
+    run_timeseries(net, [0], verbose=False, run=pp.rundcpp)
+    assert net[f"res_{et}"].loading_percent[index] == pytest.approx(100)
+
+
+def test_a_double_line_to_a_spur_is_covered_and_its_overload_is_in_true_mw():
+    net = triangle()
+    pp.create_load(net, pp.create_bus(net, 110), 100)
+    net.line.loc[add_line(net, 2, 3, 30), "parallel"] = 2
+    schedule = run(net, [100], solver="milp", losses="none", n_minus_1=["line 3"])
+    assert schedule.outages.covered.all()
+    assert schedule.violations[["outage", "missing_mw"]].to_numpy().tolist() == [["line 3", pytest.approx(20)]]

@@ -91,3 +91,28 @@ def test_a_labelled_matrix_is_matched_by_its_labels():
     assert problem_of(net, [120]).inputs.groups[0].dependence[0].tolist() == [1, 0.9, 0.1]
     with pytest.raises(uc.InputError, match=r"sgen 2.*not in the correlation matrix"):
         uc.set_dependence(net, [0, 2], "sgen", matrix.iloc[1:, 1:])
+
+
+def up_reserve_mw(net, **options):
+    return run(net, [120], solver="milp", tolerance_mw=0, **options).reserve_up_mw.sum(axis=1).iloc[0]
+
+
+@pytest.mark.parametrize("grouped", [True, False])
+@pytest.mark.parametrize(("absent", "sigmas"), [(0, 0), (1, 2), (2, 0)])
+def test_opposite_inputs_keep_their_sides_when_one_is_absent(absent, sigmas, grouped):
+    net = with_farms(one_bus(unit(0, 200, 10)), [0, 0, 0])
+    uc.set_dependence(net, [0, 1, 2], "sgen", "opposite" if grouped else None)
+    net.sgen.loc[absent, "in_service"] = False
+    dependence = "independent" if grouped else "opposite"
+    assert up_reserve_mw(net, dependence=dependence) == pytest.approx(sigmas * 3 * stats.norm.ppf(0.9), abs=0.2)
+
+
+@pytest.mark.parametrize("inside", ["perfect", "independent", [[1, 0.5], [0.5, 1]]], ids=str)
+@pytest.mark.parametrize("dependence", ["perfect", "unknown"])
+def test_more_caution_than_independence_holds_between_a_group_and_the_rest(dependence, inside):
+    net = with_farms(one_bus(unit(0, 200, 10)), [0, 0, 0])
+    uc.set_dependence(net, [0, 1], "sgen", inside)
+    correlation = {"perfect": 1, "independent": 0}.get(str(inside), 0.5)
+    together = 3 * (1 + np.sqrt(2 + 2 * correlation)) * stats.norm.ppf(0.9)
+    assert 0.99 * together < up_reserve_mw(net, dependence=dependence) < 1.35 * together
+    assert uc.simulate(run(net, [120], solver="milp", dependence=dependence), 20_000).ok

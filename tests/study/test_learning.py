@@ -1,8 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
-from builders import one_bus, problem_of, unit
+from builders import one_bus, problem_of, run, unit
 from histories import history
 from scipy import stats
 
@@ -107,3 +109,57 @@ def test_tables_without_dates_must_have_the_same_rows():
     assert uc.learn_uncertainty(forecast, actual, 100).history.periods.min() == 100
     with pytest.raises(uc.InputError, match="50 forecasts and 100 actuals"):
         uc.learn_uncertainty(forecast.iloc[:50], actual, 100)
+
+
+def farm_with(model):
+    net = one_bus(unit(0, 400, 50))
+    uc.set_uncertainty(net, pp.create_sgen(net, 0, 0.0), "sgen", model)
+    return net
+
+
+def test_the_plan_is_at_the_errors_own_mean_even_at_the_end_of_the_range():
+    forecast, actual = history(600, persistence=0.9)
+    forecast, actual = forecast - 29, (forecast + (actual - forecast) / 10 - 28)
+    bias = (actual.North.clip(0) - forecast.North).mean()
+    net = farm_with(uc.learn_uncertainty(forecast, actual.clip(0), 100).models["North"])
+    planned = run(net, {("sgen", "p_mw"): pd.DataFrame([1.0, 20.0])}, solver="milp").p_mw["sgen", 0]
+    assert planned.tolist() == pytest.approx([1 + bias, 20 + bias])
+
+
+@pytest.mark.parametrize(("persistence", "step"), [(0.0, "1h"), (0.8, "1h"), (0.95, "15min")])
+def test_how_long_errors_last_is_learned(persistence, step):
+    tables = [
+        each.set_axis(pd.date_range("2025", periods=20_000, freq=step)) for each in history(20_000, 0, persistence)
+    ]
+    hours = -pd.Timedelta(step).seconds / 3600 / np.log(persistence or 1e-300)
+    assert uc.learn_uncertainty(*tables, 100).history.persistence_h.tolist() == pytest.approx(
+        [hours] * 2, rel=0.2, abs=0.4
+    )
+
+
+def test_the_cost_range_covers_days_of_lasting_errors_and_says_what_it_assumes():
+    learned, errors = uc.learn_uncertainty(*history(3000, persistence=0.9), 100), uc.evidence.to_ds(stats.norm(0, 5))
+    forecast, actual = history(24 * 2000, persistence=0.9, seed=1)
+    costs = 50 * (50 - (actual - forecast).North.to_numpy().reshape(-1, 24)).sum(axis=1)
+
+    def covered(persistence_h):
+        """With the true distribution in the place of the bands, which would hide a range that is too narrow."""
+        net = farm_with(
+            replace(
+                learned.models["North"],
+                edges=[],
+                low=[errors.low],
+                high=[errors.high],
+                mean=[0],
+                persistence_h=persistence_h,
+            )
+        )
+        schedule = run(net, {("sgen", "p_mw"): pd.DataFrame([50.0] * 24)}, solver="milp", belief_balance=1)
+        low, high = schedule.cost_pbox.quantile(0.05 + 1e-9)[0], schedule.cost_pbox.quantile(0.95)[1]
+        assert uc.simulate(schedule, 5000).ok
+        return ((low <= costs) & (costs <= high)).mean(), " ".join(uc.summarize(schedule).split())
+
+    share, text = covered(learned.models["North"].persistence_h)
+    assert 0.88 <= share <= 0.95 and "last as they did in the history" in text
+    share, text = covered(0.0)
+    assert share < 0.6 and "independent, which is only assumed" in text

@@ -97,10 +97,17 @@ class Dispatch:
             if not self._solve(clock):
                 return None
             p = self._model.value(self._p)
-        # Where a unit is just at a limit, a MW less and a MW more have different prices. If more can be had, it counts.
-        prices, held = self.system.shadow_prices(), not self._model.uses_slack
-        self.system.add_load(MORE_LOAD_MW)
-        return self.system.shadow_prices() if held and self._model.avoid_slack(clock) else prices
+        return self._prices_of_more(clock)
+
+    def _prices_of_more(self, clock: Clock) -> ShadowPrices:
+        """Where a unit is just at a limit, a MW less and a MW more differ in price. If more can be had, that counts."""
+        model, system, prices = self._model, self.system, self.system.shadow_prices()
+        if model.uses_slack:
+            return prices
+        system.add_load(np.full(len(prices.energy), MORE_LOAD_MW))
+        if model.avoid_slack(clock) is False and model.solve(clock):
+            system.add_load(np.where(system.pays_penalty, -MORE_LOAD_MW, 0.0))
+        return system.shadow_prices() if model.avoid_slack(clock) else prices
 
     def _place_windows(self, low: Floats, high: Floats, centre: Floats) -> None:
         width = ((high - low) / SEGMENTS)[..., None]

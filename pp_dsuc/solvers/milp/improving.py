@@ -14,7 +14,7 @@ RESCUE_NODES = 500
 
 
 def improve(near: Neighbourhoods, dispatcher: Dispatcher, report: Report) -> Neighbourhoods:
-    """Sweeps and dispatches. Returns the model, which is a new one if a commitment failed under its true losses."""
+    """Sweeps and dispatches, and again where the true losses undo the gain. Returns the model, which can be new."""
     problem, found = dispatcher.merged.original, dispatcher.found
     for _ in range(LOSS_ROUNDS):
         _sweep(near, dispatcher.clock, report)
@@ -25,9 +25,10 @@ def improve(near: Neighbourhoods, dispatcher: Dispatcher, report: Report) -> Nei
         dispatcher.dispatch(near)
         if not (problem.responds and problem.is_lossy) or point is None or not point.holds or dispatcher.clock.is_up:
             break
-        if (failed := dispatcher.failed_at(point)) is None or point.objective >= enough(found.cost, found.gap):
+        if point.objective >= enough(found.cost, min(found.gap, 1e-3)):  # the true losses took little of its gain
             break
-        near = moved_to(dispatcher.merged, near, failed, found.trace, dispatcher.clock)
+        if (failed := dispatcher.failed_at(point)) is not None:
+            near = moved_to(dispatcher.merged, near, failed, found.trace, dispatcher.clock)
     return near
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pp_dsuc.arrays import Floats, Ints
+from pp_dsuc.arrays import Bools, Floats, Ints
 from pp_dsuc.evidence.boxes import curvature_range
 from pp_dsuc.model.problem import Problem, ShadowPrices, Solution
 from pp_dsuc.solvers.currency import steepest_costs, usual_marginal_cost
@@ -73,8 +73,14 @@ class System:
         """[t]: what a MW more at the reference bus costs in the last solution, short of any penalty."""
         return np.clip(self.model.duals(self._balance), 0.0, self.dearest_price)
 
-    def add_load(self, mw: float) -> None:
-        """In every period, at the reference bus."""
+    @property
+    def pays_penalty(self) -> Bools:
+        """[t]: whether a MW more of load has the price of a missed constraint in the last solution."""
+        prices = self.shadow_prices()
+        return (prices.energy + prices.reserve) * self.problem.step_h > OVERLOAD_PRICE / 100 * self.dearest_price
+
+    def add_load(self, mw: Floats) -> None:
+        """[t], at the reference bus."""
         self.model.shift_rows(self._balance, mw)
         self.model.shift_rows(self.reserves.spinning_rows, mw * self.reserves.spinning_per_load)
 
