@@ -9,6 +9,7 @@ import statistics
 import subprocess
 import sys
 import time
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,8 +27,8 @@ WOLVES, ITERATIONS, ROUNDS, SAMPLE = 100, 500, 5, 4
 def random_wolf(problem: Problem, rng: np.random.Generator) -> Solution:
     low, high = problem.units.p_min, problem.units.p_max
     p = low + rng.uniform(0.2, 0.6, low.shape) * (high - low)
-    reserve = np.full(len(p), 10.0)
-    return Solution(p > 0, p, np.full(p.shape, 1 / p.shape[1]), reserve, reserve)
+    reserve = np.full(p.shape, 10.0 / p.shape[1])
+    return replace(Solution.without_reserve(problem, p > 0, p), up_mw=reserve, down_mw=reserve)
 
 
 def full_evaluation(problem: Problem, wolf: Solution) -> None:

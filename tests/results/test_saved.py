@@ -110,3 +110,12 @@ def test_format_1_opens_with_its_net_and_our_columns():
     assert again.cost_eur < schedule.cost_eur
     assert schedule.options["losses"] == "paper"
     assert again.cost_pbox.support == pytest.approx(schedule.cost_pbox.support, rel=0.05)
+
+
+def test_format_2_opens_with_its_caps_and_learned_models():
+    schedule = uc.load_schedule(FIXTURES / "schedule_v2")
+    assert (schedule.options["losses"], schedule.floor_mw["sgen", 0].tolist()) == ("dc", [0, 0, 0])
+    assert schedule.cap_mw["sgen", 0].isna().iloc[0]
+    real = uc.replay(schedule, uc.load_study(FIXTURES / "study_v1_blocks" / "study.toml").actuals)
+    assert (real.spill_mwh, real.uncovered_mwh) == pytest.approx((0, 0))
+    assert uc.simulate(schedule, 1000).ok

@@ -1,3 +1,4 @@
+import json
 import shutil
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from builders import one_bus, run, triangle, unit
 import pp_dsuc as uc
 from pp_dsuc.runs import rolling
 
-CHECKPOINT = Path(__file__).parents[1] / "fixtures" / "checkpoint_v1.jsonl"
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 ROLLING = {"solver": "milp", "window_h": 3, "lookahead_h": 3, "losses": "none", "gap": 0}
 
 
@@ -78,10 +79,21 @@ def test_an_interrupted_run_resumes_to_the_same_schedule(tmp_path, monkeypatch):
         run(fleet(), day(1), checkpoint=path, **ROLLING)
 
 
-def test_checkpoint_format_1_resumes(tmp_path, monkeypatch):
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_checkpoint_of_each_format_resumes(version, tmp_path, monkeypatch):
+    calls, path = counting(monkeypatch), shutil.copy(FIXTURES / f"checkpoint_v{version}.jsonl", tmp_path)
+    for _ in range(2):
+        schedule = run(fleet(), [100, 120, 150, 170, 140, 110], checkpoint=path, **ROLLING)
+        assert (len(calls), schedule.status) == (1, "feasible")
+
+
+def test_a_window_of_format_1_that_no_longer_holds_is_solved_again(tmp_path, monkeypatch):
+    heading, record = map(json.loads, (FIXTURES / "checkpoint_v1.jsonl").read_text().splitlines())
+    record["solution"]["p_mw"][0][0] += 0.5  # as if its losses had been other ones
+    (path := tmp_path / "old.checkpoint").write_text(f"{json.dumps(heading)}\n{json.dumps(record)}")
     calls = counting(monkeypatch)
-    schedule = run(fleet(), [100, 120, 150, 170, 140, 110], checkpoint=shutil.copy(CHECKPOINT, tmp_path), **ROLLING)
-    assert (len(calls), schedule.status) == (1, "feasible")
+    schedule = run(fleet(), [100, 120, 150, 170, 140, 110], checkpoint=path, **ROLLING)
+    assert (len(calls), schedule.status) == (2, "feasible")
 
 
 def test_bad_windows_and_foreign_files_are_refused(tmp_path):

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pp_dsuc.arrays import Floats
+from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.model.covered_flows import CoveredFlows
 from pp_dsuc.model.problem import SLACK_MW, Problem, Solution
 from pp_dsuc.model.response import Response
@@ -16,18 +16,22 @@ from pp_dsuc.solvers.milp.running import add_reach, output_limits
 from pp_dsuc.solvers.milp.system import System
 
 MOST_SOLVES = 60
+ROUNDING_MW = 1e-7
 SLIGHT = 1e-3  # of the dearest price: settles what costs leave open
 
 
-def choose_responders(margins: Margins, given: Solution, clock: Clock) -> Solution:
-    """The cheapest units rise and the dearest fall. Farms are capped, and spill, as little as the branches allow."""
+def choose_responders(margins: Margins, given: Solution, kept: Bools, clock: Clock) -> Solution:
+    """The cheapest units rise and the dearest fall. Farms are capped, and spill, as little as the branches allow.
+
+    The periods that are `kept` [t] stay as they are given.
+    """
     problem, model, on = margins.problem, LinearModel(), given.on
-    if not problem.holds_reserve:
-        return given
     low, high = output_limits(problem, on)
     status, p = model.add_variables(on, 1.0, 1.0), model.add_variables(on, given.p_mw, given.p_mw)
     most_down_mw = np.maximum(margins.down_without_spill - problem.options.tolerance_mw, 0.0)
-    reserve = add_reserve_columns(model, margins, on, most_down_mw)
+    reserve = add_reserve_columns(model, margins, on, np.where(kept, given.down_mw.sum(axis=1), most_down_mw))
+    for columns, held in ((reserve.up, given.up_mw), (reserve.down, given.down_mw)):
+        model.set_bounds(columns[kept], np.maximum(held[kept] - ROUNDING_MW, 0.0), held[kept])
     add_reach(model, problem, p, reserve, np.minimum(low, given.p_mw), np.maximum(high, given.p_mw))
     system = System(model, margins, status, p, reserve, given.p_mw)
     system.caps.follow(given.p_mw)
@@ -43,7 +47,11 @@ def choose_responders(margins: Margins, given: Solution, clock: Clock) -> Soluti
             return given
         if not system.need.refine(exact=True) | system.refine_flows():
             break
-    return replace(system.solution(), p_mw=given.p_mw, prices=given.prices)
+    chosen = system.solution()
+    names = ("up_mw", "down_mw", "cap_mw", "floor_mw")
+    return replace(
+        given, **{name: np.where(kept[:, None], getattr(given, name), getattr(chosen, name)) for name in names}
+    )
 
 
 def _slopes(problem: Problem, p: Floats, move: Floats, most: float) -> Floats:
@@ -51,6 +59,20 @@ def _slopes(problem: Problem, p: Floats, move: Floats, most: float) -> Floats:
     fuel, move = problem.units.fuel, np.where(np.abs(move) > 1e-6, move, 1e-6)
     slopes = (fuel.per_hour(p + move) - fuel.per_hour(p)) / move
     return np.sign(slopes) * most * np.log1p(np.abs(slopes) / most)
+
+
+def without_needless_caps(problem: Problem, solution: Solution) -> Solution:
+    """Lifts each cap that is no curtailment and that no branch needs. That can only lower the need for up reserve."""
+    liftable = (
+        np.isfinite(solution.cap_mw) & (solution.p_mw >= problem.units.p_max - 1e-7) & np.isfinite(solution.floor_mw)
+    )
+    flows = problem.branches.flows(solution.p_mw)
+    for t, g in np.argwhere(liftable).tolist():
+        lifted = replace(solution, cap_mw=solution.cap_mw.copy())
+        lifted.cap_mw[t, g] = np.inf
+        if _keeps_limits(Response(problem, lifted, t), flows[t]):
+            solution = lifted
+    return solution
 
 
 def with_free_spill(problem: Problem, solution: Solution) -> Solution:

@@ -9,7 +9,7 @@ from pp_dsuc.solvers.clock import Clock
 from pp_dsuc.solvers.margins import FIRST_PAD_MW, Margins, margins_move
 from pp_dsuc.solvers.milp.dispatch import Dispatch
 from pp_dsuc.solvers.milp.flows import Cut
-from pp_dsuc.solvers.milp.responders import choose_responders, with_free_spill
+from pp_dsuc.solvers.milp.responders import choose_responders, with_free_spill, without_needless_caps
 
 MOST_ROUNDS = 5
 NEARLY_MW = 0.5
@@ -38,12 +38,17 @@ def redispatch(margins: Margins, on: Bools, around: Floats, cuts: list[Cut], clo
 
 
 def with_response(margins: Margins, solution: Solution, clock: Clock) -> Evaluation:
-    """The set points with the best response for them, or with the one that they came with if only that holds."""
-    problem = margins.problem
+    """The set points with the best response for them. A period in which that fails keeps the one it came with."""
+    problem, kept = margins.problem, np.zeros(len(solution.on), dtype=bool)
     if not problem.holds_reserve:
         return Evaluation(problem, with_free_spill(problem, solution))
     exact = Margins(problem, solution.p_mw) if margins_move(problem) else margins
-    chosen = Evaluation(problem, with_free_spill(problem, choose_responders(exact, solution, clock)))
+    chosen = Evaluation(problem, with_free_spill(problem, choose_responders(exact, solution, kept, clock)))
     if not chosen.violations:
         return chosen
-    return min(chosen, Evaluation(problem, with_free_spill(problem, solution)), key=lambda each: each.rank)
+    kept[[each.period for each in chosen.violations]] = True
+    mixed = solution if kept.all() else choose_responders(exact, solution, kept, clock)
+    other = Evaluation(problem, with_free_spill(problem, without_needless_caps(problem, mixed)))
+    if other.violations and not kept.all():
+        other = min(other, Evaluation(problem, with_free_spill(problem, solution)), key=lambda each: each.rank)
+    return min(chosen, other, key=lambda each: each.rank)
