@@ -1,0 +1,1 @@
+"""The Schedule: labelling a Solution, and saving and loading its tables."""

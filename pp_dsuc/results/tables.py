@@ -1,0 +1,53 @@
+"""The columns of a Schedule's tables, and how they label elements."""
+
+import pandas as pd
+
+from pp_dsuc.grid.elements import Key, Net
+from pp_dsuc.grid.topology import table_of
+from pp_dsuc.model.unit_rules import SYSTEM
+
+VIOLATION_TYPES = {
+    "period": object,
+    "constraint": object,
+    "et": object,
+    "element": "Int64",
+    "name": object,
+    "outage": object,
+    "missing_mw": float,
+    "belief": float,
+    "threshold": float,
+}
+BRANCH_TYPES = {
+    "et": object,
+    "element": "int64",
+    "name": object,
+    "period": object,
+    "rating_mw": float,
+    "loading_percent": float,
+    "least_loading_percent": float,
+    "worst_loading_percent": float,
+}
+OUTAGE_TYPES = {"et": object, "element": "int64", "name": object, "covered": bool}
+CONVERGENCE_TYPES = {"iteration": "int64", "time_s": float, "tcv": float, "cost_eur": float}
+CORRECTION_TYPES = {"period": object, "et": object, "element": "int64", "correction_mw": float}
+
+
+def element_index(keys: list[Key]) -> pd.MultiIndex:
+    levels = [pd.Index([et for et, _ in keys], dtype=object), pd.Index([each for _, each in keys], dtype="int64")]
+    return pd.MultiIndex.from_arrays(levels, names=["et", "element"])
+
+
+def element_name(net: Net, key: Key) -> str:
+    name = net[table_of(key[0])].name.get(key[1])
+    return "" if pd.isna(name) else str(name)
+
+
+def element_cells(net: Net, key: Key) -> tuple[str, object, str]:
+    """A table's et, element and name, which are empty for a constraint of the whole system."""
+    return ("", pd.NA, "") if key == SYSTEM else (*key, element_name(net, key))
+
+
+def outage_label(outage: Key | None) -> str:
+    return "" if outage is None else f"{outage[0]} {outage[1]}"
+
+
