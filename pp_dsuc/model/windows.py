@@ -4,6 +4,8 @@ from dataclasses import fields, replace
 
 import numpy as np
 
+from pp_dsuc.arrays import Bools
+from pp_dsuc.evidence.dependence import right_edge
 from pp_dsuc.model.problem import BY_PERIOD, HUGE, Problem, ShadowPrices, Solution
 from pp_dsuc.model.unit_rules import headroom, stored_energy
 
@@ -36,19 +38,35 @@ def window(problem: Problem, start: int, end: int, past: Solution | None = None)
         np.isnan(units.initial_status_h), HUGE, np.maximum(units.initial_status_h * np.where(on, 1, -1), 0)
     )
     hours = periods * problem.step_h + np.where(periods == start, carried, 0.0)
-    # A unit that ended the past above its stop ramp, with the reserve that it held, cannot stop at once.
-    within_ramps, swing = problem.options.reserve_within_ramps, problem.options.reserve_swing
-    top = p + (headroom(window(problem, 0, start), past) if within_ramps else past.up_mw)[-1]
+    swing = problem.options.reserve_swing
     state = {
         "initial_status_h": np.where(on, hours, -hours),
         "initial_p_mw": np.where(on & units.thermal, p, np.nan),
         "initial_up_mw": past.up_mw[-1] if swing else units.initial_up_mw,
         "initial_down_mw": past.down_mw[-1] if swing else units.initial_down_mw,
-        "held_on": on & (top > units.shutdown_mw[start - 1] + 1e-6),
+        "held_on": _held_on(problem, past),
     }
     storage = problem.storage
     energy = np.clip(stored_energy(problem, past.p_mw)[-1], storage.min_mwh, storage.max_mwh)
     return replace(part, units=replace(part.units, **state), storage=replace(storage, initial_mwh=energy))
+
+
+def _held_on(problem: Problem, past: Solution) -> Bools:
+    """[g]: the units whose stop would take from the last period of the past what it needs."""
+    units, options, t = problem.units, problem.options, len(past.on) - 1
+    on, p, up = past.on[t], past.p_mw[t], past.up_mw[t]
+    held = on & (p + up > units.shutdown_mw[t] + 1e-6)
+    if not options.reserve_within_ramps:
+        return held
+    room = headroom(window(problem, 0, t + 1), past)[t]
+    need = float(right_edge(problem.spinning_need[t]).quantile(options.belief_reserve))
+    if options.reserve_largest_unit:
+        need = max(need, float((p + room)[on & units.thermal].max(initial=0.0)))
+    # A stop cuts a unit's headroom to its stop ramp. Units are free to stop while the others' headroom is enough.
+    lost = np.where(on & ~held, np.maximum(p + room - units.shutdown_mw[t], 0.0), 0.0)
+    order = np.argsort(lost, kind="stable")
+    held[order] |= np.cumsum(lost[order]) > max(room.sum() - up.sum() - need, 0.0) + 1e-6
+    return held
 
 
 def first_periods(solution: Solution, count: int) -> Solution:

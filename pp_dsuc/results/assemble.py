@@ -1,26 +1,33 @@
 """Joins the evaluations of a net's islands into one labelled Schedule."""
 
-from pp_dsuc.evidence import PBox
-from pp_dsuc.evidence.persistence import lasting_total
-from pp_dsuc.study.uncertainty import period_correlation
-from pp_dsuc.results.tables import BRANCH_TYPES, CONVERGENCE_TYPES, OUTAGE_TYPES, VIOLATION_TYPES, element_cells, element_index, element_name, outage_label
 from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
 from pp_dsuc.arrays import Floats
-from pp_dsuc.evidence import total
-from pp_dsuc.grid.elements import Key, Net
-from pp_dsuc.grid.topology import table_of
-from pp_dsuc.study.build import Island
-from pp_dsuc.results.corrections import as_records
+from pp_dsuc.evidence import PBox, total
+from pp_dsuc.evidence.persistence import lasting_total
+from pp_dsuc.grid.elements import Net
 from pp_dsuc.model.evaluator import BELIEF_COLUMNS, Evaluation, Result
-from pp_dsuc.results.prices import nodal_prices
-from pp_dsuc.study.profiles import Horizon
-from pp_dsuc.results.schedule import Schedule
-from pp_dsuc.study.unit_data import assumed_fields
 from pp_dsuc.model.unit_rules import SYSTEM, stored_energy
+from pp_dsuc.results.corrections import as_records
+from pp_dsuc.results.prices import nodal_prices
+from pp_dsuc.results.schedule import Schedule
+from pp_dsuc.results.tables import (
+    CONVERGENCE_TYPES,
+    OUTAGE_TYPES,
+    VIOLATION_TYPES,
+    element_cells,
+    element_index,
+    element_name,
+    outage_label,
+)
+from pp_dsuc.study.build import Island
+from pp_dsuc.study.profiles import Horizon
+from pp_dsuc.study.uncertainty import period_correlation
+from pp_dsuc.study.unit_data import assumed_fields
+
 
 def assemble_schedule(horizon: Horizon, islands: list[Island], results: list[Result], start: float) -> Schedule:
     """`start` is the time at which the run began."""
@@ -66,7 +73,9 @@ def assemble_schedule(horizon: Horizon, islands: list[Island], results: list[Res
             element_index([key for key in keys if key[0] == "storage"]),
         ),
         prices=nodal_prices(index, islands, [each.solution for each in evaluations]),
-        periods=pd.DataFrame(sum(pd.DataFrame(_totals(each), index) for each in evaluations)).assign(joint_belief=joint_belief),
+        periods=pd.DataFrame(sum(pd.DataFrame(_totals(each), index) for each in evaluations)).assign(
+            joint_belief=joint_belief
+        ),
         branches=pd.concat([_branches(horizon, each) for each in evaluations], ignore_index=True),
         convergence=_convergence(results, start),
         outages=_outages(horizon.net, islands),

@@ -1,15 +1,14 @@
 """What the AC check has taught about an island: loss that the formula misses, and rating that reactive power takes."""
 
-from pp_dsuc.results.tables import CORRECTION_TYPES
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from pp_dsuc.arrays import Floats
-from pp_dsuc.study.build import Island
 from pp_dsuc.model.problem import Problem
-
+from pp_dsuc.results.tables import CORRECTION_TYPES
+from pp_dsuc.study.build import Island
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from pp_dsuc.study.build import Island
 from pp_dsuc.model.problem import Solution
+from pp_dsuc.study.build import Island
 
 COMPONENTS = ("total", "energy", "loss", "congestion")
 

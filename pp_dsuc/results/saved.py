@@ -9,13 +9,13 @@ from typing import Any
 import pandapower as pp
 import pandas as pd
 
-from pp_dsuc.version import __version__
 from pp_dsuc.errors import InputError
 from pp_dsuc.evidence import PBox
 from pp_dsuc.grid.elements import Net, check_net
 from pp_dsuc.results.folders import SUMMARY, check_version, read_summary, replacing
 from pp_dsuc.results.frames import describe_periods, read_by_period, read_records, restore_periods, write_frame
 from pp_dsuc.results.tables import BRANCH_TYPES, CONVERGENCE_TYPES, CORRECTION_TYPES, OUTAGE_TYPES, VIOLATION_TYPES
+from pp_dsuc.version import __version__
 
 KIND = "pp_dsuc schedule"
 FORMAT_VERSION = 2

@@ -1,15 +1,15 @@
 """The result of a run."""
 
-from pathlib import Path
-from pp_dsuc.results.saved import read_fields, write_fields
 from dataclasses import dataclass, field
 from os import PathLike
+from pathlib import Path
 from typing import Any, Literal
 
 import pandas as pd
 
 from pp_dsuc.evidence import PBox
 from pp_dsuc.grid.elements import Net
+from pp_dsuc.results.saved import read_fields, write_fields
 from pp_dsuc.study.profiles import Frames
 
 

@@ -49,5 +49,3 @@ def element_cells(net: Net, key: Key) -> tuple[str, object, str]:
 
 def outage_label(outage: Key | None) -> str:
     return "" if outage is None else f"{outage[0]} {outage[1]}"
-
-

@@ -26,6 +26,7 @@ from pp_dsuc.solvers.relaxed import proves_itself
 RELAXATION_SHARE = 0.85  # of a time limit
 HUNT_SHARE = 0.3
 PACK_ALONE_SHARE = 0.7
+MOST_FARMS_SHUT_ALONE = 4
 
 
 def solve(problem: Problem, clock: Clock, report: Report) -> Result:
@@ -35,6 +36,8 @@ def solve(problem: Problem, clock: Clock, report: Report) -> Result:
             plain = Incumbent(found.gap)
             _search(_without_curtailment(problem), plain, clock, report)
             found.keep(Evaluation(problem, _as_it_comes(problem, plain.result().evaluation.solution)))
+            if not found.holds:
+                _search_with_farms_shut(problem, found, clock, report)
 
     return _run(problem, steps)
 
@@ -104,6 +107,23 @@ def _without_curtailment(problem: Problem) -> Problem:
         units=replace(units, p_min=np.where(is_farm, units.p_max, units.p_min)),
         inputs=replace(inputs, unit=np.full(len(inputs.keys), -1)),
     )
+
+
+def _search_with_farms_shut(problem: Problem, found: Incumbent, clock: Clock, report: Report) -> None:
+    """A little curtailment may not relieve a limit that a lot of it does, and then no slope leads there."""
+    units, farms = problem.units, problem.inputs.unit[problem.inputs.farms]
+    failing = [each.period for each in found.result().evaluation.violations]
+    alone = [[g] for g in farms] if 1 < len(farms) <= MOST_FARMS_SHUT_ALONE else []
+    for chosen in [list(farms), *alone]:
+        if clock.is_up:
+            return
+        shut = np.zeros(problem.shape, dtype=bool)
+        shut[np.ix_(failing, chosen)] = True
+        p_max, rated = (np.where(shut, units.p_min, each) for each in (units.p_max, units.rated_mw))
+        restricted = Incumbent(found.gap)
+        _search(replace(problem, units=replace(units, p_max=p_max, rated_mw=rated)), restricted, clock, report)
+        solution = restricted.result().evaluation.solution
+        found.keep(Evaluation(problem, replace(solution, cap_mw=np.where(shut, rated, solution.cap_mw))))
 
 
 def _as_it_comes(problem: Problem, solution: Solution) -> Solution:

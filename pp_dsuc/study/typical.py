@@ -21,7 +21,7 @@ WITHOUT_DATA = (
 
 
 def lacks_commitment_data(rows: list[UnitRow]) -> bool:
-    times_and_ramps = [name for name in FIELDS if name.startswith(("min_", "ramp_"))]
+    times_and_ramps = [name for name in FIELDS if name.startswith("min_") or "ramp" in name]
     return sum(row.thermal for row in rows) > 1 and not any(
         name in row.data for row in rows for name in times_and_ramps
     )

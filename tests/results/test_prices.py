@@ -1,9 +1,8 @@
-from builders import one_bus, unit
 import numpy as np
 import pandapower as pp
 import pandapower.networks as pn
 import pytest
-from builders import run, triangle
+from builders import one_bus, run, triangle, unit
 
 import pp_dsuc as uc
 

@@ -113,3 +113,19 @@ def test_ac_correction_keeps_the_limited_foresight():
     schedule = run(net, [60, 60, 260, 260], solver="milp", window_h=2, lookahead_h=0, ac_correction=True)
     assert (schedule.ac_rounds > 1, schedule.status, schedule.lower_bound_eur) == (True, "feasible", None)
     assert schedule.stored_mwh.iloc[1, 0] == pytest.approx(30)
+
+
+@pytest.mark.parametrize(("loads", "cost"), [([120, 10], 3200), ([120, 50], 4000)])
+def test_a_unit_whose_headroom_was_not_needed_may_stop_in_the_next_window(loads, cost):
+    net = one_bus(unit(20, 100, 50, shutdown_ramp_mw=30), unit(0, 100, 20))
+    options = ROLLING | {"window_h": 1, "lookahead_h": 1, "reserve_fraction": 0, "reserve_within_ramps": True}
+    schedule = run(net, loads, **options)
+    assert (schedule.status, schedule.cost_eur) == ("feasible", pytest.approx(cost))
+    assert not any("ramp freely" in note for note in schedule.notes)
+
+
+def test_a_unit_whose_headroom_was_needed_stays_on_in_the_next_window():
+    net = one_bus(unit(20, 100, 50, shutdown_ramp_mw=30), unit(0, 100, 20))
+    options = ROLLING | {"window_h": 1, "lookahead_h": 0, "reserve_fraction": 0.2, "reserve_within_ramps": True}
+    schedule = run(net, [120, 50], **options)
+    assert (schedule.status, schedule.cost_eur) == ("feasible", pytest.approx(4600))
