@@ -70,6 +70,8 @@ class Margins:
         self.up, self.down = self._needed(self.shortfall), self._needed(self.surplus)
         self.spinning_need = [right_edge(need) for need in problem.spinning_need]
         self.spinning = np.array([needed(edge, options.belief_reserve) for edge in self.spinning_need])
+        if problem.responds and not problem.holds_reserve:  # no up reserve is there to carry the pad
+            self.spinning += pad_mw
         self._known_needs: dict[tuple[int, bytes], float] = {}
 
     @property

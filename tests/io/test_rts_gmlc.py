@@ -83,16 +83,14 @@ def test_units_loads_and_storage_equal_sums_by_hand(folder):
 
 
 def test_the_day_itself_is_not_learned_from(folder):
-    def lower_quartile(date):
+    def learned_bias(date):
         study = uc.from_rts_gmlc(folder, date)
-        inputs = problem_of(study.net, study.profiles).inputs
-        return (
-            inputs.forecast_mw[0, 0]
-            + inputs.deviations[0][0].quantile(0.1)[1]
-            - study.profiles["sgen", "p_mw"].iloc[0, 0]
-        )
+        planned = problem_of(study.net, study.profiles).inputs.forecast_mw[:, 0]
+        return (planned - study.profiles["sgen", "p_mw"].iloc[:, 0]).mean()
 
-    assert lower_quartile("2020-01-28") > lower_quartile("2020-01-29")
+    # The 28th is 15 MW short, and is one of the four other days with actuals for the 29th.
+    assert learned_bias("2020-01-28") == pytest.approx(0, abs=1)
+    assert learned_bias("2020-01-29") == pytest.approx(-15 / 4, abs=1)
     study = uc.from_rts_gmlc(folder, "2020-01-28")
     forecast = study.profiles["sgen", "p_mw"][0]
     assert (study.actuals["sgen", "p_mw"].WIND - forecast).tolist() == pytest.approx([-15] * 24)

@@ -3,6 +3,7 @@
 import time
 
 from pp_dsuc.arrays import Floats
+from pp_dsuc.model.evaluator import Evaluation
 from pp_dsuc.solvers.clock import Clock
 from pp_dsuc.solvers.incumbent import Incumbent
 from pp_dsuc.solvers.margins import Margins
@@ -20,7 +21,7 @@ class Dispatcher:
     def __init__(self, merged: Merged, margins: Margins, found: Incumbent, clock: Clock) -> None:
         self.merged, self.margins, self.found, self._clock = merged, margins, found, clock
         self.outputs: list[Floats] = []
-        self._failures: dict[bytes, Floats | None] = {}  # by each commitment that has been dispatched
+        self._failures: dict[bytes, Evaluation | None] = {}  # by each commitment that has been dispatched
         self._longest_s = 0.0
 
     @property
@@ -28,8 +29,8 @@ class Dispatcher:
         """The time that is left for searching."""
         return self._clock.part(0.97, keeping_s=FINISH * self._longest_s)
 
-    def failed_at(self, point: Point) -> Floats | None:
-        """The output [t, g] at which this commitment's dispatch ended, if that did not hold."""
+    def failed_at(self, point: Point) -> Evaluation | None:
+        """This commitment's dispatch, if that did not hold."""
         return self._failures.get(self.merged.split_status(point.on, point.starts).tobytes())
 
     def dispatch(self, near: Neighbourhoods) -> None:
@@ -45,7 +46,7 @@ class Dispatcher:
         least_s = 1.0 if self.found.best is None else FINISH * self._longest_s
         schedule = redispatch(self.margins, on, around, cuts, Clock(max(self._clock.left_s, least_s)))
         self.found.keep(schedule)
-        self._failures[on.tobytes()] = schedule.solution.p_mw if schedule and schedule.violations else None
+        self._failures[on.tobytes()] = schedule if schedule and schedule.violations else None
         self._longest_s = max(self._longest_s, time.monotonic() - start)
         if schedule is not None and self.merged.problem.is_lossy:
             self.outputs.append(self.merged.totals(schedule.solution.p_mw))

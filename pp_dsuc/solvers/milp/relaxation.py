@@ -1,15 +1,19 @@
 """Builds the model in which commitments are sought, and solves its linear relaxation."""
 
+import numpy as np
+
 from pp_dsuc.arrays import Floats
+from pp_dsuc.model.evaluator import Evaluation
 from pp_dsuc.solvers.clock import Clock
 from pp_dsuc.solvers.incumbent import Trace
-from pp_dsuc.solvers.margins import Margins, even_dispatch, first_margins, margins_move
+from pp_dsuc.solvers.margins import FIRST_PAD_MW, Margins, even_dispatch, first_margins, margins_move, uncurtailed
 from pp_dsuc.solvers.milp.flows import Cut
 from pp_dsuc.solvers.milp.formulation import Formulation
 from pp_dsuc.solvers.milp.merging import Merged
 from pp_dsuc.solvers.milp.neighbourhoods import Neighbourhoods
 
 LOSS_ROUNDS = 2
+MOST_PAD = 2e-3  # of the demand
 
 
 def relax(merged: Merged, margins: Margins, trace: Trace, clock: Clock) -> tuple[Neighbourhoods | None, Margins]:
@@ -30,9 +34,15 @@ def relax(merged: Merged, margins: Margins, trace: Trace, clock: Clock) -> tuple
     return near, margins
 
 
-def moved_to(merged: Merged, near: Neighbourhoods, p: Floats, trace: Trace, clock: Clock) -> Neighbourhoods:
-    """The model with the losses and the margins of a dispatch p [t, g], and with its best commitment valued anew."""
-    moved = _build(merged, first_margins(merged.original, p), p, near.formulation.system.flows.cuts, trace, clock)
+def moved_to(merged: Merged, near: Neighbourhoods, failed: Evaluation, trace: Trace, clock: Clock) -> Neighbourhoods:
+    """The model with the losses and the margins of a dispatch that failed, and with its best commitment valued anew.
+
+    A tangent understates the losses of any other commitment, so the margins are raised by what the dispatch missed.
+    """
+    problem, p = merged.original, failed.solution.p_mw
+    missed = float(np.nanmax([FIRST_PAD_MW, *(each.missing_mw for each in failed.violations)]))
+    margins = Margins(problem, uncurtailed(problem, p), min(missed, MOST_PAD * float(np.abs(problem.demand_mw).mean())))
+    moved = _build(merged, margins, p, near.formulation.system.flows.cuts, trace, clock)
     if moved is None or near.best is None:
         return near
     moved.offer(moved.formulation.redo(clock, near.best))
