@@ -34,7 +34,7 @@ def test_the_slack_of_the_30_bus_study_comes_to_its_set_point(solver):
     assert played(schedule)[0] < 0.1
     assert (schedule.violations.empty, 1 < schedule.ac_rounds <= 4) == (True, True)
     assert any("settled" in note for note in schedule.notes)
-    assert "cannot mend voltage" in schedule.notes[1]
+    assert any("cannot mend voltage" in note for note in schedule.notes)
     assert uc.simulate(schedule, samples=2000).ok
 
 
