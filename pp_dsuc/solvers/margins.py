@@ -150,5 +150,6 @@ class Margins:
         return low[best] + inset, high[best] - inset
 
 
-def first_margins(problem: Problem, p: Floats) -> Margins:
-    return Margins(problem, uncurtailed(problem, p), FIRST_PAD_MW * margins_move(problem))
+def first_margins(problem: Problem, p: Floats, missed_mw: float = 0.0) -> Margins:
+    """For a search around p, raised by what a dispatch there has missed."""
+    return Margins(problem, uncurtailed(problem, p), max(missed_mw, FIRST_PAD_MW * margins_move(problem)))

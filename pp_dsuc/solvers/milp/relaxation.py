@@ -6,7 +6,7 @@ from pp_dsuc.arrays import Floats
 from pp_dsuc.model.evaluator import Evaluation
 from pp_dsuc.solvers.clock import Clock
 from pp_dsuc.solvers.incumbent import Trace
-from pp_dsuc.solvers.margins import FIRST_PAD_MW, Margins, even_dispatch, first_margins, margins_move, uncurtailed
+from pp_dsuc.solvers.margins import FIRST_PAD_MW, Margins, even_dispatch, first_margins, margins_move
 from pp_dsuc.solvers.milp.flows import Cut
 from pp_dsuc.solvers.milp.formulation import Formulation
 from pp_dsuc.solvers.milp.merging import Merged
@@ -41,7 +41,7 @@ def moved_to(merged: Merged, near: Neighbourhoods, failed: Evaluation, trace: Tr
     """
     problem, p = merged.original, failed.solution.p_mw
     missed = float(np.nanmax([FIRST_PAD_MW, *(each.missing_mw for each in failed.violations)]))
-    margins = Margins(problem, uncurtailed(problem, p), min(missed, MOST_PAD * float(np.abs(problem.demand_mw).mean())))
+    margins = first_margins(problem, p, min(missed, MOST_PAD * float(np.abs(problem.demand_mw).mean())))
     moved = _build(merged, margins, p, near.formulation.system.flows.cuts, trace, clock)
     if moved is None or near.best is None:
         return near
