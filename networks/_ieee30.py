@@ -2,14 +2,20 @@
 
 import numpy as np
 import pandapower as pp
-import pandapower.networks as pn
 
 from pp_dsuc.grid.elements import Net
 from pp_dsuc.runs.studies import Study
 from pp_dsuc.study.profiles import spread_total_load
 from pp_dsuc.study.unit_data import store_unit_data
 
-from ._paper import RESERVE_ASSUMPTION, TURBINE_ASSUMPTION, add_uncertain_loads, add_wind_farm, hourly_load_mw
+from ._paper import (
+    RESERVE_ASSUMPTION,
+    TURBINE_ASSUMPTION,
+    add_uncertain_loads,
+    add_wind_farm,
+    hourly_load_mw,
+    pandapower_case,
+)
 
 # Limits and costs are Alsac and Stott's, as in pglib-opf's case30_as. The last five columns are assumed.
 # bus: min MW, max MW, EUR/MWh, EUR/MW^2h, ramp MW/h, up h, down h, start EUR, stop EUR
@@ -33,7 +39,7 @@ def ieee30(wind_mw: float = 56, load_deviation: float = 0.15) -> Study:
     load_deviation
         How far the loads at buses 12 and 21 can stray, as a share. The paper uses 0.1, 0.15 and 0.2.
     """
-    net = pn.case_ieee30()
+    net = pandapower_case("case_ieee30")
     net.name = "IEEE 30-bus study"
     _rate_branches(net)
     _set_units(net)
@@ -69,7 +75,7 @@ def _set_units(net: Net) -> None:
 
 def _rate_branches(net: Net) -> None:
     """case_ieee30 has placeholder ratings; case30 has real ones for the same pairs of buses."""
-    rated = pn.case30()
+    rated = pandapower_case("case30")
     mva = np.sqrt(3) * rated.line.max_i_ka * rated.bus.vn_kv[rated.line.from_bus].to_numpy()
     by_pair = dict(zip(map(frozenset, zip(rated.line.from_bus, rated.line.to_bus, strict=True)), mva, strict=True))
 

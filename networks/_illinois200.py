@@ -2,8 +2,6 @@
 
 from numbers import Real
 
-import pandapower.networks as pn
-
 from pp_dsuc.errors import InputError
 from pp_dsuc.runs.studies import Study
 from pp_dsuc.study.profiles import Horizon, base_load_mw, spread_total_load
@@ -11,7 +9,14 @@ from pp_dsuc.study.typical import assume_typical_data
 from pp_dsuc.study.unit_data import store_unit_data
 from pp_dsuc.study.units import find_units
 
-from ._paper import RESERVE_ASSUMPTION, TURBINE_ASSUMPTION, add_uncertain_loads, add_wind_farm, hourly_load_mw
+from ._paper import (
+    RESERVE_ASSUMPTION,
+    TURBINE_ASSUMPTION,
+    add_uncertain_loads,
+    add_wind_farm,
+    hourly_load_mw,
+    pandapower_case,
+)
 
 # Two 230 kV buses away from the slack, each of which can feed in over 800 MW at the base point.
 FARM_BUSES = (80, 127)
@@ -30,7 +35,7 @@ def illinois200(wind_share: float = 0.2, load_deviation: float = 0.15) -> Study:
     """
     if not (isinstance(wind_share, Real) and 0 <= wind_share <= 1):
         raise InputError(f"wind_share is {wind_share!r}. Give a share of the peak load from 0 to 1, such as 0.2.")
-    net = pn.case_illinois200()
+    net = pandapower_case("case_illinois200")
     net.name = "Illinois 200-bus study"
     peak_mw, shape = base_load_mw(net), hourly_load_mw()
     profiles = {("load", "p_mw"): spread_total_load(net, shape * peak_mw / shape.max())}

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandapower as pp
 from pandapower.timeseries import OutputWriter, run_timeseries
 
 from pp_dsuc.errors import InputError
@@ -61,12 +62,21 @@ def _run(net: Net, periods: int, record: Any) -> None:
                 verbose=False,
                 check_controllers=False,
                 output_writer_fct=record,
+                run=_runpp,
                 numba=len(net.bus) * periods > COMPILE_ABOVE,
             )
     except (UserWarning, ValueError, NotImplementedError, FloatingPointError) as error:
         raise InputError(
             f"pandapower cannot run an AC power flow on this net ({error}). Mend it until pandapower.runpp(net) works."
         ) from error
+
+
+def _runpp(net: Net, **options: Any) -> None:
+    """With pandapower's own start, which it takes a third of a small power flow's time to work out."""
+    if not {"init", "init_vm_pu"} & net.user_pf_options.keys():
+        set_points = [net[et].vm_pu.to_numpy()[net[et].in_service.to_numpy(dtype=bool)] for et in ("ext_grid", "gen")]
+        options["init_vm_pu"] = float(np.concatenate(set_points).mean())
+    pp.runpp(net, **options)
 
 
 @contextmanager

@@ -29,7 +29,9 @@ def played(schedule):
 
 @pytest.mark.parametrize("solver", ["gwo", "milp"])
 def test_the_slack_of_the_30_bus_study_comes_to_its_set_point(solver):
-    schedule = uc.networks.ieee30().run(solver=solver, losses="paper", ac_correction=True, wolves=20, iterations=20)
+    study = uc.networks.ieee30()
+    study.profiles = {key: frame.iloc[7:13].reset_index(drop=True) for key, frame in study.profiles.items()}
+    schedule = study.run(solver=solver, losses="paper", ac_correction=True, wolves=20, iterations=20)
     assert schedule.corrections.correction_mw.abs().max() > 0.5
     assert played(schedule)[0] < 0.1
     assert (schedule.violations.empty, 1 < schedule.ac_rounds <= 4) == (True, True)

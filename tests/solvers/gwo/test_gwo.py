@@ -4,7 +4,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
-from builders import add_unit, one_bus, run, triangle, unit
+from builders import add_line, add_unit, empty_net, one_bus, run, triangle, unit
 from pandapower.toolbox import nets_equal
 from scipy import stats
 from scipy.optimize import minimize_scalar
@@ -187,3 +187,18 @@ def test_the_200_bus_study_holds_at_its_highest_uncertainty():
     assert schedule.violations.empty
     assert uc.validate_ac(schedule).periods.converged.all()
     assert any("stands in" in each for each in schedule.assumed)
+
+
+def test_a_commitment_that_just_misses_its_reserve_with_the_true_losses_does_not_end_the_search():
+    rng, net = np.random.default_rng(28), empty_net()
+    pp.create_buses(net, 4, 110)
+    for a, b in ((0, 1), (1, 2), (2, 3)):
+        add_line(net, a, b, 900, x=10, r=2)
+    pp.create_load(net, 3, 100)
+    for _ in range(7):
+        bus, high, c1, c0 = (int(rng.integers(*each)) for each in ((0, 4), (30, 80), (10, 30), (100, 600)))
+        add_unit(net, bus, 10, high, c1, c0)
+    load_mw, options = rng.integers(100, 250, 6), {"reserve_fraction": 0.05, "wolves": 10, "iterations": 5}
+    proved = uc.run_uc(net, load_mw, solver="milp", **options)
+    assert proved.status == "optimal"
+    assert uc.run_uc(net, load_mw, **options).cost_eur <= 1.002 * proved.cost_eur
