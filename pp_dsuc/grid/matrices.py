@@ -37,9 +37,13 @@ class AngleSolver:
             angles[self._free] = self._factors.solve(injection[self._free])
         return angles
 
+    def angles(self, injection: Floats) -> Floats:
+        """[node, case], with the phase shifts."""
+        return self.solve(injection + self._shift_injection[:, None])
+
     def differences(self, injection: Floats) -> Floats:
         """[branch, case]: the angle across each series impedance, phase shift taken off."""
-        return self.incidence @ self.solve(injection + self._shift_injection[:, None]) - self._shift[:, None]
+        return self.incidence @ self.angles(injection) - self._shift[:, None]
 
     def sensitivities(self, nodes: Ints, branches: Ints | slice = slice(None)) -> Floats:
         """[branch, node]: the change of those angles per MW, taken out at the reference."""
@@ -87,7 +91,7 @@ class Matrices:
         return self.flow_angles
 
     def steady_loss_mw(self, injection_mvar: Floats) -> Floats:
-        """[branch, case]: the loss that active power does not move, for reactive injections [node, case].
+        """[branch, case]: the loss that active power does not move, for the Mvar [node, case] of loads and sgens.
 
         Reactive power runs to the nodes whose voltage is held as active power runs to the reference.
         """
@@ -95,7 +99,9 @@ class Matrices:
         if self._as_in_paper:
             return standing + np.zeros(injection_mvar.shape[1])
         held = np.union1d(np.flatnonzero(topology.regulated), topology.reference)
-        drops = topology.incidence @ AngleSolver(topology, self._flow_susceptance, held).solve(injection_mvar)
+        drops = topology.incidence @ AngleSolver(topology, self._flow_susceptance, held).solve(
+            injection_mvar + topology.standing_mvar[:, None]
+        )
         return standing + self.conductance[:, None] * drops**2
 
     def flows(self, injection: Floats) -> Floats:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from pp_dsuc.arrays import Floats
+from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.errors import InputError
 from pp_dsuc.grid.elements import Key, Net, describe
 from pp_dsuc.grid.topology import table_of
@@ -33,36 +33,51 @@ def static_columns(net: Net) -> ColumnReader:
 
 def branch_ratings(net: Net, branches: list[Key], read: ColumnReader) -> Floats:
     """[period, branch]: the MW at which each branch reaches its max_loading_percent, or inf."""
+    return _by_end(net, branches, read, False).min(axis=0)
+
+
+def end_ratings(net: Net, branches: list[Key], read: ColumnReader) -> tuple[Floats, Bools]:
+    """The MVA [period, end] at 1 pu for the from ends and then the to ends, and [end] whether a current is meant."""
+    by_power = net.get("user_pf_options", {}).get("trafo_loading") == "power"
+    by_current = [et != "impedance" and not (by_power and et.startswith("trafo")) for et, _ in branches]
+    return np.hstack(list(_by_end(net, branches, read, by_power))), np.array(2 * by_current, dtype=bool)
+
+
+def _by_end(net: Net, branches: list[Key], read: ColumnReader, by_power: bool) -> Floats:
     periods = len(read("line", "max_i_ka", np.inf))
-    rating = np.full((periods, len(branches)), np.inf)
+    rating = np.full((2, periods, len(branches)), np.inf)
     for et in {et for et, _ in branches}:
         places = [place for place, key in enumerate(branches) if key[0] == et]
         table = table_of(et)
         rows = net[table].index.get_indexer([branches[place][1] for place in places])
         with np.errstate(invalid="ignore"):
-            allowed = _nominal_mva(net, et, read) * read(table, "max_loading_percent", 100.0) / 100
+            allowed = _nominal_mva(net, et, read, by_power) * read(table, "max_loading_percent", 100.0) / 100
         # Converters mark "no limit" with a zero, and so does pandapower's own OPF.
-        rating[:, places] = np.where(allowed > 0, allowed, np.inf)[:, rows]
+        rating[:, :, places] = np.where(allowed > 0, allowed, np.inf)[..., rows]
     return rating
 
 
-def _nominal_mva(net: Net, et: str, read: ColumnReader) -> Floats:
+def _nominal_mva(net: Net, et: str, read: ColumnReader, by_power: bool) -> Floats:
+    """[end, period, row], or [period, row] for both ends alike."""
     table = table_of(et)
 
     def bus_kv(column: str) -> Floats:
         return net.bus.vn_kv.loc[net[table][column]].to_numpy(dtype=float)
 
-    def voltage_share(side: str) -> Floats:
+    def voltage_share(side: str) -> Floats | float:
         # Loading is a current, so a winding on a bus below its own voltage carries less power.
-        return bus_kv(f"{side}_bus") / read(table, f"vn_{side}_kv", np.nan)
+        return 1.0 if by_power else bus_kv(f"{side}_bus") / read(table, f"vn_{side}_kv", np.nan)
 
     count = read(table, "df", 1.0) * read(table, "parallel", 1.0)
     if et == "line":
-        return np.sqrt(3) * np.minimum(bus_kv("from_bus"), bus_kv("to_bus")) * read(et, "max_i_ka", np.inf) * count
+        current = np.sqrt(3) * read(et, "max_i_ka", np.inf) * count
+        return np.array([bus_kv(end) * current for end in ("from_bus", "to_bus")])
     if et == "trafo":
-        return read(et, "sn_mva", np.inf) * count * np.minimum(voltage_share("hv"), voltage_share("lv"))
+        return np.array([read(et, "sn_mva", np.inf) * count * voltage_share(side) for side in ("hv", "lv")])
     if table == "trafo3w":
-        return read(table, f"sn_{et[-2:]}_mva", np.inf) * voltage_share(et[-2:])
+        outer = read(table, f"sn_{et[-2:]}_mva", np.inf) * voltage_share(et[-2:])
+        star = np.full(outer.shape, np.inf)
+        return np.array([outer, star] if et.endswith("hv") else [star, outer])
     if et == "switch":
         return np.sqrt(3) * bus_kv("bus") * read(et, "in_ka", np.inf)
     if et == "impedance":

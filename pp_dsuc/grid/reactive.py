@@ -1,4 +1,4 @@
-"""The reactive power that is fed in at each node, for the part of the losses that it causes."""
+"""The reactive power that loads, sgens and storage feed in at each node."""
 
 import numpy as np
 
@@ -15,4 +15,4 @@ def reactive_injection(net: Net, topology: Topology, read: ColumnReader) -> Floa
     for et, sign in (("load", -1), ("storage", -1), ("sgen", 1)):
         q_mvar = read(et, "q_mvar", 0.0) * read(et, "scaling", 1.0) * read(et, "in_service", 1.0)
         np.add.at(injection, topology.node_of_bus.loc[net[et].bus].to_numpy(), sign * q_mvar.T)
-    return injection[:-1] + topology.standing_mvar[:, None]
+    return injection[:-1]

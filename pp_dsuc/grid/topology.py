@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import connected_components
 
 from pp_dsuc.arrays import Bools, Floats, Ints
 from pp_dsuc.errors import InputError
+from pp_dsuc.grid.admittances import AcGrid
 from pp_dsuc.grid.elements import Key, Net, check_net, describe, describe_all, flag
 
 # A DC power flow passes over these or splits the grid at them, so their flows would be wrong.
@@ -41,6 +42,7 @@ class Topology:
     ratio: Floats
     shift_rad: Floats
     leakage_pu: Floats  # shunt conductance: iron and corona losses
+    grid: AcGrid  # with loads, sgens and storage at zero
 
     @property
     def incidence(self) -> csr_array:
@@ -81,6 +83,7 @@ def read_topology(net: Net, ac_voltages: bool = False) -> Topology:
         ratio=np.where(branch[:, idx_brch.TAP] == 0, 1.0, branch[:, idx_brch.TAP]),
         shift_rad=np.radians(branch[:, idx_brch.SHIFT]),
         leakage_pu=leakage,
+        grid=AcGrid.of(solved),
     )
 
 

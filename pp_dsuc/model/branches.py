@@ -5,6 +5,7 @@ Its rows are formed only when they are asked for.
 """
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,13 @@ class Outages:
     splitting: list[Key] = field(default_factory=list)  # asked for, but they split the grid
 
 
+class Offsets(NamedTuple):
+    """With these [t, l], a flow reaches its rating where the AC flow does. They hold for the intact grid only."""
+
+    shift_mw: Floats  # added to the flow
+    cut_mw: Floats  # taken off the rating
+
+
 @dataclass(frozen=True, eq=False)
 class Branches:
     keys: list[Key]
@@ -33,9 +41,10 @@ class Branches:
     per_unit: Floats  # [l, g], the PTDF
     per_input: Floats  # [l, j], sign included
     outages: Outages = field(default_factory=Outages)
+    intact: Offsets | None = None
 
     def flows(self, p: Floats) -> Floats:
-        """[t, l], in the intact grid."""
+        """[t, l], in the intact grid and without `shifts`."""
         return self.base_flow_mw + p @ self.per_unit.T
 
     def rows(self, by_branch: Floats, limits: Ints) -> Floats:
@@ -53,7 +62,17 @@ class Branches:
     def ratings(self, limits: Ints, t: int | slice = slice(None)) -> Floats:
         """[t, limit], or [limit] in one period."""
         factor = np.where(limits < len(self.keys), 1.0, self.outages.rating_factor)
-        return self.rating_mw[t][..., limits % max(len(self.keys), 1)] * factor
+        cut = 0.0 if self.intact is None else self._if_intact(self.intact.cut_mw[t], limits)
+        return self.rating_mw[t][..., limits % max(len(self.keys), 1)] * factor - cut
+
+    def shifts(self, limits: Ints, t: int | slice = slice(None)) -> Floats:
+        """Like `ratings`: what each limit's flow has besides its `rows`."""
+        if self.intact is None:
+            return np.zeros((*self.rating_mw[t].shape[:-1], len(limits)))
+        return self._if_intact(self.intact.shift_mw[t], limits)
+
+    def _if_intact(self, by_branch: Floats, limits: Ints) -> Floats:
+        return by_branch[..., limits % len(self.keys)] * (limits < len(self.keys))
 
     def names(self, limit: int) -> tuple[Key, Key | None]:
         """The branch, and the outage if there is one."""
@@ -70,7 +89,8 @@ class Branches:
     def reachable(self, t: int, low: Floats, high: Floats, share: float = 1.0) -> Ints:
         """The limits that intact flows between low and high [l] might take beyond this share of their rating."""
         rating = share * self.rating_mw[t]
-        found = [np.flatnonzero(np.maximum(high, -low) > rating)]
+        shift, cut = (0.0, 0.0) if self.intact is None else (each[t] for each in self.intact)
+        found = [np.flatnonzero(np.maximum(high + shift, -low - shift) > rating - share * cut)]
         if self.outages.keys:
             middle, spread, factors = (low + high) / 2, (high - low) / 2, self.outages.factors
             after = np.abs(middle + (factors @ middle[self.outages.branches, None])[..., 0]) + spread

@@ -64,7 +64,8 @@ class CoveredFlows:
         branches, t = self._branches, self.response.t
         swing = self.rough(self.effects(np.arange(len(flows)))).reshape(-1, 2) + within_mw
         limits = branches.reachable(t, flows - swing[:, 1], flows + swing[:, 0])
-        room = branches.ratings(limits, t)[:, None] - branches.rows(flows, limits)[:, None] * SIDES - within_mw
+        planned = branches.rows(flows, limits) + branches.shifts(limits, t)
+        room = branches.ratings(limits, t)[:, None] - planned[:, None] * SIDES - within_mw
         near = (self.rough(self.effects(limits)).reshape(-1, 2) > room).any(axis=1)
         return limits[near], room[near].ravel()
 

@@ -45,7 +45,8 @@ class Evaluation:
         p = solution.p_mw
         self.loss_mw = problem.losses.at(p)
         self.imbalance_mw = problem.imbalance_mw(p)
-        self.flow_mw = problem.branches.flows(p)
+        self._dc_flow_mw = problem.branches.flows(p)
+        self.flow_mw = self._dc_flow_mw + problem.branches.shifts(np.arange(len(problem.branches.keys)))
         self.responses = [Response(problem, solution, t) for t in range(len(p))]
         self.imbalances = [each.imbalance for each in self.responses]
         self._headroom_mw = headroom(problem, solution)
@@ -131,12 +132,12 @@ class Evaluation:
 
     def _branch_checks(self, t: int) -> list[Check]:
         """Only for the limits that some covered outcome can exceed: every other has a belief of 1."""
-        branches, flows = self.problem.branches, self.flow_mw[t]
+        branches, flows = self.problem.branches, self._dc_flow_mw[t]
         if not branches.keys:
             return []
         covered = CoveredFlows(self.responses[t])
         forward, backward = covered.worst(covered.effects(np.arange(len(flows)))).mw.reshape(-1, 2).T
-        self.flow_low_mw[t], self.flow_high_mw[t] = flows - backward, flows + forward
+        self.flow_low_mw[t], self.flow_high_mw[t] = self.flow_mw[t] - backward, self.flow_mw[t] + forward
         limits, room = covered.loaded(flows)
         effects, checks = covered.effects(limits), []
         worst = covered.worst(effects).mw

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Annotated, Any, Literal, NamedTuple, TypedDict, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, create_model, field_validator
@@ -59,10 +59,18 @@ class RunOptions(TypedDict, total=False):
         Field(False, description="Keep branch limits after any one outage, or after these."),
     ]
     emergency_rating: Annotated[float, Field(1.0, gt=0, description="The factor on a rating after an outage.")]
+    ac_secure: Annotated[
+        bool | Literal["stressed"],
+        Field(
+            False, description='Make every period pass the AC check; with "stressed", at both ends of the reserve too.'
+        ),
+    ]
     ac_correction: Annotated[
         bool, Field(False, description="Correct losses and ratings by AC power flow, and solve again.")
     ]
-    ac_rounds: Annotated[int, Field(4, ge=1, le=100, description="The most rounds of solving and checking in that.")]
+    ac_rounds: Annotated[
+        int, Field(4, ge=1, le=100, description="The most rounds of solving and checking in those two.")
+    ]
     belief_balance: Annotated[float, Field(0.9, gt=0, le=1, description="Least belief that the balance holds.")]
     belief_reserve: Annotated[float, Field(1.0, gt=0, le=1, description="Least belief that spinning reserve suffices.")]
     belief_network: Annotated[float, Field(1.0, gt=0, le=1, description="Least belief that a branch limit holds.")]
@@ -117,6 +125,14 @@ class Options(_Fields):
     def _plain_values(cls, value: Any) -> Any:
         return value.tolist() if hasattr(value, "tolist") else value
 
+    @field_validator("ac_secure", mode="wrap")
+    @classmethod
+    def _names_all_choices(cls, value: Any, validate: Callable[[Any], Any]) -> Any:
+        try:
+            return validate(value)
+        except ValidationError:
+            raise ValueError('it should be True, False or "stressed"') from None
+
     @field_validator("n_minus_1", mode="before")
     @classmethod
     def _branch_labels(cls, value: Any) -> Any:
@@ -134,6 +150,8 @@ def parse_options(given: Mapping[str, Any]) -> Options:
         raise InputError(
             'solver="milp" cannot minimise the violation that balance="fixed" always has. Use solver="gwo" for it.'
         )
+    if options.ac_secure and options.balance == "fixed":
+        raise InputError('ac_secure needs units that follow the imbalance. Use balance="reserve", or leave it out.')
     return options
 
 

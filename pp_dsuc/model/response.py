@@ -14,8 +14,9 @@ import numpy as np
 from pp_dsuc.arrays import Floats, Ints
 from pp_dsuc.evidence import DSStructure, QuadraticForm
 from pp_dsuc.evidence.boxes import curvature_range
+from pp_dsuc.evidence.hull import Hull, Part
 from pp_dsuc.evidence.noise import Noise
-from pp_dsuc.model.problem import Problem, Solution
+from pp_dsuc.model.problem import SLACK_MW, Problem, Solution
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,8 +89,23 @@ class Response:
         """[sample, limit]."""
         branches = self.problem.branches
         per_unit, per_input = (branches.rows(each, limits) for each in (branches.per_unit, branches.per_input))
-        planned = branches.rows(branches.base_flow_mw[self.t], limits) + per_unit @ self.p
+        planned = (
+            branches.rows(branches.base_flow_mw[self.t], limits) + branches.shifts(limits, self.t) + per_unit @ self.p
+        )
         return planned + outcome.deviations @ per_input.T + outcome.moves @ per_unit.T
+
+    def covered_end(self, way: float) -> Floats:
+        """[j]: as far toward the greatest shortfall (-1) or surplus (+1) as the reserve covers."""
+        if not self.problem.inputs.keys:
+            return np.zeros(0)
+        parts = [Part(places, *block.cover[:2]) for places, block in self.problem.noises[self.t].blocks]
+        (corner,), share = Hull(parts, self.sensitivities).corner(way * self.sensitivities[None]), 0.0
+        for width in 1 / 100 ** np.arange(4):
+            shares = np.minimum(share + np.linspace(0, width, 101), 1.0)
+            outcome = self.at(shares[:, None] * corner)
+            covered = np.logical_and.accumulate(outcome.shortfall_mw + outcome.surplus_mw <= SLACK_MW)
+            share = float(shares[covered].max(initial=share))
+        return share * corner
 
     def running_cost_eur(self, outcome: Outcome) -> Floats:
         """Fuel and uncovered imbalance, without starts and stops."""

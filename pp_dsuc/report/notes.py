@@ -44,11 +44,13 @@ def _missing_figures(schedule: Schedule, results: list[Result], interrupted: boo
         cause = "its linear model could not be solved"
     if any(each.notes for each in results):
         cause = "of HiGHS's trouble, which another note names"
-    if schedule.status == "violated":
+    if len(schedule.violations):
         if any(each.bound_eur == np.inf for each in results):
             yield "It is proved that no schedule meets every constraint. This one misses as little as was found."
         else:
             yield "No schedule that holds was found, so there is no bound. It is not proved that none exists."
+    elif options["ac_secure"]:
+        pass  # which has a note of its own
     elif options["window_h"] is not None:
         yield "There is no bound on the cost, because a rolling run never solves the whole horizon."
     elif schedule.lower_bound_eur is None:
@@ -60,7 +62,7 @@ def _missing_figures(schedule: Schedule, results: list[Result], interrupted: boo
 
 
 def _without_dispatch(schedule: Schedule, cause: str) -> str:
-    if schedule.status == "violated":
+    if len(schedule.violations):
         return "this schedule has none that holds"
     if schedule.options["window_h"] is not None and schedule.options["time_limit_s"] is None:
         return "a window that was resumed or that failed has none"

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pp_dsuc.report import sweep_wording, wording
+from pp_dsuc.report.security import security_lines
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.results.tables import element_name
 from pp_dsuc.validation.ac import AcCheck
@@ -30,6 +31,7 @@ def summarize(schedule: Schedule, ac: AcCheck | None = None) -> str:
         f"Who is on in periods {span}, of {schedule.options['step_h']:g} h each (# on, . off)": wording.first(
             _chart(schedule), MOST_LINES, "commitment.csv"
         ),
+        "AC security": security_lines(schedule),
         "AC check": [] if ac is None else wording.ac_lines(ac),
         "Assumed": schedule.assumed,
         "Notes": schedule.notes,

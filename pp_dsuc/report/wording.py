@@ -26,6 +26,7 @@ LOSSES = {"dc": "with DC losses", "paper": "with the paper's losses", "none": "w
 AC_KINDS = {
     "overload": ("Overload", "{:.1f}%"),
     "slack_limit": ("Slack outside its limits", "{:.2f} MW"),
+    "active": ("DC line beyond its limit", "{:.2f} MW"),
     "voltage": ("Voltage outside its limits", "{:.3f} pu"),
     "reactive": ("Reactive power outside its limits", "{:.1f} Mvar"),
 }
@@ -53,14 +54,24 @@ def period_ranges(index: pd.Index, periods: Iterable[object], most: int = 4) -> 
 
 
 def verdict(schedule: Schedule, ac: AcCheck | None) -> str:
-    if schedule.status == "violated":
+    asked, count = schedule.options.get("ac_secure"), len(schedule.p_mw)
+    if len(schedule.violations):
         periods = schedule.violations.period.nunique()
-        return f"The schedule does not hold: constraints are broken in {periods} of {len(schedule.p_mw)} periods."
-    if ac is None:
+        return f"The schedule does not hold: constraints are broken in {periods} of {count} periods."
+    if len(schedule.insecure):
+        periods = schedule.insecure.period.nunique()
+        return f"The schedule holds in the DC model, but it is not AC-secure in {periods} of {count} periods."
+    if ac is None and not asked:
         return "The schedule meets every constraint of the DC model. It has not been checked by AC power flow."
-    if ac.ok:
-        return "The schedule meets every constraint, and AC power flow finds no broken limit."
-    return "The schedule meets every constraint of the DC model, but it does not pass the AC check."
+    if ac is None or ac.ok:
+        ends = ", at the forecast or at either end of the reserve" if asked == "stressed" else ""
+        return f"The schedule meets every constraint, and AC power flow finds no broken limit{ends}."
+    failed = "The schedule meets every constraint of the DC model, but it does not pass the AC check."
+    at_forecast = (ac.findings.case == FORECAST).any() or not ac.periods.converged.all()
+    if schedule.options["balance"] == "fixed" or asked == "stressed" or (asked and at_forecast):
+        return failed
+    cure = "--ac-secure (ac_secure=True)" if at_forecast else '--ac-secure stressed (ac_secure="stressed")'
+    return f"{failed} To mend that, run it with {cure}."
 
 
 def cost_lines(schedule: Schedule) -> list[str]:
@@ -180,8 +191,8 @@ def correction_notes(rounds: int, settled: bool, ac: AcCheck) -> list[str]:
     ]
     if kinds.isin(["voltage", "reactive"]).any() or not periods.converged.all():
         notes.append(
-            "AC correction moves only active power, so it cannot mend voltage or reactive problems. Change voltage "
-            "set points or shunts, or keep units near the weak buses on with must_run."
+            "AC correction moves only active power, so it cannot mend voltage or reactive problems. ac_secure=True "
+            "(--ac-secure) does."
         )
     return notes
 

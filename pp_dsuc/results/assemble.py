@@ -22,6 +22,7 @@ from pp_dsuc.results.tables import (
     element_index,
     element_name,
     outage_label,
+    records,
 )
 from pp_dsuc.study.build import Island
 from pp_dsuc.study.profiles import Horizon
@@ -139,7 +140,8 @@ def _totals(evaluation: Evaluation) -> dict[str, Floats]:
 
 
 def _branches(horizon: Horizon, evaluation: Evaluation) -> pd.DataFrame:
-    keys, rating = evaluation.problem.branches.keys, evaluation.problem.branches.rating_mw
+    keys = evaluation.problem.branches.keys
+    rating = evaluation.problem.branches.ratings(np.arange(len(keys)))
     low, high = evaluation.flow_low_mw, evaluation.flow_high_mw
     worst = np.maximum(high, -low) / rating
     tightest = (worst.argmax(axis=0), np.arange(len(keys)))
@@ -189,5 +191,4 @@ def _violations(horizon: Horizon, islands: list[Island], evaluations: list[Evalu
                 v.threshold,
             )
         )
-    frame = pd.DataFrame(rows, columns=list(VIOLATION_TYPES))
-    return frame.astype({**VIOLATION_TYPES, "period": horizon.index.dtype})
+    return records(rows, VIOLATION_TYPES, horizon.index)

@@ -1,47 +1,53 @@
-"""What the AC check has taught about an island: loss that the formula misses, and rating that reactive power takes."""
+"""The islands' corrections as a Schedule's two tables, and back."""
 
-from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pp_dsuc.arrays import Floats
-from pp_dsuc.model.problem import Problem
-from pp_dsuc.results.tables import CORRECTION_TYPES
+from pp_dsuc.grid.elements import Key
+from pp_dsuc.model.branches import Offsets
+from pp_dsuc.model.correction import Correction
+from pp_dsuc.results.tables import CORRECTION_TYPES, OFFSET_TYPES, records
 from pp_dsuc.study.build import Island
 
 
-@dataclass(frozen=True, eq=False)
-class Correction:
-    loss_mw: Floats  # [t], added
-    rating_mw: Floats  # [t, l], taken off
-
-    @staticmethod
-    def none(problem: Problem) -> "Correction":
-        return Correction(np.zeros(problem.shape[0]), np.zeros(problem.branches.rating_mw.shape))
-
-    def applied_to(self, problem: Problem) -> Problem:
-        return replace(
-            problem,
-            losses=replace(problem.losses, constant=problem.losses.constant + self.loss_mw),
-            branches=replace(problem.branches, rating_mw=problem.branches.rating_mw - self.rating_mw),
-        )
-
-
 def as_records(index: pd.Index, islands: list[Island], corrections: list[Correction]) -> pd.DataFrame:
-    """A loss goes by its island's reference bus."""
     rows = []
-    for island, correction in zip(islands, corrections, strict=False):
-        keys = [("bus", island.reference_bus), *island.problem.branches.keys]
-        values = np.column_stack([correction.loss_mw, correction.rating_mw])
-        rows += [(index[t], *keys[place], values[t, place]) for t, place in np.argwhere(values)]
-    return pd.DataFrame(rows, columns=list(CORRECTION_TYPES)).astype({**CORRECTION_TYPES, "period": index.dtype})
+    for island, each in zip(islands, corrections, strict=False):
+        rows += _rows(index, _keys(island), np.column_stack([each.loss_mw, each.demand_mw, each.rating_mw])[None])
+    return records(rows, CORRECTION_TYPES, index)
 
 
-def from_records(index: pd.Index, island: Island, records: pd.DataFrame) -> Correction:
-    places = {key: place for place, key in enumerate([("bus", island.reference_bus), *island.problem.branches.keys])}
-    values = np.zeros((len(index), len(places)))
-    for t, row in zip(index.get_indexer(records.period), records.itertuples(), strict=True):
-        if (row.et, row.element) in places:
-            values[t, places[row.et, row.element]] = row.correction_mw
-    return Correction(values[:, 0], values[:, 1:])
+def offset_records(index: pd.Index, islands: list[Island], corrections: list[Correction]) -> pd.DataFrame:
+    rows = []
+    for island, each in zip(islands, corrections, strict=True):
+        rows += _rows(index, island.problem.branches.keys, np.array(each.intact))
+    return records(rows, OFFSET_TYPES, index)
+
+
+def from_records(index: pd.Index, island: Island, corrections: pd.DataFrame, offsets: pd.DataFrame) -> Correction:
+    (values,) = _arrays(index, _keys(island), corrections)
+    intact = Offsets(*_arrays(index, island.problem.branches.keys, offsets))
+    return Correction(values[:, 0], values[:, 1], values[:, 2:], intact)
+
+
+def _keys(island: Island) -> list[Key]:
+    """Loss and demand go by the island's reference bus."""
+    return [("bus", island.reference_bus), ("demand", island.reference_bus), *island.problem.branches.keys]
+
+
+def _rows(index: pd.Index, keys: list[Key], values: Floats) -> list[tuple[Any, ...]]:
+    """From values [column, t, key]."""
+    periods = index.tolist()
+    return [(periods[t], *keys[place], *values[:, t, place]) for t, place in np.argwhere(values.any(axis=0)).tolist()]
+
+
+def _arrays(index: pd.Index, keys: list[Key], table: pd.DataFrame) -> Floats:
+    places, numbers = {key: place for place, key in enumerate(keys)}, table.iloc[:, 3:].to_numpy(dtype=float)
+    values = np.zeros((numbers.shape[1], len(index), len(keys)))
+    for t, et, element, row in zip(index.get_indexer(table.period), table.et, table.element, numbers, strict=True):
+        if (et, element) in places:
+            values[:, t, places[et, element]] = row
+    return values

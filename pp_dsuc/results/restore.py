@@ -17,7 +17,9 @@ def restore(schedule: Schedule) -> list[tuple[Problem, Solution]]:
     horizon = Horizon(snapshot(schedule.net), schedule.profiles, index, schedule.options["step_h"])
     return [
         (
-            problem := from_records(index, island, schedule.corrections).applied_to(island.problem),
+            problem := from_records(index, island, schedule.corrections, schedule.ac_offsets).applied_to(
+                island.problem
+            ),
             solution_of(schedule, problem),
         )
         for island in build_islands(horizon, parse_options(schedule.options))

@@ -14,7 +14,15 @@ from pp_dsuc.evidence import PBox
 from pp_dsuc.grid.elements import Net, check_net
 from pp_dsuc.results.folders import SUMMARY, check_version, read_summary, replacing
 from pp_dsuc.results.frames import describe_periods, read_by_period, read_records, restore_periods, write_frame
-from pp_dsuc.results.tables import BRANCH_TYPES, CONVERGENCE_TYPES, CORRECTION_TYPES, OUTAGE_TYPES, VIOLATION_TYPES
+from pp_dsuc.results.tables import (
+    BRANCH_TYPES,
+    CONVERGENCE_TYPES,
+    CORRECTION_TYPES,
+    INSECURE_TYPES,
+    OFFSET_TYPES,
+    OUTAGE_TYPES,
+    VIOLATION_TYPES,
+)
 from pp_dsuc.version import __version__
 
 KIND = "pp_dsuc schedule"
@@ -32,6 +40,10 @@ RECORDS = {
     "outages": OUTAGE_TYPES,
     "corrections": CORRECTION_TYPES,
 }
+# Only a schedule with ac_secure has these.
+SECURED_BY_ELEMENT = ("vm_pu", "q_mvar", "started_for_ac")
+SECURED_RECORDS = {"ac_offsets": OFFSET_TYPES, "insecure": INSECURE_TYPES}
+FLAGS = ("commitment", "started_for_ac")
 SCALARS = ("status", "cost_eur", "lower_bound_eur", "tcv", "ac_rounds", "notes", "assumed", "options")
 
 
@@ -43,14 +55,16 @@ def write_fields(root: Path, fields: Mapping[str, Any]) -> None:
         **{name: fields[name] for name in SCALARS},
         "notes": fields["notes"] + left_out,
         **dict(zip(("cost_low_eur", "cost_high_eur"), pbox.support, strict=True)),
+        "security_cost_eur": fields["security_cost_eur"],
         "ac_ok": None,
         "periods": describe_periods(fields["p_mw"].index),
         "profiles": [list(key) for key in fields["profiles"]],
     }
     with replacing(root, KIND, summary, (REPORT, AC_PERIODS, AC_FINDINGS, AC_STRESSED)) as draft:
-        for name in (*BY_ELEMENT, *WITH_GAPS, *BY_PERIOD, *RECORDS):
-            frame = fields[name].astype(int) if name == "commitment" else fields[name]
-            write_frame(frame, draft / f"{name}.csv", name not in RECORDS)
+        secured = () if fields["security_cost_eur"] is None else (*SECURED_BY_ELEMENT, *SECURED_RECORDS)
+        for name in (*BY_ELEMENT, *WITH_GAPS, *BY_PERIOD, *RECORDS, *secured):
+            frame = fields[name].astype(int) if name in FLAGS else fields[name]
+            write_frame(frame, draft / f"{name}.csv", name not in RECORDS | SECURED_RECORDS)
         costs = pd.DataFrame({"low_eur": pbox.low, "high_eur": pbox.high, "mass": pbox.mass})
         write_frame(costs, draft / "cost_pbox.csv", index=False)
         for key, frame in fields["profiles"].items():
@@ -71,7 +85,13 @@ def read_fields(root: Path) -> dict[str, Any]:
     elif read(SUMMARY, lambda _: scalars["options"]["losses"]) == "dc":  # which was the paper's formula
         scalars["options"]["losses"] = "paper"
     tables["prices"] = tables["prices"].rename_axis(["component", "bus"], axis=1)
-    tables["commitment"] = tables["commitment"].astype(bool)
+    if summary.get("security_cost_eur") is not None:
+        scalars["security_cost_eur"] = summary["security_cost_eur"]
+        tables |= {
+            name: read(f"{name}.csv", read_by_period, periods, True, name == "vm_pu") for name in SECURED_BY_ELEMENT
+        }
+        tables |= {name: read(f"{name}.csv", read_records, types, periods) for name, types in SECURED_RECORDS.items()}
+    tables |= {name: tables[name].astype(bool) for name in FLAGS if name in tables}
     keys = read(SUMMARY, lambda _: [(et, column) for et, column in summary["profiles"]])
     return dict(
         **scalars,

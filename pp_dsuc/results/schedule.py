@@ -10,6 +10,7 @@ import pandas as pd
 from pp_dsuc.evidence import PBox
 from pp_dsuc.grid.elements import Net
 from pp_dsuc.results.saved import read_fields, write_fields
+from pp_dsuc.results.tables import INSECURE_TYPES, OFFSET_TYPES, records
 from pp_dsuc.study.profiles import Frames
 
 
@@ -23,6 +24,7 @@ class Schedule:
     ----------
     status
         "feasible" if every constraint holds, "optimal" if it is also proved within `gap`, else "violated".
+        With `ac_secure`, passing the AC check is a constraint too.
     cost_eur, cost_pbox
         The cost at the forecast, and bounds on its distribution.
     lower_bound_eur
@@ -57,8 +59,16 @@ class Schedule:
         The search's own estimate of its best TCV and cost, by iteration.
     outages
         The branch outages that `n_minus_1` asked for. One that splits the grid is not `covered`.
-    corrections, ac_rounds
-        From `ac_correction`: the MW added to a loss (et "bus") or taken off a rating, and the rounds run.
+    corrections, ac_offsets, ac_rounds
+        From `ac_correction` and `ac_secure`: the MW by which AC power flow has corrected the DC model, and the
+        rounds run. See docs/formats.md.
+    vm_pu, q_mvar
+        From `ac_secure`, as are the next three: the units' voltage set points, NaN while off, and the reactive
+        power of sgens and storage, with pandapower's signs.
+    started_for_ac, security_cost_eur
+        Which units are on only for an AC limit, and the cost less that of the schedule before it was secured.
+    insecure
+        A row per limit that the AC check still finds broken, with what is `missing` and its `unit`.
     notes, assumed
         What was left out or changed in reading the study, and which data is assumed.
     net, profiles, options
@@ -86,7 +96,13 @@ class Schedule:
     convergence: pd.DataFrame
     outages: pd.DataFrame
     corrections: pd.DataFrame
+    ac_offsets: pd.DataFrame = None
     ac_rounds: int = 0
+    vm_pu: pd.DataFrame = None
+    q_mvar: pd.DataFrame = None
+    started_for_ac: pd.DataFrame = None
+    security_cost_eur: float | None = None
+    insecure: pd.DataFrame = None
     net: Net
     profiles: Frames
     options: dict[str, Any]
@@ -100,6 +116,15 @@ class Schedule:
             self.cap_mw = self.p_mw[renewables]
         if self.floor_mw is None:
             self.floor_mw = self.p_mw[renewables] - self.reserve_down_mw[renewables]
+        index, none = self.p_mw.index, self.p_mw.iloc[:, :0]
+        unsecured = {
+            "vm_pu": none.copy(),
+            "q_mvar": none.copy(),
+            "started_for_ac": pd.DataFrame(False, index, self.commitment.columns),
+            "ac_offsets": records([], OFFSET_TYPES, index),
+            "insecure": records([], INSECURE_TYPES, index),
+        }
+        vars(self).update({name: empty for name, empty in unsecured.items() if getattr(self, name) is None})
 
     @property
     def loss_mw(self) -> pd.Series:

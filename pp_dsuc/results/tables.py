@@ -1,5 +1,8 @@
 """The columns of a Schedule's tables, and how they label elements."""
 
+from collections.abc import Mapping, Sequence
+from typing import Any
+
 import pandas as pd
 
 from pp_dsuc.grid.elements import Key, Net
@@ -30,6 +33,23 @@ BRANCH_TYPES = {
 OUTAGE_TYPES = {"et": object, "element": "int64", "name": object, "covered": bool}
 CONVERGENCE_TYPES = {"iteration": "int64", "time_s": float, "tcv": float, "cost_eur": float}
 CORRECTION_TYPES = {"period": object, "et": object, "element": "int64", "correction_mw": float}
+OFFSET_TYPES = {"period": object, "et": object, "element": "int64", "shift_mw": float, "cut_mw": float}
+FINDING_TYPES = {
+    "case": object,
+    "period": object,
+    "kind": object,
+    "et": object,
+    "element": "Int64",
+    "name": object,
+    "value": float,
+    "limit": float,
+}
+INSECURE_TYPES = {**FINDING_TYPES, "missing": float, "unit": object}
+
+
+def records(rows: Sequence[Any], types: Mapping[str, Any], periods: pd.Index) -> pd.DataFrame:
+    """A table whose `period` column holds labels of these periods."""
+    return pd.DataFrame(rows, columns=list(types)).astype({**types, "period": periods.dtype})
 
 
 def element_index(keys: list[Key]) -> pd.MultiIndex:

@@ -7,9 +7,11 @@ import numpy as np
 
 from pp_dsuc.errors import InputError
 from pp_dsuc.grid.topology import table_of
+from pp_dsuc.model.correction import Correction
 from pp_dsuc.model.evaluator import Evaluation, Result
+from pp_dsuc.model.problem import SLACK_MW
 from pp_dsuc.report.wording import correction_notes
-from pp_dsuc.results.corrections import Correction, as_records
+from pp_dsuc.results.corrections import as_records
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.runs.rolling import roll_again
 from pp_dsuc.solvers.clock import Clock, Report
@@ -98,12 +100,17 @@ def _corrected(
     island: Island, evaluation: Evaluation, old: Correction, playback: Playback, results: list[Solved | None]
 ) -> Correction:
     branches, members = island.problem.branches, {*island.problem.units.keys, *island.fixed_generation_mw}
-    loss, cut = old.loss_mw.copy(), old.rating_mw.copy()
+    loss, demand, cut = old.loss_mw.copy(), old.demand_mw.copy(), old.rating_mw.copy()
+    own = [island.place.matrices.topology.branches[k] for k in island.place.own_branches]
+    lossy = list(dict.fromkeys((table_of(et), index) for et, index in own))
     for t, solved in enumerate(results):
         if solved is None:
             continue
         mismatch = sum(p_mw - playback.p_mw[key].iloc[t] for key, p_mw in solved.slack_mw.items() if key in members)
-        loss[t] += mismatch + evaluation.imbalance_mw[t]
+        more_loss = sum(solved.losses_mw.get(key, 0.0) for key in lossy) - evaluation.loss_mw[t]
+        more_demand = mismatch + evaluation.imbalance_mw[t] - more_loss
+        loss[t] += more_loss
+        demand[t] += more_demand if abs(more_demand) > SLACK_MW else 0.0
         loaded = np.array(
             [np.divide(*solved.loadings.get((table_of(et), index), (0.0, 1.0))) for et, index in branches.keys]
         )
@@ -114,4 +121,4 @@ def _corrected(
         margin *= island.problem.options.belief_network == 1
         for k in np.flatnonzero((loaded > WATCHED) & (allowed > LEAST_ACTIVE)):
             cut[t, k] = max(cut[t, k], branches.rating_mw[t, k] * (1 - allowed[k] - margin[k]))
-    return Correction(loss, cut)
+    return replace(old, loss_mw=loss, demand_mw=demand, rating_mw=cut)

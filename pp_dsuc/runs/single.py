@@ -18,10 +18,12 @@ from pp_dsuc.report.notes import outcome_notes
 from pp_dsuc.results.assemble import assemble_schedule
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.runs.ac_loop import correct_by_ac
+from pp_dsuc.runs.ac_secure import AcSecurity
 from pp_dsuc.runs.progress import progress_report
 from pp_dsuc.runs.rolling import roll
 from pp_dsuc.solvers.clock import Clock, Report
 from pp_dsuc.solvers.solve import solve
+from pp_dsuc.study.ac import build_ac_problem
 from pp_dsuc.study.build import Island, build_islands
 from pp_dsuc.study.profiles import Horizon, read_horizon
 from pp_dsuc.study.tolerance import suited_to
@@ -55,17 +57,19 @@ def run_uc(
         islands = suited_to(build_islands(horizon, settings), horizon.notes)
         for text in horizon.warnings:
             warnings.warn(text, stacklevel=2)
+        # Built first, so that bad input is refused before the search.
+        problems = [build_ac_problem(horizon, island) for island in islands] if settings.ac_secure else []
+        assemble = partial(assemble_schedule, horizon, islands, start=start)
         with clock.catching_interrupts():
-            results = _solve_islands(
-                horizon, islands, checkpoint, clock.part(0.5 if settings.ac_correction else 1.0), report
-            )
+            share = 0.5 if settings.ac_correction or settings.ac_secure else 1.0
+            results = _solve_islands(horizon, islands, checkpoint, clock.part(share), report)
             report("Evaluating", 1.0)
-            assemble = partial(assemble_schedule, horizon, islands, start=start)
-            schedule = (
-                correct_by_ac(islands, results, assemble, clock, report)
-                if settings.ac_correction
-                else assemble(results)
-            )
+            if settings.ac_secure:
+                schedule, results = AcSecurity(horizon, islands, problems, results, assemble, report).secure(clock)
+            elif settings.ac_correction:
+                schedule = correct_by_ac(islands, results, assemble, clock, report)
+            else:
+                schedule = assemble(results)
     schedule.notes[:0] = outcome_notes(schedule, results, clock.interrupted)
     return schedule
 

@@ -41,6 +41,7 @@ class Background:
     """Everything that is not scheduled, at the forecast."""
 
     injection_mw: Floats  # [node, t]
+    injection_mvar: Floats  # [node, t], with that of scheduled sgens and storage
     load_mw: Floats  # [node, t]
     steady_loss_mw: Floats  # [branch, t]: iron losses, and those of reactive power
     renewable_mw: dict[Key, Floats]  # [t], the forecast of each curtailable unit
@@ -54,7 +55,9 @@ class Place:
     number: int
     matrices: Matrices
     injection_mw: Floats  # [node, t], with every unit at zero
+    injection_mvar: Floats  # [node, t], with the units' q_mvar as the net has it
     unit_nodes: Ints
+    input_nodes: Ints
     own_branches: Ints
     rated_branches: Ints
 
@@ -151,7 +154,8 @@ def _background(horizon: Horizon, matrices: Matrices, rows: list[UnitRow], input
             f"Unsupplied and left out, with up to {load[-1].max():.4g} MW of load: {describe_all(net, unsupplied)}. "
             "Connect them, or give their island a slack."
         )
-    return Background(injection[:-1], load[:-1], matrices.steady_loss_mw(reactive), renewable, generation)
+    mvar = reactive - topology.grid.drawn_mvar[:, None]
+    return Background(injection[:-1], mvar, load[:-1], matrices.steady_loss_mw(reactive), renewable, generation)
 
 
 def _ratings(horizon: Horizon, topology: Topology) -> Floats:
@@ -215,7 +219,9 @@ def _island_problem(
         losses = Losses(np.zeros((len(nodes), len(nodes))), np.zeros((periods, len(nodes))), np.zeros(periods))
     storage, demand = read_storage(horizon.net, units.keys), -injection.sum(axis=0)
     problem = Problem(options, horizon.step_h, demand, load, reserve, units, storage, uncertain, branches, losses)
-    return problem, Place(island, matrices, injection, nodes[:count], own, rated)
+    return problem, Place(
+        island, matrices, injection, background.injection_mvar, nodes[:count], nodes[count:], own, rated
+    )
 
 
 def _reserve_mw(options: Options, periods: int) -> Floats:

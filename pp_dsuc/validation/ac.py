@@ -13,13 +13,13 @@ from pp_dsuc.model.problem import Problem, Solution
 from pp_dsuc.model.response import Response
 from pp_dsuc.results.restore import restore
 from pp_dsuc.results.schedule import Schedule
-from pp_dsuc.results.tables import element_name
+from pp_dsuc.results.tables import FINDING_TYPES, INSECURE_TYPES, element_name, records
 from pp_dsuc.validation.findings import Finding
 from pp_dsuc.validation.playback import Playback
 from pp_dsuc.validation.power_flow import Solved, run_power_flows
 from pp_dsuc.validation.timeseries import check_schedule
 
-FORECAST = "forecast"
+FORECAST, DIVERGED = "forecast", "diverged"
 PERIOD_COLUMNS = (
     "converged",
     "ac_loss_mw",
@@ -29,16 +29,7 @@ PERIOD_COLUMNS = (
     "min_vm_pu",
     "max_vm_pu",
 )
-FINDING_TYPES = {
-    "case": object,
-    "period": object,
-    "kind": object,
-    "et": object,
-    "element": "Int64",
-    "name": object,
-    "value": float,
-    "limit": float,
-}
+UNITS = {"overload": "percent", "voltage": "pu", "reactive": "Mvar", "active": "MW", "slack_limit": "MW"}
 # A mismatch below this share of the load, or this many MW, is as good as none.
 SETTLED_SHARE, SETTLED_MW = 1e-4, 1e-3
 
@@ -53,7 +44,7 @@ class AcCheck:
         slack's output less its set point, in the island where that is largest.
     findings
         A row per limit that is broken: its case, its period, its element, and its kind, which is "overload"
-        (in percent), "voltage" (pu), "reactive" (Mvar) or "slack_limit" (MW).
+        (in percent), "voltage" (pu), "reactive" (Mvar), "active" (MW, of a DC line) or "slack_limit" (MW).
     stressed
         Like `periods`, for the cases "shortfall" and "surplus", indexed by (case, period); or None.
     """
@@ -80,19 +71,29 @@ def validate_ac(schedule: Schedule, stressed: bool = False) -> AcCheck:
     ----------
     stressed
         Also check the two ends of the uncertainty: every input at its worst for a shortfall, and for a
-        surplus. The units respond as far as their reserve goes, and the slack takes the rest.
+        surplus. The units respond as far as their reserve goes, and the slack takes the rest. For a schedule with
+        `ac_secure`, the inputs go only as far as the reserve covers.
     """
     check_schedule(schedule)
     playback = Playback(schedule)
     check = judge(schedule, playback, run_power_flows(playback), FORECAST)
-    if not stressed:
-        return check
-    islands = restore(schedule)
-    ends = {
-        case: [_ends(problem, sign) for problem, _ in islands] for case, sign in (("shortfall", -1), ("surplus", 1))
-    }
+    return with_stressed_ends(schedule, check, restore(schedule)) if stressed else check
+
+
+def with_stressed_ends(schedule: Schedule, check: AcCheck, islands: list[tuple[Problem, Solution]]) -> AcCheck:
+    ends = {case: [_ends(*each, sign) for each in islands] for case, sign in (("shortfall", -1), ("surplus", 1))}
     more = check_outcomes(schedule, islands, ends)
     return AcCheck(check.periods, _joined([check.findings, more.findings]), more.periods)
+
+
+def insecure_table(check: AcCheck) -> pd.DataFrame:
+    """The findings with what each lacks, and the periods that diverge."""
+    found, index = check.findings, check.periods.index
+    rows = found.assign(missing=(found.value - found.limit).abs(), unit=found.kind.map(UNITS)).to_numpy().tolist()
+    diverged = [(FORECAST, period) for period in index[~check.periods.converged]]
+    diverged += [] if check.stressed is None else check.stressed.index[~check.stressed.converged].tolist()
+    rows += [(*each, DIVERGED, "", pd.NA, "", np.nan, np.nan, np.nan, "") for each in diverged]
+    return records(rows, INSECURE_TYPES, index)
 
 
 def check_outcomes(
@@ -126,15 +127,14 @@ def judge(schedule: Schedule, playback: Playback, results: list[Solved | None], 
         if solved is None:
             continue
         mismatches = [p_mw - playback.p_mw[key].iloc[t] for key, p_mw in solved.slack_mw.items()]
-        row["ac_loss_mw"], row["slack_mismatch_mw"] = solved.loss_mw, max(mismatches, key=abs)
+        row["ac_loss_mw"], row["slack_mismatch_mw"] = sum(solved.losses_mw.values()), max(mismatches, key=abs)
         row["max_loading_percent"] = max((percent for percent, _ in solved.loadings.values()), default=np.nan)
         row["min_vm_pu"], row["max_vm_pu"] = solved.vm_range_pu
         for each in (*solved.findings, *_slack_findings(playback, t, solved.slack_mw, settled)):
             found.append(
                 (case, index[t], each.kind, *each.key, element_name(solved.net, each.key), each.value, each.limit)
             )
-    findings = pd.DataFrame(found, columns=list(FINDING_TYPES)).astype({**FINDING_TYPES, "period": index.dtype})
-    return AcCheck(pd.DataFrame(rows, index, list(PERIOD_COLUMNS)), findings)
+    return AcCheck(pd.DataFrame(rows, index, list(PERIOD_COLUMNS)), records(found, FINDING_TYPES, index))
 
 
 def settled_mw(schedule: Schedule) -> Floats:
@@ -142,7 +142,9 @@ def settled_mw(schedule: Schedule) -> Floats:
     return np.maximum(SETTLED_SHARE * schedule.periods.load_mw.to_numpy(), SETTLED_MW)
 
 
-def _ends(problem: Problem, sign: int) -> Floats:
+def _ends(problem: Problem, solution: Solution, sign: int) -> Floats:
+    if problem.options.ac_secure:
+        return np.array([Response(problem, solution, t).covered_end(sign) for t in range(problem.shape[0])])
     supports = np.array([[x.support for x in each] for each in problem.inputs.deviations]).reshape(
         problem.shape[0], -1, 2
     )
@@ -156,5 +158,7 @@ def _joined(findings: list[pd.DataFrame]) -> pd.DataFrame:
 def _slack_findings(playback: Playback, t: int, slacks: dict[Key, float], allowed_mw: float) -> Iterator[Finding]:
     for key, p_mw in slacks.items():
         low, high = (float(playback.values(key, column)[t]) for column in ("min_p_mw", "max_p_mw"))
+        if key[0] == "storage":  # whose p_mw counts as a load
+            low, high = -high, -low
         if p_mw < low - allowed_mw or p_mw > high + allowed_mw:
             yield Finding("slack_limit", key, p_mw, low if p_mw < low else high)

@@ -8,10 +8,15 @@ import pandas as pd
 
 from pp_dsuc.grid.elements import Key, Net
 from pp_dsuc.grid.topology import read_topology, slack_elements
+from pp_dsuc.model.problem import HUGE
 from pp_dsuc.results.schedule import Schedule
+from pp_dsuc.study.ac import OWN_SLACK, SLACK_RANKS
+from pp_dsuc.study.capability import read_curves
 from pp_dsuc.study.injections import SIGN
 from pp_dsuc.study.inputs import read_inputs
 from pp_dsuc.study.profiles import Horizon
+
+HOLD_VOLTAGE = ("gen", "ext_grid")
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +29,9 @@ class StandIn:
     p_mw: np.ndarray
     in_service: np.ndarray
     slack: np.ndarray
+    min_q_mvar: np.ndarray  # what the units behind it can give besides `given_mvar`
+    max_q_mvar: np.ndarray
+    given_mvar: np.ndarray
 
 
 class Playback:
@@ -45,6 +53,7 @@ class Playback:
         self.cells: dict[tuple[str, str], dict[int, np.ndarray]] = {
             key: {element: frame[element].to_numpy() for element in frame} for key, frame in schedule.profiles.items()
         }
+        self.curves, self._is_secure = read_curves(schedule.net), bool(schedule.options.get("ac_secure"))
         self.stand_ins: list[StandIn] = []
         self.slacks: list[list[Key]] = [[] for _ in range(len(self.horizon))]
         self._tables: dict[tuple[str, str, float], np.ndarray] = {}
@@ -55,6 +64,7 @@ class Playback:
             )
         self._keep_power_factors()
         self._follow_units()
+        self._follow_set_points()
         self._place_slacks()
 
     def values(self, key: Key, column: str, default: float = np.nan) -> np.ndarray:
@@ -83,53 +93,96 @@ class Playback:
                 self._set(key, "in_service", schedule.commitment[key].to_numpy())
             if key[0] != "ext_grid":
                 self._set(key, "p_mw", SIGN[key[0]] * self.p_mw[key].to_numpy())
-                if (self.values(key, "scaling", 1.0) != 1).any():
+                if ((scaling := self.values(key, "scaling", 1.0)) != 1).any():
                     self._set(key, "scaling", np.ones(len(self.horizon)))
+                    if key[0] != "gen":
+                        self._set(key, "q_mvar", scaling * self.values(key, "q_mvar", 0.0))
+
+    def _follow_set_points(self) -> None:
+        for key, vm_pu in self._schedule.vm_pu.items():
+            if key[0] in HOLD_VOLTAGE:
+                self._set(key, "vm_pu", np.where(vm_pu.isna(), self.values(key, "vm_pu"), vm_pu))
+        for key, q_mvar in self._schedule.q_mvar.items():
+            self._set(key, "q_mvar", q_mvar.to_numpy())
+        # pandapower shares a bus's reactive power by these columns, and reads curves only if it is to enforce them.
+        for key in self.curves:
+            if key[0] == "gen" and key in self.p_mw:
+                for column, mvar in zip(("min_q_mvar", "max_q_mvar"), self._reactive_limits(key), strict=True):
+                    self._set(key, column, mvar)
+
+    def _reactive_limits(self, key: Key) -> np.ndarray:
+        """[end, t], as fed in."""
+        if key in self.curves and key in self.p_mw:
+            return self.curves[key].at(self.p_mw[key].to_numpy())
+        limits = np.array([self.values(key, "min_q_mvar", -HUGE), self.values(key, "max_q_mvar", HUGE)])
+        return np.clip(-limits[::-1] if key[0] == "storage" else limits, -HUGE, HUGE)
 
     def _place_slacks(self) -> None:
         net = self.horizon.net
         topology = read_topology(net)
         members: dict[int, list[Key]] = {}
         for key in dict.fromkeys([*slack_elements(net), *self._schedule.reserve_up_mw.columns]):
-            if key[0] != "storage" and (node := topology.node_of_bus.at[_bus(net, key)]) >= 0:
+            if (node := topology.node_of_bus.at[_bus(net, key)]) >= 0:
                 members.setdefault(int(topology.island[node]), []).append(key)
         for keys in members.values():
             self._place_slack(keys, topology.node_of_bus)
 
+    def _choose_slack(self, keys: list[Key], running: np.ndarray) -> np.ndarray:
+        """[t]: the net's own slack while it runs, else an ext_grid, a gen, an sgen or a storage with the most room."""
+        room = np.array([self.values(key, "max_p_mw", 1e6) - self.p_mw.get(key, 0.0) for key in keys]).clip(0, 1e6)
+        rank = np.array([SLACK_RANKS[et] + OWN_SLACK * (place == 0) for place, (et, _) in enumerate(keys)])
+        has_set_point = self._schedule.vm_pu.reindex(columns=keys).notna().to_numpy().T
+        is_lead = has_set_point & np.array([et not in HOLD_VOLTAGE for et, _ in keys])[:, None]
+        return (running * (rank[:, None] + OWN_SLACK * is_lead + room / 2e6)).argmax(axis=0)
+
     def _place_slack(self, keys: list[Key], node_of_bus: pd.Series) -> None:
-        """The net's own slack while it runs, else an ext_grid, else the gen or sgen with the most room."""
-        net, p_mw = self.horizon.net, self.p_mw
+        net = self.horizon.net
         running = np.array([self.values(key, "in_service", 1.0) != 0 for key in keys])
-        room = np.array([self.values(key, "max_p_mw", 1e6) - p_mw.get(key, 0.0) for key in keys]).clip(0, 1e6)
-        preference = np.array(
-            [{"ext_grid": 3, "gen": 2, "sgen": 1}[et] + 9 * (place == 0) for place, (et, _) in enumerate(keys)]
-        )
-        chosen = (running * (preference[:, None] + room / 2e6)).argmax(axis=0)
+        chosen = self._choose_slack(keys, running)
         for t, place in enumerate(chosen):
             self.slacks[t].append(keys[place])
         nodes = node_of_bus.loc[[_bus(net, key) for key in keys]].to_numpy()
-        regulating = np.array([et != "sgen" for et, _ in keys])
+        regulating = np.array([et in HOLD_VOLTAGE for et, _ in keys])
         regulated = {node: running[regulating & (nodes == node)].any(axis=0) for node in nodes}
+        thermal = np.array([key[0] == "sgen" and key in self._schedule.commitment.columns for key in keys])
+        shared = node_of_bus.loc[[*net.gen.bus, *net.dcline.from_bus, *net.dcline.to_bus, *net.ext_grid.bus]].tolist()
         for place, key in enumerate(keys):
-            is_slack, on = chosen == place, running[place]
-            beside = [keys[other] for other in np.flatnonzero(regulating & (nodes == nodes[place]))]
+            is_slack, on, node = chosen == place, running[place], nodes[place]
+            beside = [keys[other] for other in np.flatnonzero(regulating & (nodes == node))]
+            behind, carried = {key: on}, 0.0
             if key[0] == "gen":
                 if is_slack.any() or net.gen.slack[key[1]]:
                     self._set(key, "slack", is_slack)
-                extra, carried = is_slack & ~on, 0.0
+                extra = is_slack & ~on
             elif key[0] == "ext_grid":
-                self._set(key, "in_service", is_slack & on)
-                extra, carried = is_slack != on, p_mw[key].to_numpy()
+                # pandapower gives an ext_grid no reactive power where a gen shares its bus.
+                plays_itself = is_slack & on & (not self._is_secure or shared.count(node) == 1)
+                self._set(key, "in_service", plays_itself)
+                extra, carried = (is_slack | on) & ~plays_itself, self.p_mw[key].to_numpy()
             else:
                 # Converters make a plant's further units sgens, which hold its voltage while its gen is off.
-                thermal = key in self._schedule.commitment.columns and bool(beside)
-                takes_over = thermal & on & ~regulated[nodes[place]]
-                regulated[nodes[place]] |= takes_over
-                extra, carried = is_slack | takes_over, 0.0
+                takes_over = (thermal[place] and bool(beside) and not self._is_secure) & on & ~regulated[node]
+                regulated[node] |= takes_over
+                others = np.flatnonzero(thermal & (nodes == node) & (np.arange(len(keys)) != place))
+                behind |= {keys[other]: running[other] & takes_over for other in others}
+                extra = is_slack | takes_over
             if extra.any():
                 # Gens on one node must agree on its voltage.
                 vm_pu = self.values([*beside, keys[0]][0], "vm_pu")
-                self.stand_ins.append(StandIn(key, _bus(net, key), vm_pu, carried * extra, extra, is_slack))
+                if key in self._schedule.vm_pu:
+                    vm_pu = np.where(self._schedule.vm_pu[key].isna(), vm_pu, self._schedule.vm_pu[key])
+                played = (vm_pu, carried * extra, extra, is_slack, *self._reactive_room(behind))
+                self.stand_ins.append(StandIn(key, _bus(net, key), *played))
+
+    def _reactive_room(self, units: dict[Key, np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """[t]: the least and the most that these units can add while they count, and what they give themselves."""
+        limits = sum(self._reactive_limits(key) * counts for key, counts in units.items())
+        given = np.zeros(len(self.horizon))
+        for key, counts in units.items():
+            if key[0] not in HOLD_VOLTAGE:
+                given += SIGN[key[0]] * self.values(key, "q_mvar", 0.0) * counts
+        low, high = np.clip(limits - given, -HUGE, HUGE)
+        return low, high, given
 
 
 def _bus(net: Net, key: Key) -> int:

@@ -12,8 +12,10 @@ import pandapower as pp
 from pandapower.timeseries import OutputWriter, run_timeseries
 
 from pp_dsuc.errors import InputError
+from pp_dsuc.grid.admittances import AcGrid
 from pp_dsuc.grid.elements import Key, Net
-from pp_dsuc.validation.findings import Finding, branch_loss_mw, limit_findings, loadings
+from pp_dsuc.study.injections import SIGN
+from pp_dsuc.validation.findings import Finding, branch_losses, limit_findings, loadings
 from pp_dsuc.validation.playback import Playback
 from pp_dsuc.validation.timeseries import play_into
 
@@ -23,13 +25,14 @@ COMPILE_ABOVE = 50_000  # buses x periods from which pandapower's numba code rep
 class Solved(NamedTuple):
     net: Net  # for the elements' names; its results are those of a later step
     slack_mw: dict[Key, float]
-    loss_mw: float
+    losses_mw: dict[Key, float]
     loadings: dict[Key, tuple[float, float]]  # the loading of each rated branch and its limit, in percent
     vm_range_pu: tuple[float, float]
     findings: list[Finding]
+    grid: AcGrid | None
 
 
-def run_power_flows(playback: Playback) -> list[Solved | None]:
+def run_power_flows(playback: Playback, keep_grids: bool = False) -> list[Solved | None]:
     """None for a period that diverged."""
     net, results = copy.deepcopy(playback.horizon.net), list[Solved | None]()
     stand_ins = play_into(net, playback)
@@ -40,10 +43,23 @@ def run_power_flows(playback: Playback) -> list[Solved | None]:
             return
         slacks, loaded = {key: _slack_output(net, key, stand_ins) for key in playback.slacks[t]}, loadings(net)
         vm_range = (net.res_bus.vm_pu.min(), net.res_bus.vm_pu.max())
-        results.append(Solved(net, slacks, branch_loss_mw(net), loaded, vm_range, list(limit_findings(net, loaded))))
+        findings = list(_named_by_unit(limit_findings(net, loaded, playback.curves), playback, stand_ins, t))
+        grid = AcGrid.of(net) if keep_grids else None
+        results.append(Solved(net, slacks, branch_losses(net), loaded, vm_range, findings, grid))
 
     _run(net, len(playback.horizon), record)
     return results
+
+
+def _named_by_unit(findings: Iterator[Finding], playback: Playback, gens: dict[Key, int], t: int) -> Iterator[Finding]:
+    """A stand-in's reactive power is that of the units behind it."""
+    behind = {("gen", gens[each.key]): each for each in playback.stand_ins}
+    for finding in findings:
+        if (stand_in := behind.get(finding.key)) is None:
+            yield finding
+        else:
+            value, limit = (each + stand_in.given_mvar[t] for each in (finding.value, finding.limit))
+            yield Finding(finding.kind, stand_in.key, value, limit)
 
 
 def _run(net: Net, periods: int, record: Any) -> None:
@@ -94,4 +110,6 @@ def _quiet() -> Iterator[None]:
 
 def _slack_output(net: Net, key: Key, stand_ins: dict[Key, int]) -> float:
     parts = [key] + ([("gen", stand_ins[key])] if key in stand_ins else [])
-    return float(np.nansum([net[f"res_{et}"].p_mw[each] for et, each in parts if net[et].in_service[each]]))
+    return float(
+        np.nansum([SIGN.get(et, 1.0) * net[f"res_{et}"].p_mw[each] for et, each in parts if net[et].in_service[each]])
+    )

@@ -125,17 +125,18 @@ def _replay_island(problem: Problem, solution: Solution, actual_mw: dict[Any, np
     for j, key in enumerate(inputs.keys):
         actual[:, j] = actual_mw.get(key, actual[:, j])
     available[:, inputs.unit[inputs.unit >= 0]] = actual[:, inputs.unit >= 0]
+    intact = np.arange(len(problem.branches.keys))
     for t, transition in enumerate(transition_costs(problem, solution)):
         response = Response(problem, solution, t)
         outcome = response.at((actual[t] - inputs.forecast_mw[t])[None])
-        flows = response.flows(outcome, np.arange(len(problem.branches.keys)))[0]
+        flows = response.flows(outcome, intact)[0]
         rows.append(
             {
                 "imbalance_mw": outcome.imbalance_mw[0],
                 "shortfall_mw": outcome.shortfall_mw[0],
                 "surplus_mw": outcome.surplus_mw[0],
                 "spill_mw": (available[t] - outcome.p_mw[0]) @ units.renewable,
-                "max_loading_percent": 100 * (np.abs(flows) / problem.branches.rating_mw[t]).max(initial=0.0),
+                "max_loading_percent": 100 * (np.abs(flows) / problem.branches.ratings(intact, t)).max(initial=0.0),
                 "cost_eur": transition + response.running_cost_eur(outcome)[0],
             }
         )

@@ -7,7 +7,8 @@ from pp_dsuc.results.folders import SUMMARY, write_atomically
 from pp_dsuc.results.frames import csv_text, read_by_period, read_records
 from pp_dsuc.results.saved import AC_FINDINGS, AC_PERIODS, AC_STRESSED, checked_summary, read_file
 from pp_dsuc.results.schedule import Schedule
-from pp_dsuc.validation.ac import FINDING_TYPES, PERIOD_COLUMNS, AcCheck
+from pp_dsuc.results.tables import FINDING_TYPES
+from pp_dsuc.validation.ac import PERIOD_COLUMNS, AcCheck
 
 
 def save_ac_check(root: Path, ac: AcCheck) -> None:

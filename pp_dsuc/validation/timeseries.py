@@ -23,7 +23,8 @@ from pp_dsuc.validation.playback import Playback
 def write_timeseries(net: Net, schedule: Schedule) -> None:
     """Adds controllers to `net`, so that pandapower's `run_timeseries(net)` plays the schedule.
 
-    Units that are off go out of service, and the slack moves when its unit is off. Time steps count
+    Units that are off go out of service, and the slack moves when its unit is off. A secure schedule's
+    voltage set points and reactive powers are played too. Time steps count
     from 0, unless the net's own profiles carry the schedule's period labels. The net's other
     controllers stay, and a second call replaces what the first one added.
     """
@@ -55,7 +56,7 @@ def play_into(net: Net, playback: Playback) -> dict[Key, int]:
         name = f"stand-in for {describe(net, *each.key)}"
         index = pp.create_gen(net, each.bus, 0.0, each.vm_pu[0], name=name, type=STAND_IN, in_service=False)
         added[each.key] = int(index)
-        for column in ("p_mw", "vm_pu", "in_service", "slack"):
+        for column in ("p_mw", "vm_pu", "min_q_mvar", "max_q_mvar", "in_service", "slack"):
             cells.setdefault(("gen", column), {})[int(index)] = getattr(each, column)
     rows = profile_controllers(net)
     level = max((np.max(level) for level in rows.level), default=-1)

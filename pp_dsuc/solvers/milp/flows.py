@@ -130,7 +130,8 @@ class FlowCuts:
         ]
         now = sum((slope * model.value(columns)).reshape(len(cuts), -1).sum(axis=1) for slope, columns in slopes)
         move = np.array([each.mw for each in own]) + self._margins.pad_mw - now
-        room = branches.ratings(k)[t, places] - SIDES[side] * branches.rows(branches.base_flow_mw.T, k)[places, t]
+        base = branches.rows(branches.base_flow_mw.T, k)[places, t] + branches.shifts(k)[t, places]
+        room = branches.ratings(k)[t, places] - SIDES[side] * base
         overload = np.array([self._overload[cut] for cut in cuts])
         rows = model.add_rows(np.ones(len(cuts)), (per_unit, self._p[t]), *slopes, (-1.0, overload), upper=room - move)
         self._rows += zip(cuts, rows.tolist(), strict=True)

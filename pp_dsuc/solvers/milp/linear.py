@@ -134,6 +134,10 @@ class LinearModel:
         for row, value in zip(rows.ravel().tolist(), values.ravel().tolist(), strict=True):
             self.highs.changeRowBounds(row, value, value)
 
+    def set_upper_sides(self, rows: Ints, values: Floats) -> None:
+        for row, value in zip(rows.tolist(), values.tolist(), strict=True):
+            self.highs.changeRowBounds(row, -np.inf, value)
+
     def shift_rows(self, rows: Ints, by: ArrayLike) -> None:
         """Moves both bounds of each row."""
         for row, step in zip(rows.tolist(), np.broadcast_to(by, rows.shape).tolist(), strict=True):
@@ -151,6 +155,10 @@ class LinearModel:
     @property
     def uses_slack(self) -> bool:
         return bool((self.value(self._slack) > 1e-6).any())
+
+    @property
+    def slack_used(self) -> float:
+        return float(self.value(self._slack).sum())
 
     def solve(self, clock: Clock) -> bool:
         """Whether the optimum was found in time."""

@@ -42,7 +42,11 @@ def with_response(margins: Margins, solution: Solution, clock: Clock) -> Evaluat
     problem, kept = margins.problem, np.zeros(len(solution.on), dtype=bool)
     if not problem.holds_reserve:
         return Evaluation(problem, with_free_spill(problem, solution))
-    exact = Margins(problem, solution.p_mw) if margins_move(problem) else margins
+    exact = (
+        Margins(problem, solution.p_mw)
+        if margins_move(problem) and not np.array_equal(margins.around, solution.p_mw)
+        else margins
+    )
     chosen = Evaluation(problem, with_free_spill(problem, choose_responders(exact, solution, kept, clock)))
     if not chosen.violations:
         return chosen

@@ -1,0 +1,84 @@
+"""One island's AC grid and its reactive resources as arrays.
+
+Shapes use n for nodes and r for reactive resources, besides those of a Problem.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from pp_dsuc.arrays import Bools, Complex, Floats, Ints
+from pp_dsuc.model.branches import Key
+
+
+class Curve(NamedTuple):
+    """A reactive capability curve: straight between its points, and level beyond them."""
+
+    p_mw: Floats
+    min_mvar: Floats
+    max_mvar: Floats
+
+    def at(self, p_mw: Floats | float) -> Floats:
+        """[end, ...]."""
+        return np.array([np.interp(p_mw, self.p_mw, each) for each in (self.min_mvar, self.max_mvar)])
+
+
+class Admittances(NamedTuple):
+    """In MVA per pu squared, so that voltages in pu give powers in MVA."""
+
+    nodes: csr_array  # [n, n]
+    ends: csr_array  # [2 l, n]: the current into each from end, and then into each to end
+
+
+@dataclass(frozen=True, eq=False)
+class Resources:
+    """What gives reactive power, which counts as fed in. One that `holds_voltage` does so to keep a set point."""
+
+    keys: list[Key]
+    node: Ints  # [r], as are the next four
+    unit: Ints  # or -1 for one that is not scheduled
+    holds_voltage: Bools
+    adjustable: Bools  # its set point can be chosen
+    curves: list[Curve | None]  # of units, in place of their limits
+    present: Bools  # [t, r], as are all below
+    min_mvar: Floats  # -HUGE and HUGE if unset
+    max_mvar: Floats
+    min_vm_pu: Floats  # for its set point; -inf and inf if unset
+    max_vm_pu: Floats
+    vm_pu: Floats  # the set point in the net
+    q_mvar: Floats
+
+    def limits(self, t: int, chosen: Ints, p: Floats) -> Floats:
+        """[end, chosen resource], at these outputs [g]."""
+        ends = np.array([self.min_mvar[t, chosen], self.max_mvar[t, chosen]])
+        for place, r in enumerate(chosen.tolist()):
+            if (curve := self.curves[r]) is not None:
+                ends[:, place] = curve.at(p[self.unit[r]])
+        return ends
+
+
+@dataclass(frozen=True, eq=False)
+class AcProblem:
+    """The first three are brought up to date in place, by what pandapower's power flow shows."""
+
+    admittances: list[Admittances]  # [t]
+    injection_mva: Complex  # [t, n], of all that is neither a unit's output nor a resource's reactive power
+    shunt_mw: Floats  # [t, n], drawn at 1 pu, and part of the admittances
+    unit_node: Ints  # [g]
+    slack_rank: Floats  # [g]: of the running units the highest is the slack. All 0 if the slack is no unit
+    input_node: Ints  # [j]
+    input_mvar_per_mw: Floats  # [j]
+    reference: int
+    start_rad: Floats  # [n]: the angles that phase shifts alone give
+    min_vm_pu: Floats  # [n]; -inf and inf if unset
+    max_vm_pu: Floats
+    end_node: Ints  # [2 l]
+    end_rating_mva: Floats  # [t, 2 l], at 1 pu
+    rated_by_current: Bools  # [2 l]
+    resources: Resources
+
+    @property
+    def node_count(self) -> int:
+        return len(self.min_vm_pu)

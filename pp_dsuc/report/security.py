@@ -1,0 +1,87 @@
+"""What securing a schedule cost and what it could not mend, in plain words."""
+
+import pandas as pd
+
+from pp_dsuc.arrays import Bools
+from pp_dsuc.grid.elements import describe, describe_all, flag
+from pp_dsuc.model.evaluator import Result
+from pp_dsuc.report.wording import AC_KINDS, element_label, first, period_ranges
+from pp_dsuc.results.schedule import Schedule
+from pp_dsuc.validation.ac import DIVERGED, FORECAST
+
+MOST_LINES = 8
+
+
+def security_lines(schedule: Schedule) -> list[str]:
+    if schedule.security_cost_eur is None:
+        return []
+    added, index, started = schedule.security_cost_eur, schedule.p_mw.index, schedule.started_for_ac
+    share = f" ({added / abs(before):+.2%})" if abs(before := schedule.cost_eur - added) > 0.005 else ""
+    verb = "adds {:,.2f} EUR to" if added >= 0 else "takes {:,.2f} EUR off"
+    units = [
+        f"{describe(schedule.net, *key)} runs only for voltage or loading in {period_ranges(index, index[on])}."
+        for key, on in started.loc[:, started.any()].items()
+    ]
+    return [
+        *first(_missing_lines(schedule.insecure, index), MOST_LINES, "insecure.csv"),
+        f"Security {verb.format(abs(added))} the DC schedule's cost{share}, the true losses included.",
+        *(first(units, MOST_LINES, "started_for_ac.csv") or ["No unit runs only for voltage."]),
+    ]
+
+
+def _missing_lines(insecure: pd.DataFrame, index: pd.Index) -> list[str]:
+    lines = []
+    for (case, kind, et, element, name), rows in insecure.sort_values("missing", ascending=False).groupby(
+        ["case", "kind", "et", "element", "name"], sort=False, dropna=False
+    ):
+        when = period_ranges(index, rows.period) + ("" if case == FORECAST else f", at the {case} end")
+        if kind == DIVERGED:
+            lines.append(f"Not secure: the power flow diverges in {when}.")
+        else:
+            lines.append(
+                f"Not secure: {AC_KINDS[kind][0].lower()} at {element_label(et, element, name)} in {when}, "
+                f"by up to {rows.missing.max():.3g} {rows.unit.iloc[0]}."
+            )
+    return lines
+
+
+def security_notes(
+    schedule: Schedule, given: list[Result], unfinished: Bools, unsettled: Bools, gave_up: bool
+) -> list[str]:
+    """`given` are the results of the DC model. The two masks are [t]."""
+    index, net, notes = schedule.p_mw.index, schedule.net, []
+    failed = index.isin(schedule.insecure.period)
+    if gave_up:
+        notes.append(
+            "Every try at securing broke a constraint of the DC model, so this is the DC schedule with the net's own "
+            "set points. More ac_rounds or more time may help."
+        )
+    elif (unfinished & failed).any():
+        periods = period_ranges(index, index[unfinished & failed])
+        notes.append(f"Securing ended before it was done with {periods}. Allow more time.")
+    if (hopeless := failed & ~unfinished).any():
+        notes.append(
+            f"Not AC-secure in {period_ranges(index, index[hopeless])}: no set points, dispatch or further units were "
+            "found that pass the check. The table insecure says what is missing."
+        )
+    if (unsettled & ~failed).any():
+        notes.append(
+            f"In {period_ranges(index, index[unsettled & ~failed])} the slack is still off its set point, so the "
+            "cost is not exact. More ac_rounds may help."
+        )
+    bound = sum(each.bound_eur for each in given)
+    known = f" The DC model's was {bound:,.2f} EUR." if abs(bound) < float("inf") else ""
+    notes.append(f"There is no bound on the cost of an AC-secure schedule.{known} Prices are the DC schedule's.")
+    grids = net.ext_grid.index[~flag(net.ext_grid, "controllable", False)]
+    moved = [
+        key
+        for key in schedule.vm_pu.columns
+        if key[0] == "ext_grid" and key[1] in grids and pd.isna(net.ext_grid.get("max_q_mvar", {}).get(key[1]))
+        if (schedule.vm_pu[key] - net.ext_grid.vm_pu[key[1]]).abs().max() > 1e-6
+    ]
+    if moved:
+        notes.append(
+            f"{describe_all(net, moved)}: the voltage set point is chosen, like a unit's. If it is not yours to set, "
+            "give the ext_grid the columns min_vm_pu and max_vm_pu, both equal to its vm_pu."
+        )
+    return notes

@@ -1,0 +1,146 @@
+"""Secures a schedule in our own AC model, has pandapower check it, and tries again where the two disagree."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pp_dsuc.arrays import Bools
+from pp_dsuc.model.ac import AcProblem
+from pp_dsuc.model.evaluator import Evaluation, Result
+from pp_dsuc.report.security import security_notes
+from pp_dsuc.results.schedule import Schedule
+from pp_dsuc.results.security import add_security
+from pp_dsuc.solvers.ac.securing import Securer
+from pp_dsuc.solvers.clock import Clock, Report
+from pp_dsuc.study.ac import island_admittances, island_nodes, needs_a_power_flow
+from pp_dsuc.study.build import Island
+from pp_dsuc.study.profiles import Horizon
+from pp_dsuc.study.resources import FACTS
+from pp_dsuc.validation.ac import FORECAST, insecure_table, judge, settled_mw, with_stressed_ends
+from pp_dsuc.validation.playback import Playback
+from pp_dsuc.validation.power_flow import Solved, run_power_flows
+
+SEARCH_SHARE = 0.6  # of the time that is left; the rest is for the evaluator and pandapower
+
+
+class Round(NamedTuple):
+    schedule: Schedule
+    results: list[Result]
+    broken: list[Bools]  # by island, [t]: the evaluator finds a fault that was not there before
+    failed: Bools  # [t], as are all below: by something that a new try could mend
+    unsettled: Bools  # the slack is off its set point
+    unfinished: Bools  # time ran out
+    solved: list[Solved | None]
+
+    @property
+    def rank(self) -> tuple[int, int, int]:
+        return int(np.sum(self.broken)), int(self.failed.sum()), int(self.unsettled.sum())
+
+
+@dataclass(frozen=True, eq=False)
+class AcSecurity:
+    horizon: Horizon
+    islands: list[Island]
+    problems: list[AcProblem]
+    given: list[Result]  # of the DC model
+    assemble: Callable[[list[Result]], Schedule]
+    report: Report
+
+    def secure(self, clock: Clock) -> tuple[Schedule, list[Result]]:
+        """The best of the rounds."""
+        securers, rounds, untouched = self._securers(), list[Round](), None
+        if needs_a_power_flow(self.horizon):
+            self._learn(securers, untouched := self._check_untouched())
+        for _ in range(self.islands[0].problem.options.ac_rounds):
+            for done, securer in enumerate(securers):
+                securer.secure(clock.part(SEARCH_SHARE / (len(securers) - done)), self.report)
+            start = time.monotonic()
+            rounds.append(self._check(securers, [each.evaluate(clock) for each in securers]))
+            if clock.left_s < 2 * (time.monotonic() - start) or not self._prepare_another(securers, rounds[-1]):
+                break
+        best = min(reversed(rounds), key=lambda each: each.rank)
+        gave_up = bool(np.any(best.broken))
+        if gave_up:  # no belief is traded for the AC check
+            best = untouched or self._check_untouched()
+        best.schedule.ac_rounds = len(rounds)
+        best.schedule.notes[:0] = security_notes(best.schedule, self.given, best.unfinished, best.unsettled, gave_up)
+        return best.schedule, best.results
+
+    def _securers(self) -> list[Securer]:
+        return [Securer(result.evaluation, ac) for result, ac in zip(self.given, self.problems, strict=True)]
+
+    def _check_untouched(self) -> Round:
+        return self._check(self._securers(), [each.evaluation for each in self.given])
+
+    def _check(self, securers: list[Securer], evaluations: list[Evaluation]) -> Round:
+        self.report("Checking by AC power flow", 0.0)
+        # An AC dispatch can break DC limits and lose less, so the DC model's bound is none for it.
+        results = [
+            replace(result, evaluation=each, bound_eur=-np.inf)
+            for result, each in zip(self.given, evaluations, strict=True)
+        ]
+        schedule = self.assemble(results)
+        add_security(schedule, self.islands, securers)
+        solved = run_power_flows(playback := Playback(schedule), keep_grids=True)
+        check = judge(schedule, playback, solved, FORECAST)
+        if schedule.options["ac_secure"] == "stressed":
+            check = with_stressed_ends(schedule, check, [(each.problem, each.solution) for each in evaluations])
+        schedule.insecure = insecure_table(check)
+        if len(schedule.insecure):
+            schedule.status = "violated"
+        mismatch = (check.periods.slack_mismatch_mw + schedule.periods.imbalance_mw).abs().to_numpy()
+        return Round(
+            schedule,
+            results,
+            broken=[securer.newly_broken(each) for securer, each in zip(securers, evaluations, strict=True)],
+            failed=schedule.p_mw.index.isin(schedule.insecure.period[schedule.insecure.kind != "active"]),
+            unsettled=mismatch > settled_mw(schedule),
+            unfinished=np.any([~each.plan.clean & ~each.plan.hopeless for each in securers], axis=0),
+            solved=solved,
+        )
+
+    def _prepare_another(self, securers: list[Securer], last: Round) -> bool:
+        """Whether any period is worth a new try."""
+        if not (last.failed.any() or last.unsettled.any() or np.any(last.broken)):
+            return False
+        surprising = last.failed & np.all([each.plan.clean for each in securers], axis=0)
+        for securer, changed, broken in zip(securers, self._learn(securers, last), last.broken, strict=True):
+            again = broken | surprising | (changed & (last.failed | last.unsettled))
+            securer.try_again(again, with_caution=broken | surprising)
+        return any(each.plan.waiting.any() for each in securers)
+
+    def _learn(self, securers: list[Securer], checked: Round) -> list[Bools]:
+        """By island, [t]: whether the AC problem differed from the grid as pandapower played it."""
+        changed, settled = np.zeros((len(securers), len(checked.solved)), dtype=bool), settled_mw(checked.schedule)
+        for k, (island, securer) in enumerate(zip(self.islands, securers, strict=True)):
+            for t, solved in enumerate(checked.solved):
+                if solved is not None:
+                    changed[k, t] = _learn_period(island, securer, t, solved, settled[t] / 10)
+        return list(changed)
+
+
+def _learn_period(island: Island, securer: Securer, t: int, solved: Solved, close_mva: float) -> bool:
+    """The user's controllers move taps and shunts, and some loads follow their voltage."""
+    grid, ac, plan, nodes = solved.grid, securer.ac, securer.plan, island_nodes(island)
+    if grid is None or grid.voltage is None or len(grid.voltage) != len(island.place.matrices.topology.island):
+        return False
+    resources, units = ac.resources, island.problem.units.keys
+    fed = 1j * grid.regulating_mvar[nodes]
+    runs = resources.present[t] & plan.solution.on[t, resources.unit]
+    np.add.at(fed, resources.node, 1j * plan.q_mvar[t] * runs)
+    np.add.at(
+        fed, ac.unit_node, [solved.slack_mw.get(key, p) for key, p in zip(units, plan.solution.p_mw[t], strict=True)]
+    )
+    for key in solved.slack_mw.keys() & island.fixed_generation_mw.keys():
+        fed[ac.reference] += solved.slack_mw[key] - island.fixed_generation_mw[key][t]
+    admittances, voltage = island_admittances(island, grid), grid.voltage[nodes]
+    error = voltage * np.conj(admittances.nodes @ voltage) - fed - ac.injection_mva[t]
+    error.imag[resources.node[resources.present[t] & [et in FACTS for et, _ in resources.keys]]] = 0.0
+    differs = np.abs(error).sum() > close_mva or abs(admittances.nodes - ac.admittances[t].nodes).max() > close_mva
+    if differs:
+        ac.admittances[t], ac.shunt_mw[t] = admittances, grid.shunt_mw[nodes]
+        ac.injection_mva[t] += error
+    return bool(differs)

@@ -1,0 +1,1 @@
+"""Makes a schedule pass the AC check: voltage set points, redispatch and further units."""

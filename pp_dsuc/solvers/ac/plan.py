@@ -1,0 +1,98 @@
+"""A schedule on its way to passing the AC check, and what the evaluator makes of it."""
+
+import copy
+from dataclasses import dataclass
+
+import numpy as np
+
+from pp_dsuc.arrays import Bools, Complex, Floats
+from pp_dsuc.model.ac import AcProblem
+from pp_dsuc.model.correction import Correction
+from pp_dsuc.model.problem import Problem, Solution
+from pp_dsuc.solvers.ac.controls import MILLI
+from pp_dsuc.solvers.ac.limits import Limits
+from pp_dsuc.solvers.ac.optimise import Optimum
+
+UNMOVED_MW = 1e-7
+
+
+@dataclass(eq=False)
+class Plan:
+    """Its arrays change in place."""
+
+    solution: Solution
+    correction: Correction  # with which the DC model agrees with the AC power flow at the forecast
+    vm_pu: Floats  # [t, r]: the set point of each resource that holds a voltage, else NaN
+    q_mvar: Floats  # [t, r]
+    voltage: Complex  # [t, n]; NaN where no power flow has converged
+    clean: Bools  # [t], as are the next three: by this model
+    waiting: Bools  # yet to be optimised as it stands
+    hopeless: Bools
+    unbalanced: Bools  # a unit was added, and no other has made room yet
+
+    @staticmethod
+    def first(problem: Problem, ac: AcProblem, solution: Solution) -> "Plan":
+        """With the net's own set points."""
+        resources, none = ac.resources, np.zeros(problem.shape[0], dtype=bool)
+        return Plan(
+            solution=copy.deepcopy(solution),
+            correction=Correction.none(problem),
+            vm_pu=np.where(resources.holds_voltage, resources.vm_pu, np.nan),
+            q_mvar=resources.q_mvar.copy(),
+            voltage=np.full(ac.injection_mva.shape, np.nan, dtype=complex),
+            clean=none.copy(),
+            waiting=~none,
+            hopeless=none.copy(),
+            unbalanced=none.copy(),
+        )
+
+    def adopt_set_points(self, limits: Limits, found: Optimum) -> None:
+        t, controls, resources = limits.task.response.t, limits.controls, limits.ac.resources
+        values, state = found.point.values, found.point.states[0]
+        self.voltage[t], self.q_mvar[t, controls.free] = state.voltage, values[controls.q]
+        self.vm_pu[t] = np.where(resources.holds_voltage, np.abs(state.voltage)[resources.node], np.nan)
+        self.vm_pu[t, controls.holders] = values[controls.vm][controls.holder_places] / MILLI
+        self.q_mvar[t, controls.holders] = 0.0
+
+    def adopt(self, limits: Limits, found: Optimum) -> None:
+        self.adopt_set_points(limits, found)
+        task, solution, units, t = limits.task, self.solution, limits.task.problem.units, limits.task.response.t
+        p = np.clip(limits.controls.output(found.point.values), task.reach.low, task.reach.high)
+        moved = units.renewable & (np.abs(p - solution.p_mw[t]) > UNMOVED_MW)
+        p = np.where(units.renewable & ~moved, solution.p_mw[t], p)
+        solution.cap_mw[t, moved] = np.where(p < units.p_max[t] - UNMOVED_MW, p, np.inf)[moved]
+        solution.floor_mw[t] = np.where(np.isfinite(solution.floor_mw[t]), np.minimum(solution.floor_mw[t], p), np.inf)
+        solution.p_mw[t], solution.up_mw[t] = p, found.held.up
+        solution.down_mw[t] = np.where(units.thermal, found.held.down, solution.down_mw[t])
+        self.clean[t], self.waiting[t] = found.holds and limits.is_clean(found.point), False
+        self.unbalanced[t] &= not limits.is_balanced(found.point)
+        self._correct(limits, found)
+
+    def switch_on(self, problem: Problem, g: int, statuses: Bools) -> None:
+        """At the least output from which the unit's ramps reach the periods in which it was on."""
+        solution, units = self.solution, problem.units
+        added, p = statuses & ~solution.on[:, g], solution.p_mw[:, g]
+        solution.on[:, g], p[added] = statuses, units.p_min[added, g]
+        for t in np.flatnonzero(added):
+            before = p[t - 1] + solution.up_mw[t - 1, g] - units.ramp_down_mw[g] if t else units.first_reach[0][g]
+            p[t] = np.fmax(p[t], before)
+        for t in np.flatnonzero(added[:-1])[::-1]:
+            p[t] = max(p[t], p[t + 1] + solution.up_mw[t + 1, g] - units.ramp_up_mw[g])
+        self.waiting |= added
+        self.unbalanced |= added
+        self.clean &= ~added
+
+    def _correct(self, limits: Limits, found: Optimum) -> None:
+        """A period that is not clean keeps the DC limits of its branches."""
+        problem, ac, t, correction = limits.task.problem, limits.ac, limits.task.response.t, self.correction
+        p, state, branches = self.solution.p_mw[t], found.point.states[0], problem.branches
+        drawn = ac.shunt_mw[t] @ np.abs(state.voltage) ** 2 - ac.injection_mva[t].real.sum()
+        missing = 0.0 if limits.is_balanced(found.point) else state.mismatch_mw
+        more = drawn - problem.demand_mw[t]
+        correction.demand_mw[t] = more if abs(more) > UNMOVED_MW else 0.0
+        correction.loss_mw[t] = problem.imbalance_mw(p, t) + missing - correction.demand_mw[t]
+        room = limits.active_room_mw(state)
+        rated = self.clean[t] & np.isfinite(room).all(axis=0)
+        (forward, backward), flows = np.where(rated, room, 0.0), branches.base_flow_mw[t] + branches.per_unit @ p
+        correction.intact.shift_mw[t] = np.where(rated, (backward - forward) / 2 - flows, 0.0)
+        correction.intact.cut_mw[t] = np.where(rated, branches.rating_mw[t] - (backward + forward) / 2, 0.0)

@@ -1,0 +1,82 @@
+"""The cheapest way to have each unit on in one more period, within its minimum times."""
+
+import numpy as np
+
+from pp_dsuc.arrays import Bools, Floats
+from pp_dsuc.model.problem import Problem, Solution
+from pp_dsuc.solvers.timing import FREE, Timing
+
+
+def possible_starts(
+    problem: Problem, timing: Timing, solution: Solution, t: int, prices: Floats, needy: Bools
+) -> tuple[dict[int, Bools], Floats]:
+    """By unit that is off: its statuses [t] with this period on. And [g]: what that costs an hour, besides its output.
+
+    The cost is shared with the other `needy` periods [t] that the unit would run in, and is inf where it cannot start.
+    """
+    units, on, statuses = problem.units, solution.on, {}
+    idle = np.maximum(units.fuel.per_hour(units.p_min) - prices[:, None] * units.p_min, 0.0)
+    no_load, cost = units.fuel.per_hour(0 * units.p_min[t], t), np.full(on.shape[1], np.inf)
+    room = problem.demand_mw - (on * units.p_min).sum(axis=1)
+    for g in np.flatnonzero(~on[t] & ~timing.forced_off[t] & units.thermal).tolist():
+        barred = timing.forced_off[:, g] | (units.p_min[:, g] > room)
+        if found := _cheapest_extension(problem, timing, on[:, g], g, t, problem.step_h * idle[:, g], needy, barred):
+            statuses[g], cost[g] = found[0], found[1] / problem.step_h - idle[t, g] + no_load[g]
+    return statuses, cost
+
+
+def _cheapest_extension(
+    problem: Problem, timing: Timing, on: Bools, g: int, t: int, idle_eur: Floats, needy: Bools, barred: Bools
+) -> tuple[Bools, float] | None:
+    """The unit's new statuses [t], and their added cost for each needy period that they cover. None if it cannot be.
+
+    `idle_eur` [t] is what it costs to have the unit on at its minimum.
+    """
+    length, periods = int(timing.min_up[g]), np.arange(len(on))
+    spans = {(first, first + length) for first in range(max(t - length + 1, 0), t + 1)}
+    before, after = (
+        np.flatnonzero(np.append(timing.was_on[g] != 0, on[:t])),
+        t + np.flatnonzero(np.append(on[t:], True)),
+    )
+    last_needy = t + int(np.logical_and.accumulate(needy[t:]).sum())
+    for first in (t, *before[-1:]):
+        spans |= {(first, end) for end in (t + 1, after[0], max(last_needy, first + length))}
+    best = None
+    for first, end in sorted(spans, reverse=True):
+        extended = _without_short_stops(on | ((first <= periods) & (periods < max(end, t + 1))), timing, g)
+        if (extended & ~on & barred).any() or _has_short_run(extended, problem, timing, g):
+            continue
+        added = extended & ~on
+        cost = idle_eur @ added + _switching_eur(extended, problem, timing, g) - _switching_eur(on, problem, timing, g)
+        cost /= max(int((added & needy).sum()), 1)
+        if best is None or cost < best[1]:
+            best = (extended, float(cost))
+    return best
+
+
+def _switches(on: Bools, timing: Timing, g: int) -> tuple[np.ndarray, np.ndarray]:
+    """The periods in which the unit starts, and those in which it stops."""
+    steps = np.diff(on.astype(int), prepend=on[0] if timing.was_on[g] == FREE else timing.was_on[g])
+    return np.flatnonzero(steps > 0), np.flatnonzero(steps < 0)
+
+
+def _without_short_stops(on: Bools, timing: Timing, g: int) -> Bools:
+    starts, stops = _switches(on, timing, g)
+    for stop in stops:
+        if len(later := starts[starts > stop]) and later[0] - stop < timing.min_down[g]:
+            on[stop : later[0]] = True
+    return on
+
+
+def _has_short_run(on: Bools, problem: Problem, timing: Timing, g: int) -> bool:
+    starts, stops = _switches(on, timing, g)
+    ends = [later[0] if len(later := stops[stops > start]) else -1 for start in starts]
+    available = problem.units.available[:, g]
+    return any(
+        end >= 0 and available[end] and end - start < timing.min_up[g] for start, end in zip(starts, ends, strict=True)
+    )
+
+
+def _switching_eur(on: Bools, problem: Problem, timing: Timing, g: int) -> float:
+    starts, stops = _switches(on, timing, g)
+    return float(len(starts) * problem.units.tier_cost[g].max() + len(stops) * problem.units.shutdown_cost[g])

@@ -1,0 +1,192 @@
+"""What one period's AC optimisation may change, and the linear rules that the rest of the schedule sets it."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pp_dsuc.arrays import Bools, Floats, Ints
+from pp_dsuc.evidence.dependence import negated_left, right_edge
+from pp_dsuc.model.covered_flows import SIDES, CoveredFlows
+from pp_dsuc.model.problem import Problem, Solution
+from pp_dsuc.model.response import Response
+from pp_dsuc.model.unit_rules import headroom
+from pp_dsuc.solvers.milp.linear import ABSENT, LinearModel
+from pp_dsuc.solvers.timing import Timing
+
+NEAR = 0.7  # of its rating: a limit after an outage that is this loaded becomes a rule
+SPARE_RESERVE = 0.003  # as the need moves a little with the marginal losses
+SPARE_MW = 1e-3
+SLIGHT = 1e-7  # of the penalty: keeps the reserve where it is, if that costs nothing
+
+
+class Held(NamedTuple):
+    """Columns [g], or their values."""
+
+    up: np.ndarray
+    down: np.ndarray
+    started: np.ndarray  # how far each optional unit is on
+
+
+class Needs(NamedTuple):
+    up_mw: float
+    down_mw: float  # below zero where spill has room to spare
+    spinning_mw: float
+    swing_mw: Floats  # [side, l]: what the covered outcomes add to each intact flow, forward and backward
+    outage_rows: Floats  # [row, g]: these times the output are at most `outage_room`
+    outage_room: Floats
+
+
+class Reach(NamedTuple):
+    """Each is [g]."""
+
+    low: Floats  # of the set point
+    high: Floats
+    bottom: Floats  # of the outputs that the reserve may reach
+    top: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    response: Response
+    reach: Reach
+    needs: Needs
+    keeps_reserve: bool  # each unit holds at least what it does now
+    optional: Bools  # [g]: off, but allowed to run in part
+    start_eur: Floats  # [g], per hour, for having an optional unit on
+
+    @property
+    def problem(self) -> Problem:
+        return self.response.problem
+
+    def with_output(self, low: Floats, high: Floats) -> "Task":
+        low, high = np.clip([low, high], self.reach.low, self.reach.high)
+        return replace(self, reach=self.reach._replace(low=low, high=high))
+
+    def add_rules(self, model: LinearModel, p: Ints, penalty: float) -> Held:
+        units, response, needs = self.problem.units, self.response, self.needs
+        able = (response.on | self.optional) & units.thermal
+        up, down = (
+            model.add_variables(
+                able & (need > 0 or now.any()),
+                self.keeps_reserve * now,
+                units.max_reserve_mw,
+                SLIGHT * penalty * (2 - (now > 0)),
+            )
+            for need, now in ((needs.up_mw, response.up), (needs.down_mw, response.down))
+        )
+        held = Held(up, down, model.add_variables(self.optional, 0.0, 1.0, self.start_eur))
+        spinning = model.add_variables(able & (needs.spinning_mw > 0 or self.problem.options.reserve_largest_unit))
+        self._add_unit_limits(model, p, held, spinning)
+        self._add_totals(model, p, held, spinning, penalty)
+        if len(needs.outage_room):
+            every, outputs = np.ones(len(needs.outage_room)), np.broadcast_to(p, needs.outage_rows.shape)
+            overload = model.add_slack(every, penalty)
+            model.add_rows(every, (needs.outage_rows, outputs), (-1.0, overload), upper=needs.outage_room)
+        return held
+
+    def _add_unit_limits(self, model: LinearModel, p: Ints, held: Held, spinning: Ints) -> None:
+        units, spins = self.problem.units, spinning != ABSENT
+
+        def at_most(where: Bools, limit: Floats, *terms: tuple[float, Ints]) -> None:
+            if where.any():
+                model.add_rows(where, *terms, (-limit, held.started), upper=np.where(self.optional, 0.0, limit))
+
+        ramped = ((1.0, held.up), (float(self.problem.options.reserve_within_ramps), spinning))
+        at_most(self.optional | (held.up != ABSENT) | spins, self.reach.top, (1.0, p), *ramped)
+        at_most(self.optional | (held.down != ABSENT), -self.reach.bottom, (-1.0, p), (1.0, held.down))
+        at_most(spins, units.p_max[self.response.t], (1.0, p), (1.0, held.up), (1.0, spinning))
+        at_most(spins & np.isfinite(units.max_reserve_mw), units.max_reserve_mw, (1.0, held.up), (1.0, spinning))
+
+    def _add_totals(self, model: LinearModel, p: Ints, held: Held, spinning: Ints, penalty: float) -> None:
+        response, needs, none = self.response, self.needs, np.full(len(p), ABSENT)
+        # A renewable that is curtailed has that much less to spill.
+        spills = np.isfinite(response.floor) * response.weights
+        down_mw = needs.down_mw - response.down @ ~self.problem.units.thermal + spills @ response.p
+        wanted = np.array([needs.up_mw > 0, self.problem.holds_reserve, needs.spinning_mw > 0])
+        if wanted.any():
+            columns = np.array([[held.up, none], [held.down, p], [spinning, none]]).reshape(3, -1)
+            terms = ((np.append(np.ones(len(p)), spills), columns), (1.0, model.add_slack(wanted, penalty)))
+            model.add_rows(wanted, *terms, lower=[needs.up_mw, down_mw, needs.spinning_mw])
+        if self.problem.options.reserve_largest_unit:
+            able, others = spinning != ABSENT, np.broadcast_to(spinning, (len(p), len(p)))
+            own = ((1.0, p), (1.0, held.up), (-1.0, model.add_slack(able, penalty)))
+            model.add_rows(able, *own, (np.eye(len(p)) - 1, others), upper=0.0)
+
+
+def read_task(response: Response, reach: Reach, needs: Needs, keeps_reserve: bool, start_eur: Floats) -> Task:
+    """`start_eur` [g] is finite for the units that may be started."""
+    units, t, optional = response.problem.units, response.t, np.isfinite(start_eur)
+    up, down = keeps_reserve * response.up, np.where(units.thermal, keeps_reserve * response.down, response.down)
+    low, high = np.maximum(reach.low, reach.bottom + down), np.minimum(reach.high, reach.top - up)
+    # Storage keeps its plan, which binds all periods. An uncertain farm that rose would call for more reserve.
+    stores, farms = ~units.thermal & ~units.renewable, np.isin(np.arange(len(low)), response.problem.inputs.unit)
+    low, high = np.where(stores, response.p, low), np.where(stores | farms, response.p, high)
+    # Where the ramps leave no room, the set point stays.
+    low, high = np.where(low > high, np.clip(response.p, units.p_min[t], units.p_max[t]), [low, high])
+    bottom, top = np.minimum(reach.bottom, low - down), np.maximum(reach.top, high + up)
+    low, high = np.where(response.on, [low, high], optional * np.array([bottom.clip(max=0), top.clip(min=0)]))
+    return Task(
+        response, Reach(low, high, bottom, top), needs, keeps_reserve, optional, np.where(optional, start_eur, 0)
+    )
+
+
+def read_reach(problem: Problem, timing: Timing, solution: Solution, t: int) -> Reach:
+    """What the ramps allow a unit that is on, where the periods before and after stay as they are."""
+    units, on, p, swing = problem.units, solution.on, solution.p_mw, float(problem.options.reserve_swing)
+    if t == 0:
+        was_on, (least, most) = timing.was_on != 0, units.first_reach
+    else:
+        was_on = on[t - 1]
+        least = p[t - 1] + swing * solution.up_mw[t - 1] - units.ramp_down_mw
+        most = p[t - 1] - swing * solution.down_mw[t - 1] + units.ramp_up_mw
+    bottom = np.fmax(units.p_min[t], np.where(was_on, least, -np.inf))
+    top = np.fmin(units.p_max[t], np.where(was_on, most, units.startup_mw[t]))
+    low, high = np.full(len(top), -np.inf), np.full(len(top), np.inf)
+    if t + 1 < len(on):
+        rise = headroom(problem, solution)[t + 1] if problem.options.reserve_within_ramps else solution.up_mw[t + 1]
+        low = np.where(on[t + 1], p[t + 1] + rise - units.ramp_up_mw, low)
+        high = np.where(on[t + 1], p[t + 1] - solution.down_mw[t + 1] + units.ramp_down_mw, high)
+        top = np.where(on[t + 1], top, np.minimum(top, timing.shutdown_mw[t]))
+    if swing:
+        bottom, top = np.maximum(bottom, low), np.minimum(top, high)
+    return Reach(low, high, bottom, top)
+
+
+def read_needs(response: Response, caution: float) -> Needs:
+    """With a `caution` above 1, there is more to spare."""
+    problem, options, up, down = response.problem, response.problem.options, 0.0, 0.0
+    if problem.holds_reserve:
+        edges = (negated_left(response.imbalance), right_edge(response.unspilled))
+        up, down = (float(edge.quantile(options.belief_balance)) for edge in edges)
+        spare = caution * SPARE_RESERVE if problem.is_lossy or caution > 1 else 0.0
+        up, down = (each + spare * abs(each) - options.tolerance_mw for each in (up, down))
+    spinning = float(right_edge(problem.spinning_need[response.t]).quantile(options.belief_reserve))
+    return Needs(max(up, 0.0), down, spinning, *_flow_needs(response, caution))
+
+
+def within_what_is_met(needs: Needs, response: Response, spinning_mw: float) -> Needs:
+    """For a period that breaks a constraint as it is: no more is asked than it gives now."""
+    return needs._replace(
+        up_mw=min(needs.up_mw, response.up_total),
+        down_mw=min(needs.down_mw, response.down_total),
+        spinning_mw=min(needs.spinning_mw, spinning_mw),
+        outage_room=np.maximum(needs.outage_room, needs.outage_rows @ response.p),
+    )
+
+
+def _flow_needs(response: Response, caution: float) -> tuple[Floats, Floats, Floats]:
+    branches, t, spare = response.problem.branches, response.t, (caution - 1) * SPARE_RESERVE
+    count, flows = len(branches.keys), branches.base_flow_mw[t] + branches.per_unit @ response.p
+    limits, margins = np.arange(count), np.zeros(2 * count)
+    covered = CoveredFlows(response) if count and response.problem.inputs.keys else None
+    if branches.outages.keys:
+        moves = margins if covered is None else covered.rough(covered.effects(limits))
+        limits = np.union1d(limits, branches.reachable(t, flows - moves[1::2], flows + moves[::2], NEAR))
+    signed, rating = (branches.rows(flows, limits)[:, None] * SIDES).ravel(), np.repeat(branches.ratings(limits, t), 2)
+    margins = 0 * signed if covered is None else covered.margins(covered.effects(limits), NEAR * rating - signed)
+    reached = signed + (1 + spare) * margins
+    after = np.flatnonzero((reached > NEAR * rating) & (np.arange(len(rating)) >= 2 * count))
+    rows = SIDES[after % 2, None] * branches.rows(branches.per_unit, limits[after // 2])
+    room = (rating - reached)[after] + rows @ response.p - caution * SPARE_MW
+    return (1 + spare) * margins[: 2 * count].reshape(-1, 2).T, rows, room

@@ -1,0 +1,114 @@
+"""Finds what gives reactive power in an island, and within which limits."""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from pp_dsuc.arrays import Bools, Floats
+from pp_dsuc.errors import InputError
+from pp_dsuc.grid.elements import Key, describe, flag
+from pp_dsuc.model.ac import Curve, Resources
+from pp_dsuc.model.problem import HUGE
+from pp_dsuc.study.build import Island
+from pp_dsuc.study.capability import read_curves
+from pp_dsuc.study.injections import in_service
+from pp_dsuc.study.profiles import Horizon
+
+FACTS = ("svc", "ssc")
+
+
+class _Row(NamedTuple):
+    key: Key
+    node: int
+    holds_voltage: bool
+    adjustable: bool
+    present: Bools  # [t]
+    mvar_limits: Floats  # [end, t], as is the next
+    vm_limits: Floats
+    set_point: Floats  # [t], in pu or in Mvar
+
+
+def read_resources(horizon: Horizon, island: Island) -> Resources:
+    topology, units = island.place.matrices.topology, island.problem.units.keys
+    found = [row for row in _elements(horizon, island) if row.node >= 0 and row.present.any()]
+    found += _inner_sources(horizon, island, {row.node for row in found if row.holds_voltage})
+    rows = [row for row in found if topology.island[row.node] == island.place.number]
+    nodes, places = np.flatnonzero(topology.island == island.place.number), {key: g for g, key in enumerate(units)}
+    curves, holds = read_curves(horizon.net), np.array([row.holds_voltage for row in rows])
+    (low, high), (least_pu, most_pu) = (
+        np.stack(limits, axis=-1) for limits in ([row.mvar_limits for row in rows], [row.vm_limits for row in rows])
+    )
+    for r, row in enumerate(rows):
+        if row.key in curves and row.key not in places:
+            low[:, r], high[:, r] = curves[row.key].at(island.fixed_generation_mw.get(row.key, np.zeros(len(low))))
+        _check_limits(horizon, row.key, low[:, r], high[:, r])
+    set_points = np.column_stack([row.set_point for row in rows])
+    return Resources(
+        keys=[row.key for row in rows],
+        node=np.searchsorted(nodes, [row.node for row in rows]),
+        unit=np.array([places.get(row.key, -1) for row in rows]),
+        holds_voltage=holds,
+        adjustable=np.array([row.adjustable for row in rows]),
+        curves=list[Curve | None](curves.get(row.key) if row.key in places else None for row in rows),
+        present=np.column_stack([row.present for row in rows]),
+        min_mvar=low.clip(-HUGE, HUGE),
+        max_mvar=high.clip(-HUGE, HUGE),
+        min_vm_pu=least_pu,
+        max_vm_pu=most_pu,
+        vm_pu=np.where(holds, set_points, 1.0),
+        q_mvar=np.where(holds, 0.0, set_points),
+    )
+
+
+def _elements(horizon: Horizon, island: Island) -> Iterator[_Row]:
+    net, read, units = horizon.net, cache(horizon.values), set(island.problem.units.keys)
+    node_of_bus, none = island.place.matrices.topology.node_of_bus, _unlimited(horizon)
+
+    def limits(et: str, column: str, k: int) -> Floats:
+        return np.array([read(et, f"min_{column}", -np.inf)[:, k], read(et, f"max_{column}", np.inf)[:, k]])
+
+    def rows(et: str, bus: str = "bus") -> Iterator[tuple[int, Key, int, Bools]]:
+        present, nodes = in_service(horizon, et, bus), node_of_bus.loc[net[et][bus]].tolist()
+        return ((k, (et, index), nodes[k], present[:, k]) for k, index in enumerate(net[et].index.tolist()))
+
+    for et in ("ext_grid", "gen"):
+        for k, key, node, present in rows(et):
+            mvar, vm_pu = limits(et, "q_mvar", k), limits(et, "vm_pu", k)
+            yield _Row(key, node, True, key in units, present, mvar, vm_pu, read(et, "vm_pu", 1.0)[:, k])
+    for et, sign in (("sgen", 1.0), ("storage", -1.0)):
+        controllable = flag(net[et], "controllable", False)
+        for k, key, node, present in (each for each in rows(et) if each[1] in units):
+            mvar, q_mvar = limits(et, "q_mvar", k), read(et, "q_mvar", 0.0)[:, k] * read(et, "scaling", 1.0)[:, k]
+            yield _Row(
+                key, node, False, controllable[k], present, mvar if sign > 0 else -mvar[::-1], none, sign * q_mvar
+            )
+    for end in ("from", "to"):
+        for k, key, node, present in rows("dcline", f"{end}_bus"):
+            mvar, vm_pu = limits("dcline", f"q_{end}_mvar", k), read("dcline", f"vm_{end}_pu", 1.0)[:, k]
+            yield _Row(key, node, True, False, present, mvar, none, vm_pu)
+    for et in FACTS:
+        for k, key, node, present in rows(et):
+            regulates = present & flag(net[et], "controllable", True)[k]
+            yield _Row(key, node, True, False, regulates, none, none, read(et, "set_vm_pu", 1.0)[:, k])
+
+
+def _inner_sources(horizon: Horizon, island: Island, known: set[int]) -> Iterator[_Row]:
+    """An extended ward holds the voltage of a node of its own."""
+    topology, none, always = island.place.matrices.topology, _unlimited(horizon), np.ones(len(horizon), dtype=bool)
+    for key, node in zip(topology.branches, topology.to_node.tolist(), strict=True):
+        if key[0] == "xward" and node not in known:
+            vm_pu = horizon.values("xward", "vm_pu")[:, horizon.net.xward.index.get_loc(key[1])]
+            yield _Row(key, node, True, False, always, none, none, vm_pu)
+
+
+def _unlimited(horizon: Horizon) -> Floats:
+    return np.outer([-np.inf, np.inf], np.ones(len(horizon)))
+
+
+def _check_limits(horizon: Horizon, key: Key, low: Floats, high: Floats) -> None:
+    if (low > high).any():
+        raise InputError(
+            f"{describe(horizon.net, *key)}: its least reactive power lies above its greatest. Swap or correct them."
+        )
