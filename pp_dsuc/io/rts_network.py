@@ -10,6 +10,7 @@ from pp_dsuc.grid.elements import Net
 from pp_dsuc.io.matpower.case import case_from_fields
 from pp_dsuc.io.matpower.network import build_net
 from pp_dsuc.study.costs import pieces_through
+from pp_dsuc.study.resources import CONTROLLABLE_VM
 from pp_dsuc.study.storage import set_storage
 from pp_dsuc.study.unit_data import set_unit
 
@@ -104,6 +105,7 @@ def _as_matpower(bus: pd.DataFrame, branch: pd.DataFrame, machines: pd.DataFrame
 def _add_machine(net: Net, et: str, index: int, unit: pd.Series) -> None:
     if unit["Unit Type"] not in THERMAL:
         net[et].at[index, "controllable"] = False
+        net[et].at[index, CONTROLLABLE_VM] = True  # only its output is given
         return
     price = unit["Fuel Price $/MMBTU"]
     outputs = unit["PMax MW"] * unit.filter(like="Output_pct_").dropna().to_numpy(dtype=float)

@@ -7,6 +7,7 @@ from pp_dsuc.grid.elements import describe, describe_all, flag
 from pp_dsuc.model.evaluator import Result
 from pp_dsuc.report.wording import AC_KINDS, element_label, first, period_ranges
 from pp_dsuc.results.schedule import Schedule
+from pp_dsuc.study.resources import CONTROLLABLE_VM
 from pp_dsuc.validation.ac import DIVERGED, FORECAST
 
 MOST_LINES = 8
@@ -72,16 +73,13 @@ def security_notes(
     bound = sum(each.bound_eur for each in given)
     known = f" The DC model's was {bound:,.2f} EUR." if abs(bound) < float("inf") else ""
     notes.append(f"There is no bound on the cost of an AC-secure schedule.{known} Prices are the DC schedule's.")
-    grids = net.ext_grid.index[~flag(net.ext_grid, "controllable", False)]
-    moved = [
-        key
-        for key in schedule.vm_pu.columns
-        if key[0] == "ext_grid" and key[1] in grids and pd.isna(net.ext_grid.get("max_q_mvar", {}).get(key[1]))
-        if (schedule.vm_pu[key] - net.ext_grid.vm_pu[key[1]]).abs().max() > 1e-6
-    ]
-    if moved:
+    # One with reactive limits stands for a plant.
+    said = net.ext_grid.reindex(columns=["max_q_mvar", CONTROLLABLE_VM]).notna().any(axis=1)
+    if grids := [
+        ("ext_grid", index) for index in net.ext_grid.index[~said & ~flag(net.ext_grid, "controllable", False)]
+    ]:
         notes.append(
-            f"{describe_all(net, moved)}: the voltage set point is chosen, like a unit's. If it is not yours to set, "
-            "give the ext_grid the columns min_vm_pu and max_vm_pu, both equal to its vm_pu."
+            f"{describe_all(net, grids)}: the voltage set point is chosen, like a unit's. If it is not yours to set, "
+            f"give net.ext_grid the column {CONTROLLABLE_VM} with False."
         )
     return notes

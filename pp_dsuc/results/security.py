@@ -17,8 +17,9 @@ def add_security(schedule: Schedule, islands: list[Island], securers: list[Secur
     index, vm_pu, q_mvar, added = schedule.p_mw.index, {}, {}, dict[Key, np.ndarray]()
     for each in securers:
         resources, plan, on = each.ac.resources, each.plan, each.plan.solution.on
-        for r in np.flatnonzero(resources.unit >= 0).tolist():
-            key, runs = resources.keys[r], on[:, resources.unit[r]]
+        for r in np.flatnonzero((resources.unit >= 0) | resources.adjustable).tolist():
+            key, g = resources.keys[r], resources.unit[r]
+            runs = on[:, g] if g >= 0 else resources.present[:, r]
             if resources.holds_voltage[r] or np.isfinite(plan.vm_pu[runs, r]).any():
                 vm_pu[key] = np.where(runs, plan.vm_pu[:, r], np.nan)
             if not resources.holds_voltage[r]:

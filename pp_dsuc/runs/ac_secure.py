@@ -92,11 +92,13 @@ class AcSecurity:
         if len(schedule.insecure):
             schedule.status = "violated"
         mismatch = (check.periods.slack_mismatch_mw + schedule.periods.imbalance_mw).abs().to_numpy()
+        rows, index = schedule.insecure[schedule.insecure.kind != "active"], schedule.p_mw.index
+        ends_count = np.all([each.plan.stressed | (not each.given.problem.holds_reserve) for each in securers], axis=0)
         return Round(
             schedule,
             results,
             broken=[securer.newly_broken(each) for securer, each in zip(securers, evaluations, strict=True)],
-            failed=schedule.p_mw.index.isin(schedule.insecure.period[schedule.insecure.kind != "active"]),
+            failed=index.isin(rows.period[rows.case == FORECAST]) | (index.isin(rows.period) & ends_count),
             unsettled=mismatch > settled_mw(schedule),
             unfinished=np.any([~each.plan.clean & ~each.plan.hopeless for each in securers], axis=0),
             solved=solved,

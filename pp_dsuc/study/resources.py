@@ -16,6 +16,7 @@ from pp_dsuc.study.capability import read_curves
 from pp_dsuc.study.injections import in_service
 from pp_dsuc.study.profiles import Horizon
 
+CONTROLLABLE_VM = "controllable_vm"  # a column of gen and ext_grid; unset, it is True for units
 FACTS = ("svc", "ssc")
 
 
@@ -74,9 +75,19 @@ def _elements(horizon: Horizon, island: Island) -> Iterator[_Row]:
         return ((k, (et, index), nodes[k], present[:, k]) for k, index in enumerate(net[et].index.tolist()))
 
     for et in ("ext_grid", "gen"):
+        if_unit, otherwise = (flag(net[et], CONTROLLABLE_VM, default) for default in (True, False))
         for k, key, node, present in rows(et):
             mvar, vm_pu = limits(et, "q_mvar", k), limits(et, "vm_pu", k)
-            yield _Row(key, node, True, key in units, present, mvar, vm_pu, read(et, "vm_pu", 1.0)[:, k])
+            yield _Row(
+                key,
+                node,
+                True,
+                (if_unit if key in units else otherwise)[k],
+                present,
+                mvar,
+                vm_pu,
+                read(et, "vm_pu", 1.0)[:, k],
+            )
     for et, sign in (("sgen", 1.0), ("storage", -1.0)):
         controllable = flag(net[et], "controllable", False)
         for k, key, node, present in (each for each in rows(et) if each[1] in units):

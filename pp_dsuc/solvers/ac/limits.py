@@ -14,6 +14,7 @@ from pp_dsuc.solvers.ac.task import Task
 
 # What is kept clear of each limit: in pu, as a share of the load, and as a share of a rating.
 SPARE_PU, SPARE_MVAR, SPARE_RATING = 4e-5, 1e-5, 1e-4
+AT_THE_ENDS = 5.0  # times as much, as they move with the dispatch
 MISMATCH = 1e-5  # of the load, which is as good as none
 PU_WEIGHT = 0.3  # of the load: the MW that a pu counts as
 BALANCE = slice(0, 2)  # the places of the forecast's mismatch among the limits
@@ -36,7 +37,15 @@ class Point(NamedTuple):
 
 
 class Limits:
-    """With a `caution` above 1, more is kept clear of each limit."""
+    """With a `caution` above 1, more is kept clear of each limit.
+
+    Attributes
+    ----------
+    bounds
+        [end, control].
+    weights
+        [limit]: how much each one's excess counts.
+    """
 
     def __init__(self, ac: AcProblem, task: Task, stressed: bool, caution: float) -> None:
         self.task, self.ac, self.controls, t = task, ac, Controls(ac, task), task.response.t
@@ -47,7 +56,9 @@ class Limits:
         self._curved &= ac.resources.adjustable[self.controls.free]
         self._has_curves = any(each is not None for each in ac.resources.curves)
         self._cases = [self._forecast(), *([self._end(-1.0), self._end(1.0)] if stressed else [])]
-        self.spare = caution * np.concatenate([self._spare(case) for case in self._cases])
+        self._spare = caution * np.concatenate([self._spare_in(case) for case in self._cases])
+        self.bounds, self.weights = self.controls.bounds(), np.ones(len(self._spare))
+        self.weights[BALANCE] = 2.0  # or power that is missing could relieve a limit
 
     def at(self, values: Floats, near: list[State]) -> Point | None:
         """None if a power flow diverges. It starts from the states that are `near`, or else from the forecast's."""
@@ -59,11 +70,11 @@ class Limits:
                 return None
             states.append(state)
         excess = [self._excess(values, case, state) for case, state in zip(self._cases, states, strict=True)]
-        return Point(values, states, np.concatenate(excess) + self.spare)
+        return Point(values, states, np.concatenate(excess) + self._spare)
 
-    def supported(self, values: Floats, bounds: Floats, start: Complex) -> Point | None:
+    def supported(self, values: Floats, start: Complex) -> Point | None:
         """Where the voltages collapse: with the reactive power at which the free resources would hold theirs."""
-        controls, case = self.controls, self._cases[0]
+        controls, case, bounds = self.controls, self._cases[0], self.bounds
         able = controls.q[np.ptp(bounds[:, controls.q], axis=0) > 0]
         nodes = np.abs(controls.feeds[:, able]).argmax(axis=0)
         held, vm_pu = self._is_held | np.isin(np.arange(len(start)), nodes), np.ones(len(start))
@@ -85,12 +96,13 @@ class Limits:
         return bool((point.excess[BALANCE] <= MISMATCH * self.size_mw).all())
 
     def is_clean(self, point: Point) -> bool:
-        allowed = np.maximum(0.7 * self.spare, 1e-7 * min(self.size_mw, 4e3))
-        return self.is_balanced(point) and bool((point.excess <= allowed)[BALANCE.stop :].all())
+        """By the limits that count."""
+        allowed = np.maximum(0.7 * self._spare, 1e-7 * min(self.size_mw, 4e3))
+        allowed[BALANCE] = MISMATCH * self.size_mw
+        return bool(((point.excess <= allowed) | (self.weights == 0)).all())
 
-    def held_mvar(self, values: Floats, state: State, case: Case | None = None) -> Floats:
-        """[held node]: what its holders give together, at the forecast unless a case is given."""
-        case = case or self._cases[0]
+    def _held_mvar(self, values: Floats, state: State, case: Case) -> Floats:
+        """[held node]: what its holders give together."""
         given = case.flow.power(state.voltage) - case.injection_mva - self.controls.feeds @ values
         return given.imag[self.controls.held]
 
@@ -118,12 +130,13 @@ class Limits:
         is_off = self.task.optional[resources.unit[controls.free[self._curved]]]
         return np.hstack([held, np.where(is_off, [curved[0].clip(max=0), curved[1].clip(min=0)], curved)])
 
-    def _spare(self, case: Case) -> Floats:
+    def _spare_in(self, case: Case) -> Floats:
         low, high = self._reactive_limits(self.task.response.p + case.moves)
         voltage = SPARE_PU * PU_WEIGHT * self.size_mw * ~self._is_held
         reactive = np.minimum(SPARE_MVAR * self.size_mw, (high - low) / 100)
         branch = SPARE_RATING * np.minimum(self.ac.end_rating_mva[self._t], self.size_mw)
-        return np.concatenate([[0.0, 0.0], voltage, voltage, reactive, reactive, branch])
+        more = 1.0 if case is self._cases[0] else AT_THE_ENDS
+        return more * np.concatenate([[0.0, 0.0], voltage, voltage, reactive, reactive, branch])
 
     def _excess(self, values: Floats, case: Case, state: State) -> Floats:
         ac, units, t, g = self.ac, self.task.problem.units, self._t, case.slack_unit
@@ -133,7 +146,7 @@ class Limits:
         else:
             balance = [mismatch, -mismatch] if case is self._cases[0] else [-HUGE, -HUGE]
         voltage = PU_WEIGHT * self.size_mw * np.concatenate([size - ac.max_vm_pu, ac.min_vm_pu - size])
-        given = np.append(self.held_mvar(values, state, case), values[self.controls.q[self._curved]])
+        given = np.append(self._held_mvar(values, state, case), values[self.controls.q[self._curved]])
         (low, high), (power, scale) = self._reactive_limits(p), self._worst_power(state.voltage, case)
         overload = np.abs(power) / scale - ac.end_rating_mva[t]
         return np.maximum(np.concatenate([balance, voltage, given - high, low - given, overload]), -HUGE)

@@ -1,4 +1,4 @@
-"""One period's elastic AC optimal power flow, by sequential linear programming within a trust region."""
+"""An elastic AC optimal power flow, by sequential linear programming within a trust region."""
 
 from typing import NamedTuple
 
@@ -6,84 +6,123 @@ import numpy as np
 
 from pp_dsuc.arrays import Floats
 from pp_dsuc.solvers.ac.limits import Limits, Point
-from pp_dsuc.solvers.ac.step import Proposal, Step
+from pp_dsuc.solvers.ac.step import Linearised, Proposal, Step
 from pp_dsuc.solvers.ac.task import Held
 from pp_dsuc.solvers.clock import Clock
 
 MOST_STEPS = 80
 PENALTIES = (8.0, 200.0)  # times the price of energy. A low one allows long steps, and a high one is the last word.
-FIRST_RADIUS = 0.15  # of each control's span
 VOLTAGE_SPAN = 100.0  # at the most, in the controls' unit
 STUCK = 0.01  # of the penalties: a step that promises less will not remove them
 CORRECTIONS = 2
 
 
-class Goal(NamedTuple):
-    price: float  # of energy
-    weights: Floats  # [limit], on the penalty
+class Effort(NamedTuple):
     precision: float  # as a share of the cost
+    first_radius: float  # as a share of each control's span
 
 
 class Optimum(NamedTuple):
+    """Of one period."""
+
+    limits: Limits
     point: Point
     held: Held
-    holds: bool  # the task's linear rules
+    holds: bool  # the linear rules
+
+    @property
+    def is_clean(self) -> bool:
+        return self.holds and self.limits.is_clean(self.point)
 
 
-class Trial(NamedTuple):
+class _Trial(NamedTuple):
     proposal: Proposal
-    point: Point
+    points: list[Point]
     merit: float
 
 
-def optimise(limits: Limits, start: Point, bounds: Floats, goal: Goal, clock: Clock) -> Optimum | None:
-    """The least cost plus penalties within `bounds` [end, control]. None if not even one step could be taken."""
-    span, vm = np.minimum(bounds[1] - bounds[0], limits.size_mw / 2), limits.controls.vm
-    span[vm] = np.minimum(bounds[1] - bounds[0], VOLTAGE_SPAN)[vm]
-    radius, heading, level = FIRST_RADIUS * span, np.zeros(len(span)), 0
-    close = goal.precision * goal.price * limits.size_mw
-    (slopes, point), taken = limits.slopes(start), None
+class _Region:
+    """How far each of a period's controls may move in a step."""
+
+    def __init__(self, limits: Limits, share: float) -> None:
+        self._bounds, widths, vm = limits.bounds, limits.bounds[1] - limits.bounds[0], limits.controls.vm
+        self._span = np.minimum(widths, limits.size_mw / 2)
+        self._span[vm] = np.minimum(widths[vm], VOLTAGE_SPAN)
+        self._radius, self._heading = share * self._span, np.zeros(len(widths))
+
+    def around(self, values: Floats) -> Floats:
+        return np.clip([values - self._radius, values + self._radius], *self._bounds)
+
+    def shrink(self) -> None:
+        self._radius *= 0.4
+
+    def reopen(self) -> None:
+        self._radius = np.maximum(self._radius, 0.02 * self._span)
+
+    def follow(self, move: Floats, did_well: bool) -> None:
+        """It grows for a control that keeps pushing one way, and shrinks for one that turns."""
+        growth = np.where(np.abs(move) > 0.95 * self._radius, 1.6, 1.0) if did_well else 0.7
+        self._radius = np.minimum(self._radius * np.where(move * self._heading < 0, 0.45, growth), self._span)
+        self._heading = move
+
+
+def optimise(starts: list[tuple[Limits, Point]], price: float, effort: Effort, clock: Clock) -> list[Optimum]:
+    """The least cost plus penalties, for periods in a row. Empty if not even one step could be taken."""
+    periods = [_linearised(*each) for each in starts]
+    regions, level, taken = [_Region(each.limits, effort.first_radius) for each in periods], 0, None
+    close = effort.precision * price * sum(each.limits.size_mw for each in periods)
     for _ in range(MOST_STEPS):
-        box = np.clip([point.values - radius, point.values + radius], *bounds)
-        step = Step(limits, point, slopes, box, PENALTIES[level] * goal.price, goal.weights)
-        if (proposal := step.propose(point.excess, clock)) is None:
+        boxes = [region.around(each.point.values) for region, each in zip(regions, periods, strict=True)]
+        step, excess = Step(periods, boxes, PENALTIES[level] * price), [each.point.excess for each in periods]
+        if (proposal := step.propose(clock)) is None:
             break
         # The first step is always taken, as only a proposal says what the linear rules cost.
-        merit = np.inf if taken is None else step.merit(taken, point.excess)
-        gain, penalties = merit - step.merit(proposal, proposal.excess), step.penalty_eur(point.excess)
+        merit = np.inf if taken is None else step.merit(taken, excess)
+        gain, penalties = merit - step.merit(proposal, proposal.excess), step.penalty_eur(excess)
         if taken is not None and gain < max(close, STUCK * penalties):
-            is_clean = limits.is_clean(point._replace(excess=point.excess * (goal.weights > 0)))
-            if is_clean and taken.holds:
+            is_stuck = gain <= STUCK * penalties or not taken.holds
+            is_clean = taken.holds and all(each.limits.is_clean(each.point) for each in periods)
+            if is_clean or (is_stuck and level + 1 == len(PENALTIES)):
                 break
-            if gain <= STUCK * penalties or not taken.holds:
-                if level + 1 == len(PENALTIES):
-                    break
-                radius, level = np.maximum(radius, 0.02 * span), level + 1
+            if is_stuck:
+                level += 1
+                for region in regions:
+                    region.reopen()
                 continue
-        trial = _try(limits, step, proposal, np.inf if taken is None else merit - 0.75 * gain, clock)
+        trial = _try(step, proposal, np.inf if taken is None else merit - 0.75 * gain, clock)
         if trial is None or (taken is not None and merit - trial.merit < 0.1 * gain):
-            radius = 0.4 * radius
+            for region in regions:
+                region.shrink()
             continue
-        move, did_well = trial.point.values - point.values, taken is None or merit - trial.merit > 0.5 * gain
-        growth = np.where(np.abs(move) > 0.95 * radius, 1.6, 1.0) if did_well else 0.7
-        radius = np.minimum(radius * np.where(move * heading < 0, 0.45, growth), span)
-        (slopes, point), taken, heading = limits.slopes(trial.point), trial.proposal, move
-    return None if taken is None else Optimum(point, taken.held, taken.holds)
+        for region, each, point in zip(regions, periods, trial.points, strict=True):
+            region.follow(point.values - each.point.values, taken is None or merit - trial.merit > 0.5 * gain)
+        periods = [_linearised(each.limits, point) for each, point in zip(periods, trial.points, strict=True)]
+        taken = trial.proposal
+    if taken is None:
+        return []
+    return [Optimum(each.limits, each.point, held, taken.holds) for each, held in zip(periods, taken.held, strict=True)]
 
 
-def _try(limits: Limits, step: Step, proposal: Proposal, good: float, clock: Clock) -> Trial | None:
+def _linearised(limits: Limits, point: Point) -> Linearised:
+    slopes, point = limits.slopes(point)
+    return Linearised(limits, point, slopes)
+
+
+def _try(step: Step, proposal: Proposal, good: float, clock: Clock) -> _Trial | None:
     """Where the limits' curvature keeps the merit from being `good`, it is allowed for and the step is solved again."""
     best = None
     for left in range(CORRECTIONS, -1, -1):
-        if (point := limits.at(proposal.values, step.point.states)) is None:
+        reached = (each.limits.at(x, each.point.states) for each, x in zip(step.periods, proposal.values, strict=True))
+        if len(points := [each for each in reached if each is not None]) < len(step.periods):
             break
-        merit = step.merit(proposal, point.excess)
+        merit = step.merit(proposal, [each.excess for each in points])
         if best is not None and merit >= best.merit:
             break
-        best = Trial(proposal, point, merit)
+        best = _Trial(proposal, points, merit)
         if merit <= good or left == 0:
             break
-        if (again := step.propose(point.excess - step.slopes @ (point.values - step.point.values), clock)) is None:
+        step.allow_for(points)
+        if (again := step.propose(clock)) is None:
             break
         proposal = again
     return best

@@ -10,7 +10,6 @@ from pp_dsuc.model.ac import AcProblem
 from pp_dsuc.model.correction import Correction
 from pp_dsuc.model.problem import Problem, Solution
 from pp_dsuc.solvers.ac.controls import MILLI
-from pp_dsuc.solvers.ac.limits import Limits
 from pp_dsuc.solvers.ac.optimise import Optimum
 
 UNMOVED_MW = 1e-7
@@ -25,10 +24,12 @@ class Plan:
     vm_pu: Floats  # [t, r]: the set point of each resource that holds a voltage, else NaN
     q_mvar: Floats  # [t, r]
     voltage: Complex  # [t, n]; NaN where no power flow has converged
-    clean: Bools  # [t], as are the next three: by this model
+    clean: Bools  # [t], as are all below: by this model
     waiting: Bools  # yet to be optimised as it stands
     hopeless: Bools
     unbalanced: Bools  # a unit was added, and no other has made room yet
+    stressed: Bools  # both ends of the reserve count too
+    caution: Floats  # above 1, each limit has more to spare and the reserve stays where it is
 
     @staticmethod
     def first(problem: Problem, ac: AcProblem, solution: Solution) -> "Plan":
@@ -44,9 +45,12 @@ class Plan:
             waiting=~none,
             hopeless=none.copy(),
             unbalanced=none.copy(),
+            stressed=np.full(len(none), problem.options.ac_secure == "stressed" and problem.holds_reserve),
+            caution=np.ones(len(none)),
         )
 
-    def adopt_set_points(self, limits: Limits, found: Optimum) -> None:
+    def adopt_set_points(self, found: Optimum) -> None:
+        limits = found.limits
         t, controls, resources = limits.task.response.t, limits.controls, limits.ac.resources
         values, state = found.point.values, found.point.states[0]
         self.voltage[t], self.q_mvar[t, controls.free] = state.voltage, values[controls.q]
@@ -54,8 +58,9 @@ class Plan:
         self.vm_pu[t, controls.holders] = values[controls.vm][controls.holder_places] / MILLI
         self.q_mvar[t, controls.holders] = 0.0
 
-    def adopt(self, limits: Limits, found: Optimum) -> None:
-        self.adopt_set_points(limits, found)
+    def adopt(self, found: Optimum) -> None:
+        limits = found.limits
+        self.adopt_set_points(found)
         task, solution, units, t = limits.task, self.solution, limits.task.problem.units, limits.task.response.t
         p = np.clip(limits.controls.output(found.point.values), task.reach.low, task.reach.high)
         moved = units.renewable & (np.abs(p - solution.p_mw[t]) > UNMOVED_MW)
@@ -64,9 +69,9 @@ class Plan:
         solution.floor_mw[t] = np.where(np.isfinite(solution.floor_mw[t]), np.minimum(solution.floor_mw[t], p), np.inf)
         solution.p_mw[t], solution.up_mw[t] = p, found.held.up
         solution.down_mw[t] = np.where(units.thermal, found.held.down, solution.down_mw[t])
-        self.clean[t], self.waiting[t] = found.holds and limits.is_clean(found.point), False
+        self.clean[t], self.waiting[t] = found.is_clean and limits.weights.all(), False
         self.unbalanced[t] &= not limits.is_balanced(found.point)
-        self._correct(limits, found)
+        self._correct(found)
 
     def switch_on(self, problem: Problem, g: int, statuses: Bools) -> None:
         """At the least output from which the unit's ramps reach the periods in which it was on."""
@@ -82,8 +87,9 @@ class Plan:
         self.unbalanced |= added
         self.clean &= ~added
 
-    def _correct(self, limits: Limits, found: Optimum) -> None:
+    def _correct(self, found: Optimum) -> None:
         """A period that is not clean keeps the DC limits of its branches."""
+        limits = found.limits
         problem, ac, t, correction = limits.task.problem, limits.ac, limits.task.response.t, self.correction
         p, state, branches = self.solution.p_mw[t], found.point.states[0], problem.branches
         drawn = ac.shunt_mw[t] @ np.abs(state.voltage) ** 2 - ac.injection_mva[t].real.sum()

@@ -1,5 +1,6 @@
-"""The linear programme for one step of a period's AC optimisation."""
+"""The linear programme for one step of the AC optimisation of one period, or of several in a row."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -11,93 +12,137 @@ from pp_dsuc.solvers.clock import Clock
 from pp_dsuc.solvers.milp.linear import ABSENT, LinearModel
 
 SEGMENTS = np.linspace(0, 1, 3)  # of a cost curve, on either side of the output
-RULE_PRICE = 3.0  # times the penalty: reserves and outages give way after the AC limits
+RULE_PRICE = 3.0  # times the penalty: reserves, ramps and outages give way after the AC limits
 NEAR = 0.02  # of what a step could add to a limit
 
 
+class Linearised(NamedTuple):
+    """One period at a point."""
+
+    limits: Limits
+    point: Point
+    slopes: Floats  # [limit, control]
+
+    def foreseen(self, values: Floats, excess: Floats) -> Floats:
+        return excess + self.slopes @ (values - self.point.values)
+
+
 class Proposal(NamedTuple):
-    values: Floats  # [control]
-    held: Held
-    missed_mw: float  # of the task's linear rules
-    excess: Floats  # as the slopes foresee it
+    """Each list is by period."""
+
+    values: list[Floats]
+    held: list[Held]
+    excess: list[Floats]  # as the slopes foresee it
+    missed_mw: float  # of the linear rules
 
     @property
     def holds(self) -> bool:
         return self.missed_mw < 1e-6
 
 
-def fuel_eur(limits: Limits, p: Floats) -> Floats:
-    """[..., g], per hour and apart from the cost of being on."""
-    fuel, t = limits.task.problem.units.fuel, limits.task.response.t
-    return fuel.per_hour(p, t) - fuel.per_hour(np.zeros(p.shape[-1]), t)
-
-
 class Step:
-    """Each limit's excess costs the penalty times its weight. It gets its row once it is near, or is broken."""
+    def __init__(self, periods: list[Linearised], boxes: list[Floats], penalty: float) -> None:
+        """Each period's box [end, control] bounds its step."""
+        self.periods, self._model, self._penalty = periods, LinearModel(), penalty
+        self._model.highs.setOptionValue("presolve", "off")
+        self._blocks = [_Block(self._model, each, box, penalty) for each, box in zip(periods, boxes, strict=True)]
+        for before, after in pairwise(self._blocks):
+            self._add_ramps(before, after)
 
-    def __init__(
-        self, limits: Limits, point: Point, slopes: Floats, box: Floats, penalty: float, weights: Floats
-    ) -> None:
-        """`box` [end, control] bounds the step."""
-        self.point, self.slopes, self._limits, controls = point, slopes, limits, limits.controls
-        self._prices, self._rule_price = penalty * weights, RULE_PRICE * penalty
-        self._model = model = LinearModel()
-        model.highs.setOptionValue("presolve", "off")
-        self._x = model.add_variables(np.ones(controls.count), *box)
-        p = np.full(len(limits.task.optional), ABSENT)
-        p[controls.units] = self._x[controls.p]
-        self._add_fuel(p, box)
-        self._held = limits.task.add_rules(model, p, self._rule_price)
-        self._tie_reactive_power_to_starts()
-        self._rows, self._excess = np.full(len(slopes), ABSENT), point.excess
-        self._add_rows(point.excess > -NEAR * np.abs(slopes) @ (box[1] - box[0]))
-
-    def propose(self, excess: Floats, clock: Clock) -> Proposal | None:
-        """With each limit's excess at the point taken to be this."""
-        model, present = self._model, self._rows != ABSENT
-        if excess is not self._excess:
-            model.set_upper_sides(self._rows[present], self.slopes[present] @ self.point.values - excess[present])
-        self._excess = excess
+    def propose(self, clock: Clock) -> Proposal | None:
+        model = self._model
         while model.solve(clock):
-            values = model.value(self._x)
-            reached = excess + self.slopes @ (values - self.point.values)
-            if not self._add_rows(reached > 1e-9 * self._limits.size_mw):
-                held = Held(*(model.value(each).clip(0) for each in self._held))
-                return Proposal(values, held, model.slack_used, reached)
+            values = [model.value(each.x) for each in self._blocks]
+            excess = [each.period.foreseen(x, each.excess) for each, x in zip(self._blocks, values, strict=True)]
+            added = [
+                each.add_rows(own > 1e-9 * each.limits.size_mw) for each, own in zip(self._blocks, excess, strict=True)
+            ]
+            if not any(added):
+                held = [Held(*(model.value(columns).clip(0) for columns in each.held)) for each in self._blocks]
+                return Proposal(values, held, excess, model.slack_used)
         return None
 
-    def merit(self, proposal: Proposal, excess: Floats) -> float:
+    def allow_for(self, reached: list[Point]) -> None:
+        """Moves each limit so that its slopes foresee these points, which takes in its curvature."""
+        for block, point in zip(self._blocks, reached, strict=True):
+            block.move_to(point.excess - block.period.foreseen(point.values, 0 * point.excess))
+
+    def merit(self, proposal: Proposal, excess: list[Floats]) -> float:
         """The cost with all penalties, where the limits have this excess."""
-        task, p = self._limits.task, self._limits.controls.output(proposal.values)
-        rules_eur = task.start_eur @ proposal.held.started + self._rule_price * proposal.missed_mw
-        return float(fuel_eur(self._limits, p).sum() + rules_eur + self.penalty_eur(excess))
+        total = self.penalty_eur(excess) + RULE_PRICE * self._penalty * proposal.missed_mw
+        for each, values, held in zip(self._blocks, proposal.values, proposal.held, strict=True):
+            total += (
+                each.fuel_eur(each.limits.controls.output(values)).sum() + each.limits.task.start_eur @ held.started
+            )
+        return float(total)
 
-    def penalty_eur(self, excess: Floats) -> float:
-        return float(self._prices @ excess.clip(0))
+    def penalty_eur(self, excess: list[Floats]) -> float:
+        return float(sum(each.prices @ own.clip(0) for each, own in zip(self._blocks, excess, strict=True)))
 
-    def _add_rows(self, wanted: Bools) -> bool:
-        new = np.flatnonzero(wanted & (self._rows == ABSENT) & (self._prices > 0))
+    def _add_ramps(self, before: "_Block", after: "_Block") -> None:
+        model, problem = self._model, after.limits.task.problem
+        both, swing = (before.p != ABSENT) & (after.p != ABSENT), float(problem.options.reserve_swing)
+        spinning = (float(problem.options.reserve_within_ramps), after.held.spinning)
+        rise = ((1.0, after.p), (-1.0, before.p), (1.0, after.held.up), spinning, (swing, before.held.down))
+        fall = ((1.0, before.p), (-1.0, after.p), (1.0, after.held.down), (swing, before.held.up))
+        for terms, ramp in ((rise, problem.units.ramp_up_mw), (fall, problem.units.ramp_down_mw)):
+            where = both & np.isfinite(ramp)
+            model.add_rows(where, *terms, (-1.0, model.add_slack(where, RULE_PRICE * self._penalty)), upper=ramp)
+
+
+class _Block:
+    """One period's columns and rows. A limit gets its row once it is near, or a proposal breaks it."""
+
+    def __init__(self, model: LinearModel, period: Linearised, box: Floats, penalty: float) -> None:
+        self._model, self.period, self.limits, controls = model, period, period.limits, period.limits.controls
+        self.prices, self.excess = penalty * period.limits.weights, period.point.excess
+        self.x, self.p = (
+            model.add_variables(np.ones(controls.count), *box),
+            np.full(len(period.limits.task.optional), ABSENT),
+        )
+        self.p[controls.units] = self.x[controls.p]
+        self._add_fuel(box)
+        self.held = period.limits.task.add_rules(model, self.p, RULE_PRICE * penalty)
+        self._tie_reactive_power_to_starts()
+        self._rows = np.full(len(self.excess), ABSENT)
+        self.add_rows(self.excess > -NEAR * np.abs(period.slopes) @ (box[1] - box[0]))
+
+    def fuel_eur(self, p: Floats) -> Floats:
+        """[..., g], per hour and apart from the cost of being on."""
+        fuel, t = self.limits.task.problem.units.fuel, self.limits.task.response.t
+        return fuel.per_hour(p, t) - fuel.c0[t]
+
+    def add_rows(self, wanted: Bools) -> bool:
+        new = np.flatnonzero(wanted & (self._rows == ABSENT) & (self.prices > 0))
         if len(new):
-            every, slopes = np.ones(len(new)), self.slopes[new]
-            over = self._model.add_variables(every, cost=self._prices[new])
-            terms = ((slopes, np.broadcast_to(self._x, slopes.shape)), (-1.0, over))
-            self._rows[new] = self._model.add_rows(every, *terms, upper=slopes @ self.point.values - self._excess[new])
+            every, slopes = np.ones(len(new)), self.period.slopes[new]
+            over = self._model.add_variables(every, cost=self.prices[new])
+            terms = ((slopes, np.broadcast_to(self.x, slopes.shape)), (-1.0, over))
+            self._rows[new] = self._model.add_rows(every, *terms, upper=self._room(new))
         return len(new) > 0
 
-    def _add_fuel(self, p: Ints, box: Floats) -> None:
-        low, now, high = (self._limits.controls.output(each) for each in (box[0], self.point.values, box[1]))
+    def move_to(self, excess: Floats) -> None:
+        self.excess, present = excess, np.flatnonzero(self._rows != ABSENT)
+        self._model.set_upper_sides(self._rows[present], self._room(present))
+
+    def _room(self, limits: Ints) -> Floats:
+        return self.period.slopes[limits] @ self.period.point.values - self.excess[limits]
+
+    def _add_fuel(self, box: Floats) -> None:
+        low, now, high = (self.limits.controls.output(each) for each in (box[0], self.period.point.values, box[1]))
         corners = np.vstack([low + SEGMENTS[:-1, None] * (now - low), now + SEGMENTS[:, None] * (high - now)])
-        widths, rises = np.diff(corners, axis=0).T, np.diff(fuel_eur(self._limits, corners), axis=0).T
+        widths, rises = np.diff(corners, axis=0).T, np.diff(self.fuel_eur(corners), axis=0).T
         pieces = self._model.add_variables(widths > 1e-9, 0.0, widths, rises / np.maximum(widths, 1e-9))
-        self._model.add_rows((widths > 1e-9).any(axis=1), (1.0, p), (-1.0, pieces), lower=low, upper=low)
+        self._model.add_rows((widths > 1e-9).any(axis=1), (1.0, self.p), (-1.0, pieces), lower=low, upper=low)
 
     def _tie_reactive_power_to_starts(self) -> None:
         """A unit that runs in part gives that part of its range."""
-        limits, controls = self._limits, self._limits.controls
+        limits, controls = self.limits, self.limits.controls
         if len(places := controls.optional) == 0:
             return
-        started = self._held.started[limits.ac.resources.unit[controls.free[places]]]
-        ends = np.clip(controls.bounds()[:, controls.q[places]], -limits.size_mw, limits.size_mw)
+        started = self.held.started[limits.ac.resources.unit[controls.free[places]]]
+        ends = np.clip(limits.bounds[:, controls.q[places]], -limits.size_mw, limits.size_mw)
         for way, end in zip((-1.0, 1.0), ends, strict=True):
-            given = (way, self._x[controls.q[places]])
-            self._model.add_rows(np.ones(len(places)), given, (-way * end, started), upper=0.0)
+            self._model.add_rows(
+                np.ones(len(places)), (way, self.x[controls.q[places]]), (-way * end, started), upper=0.0
+            )

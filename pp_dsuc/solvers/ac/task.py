@@ -8,11 +8,10 @@ import numpy as np
 from pp_dsuc.arrays import Bools, Floats, Ints
 from pp_dsuc.evidence.dependence import negated_left, right_edge
 from pp_dsuc.model.covered_flows import SIDES, CoveredFlows
-from pp_dsuc.model.problem import Problem, Solution
+from pp_dsuc.model.problem import Problem
 from pp_dsuc.model.response import Response
-from pp_dsuc.model.unit_rules import headroom
+from pp_dsuc.solvers.ac.ramps import Reach
 from pp_dsuc.solvers.milp.linear import ABSENT, LinearModel
-from pp_dsuc.solvers.timing import Timing
 
 NEAR = 0.7  # of its rating: a limit after an outage that is this loaded becomes a rule
 SPARE_RESERVE = 0.003  # as the need moves a little with the marginal losses
@@ -25,6 +24,7 @@ class Held(NamedTuple):
 
     up: np.ndarray
     down: np.ndarray
+    spinning: np.ndarray
     started: np.ndarray  # how far each optional unit is on
 
 
@@ -33,17 +33,8 @@ class Needs(NamedTuple):
     down_mw: float  # below zero where spill has room to spare
     spinning_mw: float
     swing_mw: Floats  # [side, l]: what the covered outcomes add to each intact flow, forward and backward
-    outage_rows: Floats  # [row, g]: these times the output are at most `outage_room`
-    outage_room: Floats
-
-
-class Reach(NamedTuple):
-    """Each is [g]."""
-
-    low: Floats  # of the set point
-    high: Floats
-    bottom: Floats  # of the outputs that the reserve may reach
-    top: Floats
+    flow_rows: Floats  # [row, g]: DC flows, such as those after outages, which stay within `flow_room`
+    flow_room: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,18 +66,18 @@ class Task:
             )
             for need, now in ((needs.up_mw, response.up), (needs.down_mw, response.down))
         )
-        held = Held(up, down, model.add_variables(self.optional, 0.0, 1.0, self.start_eur))
         spinning = model.add_variables(able & (needs.spinning_mw > 0 or self.problem.options.reserve_largest_unit))
-        self._add_unit_limits(model, p, held, spinning)
-        self._add_totals(model, p, held, spinning, penalty)
-        if len(needs.outage_room):
-            every, outputs = np.ones(len(needs.outage_room)), np.broadcast_to(p, needs.outage_rows.shape)
+        held = Held(up, down, spinning, model.add_variables(self.optional, 0.0, 1.0, self.start_eur))
+        self._add_unit_limits(model, p, held)
+        self._add_totals(model, p, held, penalty)
+        if len(needs.flow_room):
+            every, outputs = np.ones(len(needs.flow_room)), np.broadcast_to(p, needs.flow_rows.shape)
             overload = model.add_slack(every, penalty)
-            model.add_rows(every, (needs.outage_rows, outputs), (-1.0, overload), upper=needs.outage_room)
+            model.add_rows(every, (needs.flow_rows, outputs), (-1.0, overload), upper=needs.flow_room)
         return held
 
-    def _add_unit_limits(self, model: LinearModel, p: Ints, held: Held, spinning: Ints) -> None:
-        units, spins = self.problem.units, spinning != ABSENT
+    def _add_unit_limits(self, model: LinearModel, p: Ints, held: Held) -> None:
+        units, spinning, spins = self.problem.units, held.spinning, held.spinning != ABSENT
 
         def at_most(where: Bools, limit: Floats, *terms: tuple[float, Ints]) -> None:
             if where.any():
@@ -98,8 +89,8 @@ class Task:
         at_most(spins, units.p_max[self.response.t], (1.0, p), (1.0, held.up), (1.0, spinning))
         at_most(spins & np.isfinite(units.max_reserve_mw), units.max_reserve_mw, (1.0, held.up), (1.0, spinning))
 
-    def _add_totals(self, model: LinearModel, p: Ints, held: Held, spinning: Ints, penalty: float) -> None:
-        response, needs, none = self.response, self.needs, np.full(len(p), ABSENT)
+    def _add_totals(self, model: LinearModel, p: Ints, held: Held, penalty: float) -> None:
+        response, needs, spinning, none = self.response, self.needs, held.spinning, np.full(len(p), ABSENT)
         # A renewable that is curtailed has that much less to spill.
         spills = np.isfinite(response.floor) * response.weights
         down_mw = needs.down_mw - response.down @ ~self.problem.units.thermal + spills @ response.p
@@ -131,28 +122,6 @@ def read_task(response: Response, reach: Reach, needs: Needs, keeps_reserve: boo
     )
 
 
-def read_reach(problem: Problem, timing: Timing, solution: Solution, t: int) -> Reach:
-    """What the ramps allow a unit that is on, where the periods before and after stay as they are."""
-    units, on, p, swing = problem.units, solution.on, solution.p_mw, float(problem.options.reserve_swing)
-    if t == 0:
-        was_on, (least, most) = timing.was_on != 0, units.first_reach
-    else:
-        was_on = on[t - 1]
-        least = p[t - 1] + swing * solution.up_mw[t - 1] - units.ramp_down_mw
-        most = p[t - 1] - swing * solution.down_mw[t - 1] + units.ramp_up_mw
-    bottom = np.fmax(units.p_min[t], np.where(was_on, least, -np.inf))
-    top = np.fmin(units.p_max[t], np.where(was_on, most, units.startup_mw[t]))
-    low, high = np.full(len(top), -np.inf), np.full(len(top), np.inf)
-    if t + 1 < len(on):
-        rise = headroom(problem, solution)[t + 1] if problem.options.reserve_within_ramps else solution.up_mw[t + 1]
-        low = np.where(on[t + 1], p[t + 1] + rise - units.ramp_up_mw, low)
-        high = np.where(on[t + 1], p[t + 1] - solution.down_mw[t + 1] + units.ramp_down_mw, high)
-        top = np.where(on[t + 1], top, np.minimum(top, timing.shutdown_mw[t]))
-    if swing:
-        bottom, top = np.maximum(bottom, low), np.minimum(top, high)
-    return Reach(low, high, bottom, top)
-
-
 def read_needs(response: Response, caution: float) -> Needs:
     """With a `caution` above 1, there is more to spare."""
     problem, options, up, down = response.problem, response.problem.options, 0.0, 0.0
@@ -171,7 +140,7 @@ def within_what_is_met(needs: Needs, response: Response, spinning_mw: float) -> 
         up_mw=min(needs.up_mw, response.up_total),
         down_mw=min(needs.down_mw, response.down_total),
         spinning_mw=min(needs.spinning_mw, spinning_mw),
-        outage_room=np.maximum(needs.outage_room, needs.outage_rows @ response.p),
+        flow_room=np.maximum(needs.flow_room, needs.flow_rows @ response.p),
     )
 
 
