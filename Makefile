@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 .PHONY: demo test lint
 
 demo: $(VENV)/.installed
-	$(BIN)/pp-dsuc run ieee30 --out results
+	$(BIN)/pp-dsuc run ieee24 --ac-secure --out results
 
 test: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest

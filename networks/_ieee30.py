@@ -8,14 +8,8 @@ from pp_dsuc.runs.studies import Study
 from pp_dsuc.study.profiles import spread_total_load
 from pp_dsuc.study.unit_data import store_unit_data
 
-from ._paper import (
-    RESERVE_ASSUMPTION,
-    TURBINE_ASSUMPTION,
-    add_uncertain_loads,
-    add_wind_farm,
-    hourly_load_mw,
-    pandapower_case,
-)
+from ._cases import pandapower_case
+from ._paper import RESERVE_ASSUMPTION, TURBINE_ASSUMPTION, add_uncertain_loads, add_wind_farm, hourly_load_mw
 
 # Limits and costs are Alsac and Stott's, as in pglib-opf's case30_as. The last five columns are assumed.
 # bus: min MW, max MW, EUR/MWh, EUR/MW^2h, ramp MW/h, up h, down h, start EUR, stop EUR

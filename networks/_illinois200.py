@@ -9,14 +9,8 @@ from pp_dsuc.study.typical import assume_typical_data
 from pp_dsuc.study.unit_data import store_unit_data
 from pp_dsuc.study.units import find_units
 
-from ._paper import (
-    RESERVE_ASSUMPTION,
-    TURBINE_ASSUMPTION,
-    add_uncertain_loads,
-    add_wind_farm,
-    hourly_load_mw,
-    pandapower_case,
-)
+from ._cases import pandapower_case
+from ._paper import RESERVE_ASSUMPTION, TURBINE_ASSUMPTION, add_uncertain_loads, add_wind_farm, hourly_load_mw
 
 # Two 230 kV buses away from the slack, each of which can feed in over 800 MW at the base point.
 FARM_BUSES = (80, 127)

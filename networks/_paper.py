@@ -1,12 +1,9 @@
 """Data from F. Zhai and L. Shi, "A Solution Strategy to the Unit Commitment Problem Incorporating Manifold
 Uncertainties", that its two cases share."""
 
-import copy
-from functools import cache
 from numbers import Real
 
 import pandapower as pp
-import pandapower.networks as pn
 import pandas as pd
 
 from pp_dsuc.errors import InputError
@@ -41,13 +38,3 @@ def add_uncertain_loads(net: Net, interval_bus: int, fuzzy_bus: int, deviation: 
     low, high = 1 - deviation, 1 + deviation
     for bus, model in ((interval_bus, Interval(low, high)), (fuzzy_bus, Triangular(low, 1, high))):
         set_uncertainty(net, net.load.index[net.load.bus == bus], "load", model, relative=True)
-
-
-def pandapower_case(name: str) -> Net:
-    """Loading one takes a second, which a sweep would spend again on every run."""
-    return copy.deepcopy(_loaded(name))
-
-
-@cache
-def _loaded(name: str) -> Net:
-    return getattr(pn, name)()

@@ -1,5 +1,6 @@
 """Plots of schedules and sweeps, as matplotlib functions that take and return axes."""
 
+from pp_dsuc.report.ac_plots import losses, reactive_margin, voltage_band
 from pp_dsuc.report.plots import (
     commitment,
     convergence,
@@ -7,7 +8,6 @@ from pp_dsuc.report.plots import (
     dispatch,
     frequencies,
     line_loading,
-    losses,
     prices,
     reserve,
     storage,
@@ -23,7 +23,9 @@ __all__ = [
     "line_loading",
     "losses",
     "prices",
+    "reactive_margin",
     "reserve",
     "storage",
     "trials",
+    "voltage_band",
 ]

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from pp_dsuc.cli.flags import read_flags, read_varied, with_study_flags
+from pp_dsuc.cli.flags import StudyCommand, read_flags, read_varied, with_study_flags
 from pp_dsuc.errors import InputError
 from pp_dsuc.version import __version__
 
@@ -35,12 +35,14 @@ def _root(
 
 StudyName = Annotated[
     str,
-    typer.Argument(help="ieee30, illinois200 or kazarlis; a study, net, case or pglib-uc file; or RTS-GMLC's folder."),
+    typer.Argument(
+        help="ieee24, ieee30, illinois200, kazarlis; a study, net, case or pglib-uc file; RTS-GMLC's folder."
+    ),
 ]
 Folder = Annotated[Path, typer.Argument(help="The folder of a saved result.")]
 
 
-@app.command()
+@app.command(cls=StudyCommand)
 @with_study_flags
 def run(
     study: StudyName,
@@ -59,7 +61,7 @@ def run(
     raise typer.Exit(VIOLATED if schedule.status == "violated" else HOLDS)
 
 
-@app.command()
+@app.command(cls=StudyCommand)
 @with_study_flags
 def sweep(
     study: StudyName,

@@ -2,10 +2,12 @@
 
 import inspect
 from collections.abc import Callable
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, get_args, get_origin
 
 import typer
+from typer.core import TyperCommand
 
 from pp_dsuc.errors import InputError
 from pp_dsuc.model.options import Options, parse_options
@@ -36,6 +38,19 @@ class StudyFlags(NamedTuple):
     options: dict[str, Any]
 
 
+class StudyCommand(TyperCommand):
+    """Lets --ac-secure stand alone or take a word, which Typer has no way to declare."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        spelled = []
+        for word, following in zip_longest(args, args[1:], fillvalue=""):
+            if word == "--ac-secure" and following.lower() not in ("stressed", "true", "false"):
+                spelled.append("--ac-secure=true")
+            else:
+                spelled.append("--ac-secure=false" if word == "--no-ac-secure" else word)
+        return super().parse_args(ctx, spelled)
+
+
 def with_study_flags(command: Callable[..., None]) -> Callable[..., None]:
     """Puts the flags in the place of a command's **flags."""
     signature = inspect.signature(command)
@@ -47,7 +62,9 @@ def with_study_flags(command: Callable[..., None]) -> Callable[..., None]:
         choices = get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
         text, default = f"{field.description} {' | '.join(choices)}".strip(), field.default or name == "progress"
         shown = False if field.default is None else str(default or field.default)
-        if field.annotation is bool or name == "n_minus_1":
+        if name == "ac_secure":
+            added.append(_flag(name, str, text, "Run options", metavar="[stressed]"))
+        elif field.annotation is bool or name == "n_minus_1":
             added.append(_flag(name, bool, text, "Run options", show_default=shown))
         else:
             added.append(

@@ -9,8 +9,9 @@ import pandas as pd
 from pp_dsuc.evidence import PBox
 from pp_dsuc.io import sweep_folder
 from pp_dsuc.io.sweep_folder import SweepFolder, as_table
-from pp_dsuc.report import plots, sweep_wording, wording
+from pp_dsuc.report import ac_plots, plots, sweep_wording, wording
 from pp_dsuc.report.html import Page, Picture, picture, table
+from pp_dsuc.report.security import security_lines
 from pp_dsuc.results.folders import read_summary, write_atomically
 from pp_dsuc.results.prices import COMPONENTS
 from pp_dsuc.results.saved import REPORT
@@ -50,6 +51,7 @@ def write_schedule_report(folder: Path, schedule: Schedule, ac: AcCheck | None) 
             *wording.price_lines(schedule),
         ],
         "What is tightest": wording.weakest_beliefs(schedule) + wording.tightest_branch(schedule),
+        "AC security": security_lines(schedule),
         "AC check": [] if ac is None else wording.ac_lines(ac),
         "Sampling": [] if simulation is None else wording.sampling_lines(simulation),
         "What was assumed": schedule.assumed or ["No data is marked as assumed."],
@@ -57,6 +59,7 @@ def write_schedule_report(folder: Path, schedule: Schedule, ac: AcCheck | None) 
     }
     tables = [
         table("Violations", schedule.violations, is_open=True),
+        table("What AC security lacks", schedule.insecure, is_open=True),
         table("Units", _unit_totals(schedule)),
         table("Periods", schedule.periods.join(schedule.beliefs.add_prefix("belief_")).reset_index()),
         table(
@@ -74,7 +77,8 @@ def write_schedule_report(folder: Path, schedule: Schedule, ac: AcCheck | None) 
         table("Outages", schedule.outages),
         table("Options", pd.DataFrame(schedule.options.items(), columns=["option", "value"])),
     ]
-    tone = "bad" if schedule.status == "violated" else "good" if ac is not None and ac.ok else "doubtful"
+    passed = bool(schedule.options.get("ac_secure")) if ac is None else ac.ok
+    tone = "bad" if schedule.status == "violated" else "good" if passed else "doubtful"
     title = f"Schedule: {schedule.net.name}" if schedule.net.name else "Schedule"
     page = Page(title, tone, wording.verdict(schedule, ac), facts, _schedule_pictures(schedule, ac, simulation), tables)
     return write_atomically(folder / REPORT, page.render())
@@ -120,11 +124,25 @@ def _schedule_pictures(schedule: Schedule, ac: AcCheck | None, simulation: Simul
         pictures.append(picture("Nodal prices", caption, lambda ax: plots.prices(schedule, ax)))
     if not schedule.stored_mwh.empty:
         pictures.append(picture("Storage", "At the end of each period.", lambda ax: plots.storage(schedule, ax)))
-    if ac is not None and (ac.periods.ac_loss_mw != 0).any():
-        pictures.append(picture("Losses", "The slack makes up the difference.", lambda ax: plots.losses(ac, ax)))
+    if ac is not None:
+        pictures += _ac_pictures(schedule, ac)
     if len(schedule.convergence) > 1:
         caption = "The line is the search's own estimate. Only the final schedule is evaluated in full."
         pictures.append(picture("Convergence", caption, lambda ax: plots.convergence(schedule, ax, value)))
+    return pictures
+
+
+def _ac_pictures(schedule: Schedule, ac: AcCheck) -> list[Picture]:
+    pictures = []
+    if ac.periods.converged.any():
+        pictures.append(
+            picture("Voltages", "By AC power flow, at the forecast.", partial(ac_plots.voltage_band, schedule, ac))
+        )
+    if (ac.periods.filter(like="reactive").astype(float) > 0).any(axis=None):
+        caption = "Summed over the running resources that have limits. Reactive power does not travel far."
+        pictures.append(picture("Reactive margin", caption, partial(ac_plots.reactive_margin, ac)))
+    if (ac.periods.ac_loss_mw != 0).any():
+        pictures.append(picture("Losses", "The slack makes up the difference.", partial(ac_plots.losses, ac)))
     return pictures
 
 
@@ -142,6 +160,9 @@ def _unit_totals(schedule: Schedule) -> pd.DataFrame:
         "energy_mwh": p_mw.sum() * step_h,
         "peak_mw": p_mw.max(),
         "hours_on": schedule.commitment.sum() * float(step_h),
+        **(
+            {"hours_for_ac": schedule.started_for_ac.sum() * float(step_h)} if schedule.options.get("ac_secure") else {}
+        ),
         "starts": _starts(schedule).astype(float),
         "mean_up_reserve_mw": schedule.reserve_up_mw.mean(),
         "mean_down_reserve_mw": schedule.reserve_down_mw.mean(),

@@ -12,24 +12,12 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from pp_dsuc.errors import InputError, did_you_mean
 from pp_dsuc.evidence import DSStructure
 from pp_dsuc.io.sweep_folder import varied_columns
-from pp_dsuc.report.wording import CONSTRAINTS, element_label, period_label
+from pp_dsuc.report.axes import BLUE, COLOURS, GREY, INK, ORANGE, RED, labelled_axes, legend, period_axes, plain
+from pp_dsuc.report.wording import CONSTRAINTS, element_label
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.results.tables import element_name
-from pp_dsuc.validation.ac import AcCheck
 from pp_dsuc.validation.sampling import Simulation
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREEN, RED, SKY, PINK, YELLOW = (
-    "#0072b2",
-    "#e69f00",
-    "#009e73",
-    "#d55e00",
-    "#56b4e9",
-    "#cc79a7",
-    "#f0e442",
-)
-COLOURS = (BLUE, ORANGE, GREEN, RED, SKY, PINK, YELLOW)
-INK, GREY = "#222222", "#b8bcc2"
 NAMED_UNITS = 40
 
 
@@ -39,14 +27,14 @@ def cost_pbox(
     simulation: Simulation | None = None,
 ) -> Axes:
     """Bounds on the distribution of the cost. A mapping overlays several, labelled by its keys."""
-    ax = _axes(ax, "Total cost (EUR)", "Probability of at most this cost")
+    ax = labelled_axes(ax, "Total cost (EUR)", "Probability of at most this cost")
     several = costs if isinstance(costs, Mapping) else {"Bounds": costs}
     for place, (label, each) in enumerate(several.items()):
         pbox, colour = (each.cost_pbox if isinstance(each, Schedule) else each).to_pbox(), COLOURS[place % len(COLOURS)]
         levels = np.repeat(np.append(0, np.cumsum(pbox.mass)), 2)[1:-1]
         left, right = np.repeat(pbox.low, 2), np.repeat(pbox.high, 2)
         ax.fill_betweenx(levels, left, right, color=colour, alpha=0.18, linewidth=0)
-        ax.plot(left, levels, right, levels, color=colour, linewidth=1.3)[0].set_label(_plain(label))
+        ax.plot(left, levels, right, levels, color=colour, linewidth=1.3)[0].set_label(plain(label))
     if simulation is not None:
         levels = np.linspace(0, 1, 201)
         ax.plot(np.quantile(simulation.cost_eur, levels), levels, color=RED, linewidth=1.3, label="Sampled")
@@ -54,7 +42,7 @@ def cost_pbox(
         ax.axvline(costs.cost_eur, color=INK, linestyle="--", linewidth=1, label="At the forecast")
     ax.xaxis.set(major_locator=MaxNLocator(4), major_formatter=FuncFormatter(_amount))
     ax.set_ylim(0, 1)
-    return _legend(ax)
+    return legend(ax)
 
 
 def commitment(schedule: Schedule, ax: Axes | None = None) -> Axes:
@@ -62,24 +50,27 @@ def commitment(schedule: Schedule, ax: Axes | None = None) -> Axes:
     on = schedule.commitment
     named = on.shape[1] <= NAMED_UNITS
     on = on if named else on.iloc[:, np.lexsort((on.to_numpy().argmax(axis=0), -on.sum().to_numpy()))]
-    ax = _period_axes(ax, on.index, "" if named else f"{on.shape[1]} units, by time on")
+    ax = period_axes(ax, on.index, "" if named else f"{on.shape[1]} units, by time on")
     if on.shape[1]:
         extent = (-0.5, len(on) - 0.5, on.shape[1] - 0.5, -0.5)
-        colours = ListedColormap(["#eef0f3", BLUE])
-        ax.imshow(on.T.to_numpy(), cmap=colours, vmin=0, vmax=1, aspect="auto", interpolation="none", extent=extent)
+        colours = ListedColormap(["#eef0f3", BLUE, ORANGE])
+        states = on.to_numpy(dtype=int) + schedule.started_for_ac.reindex_like(on).eq(True).to_numpy()
+        ax.imshow(states.T, cmap=colours, vmin=0, vmax=2, aspect="auto", interpolation="none", extent=extent)
     if named:
         ax.set_yticks(range(on.shape[1]), [_unit_label(schedule, key) for key in on.columns], fontsize="small")
         ax.hlines(np.arange(on.shape[1] - 1) + 0.5, -0.5, len(on) - 0.5, color="white", linewidth=1.5)
     ax.grid(False)
     ax.fill_between([], [], color=BLUE, label="On")
+    if schedule.started_for_ac.any(axis=None):
+        ax.fill_between([], [], color=ORANGE, label="On for the AC limits")
     ax.fill_between([], [], color="#eef0f3", label="Off")
-    return _legend(ax)
+    return legend(ax)
 
 
 def dispatch(schedule: Schedule, ax: Axes | None = None) -> Axes:
     """The units' output, under the net load with losses and the band in which it can lie."""
     p_mw, periods = schedule.p_mw[schedule.reserve_up_mw.columns], schedule.periods
-    ax, edges = _period_axes(ax, p_mw.index, "Power (MW)"), np.arange(len(p_mw) + 1) - 0.5
+    ax, edges = period_axes(ax, p_mw.index, "Power (MW)"), np.arange(len(p_mw) + 1) - 0.5
     order = p_mw.abs().sum().sort_values(ascending=False, kind="stable").index
     named = order[: len(order) if len(order) <= 6 else 5]
     layers = [(_unit_label(schedule, key), p_mw[[key]], colour) for key, colour in zip(named, COLOURS, strict=False)]
@@ -96,13 +87,13 @@ def dispatch(schedule: Schedule, ax: Axes | None = None) -> Axes:
         for end, label in ((high, "Band of net load"), (low, "")):
             ax.stairs(end, edges, baseline=None, color=INK, linewidth=0.9, linestyle="--", label=label)
     ax.stairs(needed, edges, baseline=None, color=INK, linewidth=1.5, label="Net load + loss")
-    return _legend(ax)
+    return legend(ax)
 
 
 def reserve(schedule: Schedule, ax: Axes | None = None) -> Axes:
     """The held reserve, against the shortfall (up) and the surplus (down) that it has to cover."""
     periods = schedule.periods
-    ax, edges = _period_axes(ax, periods.index, "Shortfall (+) or surplus (-), MW"), np.arange(len(periods) + 1) - 0.5
+    ax, edges = period_axes(ax, periods.index, "Shortfall (+) or surplus (-), MW"), np.arange(len(periods) + 1) - 0.5
     for low, high, alpha, label in (
         ("min", "max", 0.15, "Any outcome"),
         ("low", "high", 0.4, f"Belief {schedule.options['belief_balance']:g} each way"),
@@ -119,21 +110,24 @@ def reserve(schedule: Schedule, ax: Axes | None = None) -> Axes:
         )
     ax.axhline(0, color=INK, linewidth=0.6)
     ax.use_sticky_edges = False
-    return _legend(ax)
+    return legend(ax)
 
 
 def line_loading(schedule: Schedule, ax: Axes | None = None, branches: int = 10) -> Axes:
     """The most loaded branches, each in its tightest period, with the range over the covered outcomes."""
-    ax, rows = _axes(ax, "Loading (% of the limit)", ""), schedule.branches.nlargest(branches, "worst_loading_percent")
+    ax, rows = (
+        labelled_axes(ax, "Loading (% of the limit)", ""),
+        schedule.branches.nlargest(branches, "worst_loading_percent"),
+    )
     places = np.arange(len(rows))
     spans = rows.worst_loading_percent - rows.least_loading_percent
     ax.barh(places, spans, 0.55, rows.least_loading_percent, color=BLUE, alpha=0.4, label="Covered outcomes")
     ax.plot(rows.loading_percent, places, "o", color=BLUE, markersize=5, label="At the forecast")
     ax.axvline(100, color=RED, linewidth=1.3, label="Limit")
-    labels = [_plain(element_label(row.et, row.element, row.name)) for row in rows.itertuples()]
+    labels = [plain(element_label(row.et, row.element, row.name)) for row in rows.itertuples()]
     ax.set_yticks(places, labels, fontsize="small")
     ax.set(xlim=(0, max([105, *rows.worst_loading_percent * 1.03])), ylim=(max(len(rows), 1) - 0.5, -0.5))
-    return _legend(ax)
+    return legend(ax)
 
 
 def frequencies(simulation: Simulation, ax: Axes | None = None, constraint: str = "balance_up") -> Axes:
@@ -142,7 +136,7 @@ def frequencies(simulation: Simulation, ax: Axes | None = None, constraint: str 
     _value_label(constraint, list(table.constraint.unique()))
     columns = ["belief", "plausibility", "frequency", "adverse_frequency"]
     rows = table[table.constraint == constraint].groupby("period", sort=False)[columns].min()
-    ax, places = _period_axes(ax, rows.index, CONSTRAINTS[constraint].capitalize() + " holds"), np.arange(len(rows))
+    ax, places = period_axes(ax, rows.index, CONSTRAINTS[constraint].capitalize() + " holds"), np.arange(len(rows))
     edges = np.arange(len(rows) + 1) - 0.5
     ax.stairs(
         rows.plausibility,
@@ -156,20 +150,7 @@ def frequencies(simulation: Simulation, ax: Axes | None = None, constraint: str 
     ax.plot(places, rows.frequency, "o", color=BLUE, markersize=4, label="Random points")
     ax.plot(places, rows.adverse_frequency, "v", color=RED, markersize=4, label="Adverse ends")
     ax.use_sticky_edges = False
-    return _legend(ax)
-
-
-def losses(ac: AcCheck, ax: Axes | None = None) -> Axes:
-    """The schedule's losses against those of the AC power flow."""
-    periods = ac.periods
-    ax, places = _period_axes(ax, periods.index, "Loss (MW)"), np.arange(len(periods))
-    marker = "o" if len(periods) <= 48 else ""
-    ax.plot(places, periods.dc_loss_mw, marker=marker, markersize=3, color=BLUE, label="Scheduled (DC)")
-    ax.plot(places, periods.ac_loss_mw, marker=marker, markersize=3, color=ORANGE, label="AC power flow")
-    if not periods.converged.all():
-        ax.plot(places[~periods.converged], periods.dc_loss_mw[~periods.converged], "x", color=RED, label="Diverged")
-    ax.set_ylim(bottom=min(0, periods.dc_loss_mw.min()))
-    return _legend(ax)
+    return legend(ax)
 
 
 def prices(schedule: Schedule, ax: Axes | None = None) -> Axes:
@@ -177,89 +158,52 @@ def prices(schedule: Schedule, ax: Axes | None = None) -> Axes:
     if schedule.prices.empty:
         raise InputError('This schedule has no prices. They come with balance="reserve" and the default variant.')
     total, edges = schedule.prices["total"], np.arange(len(schedule.prices) + 1) - 0.5
-    ax = _period_axes(ax, total.index, "Price (EUR/MWh)")
+    ax = period_axes(ax, total.index, "Price (EUR/MWh)")
     low, high = total.min(axis=1), total.max(axis=1)
     ax.stairs(high, edges, baseline=low, fill=True, color=BLUE, alpha=0.3, label="All buses")
     ax.stairs(schedule.prices["energy"].median(axis=1), edges, baseline=None, color=INK, linewidth=1.5, label="Energy")
     ax.use_sticky_edges = False
-    return _legend(ax)
+    return legend(ax)
 
 
 def storage(schedule: Schedule, ax: Axes | None = None) -> Axes:
     """The energy in the largest storages at the end of each period."""
     stored = schedule.stored_mwh
-    ax = _period_axes(ax, stored.index, "Stored energy (MWh)")
+    ax = period_axes(ax, stored.index, "Stored energy (MWh)")
     for key, colour in zip(stored.max().sort_values(ascending=False).index, COLOURS[:6], strict=False):
         ax.plot(np.arange(len(stored)) + 0.5, stored[key], color=colour, label=_unit_label(schedule, key))
     ax.set_ylim(bottom=0)
-    return _legend(ax)
+    return legend(ax)
 
 
 def convergence(schedules: Schedule | Mapping[Any, Schedule], ax: Axes | None = None, value: str = "cost_eur") -> Axes:
     """The best `value` so far, "cost_eur" or "tcv", as the search itself estimated it."""
-    ax = _axes(ax, "Iteration", _value_label(value, ("cost_eur", "tcv")) + ", search's estimate")
+    ax = labelled_axes(ax, "Iteration", _value_label(value, ("cost_eur", "tcv")) + ", search's estimate")
     several = schedules if isinstance(schedules, Mapping) else {"Best so far": schedules}
     for place, (label, schedule) in enumerate(several.items()):
         trace, colour = schedule.convergence, COLOURS[place % len(COLOURS)]
-        ax.step(trace.iteration, trace[value], where="post", color=colour, label=_plain(label))
+        ax.step(trace.iteration, trace[value], where="post", color=colour, label=plain(label))
         final = "Final schedule" if len(several) == 1 else None
         ax.plot(trace.iteration.max(), getattr(schedule, value), "D", color=colour, markersize=6, label=final)
     ax.yaxis.set_major_formatter(FuncFormatter(_amount))
-    return _legend(ax)
+    return legend(ax)
 
 
 def trials(
     runs: pd.DataFrame, ax: Axes | None = None, value: str = "cost_eur", by: Sequence[str] | None = None
 ) -> Axes:
     """The spread of a sweep's column over its seeds, in a row for each combination of the columns `by`."""
-    ax = _axes(ax, _value_label(value, list(runs.select_dtypes("number"))), "")
+    ax = labelled_axes(ax, _value_label(value, list(runs.select_dtypes("number"))), "")
     by = varied_columns(runs) if by is None else list(by)
     groups = list(runs.groupby(by, sort=False, dropna=False)[value]) if by else [(("all runs",), runs[value])]
     for place, (_, values) in enumerate(groups):
         offsets = np.linspace(-0.25, 0.25, len(values)) * (len(values) > 1)
         ax.plot(values, place + offsets, "o", color=BLUE, alpha=0.55, markersize=4, label=None if place else "A run")
         ax.vlines(values.median(), place - 0.35, place + 0.35, color=INK, label="" if place else "Median")
-    ax.set_yticks(range(len(groups)), [_plain(", ".join(map(str, key)), 36) for key, _ in groups], fontsize="small")
-    ax.set(ylim=(len(groups) - 0.5, -0.5), ylabel=_plain(", ".join(by), 50))
+    ax.set_yticks(range(len(groups)), [plain(", ".join(map(str, key)), 36) for key, _ in groups], fontsize="small")
+    ax.set(ylim=(len(groups) - 0.5, -0.5), ylabel=plain(", ".join(by), 50))
     ax.xaxis.set(major_locator=MaxNLocator(4), major_formatter=FuncFormatter(_amount))
-    return _legend(ax)
-
-
-def _axes(ax: Axes | None, x_label: str, y_label: str) -> Axes:
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        ax = plt.subplots(layout="constrained")[1]
-    ax.set(xlabel=x_label, ylabel=y_label, axisbelow=True)
-    ax.spines[["top", "right"]].set_visible(False)
-    ax.grid(color="#e3e5e8", linewidth=0.7)
-    return ax
-
-
-def _period_axes(ax: Axes | None, index: pd.Index, y_label: str) -> Axes:
-    dated = isinstance(index, pd.DatetimeIndex)
-    ax = _axes(ax, f"Time from {index[0]:%Y-%m-%d}" if dated else "Period", y_label)
-    steps = (1, 2, 3, 6, 12, 24, 48, 96, 192, 672)
-    places = range(0, len(index), next((step for step in steps if len(index) <= 5 * step), len(index) // 4))
-    form = "%H:%M" if dated and index[-1] - index[0] < pd.Timedelta(days=1) else "%d %b\n%H:%M"
-    ax.set_xticks(places, [index[t].strftime(form) if dated else _plain(period_label(index[t])) for t in places])
-    ax.set_xlim(-0.5, len(index) - 0.5)
-    return ax
-
-
-def _legend(ax: Axes) -> Axes:
-    labels = ax.get_legend_handles_labels()[1]
-    columns = 3 if sum(sorted(map(len, labels))[-3:]) <= 40 else 2
-    ax.legend(
-        loc="lower right",
-        bbox_to_anchor=(1, 1),
-        ncols=columns,
-        frameon=False,
-        fontsize="small",
-        columnspacing=1,
-        handlelength=1.3,
-    )
-    return ax
+    return legend(ax)
 
 
 def _value_label(value: str, known: Sequence[str]) -> str:
@@ -273,10 +217,4 @@ def _amount(value: float, _: Any) -> str:
 
 
 def _unit_label(schedule: Schedule, key: tuple[str, int]) -> str:
-    return _plain(element_name(schedule.net, key) or f"{key[0]} {key[1]}", 18)
-
-
-def _plain(label: object, most: int = 24) -> str:
-    """Shortened, and with nothing that matplotlib would read as mathematics or hide from a legend."""
-    text = " ".join("".join(filter(str.isprintable, str(label))).split()).lstrip("_")
-    return (text if len(text) <= most else f"{text[: most - 1]}\u2026").replace("$", r"\$")
+    return plain(element_name(schedule.net, key) or f"{key[0]} {key[1]}", 18)

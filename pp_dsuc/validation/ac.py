@@ -28,6 +28,8 @@ PERIOD_COLUMNS = (
     "max_loading_percent",
     "min_vm_pu",
     "max_vm_pu",
+    "reactive_up_mvar",
+    "reactive_down_mvar",
 )
 UNITS = {"overload": "percent", "voltage": "pu", "reactive": "Mvar", "active": "MW", "slack_limit": "MW"}
 # A mismatch below this share of the load, or this many MW, is as good as none.
@@ -41,7 +43,8 @@ class AcCheck:
     ----------
     periods
         A row per period; one that diverged has NaN for every AC result. `slack_mismatch_mw` is the
-        slack's output less its set point, in the island where that is largest.
+        slack's output less its set point, in the island where that is largest. `reactive_up_mvar` and
+        `reactive_down_mvar` are what the resources with limits could still give and absorb.
     findings
         A row per limit that is broken: its case, its period, its element, and its kind, which is "overload"
         (in percent), "voltage" (pu), "reactive" (Mvar), "active" (MW, of a DC line) or "slack_limit" (MW).
@@ -130,6 +133,7 @@ def judge(schedule: Schedule, playback: Playback, results: list[Solved | None], 
         row["ac_loss_mw"], row["slack_mismatch_mw"] = sum(solved.losses_mw.values()), max(mismatches, key=abs)
         row["max_loading_percent"] = max((percent for percent, _ in solved.loadings.values()), default=np.nan)
         row["min_vm_pu"], row["max_vm_pu"] = solved.vm_range_pu
+        row["reactive_up_mvar"], row["reactive_down_mvar"] = solved.margins_mvar
         for each in (*solved.findings, *_slack_findings(playback, t, solved.slack_mw, settled)):
             found.append(
                 (case, index[t], each.kind, *each.key, element_name(solved.net, each.key), each.value, each.limit)

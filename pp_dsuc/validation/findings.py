@@ -9,6 +9,7 @@ from pp_dsuc.arrays import Floats
 from pp_dsuc.grid.elements import Key, Net, flag
 from pp_dsuc.grid.ratings import static_columns
 from pp_dsuc.model.ac import Curve
+from pp_dsuc.model.problem import HUGE
 
 BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance", "switch")
 
@@ -55,39 +56,61 @@ def branch_losses(net: Net) -> dict[Key, float]:
     }
 
 
-def limit_findings(net: Net, loaded: dict[Key, tuple[float, float]], curves: dict[Key, Curve]) -> Iterator[Finding]:
-    read = static_columns(net)
+class Reactive(NamedTuple):
+    """Of one table's rows, or of one end of its DC lines. Storage counts as a load."""
 
-    def limits(et: str, column: str) -> Floats:
-        return np.vstack([read(et, f"{end}_{column}", np.nan) for end in ("min", "max")])
+    et: str
+    q_mvar: Floats  # NaN while out of service
+    limits: Floats  # [end, row]; NaN if unset
 
-    yield from (Finding("overload", key, *pair) for key, pair in loaded.items() if pair[0] > pair[1] + 1e-3)
-    yield from _outside(net, "voltage", "bus", _result(net, "bus", "vm_pu"), limits("bus", "vm_pu"), 1e-6)
+
+def reactive_powers(net: Net, curves: dict[Key, Curve]) -> list[Reactive]:
+    found = []
     for et in (et for et in ("gen", "ext_grid", "sgen", "storage") if len(net[et])):
         # The limits of an sgen or a storage that is not controllable mean nothing, as in pandapower.
-        allowed = np.where(
-            flag(net[et], "controllable", False) | (et in ("gen", "ext_grid")), limits(et, "q_mvar"), np.nan
-        )
-        p_mw, q_mvar = (_result(net, et, column) for column in ("p_mw", "q_mvar"))
+        counts = flag(net[et], "controllable", False) | (et in ("gen", "ext_grid"))
+        limits, p_mw = np.where(counts, _limits(net, et, "q_mvar"), np.nan), _result(net, et, "p_mw")
         for key in (key for key in curves if key[0] == et):
             row = net[et].index.get_loc(key[1])
-            allowed[:, row] = curves[key].at(p_mw[row])
-        yield from _outside(net, "reactive", et, q_mvar, allowed, 1e-3)
+            limits[:, row] = curves[key].at(p_mw[row])
+        found.append(Reactive(et, np.where(net[et].in_service, _result(net, et, "q_mvar"), np.nan), limits))
+    for end in ("from", "to") if len(net.dcline) else ():
+        # Its results count as drawn, and its limits as fed in.
+        fed = np.where(net.dcline.in_service, -_result(net, "dcline", f"q_{end}_mvar"), np.nan)
+        found.append(Reactive("dcline", fed, _limits(net, "dcline", f"q_{end}_mvar")))
+    return found
+
+
+def reactive_margins(reactive: list[Reactive]) -> tuple[float, float]:
+    """The Mvar that all with a limit could still give, and absorb."""
+    total = np.zeros(2)
+    for et, q_mvar, (low, high) in reactive:
+        room = np.array([high - q_mvar, q_mvar - low])[:: -1 if et == "storage" else 1]
+        total += np.where((room > 0) & (room < HUGE / 10), room, 0.0).sum(axis=1)
+    return float(total[0]), float(total[1])
+
+
+def limit_findings(net: Net, loaded: dict[Key, tuple[float, float]], reactive: list[Reactive]) -> Iterator[Finding]:
+    yield from (Finding("overload", key, *pair) for key, pair in loaded.items() if pair[0] > pair[1] + 1e-3)
+    yield from _outside(net, "voltage", "bus", _result(net, "bus", "vm_pu"), _limits(net, "bus", "vm_pu"), 1e-6)
+    for each in reactive:
+        yield from _outside(net, "reactive", *each, 1e-3)
     if len(net.dcline):
-        most = read("dcline", "max_p_mw", np.nan)
-        yield from _outside(net, "active", "dcline", read("dcline", "p_mw", 0.0)[0], np.vstack([-most, most]), 1e-3)
-        for end in ("from", "to"):
-            # Its results count as drawn, and its limits as fed in.
-            fed, allowed = -_result(net, "dcline", f"q_{end}_mvar"), limits("dcline", f"q_{end}_mvar")
-            yield from _outside(net, "reactive", "dcline", fed, allowed, 1e-3)
+        read = static_columns(net)
+        p_mw, most = read("dcline", "p_mw", 0.0)[0], read("dcline", "max_p_mw", np.nan)
+        sent = np.where(net.dcline.in_service, p_mw, np.nan)
+        yield from _outside(net, "active", "dcline", sent, np.vstack([-most, most]), 1e-3)
+
+
+def _limits(net: Net, et: str, column: str) -> Floats:
+    return np.vstack([static_columns(net)(et, f"{end}_{column}", np.nan) for end in ("min", "max")])
 
 
 def _outside(net: Net, kind: str, et: str, values: Floats, limits: Floats, slack: float) -> Iterator[Finding]:
     """`limits` are [end, row]."""
     for sign, own in ((1, limits[1]), (-1, limits[0])):
         for row in np.flatnonzero(sign * (values - own) > slack):
-            if net[et].in_service.iloc[row]:
-                yield Finding(kind, (et, int(net[et].index[row])), float(values[row]), float(own[row]))
+            yield Finding(kind, (et, int(net[et].index[row])), float(values[row]), float(own[row]))
 
 
 def _result(net: Net, et: str, column: str) -> Floats:

@@ -15,7 +15,14 @@ from pp_dsuc.errors import InputError
 from pp_dsuc.grid.admittances import AcGrid
 from pp_dsuc.grid.elements import Key, Net
 from pp_dsuc.study.injections import SIGN
-from pp_dsuc.validation.findings import Finding, branch_losses, limit_findings, loadings
+from pp_dsuc.validation.findings import (
+    Finding,
+    branch_losses,
+    limit_findings,
+    loadings,
+    reactive_margins,
+    reactive_powers,
+)
 from pp_dsuc.validation.playback import Playback
 from pp_dsuc.validation.timeseries import play_into
 
@@ -28,6 +35,7 @@ class Solved(NamedTuple):
     losses_mw: dict[Key, float]
     loadings: dict[Key, tuple[float, float]]  # the loading of each rated branch and its limit, in percent
     vm_range_pu: tuple[float, float]
+    margins_mvar: tuple[float, float]
     findings: list[Finding]
     grid: AcGrid | None
 
@@ -43,9 +51,12 @@ def run_power_flows(playback: Playback, keep_grids: bool = False) -> list[Solved
             return
         slacks, loaded = {key: _slack_output(net, key, stand_ins) for key in playback.slacks[t]}, loadings(net)
         vm_range = (net.res_bus.vm_pu.min(), net.res_bus.vm_pu.max())
-        findings = list(_named_by_unit(limit_findings(net, loaded, playback.curves), playback, stand_ins, t))
+        reactive = reactive_powers(net, playback.curves)
+        findings = list(_named_by_unit(limit_findings(net, loaded, reactive), playback, stand_ins, t))
         grid = AcGrid.of(net) if keep_grids else None
-        results.append(Solved(net, slacks, branch_losses(net), loaded, vm_range, findings, grid))
+        results.append(
+            Solved(net, slacks, branch_losses(net), loaded, vm_range, reactive_margins(reactive), findings, grid)
+        )
 
     _run(net, len(playback.horizon), record)
     return results

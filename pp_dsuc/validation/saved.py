@@ -8,7 +8,7 @@ from pp_dsuc.results.frames import csv_text, read_by_period, read_records
 from pp_dsuc.results.saved import AC_FINDINGS, AC_PERIODS, AC_STRESSED, checked_summary, read_file
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.results.tables import FINDING_TYPES
-from pp_dsuc.validation.ac import PERIOD_COLUMNS, AcCheck
+from pp_dsuc.validation.ac import AcCheck
 
 
 def save_ac_check(root: Path, ac: AcCheck) -> None:
@@ -27,10 +27,11 @@ def load_ac_check(root: Path, schedule: Schedule) -> AcCheck | None:
     if not (root / AC_PERIODS).exists():
         return None
     periods = schedule.p_mw.index
-    types = {"case": object, "period": object, **dict.fromkeys(PERIOD_COLUMNS, float), "converged": bool}
+    at_forecast = read_file(root, AC_PERIODS, read_by_period, periods, False, True)  # format 1 has fewer columns
+    types = {"case": object, "period": object, **dict.fromkeys(at_forecast.columns, float), "converged": bool}
     stressed = read_file(root, AC_STRESSED, read_records, types, periods) if (root / AC_STRESSED).exists() else None
     return AcCheck(
-        read_file(root, AC_PERIODS, read_by_period, periods, False, True),
+        at_forecast,
         read_file(root, AC_FINDINGS, read_records, FINDING_TYPES, periods),
         None if stressed is None else stressed.set_index(["case", "period"]),
     )

@@ -6,6 +6,7 @@ import numpy as np
 
 from pp_dsuc.arrays import Floats
 from pp_dsuc.solvers.ac.limits import Limits, Point
+from pp_dsuc.solvers.ac.ramps import TIGHT_MW
 from pp_dsuc.solvers.ac.step import Linearised, Proposal, Step
 from pp_dsuc.solvers.ac.task import Held
 from pp_dsuc.solvers.clock import Clock
@@ -33,6 +34,16 @@ class Optimum(NamedTuple):
     @property
     def is_clean(self) -> bool:
         return self.holds and self.limits.is_clean(self.point)
+
+    @property
+    def meets_a_ramp(self) -> bool:
+        task, p = self.limits.task, self.limits.controls.output(self.point.values)
+        reach, units, t = task.reach, task.problem.units, task.response.t
+        top = (np.minimum(reach.high - p, reach.top - p - self.held.up) < TIGHT_MW) & (reach.high < units.p_max[t])
+        bottom = (np.minimum(p - reach.low, p - self.held.down - reach.bottom) < TIGHT_MW) & (
+            reach.low > units.p_min[t]
+        )
+        return bool((task.response.on & units.thermal & (top | bottom)).any())
 
 
 class _Trial(NamedTuple):
@@ -71,9 +82,11 @@ def optimise(starts: list[tuple[Limits, Point]], price: float, effort: Effort, c
     periods = [_linearised(*each) for each in starts]
     regions, level, taken = [_Region(each.limits, effort.first_radius) for each in periods], 0, None
     close = effort.precision * price * sum(each.limits.size_mw for each in periods)
+    step = Step(periods, PENALTIES[level] * price)
     for _ in range(MOST_STEPS):
         boxes = [region.around(each.point.values) for region, each in zip(regions, periods, strict=True)]
-        step, excess = Step(periods, boxes, PENALTIES[level] * price), [each.point.excess for each in periods]
+        step.move_to(periods, boxes)
+        excess = [each.point.excess for each in periods]
         if (proposal := step.propose(clock)) is None:
             break
         # The first step is always taken, as only a proposal says what the linear rules cost.
@@ -86,6 +99,7 @@ def optimise(starts: list[tuple[Limits, Point]], price: float, effort: Effort, c
                 break
             if is_stuck:
                 level += 1
+                step = Step(periods, PENALTIES[level] * price)
                 for region in regions:
                     region.reopen()
                 continue

@@ -28,6 +28,8 @@ class Securer:
     def __init__(self, given: Evaluation, ac: AcProblem) -> None:
         self.given, self.ac, self._periods = given, ac, Periods(given, ac)
         self.plan = Plan.first(given.problem, ac, given.solution)
+        # From each period's last optimisation: by how much it missed, and whether a ramp held it back.
+        self._lack, self._ramp_binds = np.zeros(len(self.plan.clean)), np.zeros(len(self.plan.clean), dtype=bool)
 
     def secure(self, clock: Clock, report: Report) -> None:
         """Deals with every period that is waiting, for as long as there is time."""
@@ -68,14 +70,15 @@ class Securer:
     def _make_clean(self, clock: Clock, report: Report) -> None:
         count, open_periods = len(self.plan.clean), self.plan.waiting.copy()
         self._mend_waiting(clock, report)
-        self._let_neighbours_move(open_periods & ~self.plan.clean, clock)
+        self._let_neighbours_move(open_periods & ~self.plan.clean & self._ramp_binds, clock)
         without_starts = copy.deepcopy(self.plan)
         for _ in range(MOST_PASSES):
-            for t in range(count):
+            # The units that the worst period needs often serve those around it as well.
+            for done, t in enumerate(np.argsort(-self._lack, kind="stable").tolist()):
                 if self.plan.waiting[t]:
                     self._mend(t, clock)
                 if not (self.plan.clean[t] or self.plan.hopeless[t] or clock.is_up):
-                    report("Starting units for the AC limits", t / count)
+                    report("Starting units for the AC limits", done / count)
                     self._start_units(t, clock)
             self._mend_waiting(clock, report)
         # Even when time is up, the other units have to make room for those that were added.
@@ -96,6 +99,8 @@ class Securer:
             return
         plan, found = self.plan, self._periods.alone(self.plan, t, EXACT, clock)
         plan.waiting[t], plan.clean[t] = clock.is_up, False
+        self._lack[t] = np.inf if found is None else 0.0 if found.is_clean else found.point.excess.clip(0).sum()
+        self._ramp_binds[t] = found is not None and found.meets_a_ramp
         if found is not None and found.is_clean:
             plan.adopt(found)
             if plan.stressed[t]:  # the ends have moved a little with the dispatch
@@ -111,9 +116,7 @@ class Securer:
 
     def _let_neighbours_move(self, unclean: Bools, clock: Clock) -> None:
         """For the periods [t] in which only the ramps stand in the way."""
-        units, held_back = self._periods.problem.units, np.zeros(len(unclean), dtype=bool)
-        if not (np.minimum(units.ramp_up_mw, units.ramp_down_mw) < units.p_max - units.p_min).any():
-            return
+        held_back = np.zeros(len(unclean), dtype=bool)
         for t in np.flatnonzero(unclean).tolist():
             found = self._periods.without_ramps(self.plan, t, clock)
             held_back[t] = found is not None and found.is_clean
@@ -121,6 +124,8 @@ class Securer:
         for span in runs_of(held_back | (near & self.plan.clean), 2 * LONGEST_SPAN):
             if held_back[span].any():
                 self._mend_together(span, EXACT, clock)
+                if (self.plan.stressed & self.plan.clean)[span].all():
+                    self._mend_together(span, NEARBY, clock)
 
     def _start_units(self, t: int, clock: Clock) -> None:
         """All units that could start do so in part, at first. If not even that is enough, none is started."""

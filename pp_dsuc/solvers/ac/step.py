@@ -41,13 +41,22 @@ class Proposal(NamedTuple):
 
 
 class Step:
-    def __init__(self, periods: list[Linearised], boxes: list[Floats], penalty: float) -> None:
-        """Each period's box [end, control] bounds its step."""
+    """The linear rules stay from step to step, and the limits come anew with each `move_to`."""
+
+    def __init__(self, periods: list[Linearised], penalty: float) -> None:
         self.periods, self._model, self._penalty = periods, LinearModel(), penalty
         self._model.highs.setOptionValue("presolve", "off")
-        self._blocks = [_Block(self._model, each, box, penalty) for each, box in zip(periods, boxes, strict=True)]
+        self._blocks = [_Block(self._model, each, penalty) for each in periods]
         for before, after in pairwise(self._blocks):
             self._add_ramps(before, after)
+        self._size = self._model.size
+
+    def move_to(self, periods: list[Linearised], boxes: list[Floats]) -> None:
+        """Each period's box [end, control] bounds its step."""
+        self.periods = periods
+        self._model.cut_back(self._size)
+        for block, period, box in zip(self._blocks, periods, boxes, strict=True):
+            block.move_to(period, box)
 
     def propose(self, clock: Clock) -> Proposal | None:
         model = self._model
@@ -65,7 +74,7 @@ class Step:
     def allow_for(self, reached: list[Point]) -> None:
         """Moves each limit so that its slopes foresee these points, which takes in its curvature."""
         for block, point in zip(self._blocks, reached, strict=True):
-            block.move_to(point.excess - block.period.foreseen(point.values, 0 * point.excess))
+            block.shift_to(point.excess - block.period.foreseen(point.values, 0 * point.excess))
 
     def merit(self, proposal: Proposal, excess: list[Floats]) -> float:
         """The cost with all penalties, where the limits have this excess."""
@@ -93,18 +102,25 @@ class Step:
 class _Block:
     """One period's columns and rows. A limit gets its row once it is near, or a proposal breaks it."""
 
-    def __init__(self, model: LinearModel, period: Linearised, box: Floats, penalty: float) -> None:
+    def __init__(self, model: LinearModel, period: Linearised, penalty: float) -> None:
         self._model, self.period, self.limits, controls = model, period, period.limits, period.limits.controls
-        self.prices, self.excess = penalty * period.limits.weights, period.point.excess
-        self.x, self.p = (
-            model.add_variables(np.ones(controls.count), *box),
-            np.full(len(period.limits.task.optional), ABSENT),
-        )
-        self.p[controls.units] = self.x[controls.p]
-        self._add_fuel(box)
-        self.held = period.limits.task.add_rules(model, self.p, RULE_PRICE * penalty)
+        self.prices, self.excess = penalty * self.limits.weights, period.point.excess
+        self.x, self.p = model.add_variables(np.ones(controls.count)), np.full(len(self.limits.task.optional), ABSENT)
+        self.p[controls.units], self._rows = self.x[controls.p], np.full(len(self.excess), ABSENT)
+        # An output is the low end of its box, and then the pieces of its cost curve.
+        self._pieces = model.add_variables(np.repeat((self.p != ABSENT)[:, None], 2 * len(SEGMENTS) - 1, axis=1))
+        model.add_rows(self.p != ABSENT, (1.0, self.p), (-1.0, self._pieces), lower=0.0, upper=0.0)
+        self.held = self.limits.task.add_rules(model, self.p, RULE_PRICE * penalty)
         self._tie_reactive_power_to_starts()
-        self._rows = np.full(len(self.excess), ABSENT)
+
+    def move_to(self, period: Linearised, box: Floats) -> None:
+        self.period, self.excess, self._rows[:] = period, period.point.excess, ABSENT
+        self._model.set_bounds(self.x, *box)
+        low, now, high = (self.limits.controls.output(each) for each in (box[0], period.point.values, box[1]))
+        corners = np.vstack([low + SEGMENTS[:-1, None] * (now - low), now + SEGMENTS[:, None] * (high - now)])
+        widths, rises = np.diff(corners, axis=0).T.clip(0), np.diff(self.fuel_eur(corners), axis=0).T
+        self._model.set_bounds(self._pieces, np.column_stack([low, 0 * widths]), np.column_stack([low, widths]))
+        self._model.set_costs(self._pieces[:, 1:], np.where(widths > 1e-9, rises, 0.0) / np.maximum(widths, 1e-9))
         self.add_rows(self.excess > -NEAR * np.abs(period.slopes) @ (box[1] - box[0]))
 
     def fuel_eur(self, p: Floats) -> Floats:
@@ -121,19 +137,12 @@ class _Block:
             self._rows[new] = self._model.add_rows(every, *terms, upper=self._room(new))
         return len(new) > 0
 
-    def move_to(self, excess: Floats) -> None:
+    def shift_to(self, excess: Floats) -> None:
         self.excess, present = excess, np.flatnonzero(self._rows != ABSENT)
         self._model.set_upper_sides(self._rows[present], self._room(present))
 
     def _room(self, limits: Ints) -> Floats:
         return self.period.slopes[limits] @ self.period.point.values - self.excess[limits]
-
-    def _add_fuel(self, box: Floats) -> None:
-        low, now, high = (self.limits.controls.output(each) for each in (box[0], self.period.point.values, box[1]))
-        corners = np.vstack([low + SEGMENTS[:-1, None] * (now - low), now + SEGMENTS[:, None] * (high - now)])
-        widths, rises = np.diff(corners, axis=0).T, np.diff(self.fuel_eur(corners), axis=0).T
-        pieces = self._model.add_variables(widths > 1e-9, 0.0, widths, rises / np.maximum(widths, 1e-9))
-        self._model.add_rows((widths > 1e-9).any(axis=1), (1.0, self.p), (-1.0, pieces), lower=low, upper=low)
 
     def _tie_reactive_power_to_starts(self) -> None:
         """A unit that runs in part gives that part of its range."""

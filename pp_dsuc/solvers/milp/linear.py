@@ -115,6 +115,15 @@ class LinearModel:
         self._check(self.highs.addRows(count, *bounds, matrix.nnz, starts, indices, matrix.data))
         return rows
 
+    @property
+    def size(self) -> tuple[int, int]:
+        return self.highs.getNumRow(), self.highs.getNumCol()
+
+    def cut_back(self, size: tuple[int, int]) -> None:
+        """Drops the rows and columns that were added since it had this `size`. None of them may be slack."""
+        for delete, first, end in zip((self.highs.deleteRows, self.highs.deleteCols), size, self.size, strict=True):
+            self._check(delete(end - first, np.arange(first, end, dtype=np.int32)))
+
     def set_bounds(self, columns: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
         present = columns != ABSENT
         bounds = [np.broadcast_to(np.asarray(each, dtype=float), columns.shape)[present] for each in (lower, upper)]
