@@ -28,7 +28,7 @@ def ieee24() -> Study:
     units = [(et, index) for et in ("ext_grid", "gen", "sgen") for index in net[et].index]
     for et, index in units:
         bus, size = net[et].bus[index] + 1, net[et].max_p_mw[index]
-        net[et].at[index, "name"] = f"U{size:g} at bus {bus}" if size else f"Condenser at bus {bus}"
+        net[et].at[index, "name"] = f"U{size:g} at bus {bus}" if size else f"Condenser, bus {bus}"
         store_unit_data(net, index, et, {"must_run": False}, assumed=True)
     horizon = Horizon(net, profiles, pd.RangeIndex(len(hours)), 1.0)
     assume_typical_data(horizon, find_units(horizon))
@@ -43,7 +43,7 @@ def ieee24() -> Study:
     return Study(
         net,
         profiles,
-        {"reserve_fraction": 0.03, "gap": 0.005},
+        {"reserve_fraction": 0.03, "solver": "milp", "gap": 0.02},
         assumed=[
             f"Two wind farms of {FARM_MW:g} MW with their forecasts, and the uncertainty of those and of two loads.",
             "Spinning reserve of 3% of the load, unless reserve_fraction is given.",

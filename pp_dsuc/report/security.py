@@ -67,8 +67,8 @@ def security_notes(
         )
     if (unsettled & ~failed).any():
         notes.append(
-            f"In {period_ranges(index, index[unsettled & ~failed])} the slack is still off its set point, so the "
-            "cost is not exact. More ac_rounds may help."
+            f"In {period_ranges(index, index[unsettled & ~failed])} the slack is off its set point, at the expense "
+            "of its reserve. Either the units cannot cover the AC losses as well, or more ac_rounds would settle it."
         )
     bound = sum(each.bound_eur for each in given)
     known = f" The DC model's was {bound:,.2f} EUR." if abs(bound) < float("inf") else ""

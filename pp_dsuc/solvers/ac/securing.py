@@ -18,7 +18,7 @@ from pp_dsuc.solvers.milp.schedule import with_response
 
 MOST_STARTS = 12  # rounds of them in one period
 MOST_PASSES = 4
-USED, MOSTLY = 1e-3, 0.7  # of an optional unit
+TRACE, MOSTLY = 1e-3, 0.7  # of an optional unit
 MORE_CAUTION = 4.0
 NEIGHBOURS = 3  # on either side, that may move to let a period's units ramp
 LONGEST_SPAN = 12
@@ -130,7 +130,7 @@ class Securer:
     def _start_units(self, t: int, clock: Clock) -> None:
         """All units that could start do so in part, at first. If not even that is enough, none is started."""
         before, plan, periods = copy.deepcopy(self.plan), self.plan, self._periods
-        for _ in range(MOST_STARTS):
+        for done in range(MOST_STARTS):
             needy = ~plan.clean & ~plan.hopeless
             statuses, start_eur = possible_starts(
                 periods.problem, periods.timing, plan.solution, t, periods.energy, needy
@@ -138,14 +138,15 @@ class Securer:
             found = periods.with_starts(plan, t, start_eur, clock) if statuses else None
             if found is None or not found.is_clean:
                 break
-            started = found.held.started
-            for g in np.flatnonzero((started >= min(started.max(), MOSTLY)) & (started > USED)).tolist():
+            # A trace of a unit may be rounding, and so counts only if the period does not do without it.
+            started, least = found.held.started, TRACE if done == 0 else 0.0
+            for g in np.flatnonzero((started >= min(started.max(), MOSTLY)) & (started > least)).tolist():
                 plan.switch_on(periods.problem, g, statuses[g])
             plan.adopt_set_points(found)
             self._mend(t, clock)
             if plan.clean[t]:
                 return
-            if started.max() <= USED:
+            if started.max() == 0:
                 break
         self.plan = before
         self.plan.hopeless[t] = not clock.is_up
