@@ -121,6 +121,10 @@ class Periods:
             values = controls.vector(limits.task.response.p, vm_pu, q_mvar)
             values[controls.q[controls.optional]] = 0.0
             yield limits.at(values := np.clip(values, *limits.bounds), [State(voltage, 0.0, None)])
+        # Reactive power from an optional unit takes that unit's least output.
+        values[controls.p] = np.where(limits.task.optional, limits.task.reach.bottom, controls.output(values))[
+            controls.units
+        ]
         yield limits.supported(values, flat)
 
 
