@@ -10,22 +10,27 @@ from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.validation.ac import FORECAST, AcCheck
 
 
-def voltage_band(schedule: Schedule, ac: AcCheck, ax: Axes | None = None) -> Axes:
-    """From the lowest to the highest voltage of any bus, between the widest limits that a bus has."""
-    periods, read = ac.periods, static_columns(schedule.net)
+def voltage_band(ac: AcCheck, ax: Axes | None = None, schedule: Schedule | None = None) -> Axes:
+    """From the lowest to the highest voltage of any bus. With the schedule, between its buses' widest limits."""
+    periods = ac.periods
     ax, edges = period_axes(ax, periods.index, "Voltage (pu)"), np.arange(len(periods) + 1) - 0.5
     low, high = (
         periods[column].iloc[[*range(len(periods)), -1]].astype(float) for column in ("min_vm_pu", "max_vm_pu")
     )
     ax.fill_between(edges, low, high, step="post", color=BLUE, alpha=0.35, linewidth=0, label="All buses")
-    least, most = read("bus", "min_vm_pu", 0.0), read("bus", "max_vm_pu", 2.0)
-    limits = [*np.sort(least[least > 0.5])[:1], *np.sort(most[most < 1.5])[-1:]]  # pandapower's 0 and 2 are no limits
-    if limits:
+    if schedule is not None and (limits := _widest_limits(schedule)):
         ax.hlines(limits, edges[0], edges[-1], color=RED, linewidth=1.3, label="Limits")
     if len(rows := ac.findings[(ac.findings.case == FORECAST) & (ac.findings.kind == "voltage")]):
         ax.plot(periods.index.get_indexer(rows.period), rows.value, "x", color=RED, label="Outside its own")
     ax.use_sticky_edges = False
     return legend(ax)
+
+
+def _widest_limits(schedule: Schedule) -> list[float]:
+    """pandapower writes 0 and 2 for no limit."""
+    read = static_columns(schedule.net)
+    least, most = read("bus", "min_vm_pu", 0.0), read("bus", "max_vm_pu", 2.0)
+    return [*np.sort(least[least > 0.5])[:1], *np.sort(most[most < 1.5])[-1:]]
 
 
 def reactive_margin(ac: AcCheck, ax: Axes | None = None) -> Axes:

@@ -136,7 +136,9 @@ def _ac_pictures(schedule: Schedule, ac: AcCheck) -> list[Picture]:
     pictures = []
     if ac.periods.converged.any():
         pictures.append(
-            picture("Voltages", "By AC power flow, at the forecast.", partial(ac_plots.voltage_band, schedule, ac))
+            picture(
+                "Voltages", "By AC power flow, at the forecast.", partial(ac_plots.voltage_band, ac, schedule=schedule)
+            )
         )
     if (ac.periods.filter(like="reactive").astype(float) > 0).any(axis=None):
         caption = "Summed over the running resources that have limits. Reactive power does not travel far."
