@@ -9,8 +9,11 @@ from pp_dsuc.model.ac import Curve
 TABLE = "q_capability_curve_table"
 
 
-def read_curves(net: Net) -> dict[Key, Curve]:
-    """Each takes the place of its element's min_q_mvar and max_q_mvar."""
+def read_curves(net: Net, strict: bool = False) -> dict[Key, Curve]:
+    """Each takes the place of its element's min_q_mvar and max_q_mvar.
+
+    A broken one is refused if `strict`, and else leaves those in force, as it does in pandapower.
+    """
     curves, table = {}, net.get(TABLE)
     for et in ("gen", "sgen"):
         for index in net[et].index[flag(net[et], "reactive_capability_curve", False)].tolist():
@@ -19,10 +22,11 @@ def read_curves(net: Net) -> dict[Key, Curve]:
             if table is not None and len(table):
                 rows = table[table.id_q_capability_curve.isin([number])].sort_values("p_mw", kind="stable")
                 points = rows[["p_mw", "q_min_mvar", "q_max_mvar"]].to_numpy(dtype=float)
-            if not (len(points) and np.isfinite(points).all() and (points[:, 1] <= points[:, 2]).all()):
+            if len(points) and np.isfinite(points).all() and (points[:, 1] <= points[:, 2]).all():
+                curves[et, index] = Curve(*points.T)
+            elif strict:
                 raise InputError(
                     f"{describe(net, et, index)}: its capability curve {number} is not in net.{TABLE}, has a gap, or "
                     "has a minimum above its maximum. Complete it, or set reactive_capability_curve=False."
                 )
-            curves[et, index] = Curve(*points.T)
     return curves

@@ -37,7 +37,7 @@ def read_resources(horizon: Horizon, island: Island) -> Resources:
     found += _inner_sources(horizon, island, {row.node for row in found if row.holds_voltage})
     rows = [row for row in found if topology.island[row.node] == island.place.number]
     nodes, places = np.flatnonzero(topology.island == island.place.number), {key: g for g, key in enumerate(units)}
-    curves, holds = read_curves(horizon.net), np.array([row.holds_voltage for row in rows])
+    curves, holds = read_curves(horizon.net, strict=True), np.array([row.holds_voltage for row in rows])
     (low, high), (least_pu, most_pu) = (
         np.stack(limits, axis=-1) for limits in ([row.mvar_limits for row in rows], [row.vm_limits for row in rows])
     )

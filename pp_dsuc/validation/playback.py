@@ -1,4 +1,4 @@
-"""The value of every table cell that changes when a schedule is played, period by period."""
+"""A schedule as a power flow can play it: its cells, with a slack in each island and the gens that stand in."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,12 +11,8 @@ from pp_dsuc.grid.topology import read_topology, slack_elements
 from pp_dsuc.model.problem import HUGE
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.study.ac import OWN_SLACK, SLACK_RANKS
-from pp_dsuc.study.capability import read_curves
 from pp_dsuc.study.injections import SIGN
-from pp_dsuc.study.inputs import read_inputs
-from pp_dsuc.study.profiles import Horizon
-
-HOLD_VOLTAGE = ("gen", "ext_grid")
+from pp_dsuc.validation.cells import HOLD_VOLTAGE, Cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,88 +30,17 @@ class StandIn:
     given_mvar: np.ndarray
 
 
-class Playback:
-    """
-    Attributes
-    ----------
-    cells
-        {(et, column): {element: values by period}}.
-    slacks
-        For each period, the element that takes up each island's mismatch.
-    """
+class Playback(Cells):
+    """`slacks` has, for each period, the element that takes up each island's mismatch."""
 
     def __init__(
         self, schedule: Schedule, p_mw: pd.DataFrame | None = None, deviations: Mapping[Key, np.ndarray] | None = None
     ) -> None:
-        """At the forecast, unless the units' output and the inputs' deviations [t] are given."""
-        self._schedule, self.p_mw = schedule, schedule.p_mw if p_mw is None else p_mw
-        self.horizon = Horizon(schedule.net, schedule.profiles, schedule.p_mw.index, schedule.options["step_h"])
-        self.cells: dict[tuple[str, str], dict[int, np.ndarray]] = {
-            key: {element: frame[element].to_numpy() for element in frame} for key, frame in schedule.profiles.items()
-        }
-        self.curves, self._is_secure = read_curves(schedule.net), bool(schedule.options.get("ac_secure"))
+        super().__init__(schedule, p_mw, deviations)
+        self._is_secure = bool(schedule.options.get("ac_secure"))
         self.stand_ins: list[StandIn] = []
         self.slacks: list[list[Key]] = [[] for _ in range(len(self.horizon))]
-        self._tables: dict[tuple[str, str, float], np.ndarray] = {}
-        for each in read_inputs(self.horizon):
-            scaling = self.values(each.key, "scaling", 1.0)
-            self._set(
-                each.key, "p_mw", each.p_mw + (deviations or {}).get(each.key, 0.0) / np.where(scaling == 0, 1, scaling)
-            )
-        self._keep_power_factors()
-        self._follow_units()
-        self._follow_set_points()
         self._place_slacks()
-
-    def values(self, key: Key, column: str, default: float = np.nan) -> np.ndarray:
-        """[t]: the cell as it is played."""
-        et, element = key
-        if element in self.cells.get((et, column), {}):
-            return self.cells[et, column][element]
-        if (et, column, default) not in self._tables:
-            self._tables[et, column, default] = self.horizon.values(et, column, default)
-        return self._tables[et, column, default][:, self.horizon.net[et].index.get_loc(element)]
-
-    def _set(self, key: Key, column: str, values: np.ndarray) -> None:
-        self.cells.setdefault((key[0], column), {})[key[1]] = values
-
-    def _keep_power_factors(self) -> None:
-        loads = self.horizon.net.load
-        for element, p_mw in self.cells.get(("load", "p_mw"), {}).items():
-            base_p, base_q = loads.at[element, "p_mw"], loads.at[element, "q_mvar"]
-            if not self.horizon.has_profile("load", "q_mvar", element) and np.isfinite(base_p) and base_p != 0:
-                self._set(("load", element), "q_mvar", p_mw * base_q / base_p)
-
-    def _follow_units(self) -> None:
-        schedule = self._schedule
-        for key in schedule.reserve_up_mw.columns:
-            if key in schedule.commitment.columns:
-                self._set(key, "in_service", schedule.commitment[key].to_numpy())
-            if key[0] != "ext_grid":
-                self._set(key, "p_mw", SIGN[key[0]] * self.p_mw[key].to_numpy())
-                if ((scaling := self.values(key, "scaling", 1.0)) != 1).any():
-                    self._set(key, "scaling", np.ones(len(self.horizon)))
-                    if key[0] != "gen":
-                        self._set(key, "q_mvar", scaling * self.values(key, "q_mvar", 0.0))
-
-    def _follow_set_points(self) -> None:
-        for key, vm_pu in self._schedule.vm_pu.items():
-            if key[0] in HOLD_VOLTAGE:
-                self._set(key, "vm_pu", np.where(vm_pu.isna(), self.values(key, "vm_pu"), vm_pu))
-        for key, q_mvar in self._schedule.q_mvar.items():
-            self._set(key, "q_mvar", q_mvar.to_numpy())
-        # pandapower shares a bus's reactive power by these columns, and reads curves only if it is to enforce them.
-        for key in self.curves:
-            if key[0] == "gen" and key in self.p_mw:
-                for column, mvar in zip(("min_q_mvar", "max_q_mvar"), self._reactive_limits(key), strict=True):
-                    self._set(key, column, mvar)
-
-    def _reactive_limits(self, key: Key) -> np.ndarray:
-        """[end, t], as fed in."""
-        if key in self.curves and key in self.p_mw:
-            return self.curves[key].at(self.p_mw[key].to_numpy())
-        limits = np.array([self.values(key, "min_q_mvar", -HUGE), self.values(key, "max_q_mvar", HUGE)])
-        return np.clip(-limits[::-1] if key[0] == "storage" else limits, -HUGE, HUGE)
 
     def _place_slacks(self) -> None:
         net = self.horizon.net

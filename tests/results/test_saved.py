@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from ac_truth import faults
 from builders import run, triangle
 from pandas.testing import assert_frame_equal
 
@@ -119,3 +120,11 @@ def test_format_2_opens_with_its_caps_and_learned_models():
     real = uc.replay(schedule, uc.load_study(FIXTURES / "study_v1_blocks" / "study.toml").actuals)
     assert (real.spill_mwh, real.uncovered_mwh) == pytest.approx((0, 0))
     assert uc.simulate(schedule, 1000).ok
+
+
+def test_a_secure_schedule_of_format_2_opens_with_its_set_points_and_still_passes():
+    schedule = uc.load_schedule(FIXTURES / "schedule_v2_secure")
+    assert schedule.started_for_ac["gen", 1].tolist() == schedule.vm_pu["gen", 1].notna().tolist() == [False, True]
+    assert faults(schedule) == [set(), set()]
+    assert uc.validate_ac(schedule, stressed=True).ok
+    assert uc.simulate(schedule, 200).ok

@@ -40,6 +40,7 @@ def test_a_curve_without_points_is_refused():
     net.gen["id_q_capability_characteristic"] = 7
     with pytest.raises(uc.InputError, match='gen 0 \\("Far"\\): its capability curve 7'):
         run(net, [60], ac_secure=True)
+    assert found(run(net, [60], solver="milp"), "reactive") == []
 
 
 def test_a_dc_line_has_an_active_and_two_reactive_limits():
