@@ -24,8 +24,9 @@ class AcGrid:
 
     @staticmethod
     def of(solved: Net) -> "AcGrid":
+        """pandapower skips an AC power flow in which every bus is a slack, and then there is no voltage."""
         internal = solved._ppc["internal"]
-        return AcGrid(float(internal["baseMVA"]), *(internal.get(name) for name in ("bus", "branch", "gen", "V")))
+        return AcGrid(float(solved._ppc["baseMVA"]), *(internal.get(name) for name in ("bus", "branch", "gen", "V")))
 
     def admittances(self, branches: Ints) -> tuple[csr_array, csr_array]:
         """In MVA per pu squared: [node, node], and [end, node] for these branches' from ends and then their to ends."""

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from ac_nets import add_curve, feeder, limit, with_local_unit
 from ac_truth import faults, play
-from builders import add_line, add_unit, run, triangle
+from builders import add_line, add_unit, one_bus, run, triangle, unit
 from pandapower.control import ContinuousTapControl, DiscreteShuntController, DiscreteTapControl
 from pandapower.toolbox import nets_equal
 from terminal import pp_dsuc
@@ -114,11 +114,11 @@ def test_a_converter_gives_reactive_power_within_its_limits_only_if_it_is_contro
 def test_a_unit_gives_up_output_for_the_reactive_power_that_its_curve_allows(et):
     net = feeder(q_mvar=30, x=5)
     limit(net, ("gen", 0), 0, 10)
-    unit = getattr(pp, f"create_{et}")(net, 1, 0, min_p_mw=0, max_p_mw=50, controllable=True)
-    pp.create_poly_cost(net, unit, et, 1)
-    add_curve(net, (et, unit), [(0, -30, 30), (30, -30, 30), (50, -10, 10)])
+    index = getattr(pp, f"create_{et}")(net, 1, 0, min_p_mw=0, max_p_mw=50, controllable=True)
+    pp.create_poly_cost(net, index, et, 1)
+    add_curve(net, (et, index), [(0, -30, 30), (30, -30, 30), (50, -10, 10)])
     schedule = secure(net, [60])
-    ((p_mw, q_mvar),) = play(schedule, lambda net, _: net[f"res_{et}"].loc[unit, ["p_mw", "q_mvar"]])
+    ((p_mw, q_mvar),) = play(schedule, lambda net, _: net[f"res_{et}"].loc[index, ["p_mw", "q_mvar"]])
     assert (schedule.status, 39 < p_mw < 40, q_mvar) == ("feasible", True, pytest.approx(60 - p_mw, abs=0.01))
 
 
@@ -208,6 +208,16 @@ def test_a_device_that_holds_a_voltage_is_counted_on(device):
     schedule = secure(net, [60])
     assert (uc.validate_ac(schedule).ok, schedule.started_for_ac.any(axis=None)) == (True, False)
     assert abs(uc.validate_ac(schedule).periods.slack_mismatch_mw[0]) < 0.01
+
+
+def test_a_net_of_one_bus_is_secure_as_it_is():
+    assert_clean(schedule := secure(one_bus(unit(10, 100, 10), unit(10, 100, 20)), [50, 150]))
+    assert schedule.security_cost_eur == pytest.approx(0, abs=1e-6)
+
+
+def test_a_study_that_lacks_spinning_reserve_is_secured_all_the_same():
+    schedule = secure(with_local_unit(feeder(q_mvar=50)), [20, 60], reserve_mw=230)
+    assert (faults(schedule), set(schedule.violations.constraint)) == ([set(), set()], {"spinning_reserve"})
 
 
 def test_ctrl_c_returns_what_is_secured_so_far():

@@ -17,7 +17,8 @@ def possible_starts(
     units, on, statuses = problem.units, solution.on, {}
     idle = np.maximum(units.fuel.per_hour(units.p_min) - prices[:, None] * units.p_min, 0.0)
     no_load, cost = units.fuel.per_hour(0 * units.p_min[t], t), np.full(on.shape[1], np.inf)
-    room = problem.demand_mw - (on * units.p_min).sum(axis=1)
+    least = np.where(units.thermal | units.renewable, units.p_min, solution.p_mw)  # storage keeps its plan
+    room = problem.demand_mw + problem.losses.at(solution.p_mw) - (on * least + solution.down_mw).sum(axis=1)
     for g in np.flatnonzero(~on[t] & ~timing.forced_off[t] & units.thermal).tolist():
         barred = timing.forced_off[:, g] | (units.p_min[:, g] > room)
         if found := _cheapest_extension(problem, timing, on[:, g], g, t, problem.step_h * idle[:, g], needy, barred):

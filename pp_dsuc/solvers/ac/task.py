@@ -8,7 +8,7 @@ import numpy as np
 from pp_dsuc.arrays import Bools, Floats, Ints
 from pp_dsuc.evidence.dependence import negated_left, right_edge
 from pp_dsuc.model.covered_flows import SIDES, CoveredFlows
-from pp_dsuc.model.problem import Problem
+from pp_dsuc.model.problem import SLACK_MW, Problem
 from pp_dsuc.model.response import Response
 from pp_dsuc.solvers.ac.ramps import Reach
 from pp_dsuc.solvers.milp.linear import ABSENT, LinearModel
@@ -139,7 +139,8 @@ def within_what_is_met(needs: Needs, response: Response, spinning_mw: float) -> 
     return needs._replace(
         up_mw=min(needs.up_mw, response.up_total),
         down_mw=min(needs.down_mw, response.down_total),
-        spinning_mw=min(needs.spinning_mw, spinning_mw),
+        # Spinning reserve that is short anyway must not keep the units from covering the losses.
+        spinning_mw=needs.spinning_mw if needs.spinning_mw <= spinning_mw + SLACK_MW else 0.0,
         flow_room=np.maximum(needs.flow_room, needs.flow_rows @ response.p),
     )
 
