@@ -133,9 +133,8 @@ def _learn_period(island: Island, securer: Securer, t: int, solved: Solved, clos
     fed = 1j * grid.regulating_mvar[nodes]
     runs = resources.present[t] & plan.solution.on[t, resources.unit]
     np.add.at(fed, resources.node, 1j * plan.q_mvar[t] * runs)
-    np.add.at(
-        fed, ac.unit_node, [solved.slack_mw.get(key, p) for key, p in zip(units, plan.solution.p_mw[t], strict=True)]
-    )
+    outputs = [solved.slack_mw.get(key, p_mw) for key, p_mw in zip(units, plan.solution.p_mw[t], strict=True)]
+    np.add.at(fed, ac.unit_node, outputs)
     for key in solved.slack_mw.keys() & island.fixed_generation_mw.keys():
         fed[ac.reference] += solved.slack_mw[key] - island.fixed_generation_mw[key][t]
     admittances, voltage = island_admittances(island, grid), grid.voltage[nodes]

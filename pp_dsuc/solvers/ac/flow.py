@@ -66,11 +66,8 @@ class PowerFlow:
         return voltage * np.conj(self.admittance @ voltage)
 
     def factorise(self, voltage: Complex) -> Any:
-        terms, power, size = (
-            voltage[self._from] * np.conj(self._values * voltage[self._to]),
-            self.power(voltage),
-            np.abs(voltage),
-        )
+        terms = voltage[self._from] * np.conj(self._values * voltage[self._to])
+        power, size = self.power(voltage), np.abs(voltage)
         by_angle, by_size = 1j * np.append(-terms, power), np.append(terms / size[self._to], power / size)
         reactive, ones = (by_angle.imag[self._free], by_size.imag[self._free]), np.ones(self.held.sum())
         values = np.concatenate([by_angle.real, by_size.real, *reactive, ones, -self.slack[self._takers], [1.0]])

@@ -35,21 +35,17 @@ class Periods:
     """
 
     def __init__(self, given: Evaluation, ac: AcProblem) -> None:
-        rate, prices, self._ac, self._spinning_mw = (
-            exchange_rate(given.problem),
-            given.solution.prices,
-            ac,
-            given.spinning_mw,
-        )
+        self._ac, self._spinning_mw = ac, given.spinning_mw
+        rate, prices = exchange_rate(given.problem), given.solution.prices
         self.problem = converted(given.problem, rate)
         self.timing, self.excused = read_timing(self.problem), {each.period for each in given.violations}
         usual = usual_marginal_cost(self.problem)
         self.energy = np.full(self.problem.shape[0], usual) if prices is None else rate * prices.energy
         self._price = np.clip(self.energy, usual, 20 * usual)
 
-    def alone(self, plan: Plan, t: int, effort: Effort, clock: Clock) -> Optimum | None:
+    def alone(self, plan: Plan, t: int, clock: Clock) -> Optimum | None:
         """With the units that are on, and the periods before and after as they are."""
-        return self._first(plan, self._limits(plan, self._task(plan, t, range(t, t + 1))), effort, clock)
+        return self._first(plan, self._limits(plan, self._task(plan, t, range(t, t + 1))), EXACT, clock)
 
     def without_ramps(self, plan: Plan, t: int, clock: Clock) -> Optimum | None:
         free = range(max(t - 1, 0), t + 2)
@@ -74,12 +70,8 @@ class Periods:
     def balance_only(self, plan: Plan, t: int, rises: bool, clock: Clock) -> Optimum | None:
         """With the set points as they are. All units move one way, and within the DC limits in place of the AC ones."""
         task = _within_dc_limits(self._task(plan, t, range(t, t + 1)))
-        task = (
-            task.with_output(task.response.p, task.reach.high)
-            if rises
-            else task.with_output(task.reach.low, task.response.p)
-        )
-        limits = self._limits(plan, task)
+        low, high = (task.response.p, task.reach.high) if rises else (task.reach.low, task.response.p)
+        limits = self._limits(plan, task.with_output(low, high))
         limits.weights[BALANCE.stop :] = 0.0
         fixed = slice(len(limits.controls.p), None)
         values = limits.controls.vector(task.response.p, np.abs(plan.voltage[t]), plan.q_mvar[t])
@@ -122,9 +114,8 @@ class Periods:
             values[controls.q[controls.optional]] = 0.0
             yield limits.at(values := np.clip(values, *limits.bounds), [State(voltage, 0.0, None)])
         # Reactive power from an optional unit takes that unit's least output.
-        values[controls.p] = np.where(limits.task.optional, limits.task.reach.bottom, controls.output(values))[
-            controls.units
-        ]
+        p = np.where(limits.task.optional, limits.task.reach.bottom, controls.output(values))
+        values[controls.p] = p[controls.units]
         yield limits.supported(values, flat)
 
 

@@ -97,7 +97,7 @@ class Securer:
         """With the units that are on. The dispatch changes only if that makes the period clean."""
         if clock.is_up:
             return
-        plan, found = self.plan, self._periods.alone(self.plan, t, EXACT, clock)
+        plan, found = self.plan, self._periods.alone(self.plan, t, clock)
         plan.waiting[t], plan.clean[t] = clock.is_up, False
         self._lack[t] = np.inf if found is None else 0.0 if found.is_clean else found.point.excess.clip(0).sum()
         self._ramp_binds[t] = found is not None and found.meets_a_ramp

@@ -35,10 +35,9 @@ def _cheapest_extension(
     """
     length, periods = int(timing.min_up[g]), np.arange(len(on))
     spans = {(first, first + length) for first in range(max(t - length + 1, 0), t + 1)}
-    before, after = (
-        np.flatnonzero(np.append(timing.was_on[g] != 0, on[:t])),
-        t + np.flatnonzero(np.append(on[t:], True)),
-    )
+    # A span can also reach back to the unit's last stop, or on to its next start.
+    before = np.flatnonzero(np.append(timing.was_on[g] != 0, on[:t]))
+    after = t + np.flatnonzero(np.append(on[t:], True))
     last_needy = t + int(np.logical_and.accumulate(needy[t:]).sum())
     for first in (t, *before[-1:]):
         spans |= {(first, end) for end in (t + 1, after[0], max(last_needy, first + length))}
