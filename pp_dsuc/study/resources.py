@@ -38,9 +38,8 @@ def read_resources(horizon: Horizon, island: Island) -> Resources:
     rows = [row for row in found if topology.island[row.node] == island.place.number]
     nodes, places = np.flatnonzero(topology.island == island.place.number), {key: g for g, key in enumerate(units)}
     curves, holds = read_curves(horizon.net, strict=True), np.array([row.holds_voltage for row in rows])
-    (low, high), (least_pu, most_pu) = (
-        np.stack(limits, axis=-1) for limits in ([row.mvar_limits for row in rows], [row.vm_limits for row in rows])
-    )
+    low, high = np.stack([row.mvar_limits for row in rows], axis=-1)
+    least_pu, most_pu = np.stack([row.vm_limits for row in rows], axis=-1)
     for r, row in enumerate(rows):
         if row.key in curves and row.key not in places:
             low[:, r], high[:, r] = curves[row.key].at(island.fixed_generation_mw.get(row.key, np.zeros(len(low))))

@@ -80,9 +80,8 @@ class Step:
         """The cost with all penalties, where the limits have this excess."""
         total = self.penalty_eur(excess) + RULE_PRICE * self._penalty * proposal.missed_mw
         for each, values, held in zip(self._blocks, proposal.values, proposal.held, strict=True):
-            total += (
-                each.fuel_eur(each.limits.controls.output(values)).sum() + each.limits.task.start_eur @ held.started
-            )
+            total += each.fuel_eur(each.limits.controls.output(values)).sum()
+            total += each.limits.task.start_eur @ held.started
         return float(total)
 
     def penalty_eur(self, excess: list[Floats]) -> float:
