@@ -25,7 +25,7 @@ def security_lines(schedule: Schedule) -> list[str]:
     ]
     return [
         *first(_missing_lines(schedule.insecure, index), MOST_LINES, "insecure.csv"),
-        f"Security {verb.format(abs(added))} the DC schedule's cost{share}, the true losses included.",
+        f"Securing {verb.format(abs(added))} the DC schedule's cost{share}, the true losses included.",
         *(first(units, MOST_LINES, "started_for_ac.csv") or ["No unit runs only for voltage."]),
     ]
 
@@ -62,8 +62,8 @@ def security_notes(
         notes.append(f"Securing ended before it was done with {periods}. Allow more time.")
     if (hopeless := failed & ~unfinished).any():
         notes.append(
-            f"Not AC-secure in {period_ranges(index, index[hopeless])}: no set points, dispatch or further units were "
-            "found that pass the check. The table insecure says what is missing."
+            f"The AC check fails in {period_ranges(index, index[hopeless])}: no set points, dispatch or further "
+            "units were found that pass it. The table insecure says what is missing."
         )
     if (unsettled & ~failed).any():
         notes.append(

@@ -216,6 +216,8 @@ def _finding_lines(findings: pd.DataFrame, index: pd.Index) -> list[str]:
         if len(rows):
             worst = rows.loc[(rows.value - rows.limit).abs().idxmax()]
             count = len(rows[["et", "element"]].drop_duplicates())
+            if kind != "voltage" and max(abs(worst.value), abs(worst.limit)) < 1:
+                number = number.replace(".1f", ".3g").replace(".2f", ".3g")
             lines.append(
                 f"{title} at {count} element{'s' * (count > 1)} in {period_ranges(index, rows.period)}; worst "
                 f"{element_label(worst.et, worst.element, worst['name'])} at {number.format(worst.value)}, "

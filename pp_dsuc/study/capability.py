@@ -1,10 +1,12 @@
-"""The reactive capability curves of gens and sgens."""
+"""What gens, sgens and storage can give in reactive power."""
 
 import numpy as np
 
+from pp_dsuc.arrays import Floats
 from pp_dsuc.errors import InputError
 from pp_dsuc.grid.elements import Key, Net, describe, flag
 from pp_dsuc.model.ac import Curve
+from pp_dsuc.model.problem import HUGE
 
 TABLE = "q_capability_curve_table"
 
@@ -30,3 +32,10 @@ def read_curves(net: Net, strict: bool = False) -> dict[Key, Curve]:
                     "has a minimum above its maximum. Complete it, or set reactive_capability_curve=False."
                 )
     return curves
+
+
+def converter_limits(limits: Floats, own_mvar: Floats, controllable: bool) -> Floats:
+    """[end, t]: what may be asked of an sgen or a storage. Without a limit, no more than it gives anyway."""
+    if not controllable:
+        return np.array([own_mvar, own_mvar])
+    return np.where(np.abs(limits) < HUGE / 10, limits, np.clip(own_mvar, *limits))

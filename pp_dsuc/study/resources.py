@@ -12,7 +12,7 @@ from pp_dsuc.grid.elements import Key, describe, flag
 from pp_dsuc.model.ac import Curve, Resources
 from pp_dsuc.model.problem import HUGE
 from pp_dsuc.study.build import Island
-from pp_dsuc.study.capability import read_curves
+from pp_dsuc.study.capability import converter_limits, read_curves
 from pp_dsuc.study.injections import in_service
 from pp_dsuc.study.profiles import Horizon
 
@@ -43,7 +43,11 @@ def read_resources(horizon: Horizon, island: Island) -> Resources:
     for r, row in enumerate(rows):
         if row.key in curves and row.key not in places:
             low[:, r], high[:, r] = curves[row.key].at(island.fixed_generation_mw.get(row.key, np.zeros(len(low))))
-        _check_limits(horizon, row.key, low[:, r], high[:, r])
+        _check_limits(horizon, row.key, "reactive power", low[:, r], high[:, r])
+        _check_limits(horizon, row.key, "voltage", least_pu[:, r], most_pu[:, r])
+    own_curves = {
+        row.key: curves.get(row.key) for row in rows if row.key in places and (row.holds_voltage or row.adjustable)
+    }
     set_points = np.column_stack([row.set_point for row in rows])
     return Resources(
         keys=[row.key for row in rows],
@@ -51,7 +55,7 @@ def read_resources(horizon: Horizon, island: Island) -> Resources:
         unit=np.array([places.get(row.key, -1) for row in rows]),
         holds_voltage=holds,
         adjustable=np.array([row.adjustable for row in rows]),
-        curves=list[Curve | None](curves.get(row.key) if row.key in places else None for row in rows),
+        curves=list[Curve | None](own_curves.get(row.key) for row in rows),
         present=np.column_stack([row.present for row in rows]),
         min_mvar=low.clip(-HUGE, HUGE),
         max_mvar=high.clip(-HUGE, HUGE),
@@ -74,6 +78,7 @@ def _elements(horizon: Horizon, island: Island) -> Iterator[_Row]:
         return ((k, (et, index), nodes[k], present[:, k]) for k, index in enumerate(net[et].index.tolist()))
 
     for et in ("ext_grid", "gen"):
+        _check_flags(horizon, et)
         if_unit, otherwise = (flag(net[et], CONTROLLABLE_VM, default) for default in (True, False))
         for k, key, node, present in rows(et):
             mvar, vm_pu = limits(et, "q_mvar", k), limits(et, "vm_pu", k)
@@ -90,7 +95,8 @@ def _elements(horizon: Horizon, island: Island) -> Iterator[_Row]:
     for et, sign in (("sgen", 1.0), ("storage", -1.0)):
         controllable = flag(net[et], "controllable", False)
         for k, key, node, present in (each for each in rows(et) if each[1] in units):
-            mvar, q_mvar = limits(et, "q_mvar", k), read(et, "q_mvar", 0.0)[:, k] * read(et, "scaling", 1.0)[:, k]
+            q_mvar = read(et, "q_mvar", 0.0)[:, k] * read(et, "scaling", 1.0)[:, k]
+            mvar = converter_limits(limits(et, "q_mvar", k), q_mvar, controllable[k])
             yield _Row(
                 key, node, False, controllable[k], present, mvar if sign > 0 else -mvar[::-1], none, sign * q_mvar
             )
@@ -117,8 +123,16 @@ def _unlimited(horizon: Horizon) -> Floats:
     return np.outer([-np.inf, np.inf], np.ones(len(horizon)))
 
 
-def _check_limits(horizon: Horizon, key: Key, low: Floats, high: Floats) -> None:
+def _check_limits(horizon: Horizon, key: Key, what: str, low: Floats, high: Floats) -> None:
     if (low > high).any():
         raise InputError(
-            f"{describe(horizon.net, *key)}: its least reactive power lies above its greatest. Swap or correct them."
+            f"{describe(horizon.net, *key)}: its least {what} lies above its greatest. Swap or correct them."
         )
+
+
+def _check_flags(horizon: Horizon, et: str) -> None:
+    for index, value in horizon.net[et].get(CONTROLLABLE_VM, {}).items():
+        if isinstance(value, str):
+            raise InputError(
+                f"{describe(horizon.net, et, index)}: {CONTROLLABLE_VM} is the text {value!r}. Give True or False."
+            )

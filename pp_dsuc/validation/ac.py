@@ -32,7 +32,7 @@ PERIOD_COLUMNS = (
     "reactive_down_mvar",
 )
 UNITS = {"overload": "percent", "voltage": "pu", "reactive": "Mvar", "active": "MW", "slack_limit": "MW"}
-# A mismatch below this share of the load, or this many MW, is as good as none.
+# A mismatch below this share of the load, or this many MW, is as good as none. The second is less on a net of kW.
 SETTLED_SHARE, SETTLED_MW = 1e-4, 1e-3
 
 
@@ -143,7 +143,8 @@ def judge(schedule: Schedule, playback: Playback, results: list[Solved | None], 
 
 def settled_mw(schedule: Schedule) -> Floats:
     """[t]."""
-    return np.maximum(SETTLED_SHARE * schedule.periods.load_mw.to_numpy(), SETTLED_MW)
+    least = np.clip(10 * SETTLED_SHARE * schedule.p_mw.abs().sum(axis=1).max(), 1e-6, SETTLED_MW)
+    return np.maximum(SETTLED_SHARE * schedule.periods.load_mw.to_numpy(), least)
 
 
 def _ends(problem: Problem, solution: Solution, sign: int) -> Floats:

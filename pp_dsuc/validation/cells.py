@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from pp_dsuc.grid.elements import Key
+from pp_dsuc.grid.elements import Key, flag
 from pp_dsuc.model.problem import HUGE
 from pp_dsuc.results.schedule import Schedule
-from pp_dsuc.study.capability import read_curves
+from pp_dsuc.study.capability import converter_limits, read_curves
 from pp_dsuc.study.injections import SIGN
 from pp_dsuc.study.inputs import read_inputs
 from pp_dsuc.study.profiles import Horizon
@@ -84,7 +84,12 @@ class Cells:
 
     def _reactive_limits(self, key: Key) -> np.ndarray:
         """[end, t], as fed in."""
-        if key in self.curves and key in self.p_mw:
-            return self.curves[key].at(self.p_mw[key].to_numpy())
+        (et, element), net = key, self.horizon.net
         limits = np.array([self.values(key, "min_q_mvar", -HUGE), self.values(key, "max_q_mvar", HUGE)])
-        return np.clip(-limits[::-1] if key[0] == "storage" else limits, -HUGE, HUGE)
+        if key in self.curves and key in self.p_mw:
+            limits = self.curves[key].at(self.p_mw[key].to_numpy())
+        if key in self._schedule.q_mvar:
+            row = net[et].index.get_loc(element)
+            own = (self.horizon.values(et, "q_mvar", 0.0) * self.horizon.values(et, "scaling", 1.0))[:, row]
+            limits = converter_limits(limits, own, flag(net[et], "controllable", False)[row])
+        return np.clip(-limits[::-1] if et == "storage" else limits, -HUGE, HUGE)

@@ -93,13 +93,15 @@ def reactive_margins(reactive: list[Reactive]) -> tuple[float, float]:
 def limit_findings(net: Net, loaded: dict[Key, tuple[float, float]], reactive: list[Reactive]) -> Iterator[Finding]:
     yield from (Finding("overload", key, *pair) for key, pair in loaded.items() if pair[0] > pair[1] + 1e-3)
     yield from _outside(net, "voltage", "bus", _result(net, "bus", "vm_pu"), _limits(net, "bus", "vm_pu"), 1e-6)
+    # A kvar is rounding in a transmission grid, and all that a unit has in a house.
+    close = float(np.clip(1e-4 * np.nansum(np.abs(_result(net, "bus", "p_mw"))), 1e-7, 1e-3))
     for each in reactive:
-        yield from _outside(net, "reactive", *each, 1e-3)
+        yield from _outside(net, "reactive", *each, close)
     if len(net.dcline):
         read = static_columns(net)
         p_mw, most = read("dcline", "p_mw", 0.0)[0], read("dcline", "max_p_mw", np.nan)
         sent = np.where(net.dcline.in_service, p_mw, np.nan)
-        yield from _outside(net, "active", "dcline", sent, np.vstack([-most, most]), 1e-3)
+        yield from _outside(net, "active", "dcline", sent, np.vstack([-most, most]), close)
 
 
 def _limits(net: Net, et: str, column: str) -> Floats:

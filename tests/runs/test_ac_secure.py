@@ -97,6 +97,49 @@ def test_the_periods_around_move_where_a_ramp_stands_in_the_way():
     assert p_mw[3] > 10 and p_mw.diff().abs().max() <= 5 + 1e-5
 
 
+@pytest.mark.parametrize("q_mvar", [[50.0, 50, 50], [10.0, 50, 10]])
+def test_running_units_ramp_down_to_make_room_for_one_that_is_started(q_mvar):
+    net = with_local_unit(feeder())
+    uc.set_unit(net, 0, ramp_up_mw_per_h=3, ramp_down_mw_per_h=3)
+    assert_clean(schedule := secure(net, {("load", "q_mvar"): pd.DataFrame({0: q_mvar})}))
+    assert schedule.started_for_ac["gen", 1].all()
+
+
+def test_a_unit_starts_early_enough_to_reach_the_output_that_relieves_a_line():
+    net = feeder(q_mvar=45, x=5, rating_mw=62)
+    slow = {"ramp_up_mw_per_h": 5, "ramp_down_mw_per_h": 5, "initial_status_h": -9}
+    limit(net, ("gen", add_unit(net, 1, 2, 50, 40, **slow)), 0, 0)
+    assert_clean(schedule := secure(net, [30, 30, 30, 30, 60]))
+    p_mw = schedule.p_mw["gen", 1]
+    assert p_mw[4] > 10 and p_mw.diff().abs().max() <= 5 + 1e-5
+
+
+def test_another_unit_is_started_where_the_cheapest_cannot_run_in_full():
+    net = with_local_unit(feeder(q_mvar=45))
+    add_line(net, 1, third := pp.create_bus(net, 110), 29, x=1, r=0.1)
+    limit(net, ("gen", add_unit(net, third, 40, 200, 11, initial_status_h=-9)), -300, 300)
+    assert_clean(schedule := secure(net, [60]))
+    assert schedule.started_for_ac.iloc[0].tolist() == [False, True, False]
+
+
+@pytest.mark.parametrize("most_mvar", [np.nan, 50])
+def test_a_converter_that_is_the_slack_gives_no_more_than_it_has_limits_for(most_mvar):
+    net = feeder(q_mvar=20, x=5)
+    net.gen["min_p_mw"] = 5.0
+    farm = pp.create_sgen(net, 1, 100, controllable=True, min_q_mvar=-most_mvar, max_q_mvar=most_mvar)
+    uc.set_unit(net, farm, "sgen", curtailable=True)
+    assert_clean(schedule := secure(net, [60]))
+    assert schedule.commitment["gen", 0][0] == np.isnan(most_mvar)
+    assert schedule.q_mvar["sgen", 0][0] == pytest.approx(0 if np.isnan(most_mvar) else 20, abs=1e-3)
+
+
+def test_a_kvar_counts_in_a_net_of_kilowatts():
+    net = one_bus(unit(0, 0.005, 10))
+    net.load[["p_mw", "q_mvar"]] = 0.004, 0.0019
+    limit(net, ("gen", 0), -0.001, 0.001)
+    assert secure(net, [0.004]).insecure.missing.tolist() == pytest.approx([0.0009])
+
+
 @pytest.mark.parametrize("et", ["sgen", "storage"])
 def test_a_converter_gives_reactive_power_within_its_limits_only_if_it_is_controllable(et):
     net, limits = feeder(q_mvar=50), {"min_q_mvar": -25, "max_q_mvar": 25, "controllable": True, "max_p_mw": 1}
@@ -254,7 +297,7 @@ def test_the_command_line_saves_the_set_points_and_reports_them(tmp_path):
         tmp_path / "out",
     )
     result = pp_dsuc(*arguments[:2], "--ac-secure", *arguments[2:])
-    assert (result.code, "Security adds" in result.out) == (0, True)
+    assert (result.code, "Securing adds" in result.out) == (0, True)
     assert json.loads((tmp_path / "out" / "summary.json").read_text())["ac_ok"] is True
     page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     assert all(words in page for words in ("runs only for voltage", "Voltages", "Reactive margin"))
@@ -283,6 +326,14 @@ def test_crossed_limits_are_refused():
     limit(net, ("gen", 0), 5, -5)
     with pytest.raises(uc.InputError, match='gen 0 \\("Far"\\): its least reactive power'):
         secure(net, [60])
+    for columns, message in (
+        ({"min_vm_pu": 1.02, "max_vm_pu": 1.0}, "least voltage"),
+        ({"controllable_vm": "False"}, "the text"),
+    ):
+        net = feeder()
+        net.gen = net.gen.assign(**columns)
+        with pytest.raises(uc.InputError, match=message):
+            secure(net, [60])
     net = feeder()
     net.bus.loc[1, "min_vm_pu"] = 1.1
     with pytest.raises(uc.InputError, match="bus 1: min_vm_pu"):

@@ -4,7 +4,6 @@ import numpy as np
 
 from pp_dsuc.arrays import Floats, Ints
 from pp_dsuc.model.ac import AcProblem
-from pp_dsuc.model.problem import HUGE
 from pp_dsuc.solvers.ac.task import Task
 
 MILLI = 1e3  # voltages count in thousandths of a pu, which suits the LP's tolerances
@@ -95,12 +94,9 @@ class Controls:
     def _reactive_bounds(self) -> Floats:
         """A resource with a curve gets its widest range, as the curve is among the limits."""
         resources, t, free = self._ac.resources, self._task.response.t, self.free
-        bounds, own = resources.limits(t, free, self._task.response.p), resources.q_mvar[t, free]
+        bounds = resources.limits(t, free, self._task.response.p)
         for place, r in enumerate(free.tolist()):
             if (curve := resources.curves[r]) is not None:
                 bounds[:, place] = curve.min_mvar.min(), curve.max_mvar.max()
-        # Nothing is asked of a converter in a direction for which it has no limit.
-        unset = (np.abs(bounds) >= HUGE / 10) & ~resources.holds_voltage[free]
-        bounds = np.where(resources.adjustable[free], np.where(unset, np.clip(own, *bounds), bounds), own)
         bounds[:, self.optional] = bounds[0, self.optional].clip(max=0), bounds[1, self.optional].clip(min=0)
         return bounds

@@ -53,7 +53,6 @@ class Limits:
         self.size_mw = max(float(np.abs(ac.injection_mva[t]).sum()), float(np.abs(task.response.p).sum()), 1e-3)
         self._is_held = np.isin(np.arange(ac.node_count), self.controls.held)
         self._curved = np.array([ac.resources.curves[r] is not None for r in self.controls.free], dtype=bool)
-        self._curved &= ac.resources.adjustable[self.controls.free]
         self._has_curves = any(each is not None for each in ac.resources.curves)
         self._cases = [self._forecast(), *([self._end(-1.0), self._end(1.0)] if stressed else [])]
         self._spare = caution * np.concatenate([self._spare_in(case) for case in self._cases])
@@ -100,6 +99,14 @@ class Limits:
         allowed = np.maximum(0.7 * self._spare, 1e-7 * min(self.size_mw, 4e3))
         allowed[BALANCE] = MISMATCH * self.size_mw
         return bool(((point.excess <= allowed) | (self.weights == 0)).all())
+
+    def holder_mvar(self, point: Point) -> Floats:
+        """[holder]: what its node has to give at the forecast, as far as its own limits go."""
+        controls, given = self.controls, self._held_mvar(point.values, point.states[0], self._cases[0])
+        return np.clip(
+            given[controls.holder_places],
+            *self.ac.resources.limits(self._t, controls.holders, controls.output(point.values)),
+        )
 
     def _held_mvar(self, values: Floats, state: State, case: Case) -> Floats:
         """[held node]: what its holders give together."""

@@ -39,11 +39,14 @@ class Optimum(NamedTuple):
     def meets_a_ramp(self) -> bool:
         task, p = self.limits.task, self.limits.controls.output(self.point.values)
         reach, units, t = task.reach, task.problem.units, task.response.t
-        top = (np.minimum(reach.high - p, reach.top - p - self.held.up) < TIGHT_MW) & (reach.high < units.p_max[t])
+        share = np.where(task.optional, self.held.started, 1.0)
+        top = (np.minimum(reach.high - p, share * reach.top - p - self.held.up) < TIGHT_MW) & (
+            reach.high < units.p_max[t]
+        )
         bottom = (np.minimum(p - reach.low, p - self.held.down - reach.bottom) < TIGHT_MW) & (
             reach.low > units.p_min[t]
         )
-        return bool((task.response.on & units.thermal & (top | bottom)).any())
+        return bool((units.thermal & ((task.response.on & (top | bottom)) | (task.optional & top & (share > 0)))).any())
 
 
 class _Trial(NamedTuple):

@@ -13,7 +13,7 @@ from pp_dsuc.solvers.ac.flow import State
 from pp_dsuc.solvers.ac.limits import BALANCE, Limits, Point
 from pp_dsuc.solvers.ac.optimise import Effort, Optimum, optimise
 from pp_dsuc.solvers.ac.plan import Plan
-from pp_dsuc.solvers.ac.ramps import read_reach
+from pp_dsuc.solvers.ac.ramps import read_reach, without_ramps
 from pp_dsuc.solvers.ac.task import Task, read_needs, read_task, within_what_is_met
 from pp_dsuc.solvers.clock import Clock
 from pp_dsuc.solvers.currency import converted, exchange_rate, usual_marginal_cost
@@ -47,17 +47,14 @@ class Periods:
         """With the units that are on, and the periods before and after as they are."""
         return self._first(plan, self._limits(plan, self._task(plan, t, range(t, t + 1))), EXACT, clock)
 
-    def without_ramps(self, plan: Plan, t: int, clock: Clock) -> Optimum | None:
-        free = range(max(t - 1, 0), t + 2)
-        return self._first(plan, self._limits(plan, self._task(plan, t, free)), ROUGH, clock)
-
     def together(self, plan: Plan, span: range, effort: Effort, clock: Clock) -> list[Optimum]:
         """With the ramps between them as constraints."""
         return self._optimise(plan, [self._limits(plan, self._task(plan, t, span)) for t in span], effort, clock)
 
-    def with_starts(self, plan: Plan, t: int, start_eur: Floats, clock: Clock) -> Optimum | None:
+    def relaxed(self, plan: Plan, t: int, start_eur: Floats | None, ramps: bool, clock: Clock) -> Optimum | None:
         """The units whose `start_eur` [g] is finite may run in part."""
-        task = self._task(plan, t, range(t, t + 1), np.maximum(start_eur, 1e-3 * self._price[t]))
+        costs = None if start_eur is None else np.maximum(start_eur, 1e-3 * self._price[t])
+        task = self._task(plan, t, range(t, t + 1) if ramps else None, costs)
         return self._first(plan, self._limits(plan, task), ROUGH, clock)
 
     def set_points_only(self, plan: Plan, t: int, clock: Clock) -> Optimum | None:
@@ -78,13 +75,18 @@ class Periods:
         limits.bounds[:, fixed] = np.clip(values, *limits.bounds)[fixed]
         return self._first(plan, limits, EXACT, clock)
 
-    def _task(self, plan: Plan, t: int, span: range, start_eur: Floats | None = None) -> Task:
+    def _task(self, plan: Plan, t: int, span: range | None, start_eur: Floats | None = None) -> Task:
+        """Ramps tie it to the periods outside the span. With no span there are none."""
         response = Response(self.problem, plan.solution, t, plan.solution.p_mw[t])
         needs = read_needs(response, plan.caution[t])
         if t in self.excused:
             needs = within_what_is_met(needs, response, self._spinning_mw[t])
         start_eur = np.full(self.problem.shape[1], np.inf) if start_eur is None else start_eur
-        reach = read_reach(self.problem, self.timing, plan.solution, t, span)
+        reach = (
+            without_ramps(self.problem, t)
+            if span is None
+            else read_reach(self.problem, self.timing, plan.solution, t, span)
+        )
         return read_task(response, reach, needs, bool(plan.stressed[t] or plan.caution[t] > 1), start_eur)
 
     def _limits(self, plan: Plan, task: Task) -> Limits:

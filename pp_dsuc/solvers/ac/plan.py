@@ -56,7 +56,8 @@ class Plan:
         self.voltage[t], self.q_mvar[t, controls.free] = state.voltage, values[controls.q]
         self.vm_pu[t] = np.where(resources.holds_voltage, np.abs(state.voltage)[resources.node], np.nan)
         self.vm_pu[t, controls.holders] = values[controls.vm][controls.holder_places] / MILLI
-        self.q_mvar[t, controls.holders] = 0.0
+        self.q_mvar[t, controls.holders] = limits.holder_mvar(found.point)
+        self.q_mvar[t, resources.holds_voltage] = 0.0  # which pandapower works out for itself
 
     def adopt(self, found: Optimum) -> None:
         limits = found.limits

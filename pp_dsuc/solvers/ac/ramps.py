@@ -43,6 +43,11 @@ def read_reach(problem: Problem, timing: Timing, solution: Solution, t: int, spa
     return Reach(low, high, bottom, top)
 
 
+def without_ramps(problem: Problem, t: int) -> Reach:
+    low, high = problem.units.p_min[t], problem.units.p_max[t]
+    return Reach(low, high, low, high)
+
+
 def tied_by_ramps(problem: Problem, solution: Solution) -> Bools:
     """[t]: whether a ramp binds, into the period or out of it."""
     units, p, swing = problem.units, solution.p_mw, float(problem.options.reserve_swing)

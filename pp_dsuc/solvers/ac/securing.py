@@ -11,16 +11,17 @@ from pp_dsuc.solvers.ac.optimise import Effort
 from pp_dsuc.solvers.ac.periods import EXACT, NEARBY, Periods
 from pp_dsuc.solvers.ac.plan import Plan
 from pp_dsuc.solvers.ac.ramps import runs_of, tied_by_ramps
-from pp_dsuc.solvers.ac.starts import possible_starts
+from pp_dsuc.solvers.ac.starts import possible_starts, with_time_to_ramp
 from pp_dsuc.solvers.clock import Clock, Report
 from pp_dsuc.solvers.margins import Margins
 from pp_dsuc.solvers.milp.schedule import with_response
 
 MOST_STARTS = 12  # rounds of them in one period
+MOST_CHOICES = 4  # each without a unit that the one before could not run in full
 MOST_PASSES = 4
 TRACE, MOSTLY = 1e-3, 0.7  # of an optional unit
 MORE_CAUTION = 4.0
-NEIGHBOURS = 3  # on either side, that may move to let a period's units ramp
+NEIGHBOURS = 4  # on either side, that may move to let a period's units ramp
 LONGEST_SPAN = 12
 
 
@@ -118,38 +119,78 @@ class Securer:
         """For the periods [t] in which only the ramps stand in the way."""
         held_back = np.zeros(len(unclean), dtype=bool)
         for t in np.flatnonzero(unclean).tolist():
-            found = self._periods.without_ramps(self.plan, t, clock)
+            found = self._periods.relaxed(self.plan, t, None, False, clock)
             held_back[t] = found is not None and found.is_clean
-        near = np.convolve(held_back, np.ones(2 * NEIGHBOURS + 1))[NEIGHBOURS:-NEIGHBOURS] > 0
-        for span in runs_of(held_back | (near & self.plan.clean), 2 * LONGEST_SPAN):
-            if held_back[span].any():
+        self._mend_with_neighbours(held_back, clock)
+
+    def _mend_with_neighbours(self, periods: Bools, clock: Clock) -> None:
+        """These periods [t] together, and with the clean ones around them."""
+        near = np.convolve(periods, np.ones(2 * NEIGHBOURS + 1))[NEIGHBOURS:-NEIGHBOURS] > 0
+        for span in runs_of(periods | (near & self.plan.clean), 2 * LONGEST_SPAN):
+            if periods[span].any():
                 self._mend_together(span, EXACT, clock)
                 if (self.plan.stressed & self.plan.clean)[span].all():
                     self._mend_together(span, NEARBY, clock)
 
     def _start_units(self, t: int, clock: Clock) -> None:
-        """All units that could start do so in part, at first. If not even that is enough, none is started."""
-        before, plan, periods = copy.deepcopy(self.plan), self.plan, self._periods
+        """Within the ramps from the periods around as they are, and else with those periods moving too.
+
+        At last a unit stays on for long, as the others may be too slow to follow its start and its stop.
+        """
+        for ramps, spare in ((True, 0), (False, 0), (False, LONGEST_SPAN - 1)):
+            barred = np.zeros(self.plan.solution.on.shape[1], dtype=bool)
+            for _ in range(MOST_CHOICES):
+                before = copy.deepcopy(self.plan)
+                shares = self._try_starts(t, barred, ramps, spare, clock)
+                if self.plan.clean[t]:
+                    return
+                self.plan = before
+                if not shares:
+                    break
+                barred[min(shares, key=shares.__getitem__)] = True  # the unit that was rounded up furthest
+            if not (barred.any() or (ramps and self._ramp_binds[t])):
+                break
+        self.plan.hopeless[t] = not clock.is_up
+
+    def _try_starts(self, t: int, barred: Bools, ramps: bool, spare: int, clock: Clock) -> dict[int, float]:
+        """All units that could start do so in part, and those most used in full. Returns how far each was used."""
+        plan, periods, shares, touched = (
+            self.plan,
+            self._periods,
+            dict[int, float](),
+            np.arange(len(self.plan.clean)) == t,
+        )
         for done in range(MOST_STARTS):
             needy = ~plan.clean & ~plan.hopeless
             statuses, start_eur = possible_starts(
                 periods.problem, periods.timing, plan.solution, t, periods.energy, needy
             )
-            found = periods.with_starts(plan, t, start_eur, clock) if statuses else None
+            start_eur[barred] = np.inf
+            if ramps and np.isinf(start_eur).all():
+                break
+            found = periods.relaxed(plan, t, start_eur, ramps, clock)
+            self._ramp_binds[t] |= found is not None and found.meets_a_ramp
             if found is None or not found.is_clean:
                 break
             # A trace of a unit may be rounding, and so counts only if the period does not do without it.
             started, least = found.held.started, TRACE if done == 0 else 0.0
             for g in np.flatnonzero((started >= min(started.max(), MOSTLY)) & (started > least)).tolist():
-                plan.switch_on(periods.problem, g, statuses[g])
+                p_mw = found.limits.controls.output(found.point.values)[g]
+                on = (
+                    statuses[g]
+                    if ramps
+                    else with_time_to_ramp(periods.problem, periods.timing, statuses[g], g, t, p_mw, spare)
+                )
+                shares[g], touched = float(started[g]), touched | (on & ~plan.solution.on[:, g])
+                plan.switch_on(periods.problem, g, on)
             plan.adopt_set_points(found)
-            self._mend(t, clock)
-            if plan.clean[t]:
-                return
-            if started.max() == 0:
+            if ramps:
+                self._mend(t, clock)
+            else:
+                self._mend_with_neighbours(touched, clock)
+            if plan.clean[t] or started.max() == 0:
                 break
-        self.plan = before
-        self.plan.hopeless[t] = not clock.is_up
+        return shares
 
     def _make_do(self, t: int, clock: Clock) -> None:
         """For a period with no remedy: the best voltages for its dispatch, which changes only to cover the loss."""

@@ -26,6 +26,23 @@ def possible_starts(
     return statuses, cost
 
 
+def with_time_to_ramp(problem: Problem, timing: Timing, on: Bools, g: int, t: int, p_mw: float, spare: int) -> Bools:
+    """The statuses [t], extended so that the unit can reach this output in period t and come down from it.
+
+    It gets `spare` periods more on either side.
+    """
+    units, alike, none = problem.units, np.ones(len(on)), np.zeros(len(on), dtype=bool)
+    gaps = np.maximum(p_mw - np.array([units.startup_mw[t, g], units.shutdown_mw[t, g]]), 0.0)
+    ramps = np.maximum([units.ramp_up_mw[g], units.ramp_down_mw[g]], 1e-9)
+    lead, tail = np.minimum(np.ceil(gaps / ramps) + (gaps > 0) + spare, len(on)).astype(int)
+    for other in (*range(t - 1, max(t - lead, 0) - 1, -1), *range(t + 1, min(t + tail + 1, len(on)))):
+        if not on[other] and (
+            found := _cheapest_extension(problem, timing, on, g, other, alike, none, timing.forced_off[:, g])
+        ):
+            on = found[0]
+    return on
+
+
 def _cheapest_extension(
     problem: Problem, timing: Timing, on: Bools, g: int, t: int, idle_eur: Floats, needy: Bools, barred: Bools
 ) -> tuple[Bools, float] | None:
