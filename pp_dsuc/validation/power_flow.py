@@ -11,10 +11,13 @@ import numpy as np
 import pandapower as pp
 from pandapower.timeseries import OutputWriter, run_timeseries
 
+from pp_dsuc.arrays import Floats
 from pp_dsuc.errors import InputError
 from pp_dsuc.grid.admittances import AcGrid
 from pp_dsuc.grid.elements import Key, Net
+from pp_dsuc.model.problem import HUGE
 from pp_dsuc.study.injections import SIGN
+from pp_dsuc.validation.cells import HOLD_VOLTAGE
 from pp_dsuc.validation.findings import (
     Finding,
     branch_losses,
@@ -53,10 +56,9 @@ def run_power_flows(playback: Playback, keep_grids: bool = False) -> list[Solved
         vm_range = (net.res_bus.vm_pu.min(), net.res_bus.vm_pu.max())
         reactive = reactive_powers(net, playback.curves)
         findings = list(_named_by_unit(limit_findings(net, loaded, reactive), playback, stand_ins, t))
+        up, down = np.maximum(reactive_margins(reactive) - _counted_twice(playback, t), 0.0).tolist()
         grid = AcGrid.of(net) if keep_grids else None
-        results.append(
-            Solved(net, slacks, branch_losses(net), loaded, vm_range, reactive_margins(reactive), findings, grid)
-        )
+        results.append(Solved(net, slacks, branch_losses(net), loaded, vm_range, (up, down), findings, grid))
 
     _run(net, len(playback.horizon), record)
     return results
@@ -71,6 +73,13 @@ def _named_by_unit(findings: Iterator[Finding], playback: Playback, gens: dict[K
         else:
             value, limit = (each + stand_in.given_mvar[t] for each in (finding.value, finding.limit))
             yield Finding(finding.kind, stand_in.key, value, limit)
+
+
+def _counted_twice(playback: Playback, t: int) -> Floats:
+    """The reactive margins, up and down, that both a stand-in and the converters behind it show."""
+    acting = [each for each in playback.stand_ins if each.in_service[t] and each.key[0] not in HOLD_VOLTAGE]
+    room = np.array([[each.max_q_mvar[t], -each.min_q_mvar[t]] for each in acting]).reshape(-1, 2)
+    return np.where((room > 0) & (room < HUGE / 10), room, 0.0).sum(axis=0)
 
 
 def _run(net: Net, periods: int, record: Any) -> None:

@@ -66,6 +66,8 @@ def test_sgens_that_hold_a_voltage_for_their_gen_have_their_summed_limits():
     assert schedule.commitment.iloc[0].tolist() == [True, False, True, True]
     (given,) = play(schedule, lambda net, _: net.res_gen.q_mvar.iloc[-1] + net.res_sgen.q_mvar.sum())
     assert found(schedule, "reactive") == [[0, "sgen", 0, pytest.approx(given), 16]]
+    row = uc.validate_ac(schedule).periods.iloc[0]
+    assert (row.reactive_up_mvar, row.reactive_down_mvar) == pytest.approx((0, given + 10))
 
 
 def test_a_second_ext_grid_keeps_its_reactive_limits():
