@@ -38,7 +38,7 @@ def _faults(schedule, net, t):
         found.add("overload")
     # By bus, so that no stand-in can give what the running units cannot.
     given, allowed = [], []
-    for et in UNIT_TABLES:
+    for et in (et for et in UNIT_TABLES if len(net[et])):
         sign, own = -1 if et == "storage" else 1, schedule.net[et]
         given.append(sign * net[f"res_{et}"].q_mvar.groupby(net[et].bus).sum())
         on = [schedule.commitment.iloc[t].get((et, index), True) for index in own.index]
@@ -46,7 +46,12 @@ def _faults(schedule, net, t):
         limits = limits if sign > 0 else -limits.iloc[:, ::-1].set_axis(limits.columns, axis=1)
         allowed.append(limits.loc[on].groupby(own.bus).sum())
     mvar = pd.concat(given).groupby(level=0).sum()
-    if _outside(mvar, pd.concat(allowed).groupby(level=0).sum().reindex(mvar.index, fill_value=0.0), "q_mvar", 5e-3):
+    if _outside(
+        mvar,
+        pd.concat(each for each in allowed if len(each)).groupby(level=0).sum().reindex(mvar.index, fill_value=0.0),
+        "q_mvar",
+        5e-3,
+    ):
         found.add("reactive")
     produced = sum((-1 if et == "storage" else 1) * net[f"res_{et}"].p_mw.sum() for et in UNIT_TABLES)
     if abs(produced - schedule.p_mw.iloc[t].sum()) > 2e-4 * schedule.periods.load_mw.iloc[t] + 2e-3:
