@@ -1,14 +1,9 @@
 import gc
-import os
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 import pp_dsuc as uc
-
-# Each worker has a core, so a library's idle threads would only spin on another worker's.
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-os.environ.setdefault("OMP_WAIT_POLICY", "passive")
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=40, suppress_health_check=list(HealthCheck)

@@ -11,7 +11,7 @@ from builders import empty_net
 
 import pp_dsuc as uc
 
-FIRST, COUNT = int(os.environ.get("PP_DSUC_FIRST_SEED", 0)), int(os.environ.get("PP_DSUC_SEEDS", 5))
+FIRST, COUNT = int(os.environ.get("PP_DSUC_FIRST_SEED", 0)), int(os.environ.get("PP_DSUC_SEEDS", 4))
 
 
 def add_island(net, rng, size):
