@@ -18,6 +18,7 @@ from pp_dsuc.results.tables import (
     CONVERGENCE_TYPES,
     OUTAGE_TYPES,
     VIOLATION_TYPES,
+    by_element,
     element_cells,
     element_index,
     element_name,
@@ -46,7 +47,6 @@ def assemble_schedule(horizon: Horizon, islands: list[Island], results: list[Res
         return by_unit(values).reindex(columns=columns).replace(np.inf, np.nan).sort_index(axis=1)
 
     fixed = {key: p_mw for island in islands for key, p_mw in island.fixed_generation_mw.items()}
-    fixed_mw = pd.DataFrame(np.array(list(fixed.values())).reshape(-1, len(index)).T, index, element_index(list(fixed)))
     violations = _violations(horizon, islands, evaluations)
     stated = {**options.model_dump(mode="json"), "step_h": horizon.step_h}
     joint_belief = np.round(1 - np.sum([each.doubt for each in evaluations], axis=0), 10).clip(0)
@@ -62,7 +62,7 @@ def assemble_schedule(horizon: Horizon, islands: list[Island], results: list[Res
         beliefs=pd.DataFrame(np.min([each.beliefs for each in evaluations], axis=0), index, list(BELIEF_COLUMNS)),
         violations=violations,
         commitment=by_unit(lambda e: e.solution.on).loc[:, switched].sort_index(axis=1),
-        p_mw=pd.concat([by_unit(lambda e: e.solution.p_mw), fixed_mw], axis=1).sort_index(axis=1),
+        p_mw=pd.concat([by_unit(lambda e: e.solution.p_mw), by_element(index, fixed)], axis=1).sort_index(axis=1),
         participation=by_unit(_participation).loc[:, switched].sort_index(axis=1),
         reserve_up_mw=by_unit(lambda e: e.solution.up_mw).sort_index(axis=1),
         reserve_down_mw=by_unit(lambda e: e.solution.down_mw).sort_index(axis=1),

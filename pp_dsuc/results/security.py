@@ -1,12 +1,11 @@
 """Labels what securing has chosen and found."""
 
 import numpy as np
-import pandas as pd
 
 from pp_dsuc.grid.elements import Key
 from pp_dsuc.results.corrections import as_records, offset_records
 from pp_dsuc.results.schedule import Schedule
-from pp_dsuc.results.tables import element_index
+from pp_dsuc.results.tables import by_element
 from pp_dsuc.solvers.ac.securing import Securer
 from pp_dsuc.study.build import Island
 from pp_dsuc.study.injections import SIGN
@@ -26,13 +25,8 @@ def add_security(schedule: Schedule, islands: list[Island], securers: list[Secur
                 q_mvar[key] = np.where(runs, SIGN[key[0]] * plan.q_mvar[:, r], 0.0) + 0.0
         added |= dict(zip(each.given.problem.units.keys, (on & ~each.given.solution.on).T, strict=True))
     corrections = [each.plan.correction for each in securers]
-    schedule.vm_pu, schedule.q_mvar = _by_element(index, vm_pu), _by_element(index, q_mvar)
-    schedule.started_for_ac = _by_element(index, added)[schedule.commitment.columns]
+    schedule.vm_pu, schedule.q_mvar = by_element(index, vm_pu), by_element(index, q_mvar)
+    schedule.started_for_ac = by_element(index, added)[schedule.commitment.columns]
     schedule.security_cost_eur = schedule.cost_eur - float(sum(each.given.cost_eur.sum() for each in securers))
     schedule.corrections = as_records(index, islands, corrections)
     schedule.ac_offsets = offset_records(index, islands, corrections)
-
-
-def _by_element(index: pd.Index, columns: dict[Key, np.ndarray]) -> pd.DataFrame:
-    values = np.array(list(columns.values())).reshape(-1, len(index)).T
-    return pd.DataFrame(values, index, element_index(list(columns))).sort_index(axis=1)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pp_dsuc.grid.elements import Key, Net
@@ -55,6 +56,11 @@ def records(rows: Sequence[Any], types: Mapping[str, Any], periods: pd.Index) ->
 def element_index(keys: list[Key]) -> pd.MultiIndex:
     levels = [pd.Index([et for et, _ in keys], dtype=object), pd.Index([each for _, each in keys], dtype="int64")]
     return pd.MultiIndex.from_arrays(levels, names=["et", "element"])
+
+
+def by_element(index: pd.Index, columns: dict[Key, np.ndarray]) -> pd.DataFrame:
+    values = np.array(list(columns.values())).reshape(-1, len(index)).T
+    return pd.DataFrame(values, index, element_index(list(columns))).sort_index(axis=1)
 
 
 def element_name(net: Net, key: Key) -> str:

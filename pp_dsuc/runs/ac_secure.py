@@ -15,7 +15,7 @@ from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.results.security import add_security
 from pp_dsuc.solvers.ac.securing import Securer
 from pp_dsuc.solvers.clock import Clock, Report
-from pp_dsuc.study.ac import island_admittances, island_nodes, needs_a_power_flow
+from pp_dsuc.study.ac import island_admittances, needs_a_power_flow
 from pp_dsuc.study.build import Island
 from pp_dsuc.study.profiles import Horizon
 from pp_dsuc.study.resources import FACTS
@@ -126,7 +126,7 @@ class AcSecurity:
 
 def _learn_period(island: Island, securer: Securer, t: int, solved: Solved, close_mva: float) -> bool:
     """The user's controllers move taps and shunts, and some loads follow their voltage."""
-    grid, ac, plan, nodes = solved.grid, securer.ac, securer.plan, island_nodes(island)
+    grid, ac, plan, nodes = solved.grid, securer.ac, securer.plan, island.place.nodes
     if grid is None or grid.voltage is None or len(grid.voltage) != len(island.place.matrices.topology.island):
         return False
     resources, units = ac.resources, island.problem.units.keys

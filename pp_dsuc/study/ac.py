@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pp_dsuc.arrays import Floats, Ints
+from pp_dsuc.arrays import Floats
 from pp_dsuc.errors import InputError
 from pp_dsuc.grid.admittances import AcGrid
 from pp_dsuc.grid.elements import Key, describe
@@ -21,7 +21,7 @@ FOLLOWED = ("load", "gen", "sgen", "storage", "ext_grid", "dcline", "line", "pol
 
 def build_ac_problem(horizon: Horizon, island: Island) -> AcProblem:
     place, problem, topology = island.place, island.problem, island.place.matrices.topology
-    nodes, rated, resources = island_nodes(island), place.rated_branches, read_resources(horizon, island)
+    nodes, rated, resources = island.place.nodes, place.rated_branches, read_resources(horizon, island)
     injection = (place.injection_mw + topology.shunt_mw[:, None] + 1j * place.injection_mvar)[nodes].T
     np.subtract.at(injection.T, resources.node, 1j * (resources.q_mvar * resources.present).T)
     rating, by_current = end_ratings(horizon.net, problem.branches.keys, horizon.values)
@@ -45,12 +45,8 @@ def build_ac_problem(horizon: Horizon, island: Island) -> AcProblem:
     )
 
 
-def island_nodes(island: Island) -> Ints:
-    return np.flatnonzero(island.place.matrices.topology.island == island.place.number)
-
-
 def island_admittances(island: Island, grid: AcGrid) -> Admittances:
-    nodes, (between, ends) = island_nodes(island), grid.admittances(island.place.rated_branches)
+    nodes, (between, ends) = island.place.nodes, grid.admittances(island.place.rated_branches)
     return Admittances(between[nodes][:, nodes], ends[:, nodes])
 
 

@@ -61,6 +61,10 @@ class Place:
     own_branches: Ints
     rated_branches: Ints
 
+    @property
+    def nodes(self) -> Ints:
+        return np.flatnonzero(self.matrices.topology.island == self.number)
+
 
 @dataclass(frozen=True, eq=False)
 class Island:

@@ -34,9 +34,9 @@ class _Row(NamedTuple):
 def read_resources(horizon: Horizon, island: Island) -> Resources:
     topology, units = island.place.matrices.topology, island.problem.units.keys
     found = [row for row in _elements(horizon, island) if row.node >= 0 and row.present.any()]
-    found += _inner_sources(horizon, island, {row.node for row in found if row.holds_voltage})
+    found += _inner_sources(horizon, island)
     rows = [row for row in found if topology.island[row.node] == island.place.number]
-    nodes, places = np.flatnonzero(topology.island == island.place.number), {key: g for g, key in enumerate(units)}
+    nodes, places = island.place.nodes, {key: g for g, key in enumerate(units)}
     curves, holds = read_curves(horizon.net, strict=True), np.array([row.holds_voltage for row in rows])
     low, high = np.stack([row.mvar_limits for row in rows], axis=-1)
     least_pu, most_pu = np.stack([row.vm_limits for row in rows], axis=-1)
@@ -110,11 +110,11 @@ def _elements(horizon: Horizon, island: Island) -> Iterator[_Row]:
             yield _Row(key, node, True, False, regulates, none, none, read(et, "set_vm_pu", 1.0)[:, k])
 
 
-def _inner_sources(horizon: Horizon, island: Island, known: set[int]) -> Iterator[_Row]:
+def _inner_sources(horizon: Horizon, island: Island) -> Iterator[_Row]:
     """An extended ward holds the voltage of a node of its own."""
     topology, none, always = island.place.matrices.topology, _unlimited(horizon), np.ones(len(horizon), dtype=bool)
     for key, node in zip(topology.branches, topology.to_node.tolist(), strict=True):
-        if key[0] == "xward" and node not in known:
+        if key[0] == "xward":
             vm_pu = horizon.values("xward", "vm_pu")[:, horizon.net.xward.index.get_loc(key[1])]
             yield _Row(key, node, True, False, always, none, none, vm_pu)
 
