@@ -17,6 +17,9 @@ from .report.pages import write_report as write_report
 from .report.summary import summarize as summarize
 from .results.schedule import Schedule as Schedule
 from .results.schedule import load_schedule as load_schedule
+from .runs.comparing import compare as compare
+from .runs.evaluating import evaluate as evaluate
+from .runs.information import value_of_information as value_of_information
 from .runs.single import run_uc as run_uc
 from .runs.studies import Study as Study
 from .runs.studies import from_pglib_uc as from_pglib_uc

@@ -88,6 +88,65 @@ def sweep(
     raise typer.Exit(VIOLATED if runs.status.isin(["violated", "failed"]).any() else HOLDS)
 
 
+@app.command(cls=StudyCommand)
+@with_study_flags
+def evaluate(
+    study: StudyName,
+    commitment: Annotated[Path, typer.Argument(help="A table with a row per period and a column per unit: 1 is on.")],
+    p_mw: Annotated[Path | None, typer.Option(help="The set points, in a table of that form. Found if unset.")] = None,
+    out: Annotated[Path, typer.Option(help="The folder for the result.")] = Path("evaluation"),
+    **flags: Any,
+) -> None:
+    """Judge your own schedule or another tool's, check it by AC power flow, and save it with its report."""
+    given = read_flags(flags)
+    from pp_dsuc.report.summary import summarize
+    from pp_dsuc.runs.catalogue import StudySource
+    from pp_dsuc.runs.saving import evaluate_and_save
+
+    opened = StudySource(study, given.load, given.conventions).open(given.parameters)
+    files = {"commitment": commitment} | ({} if p_mw is None else {"p_mw": p_mw})
+    schedule, ac = evaluate_and_save(opened, files, given.conventions, out, given.options)
+    print(f"{summarize(schedule, ac)}\n\nSaved in {out}; open {out / 'report.html'}")
+    raise typer.Exit(VIOLATED if schedule.status == "violated" else HOLDS)
+
+
+@app.command()
+def compare(
+    folders: Annotated[list[Path], typer.Argument(help="The folders of two or more saved schedules.")],
+    actuals: Annotated[
+        list[str] | None,
+        typer.Option(help="What really happened: a table like sgen=wind.csv, or a study that has actuals. Repeats."),
+    ] = None,
+    samples: Annotated[int, typer.Option(help="Without actuals: so many outcomes are drawn.")] = 40,
+    seed: Annotated[int, typer.Option(help="For those outcomes.")] = 0,
+    out: Annotated[Path, typer.Option(help="The folder for the table and the page.")] = Path("comparison"),
+) -> None:
+    """Run saved schedules on the same days, and put what they really cost side by side."""
+    from pp_dsuc.report.summary import summarize_comparison
+    from pp_dsuc.runs.comparing import compare_saved
+
+    comparison = compare_saved(folders, actuals or [], samples, seed, out)
+    print(f"{summarize_comparison(comparison)}\n\nSaved in {out}; open {out / 'report.html'}")
+
+
+@app.command(cls=StudyCommand)
+@with_study_flags
+def value(
+    study: StudyName,
+    recommit: Annotated[bool, typer.Option(help="Search anew for each input, which is slower and finds more.")] = True,
+    out: Annotated[Path | None, typer.Option(help="A new .csv file for the table.")] = None,
+    **flags: Any,
+) -> None:
+    """Show what halving the spread of each uncertain input would save, the largest first."""
+    given = read_flags(flags)
+    from pp_dsuc.report.summary import summarize_information
+    from pp_dsuc.runs.catalogue import StudySource
+    from pp_dsuc.runs.saving import value_and_save
+
+    opened = StudySource(study, given.load, given.conventions).open(given.parameters)
+    print(summarize_information(value_and_save(opened, recommit, out, given.options)))
+
+
 @app.command()
 def validate(
     folder: Folder,

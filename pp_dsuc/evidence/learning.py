@@ -7,6 +7,7 @@ import numpy as np
 from pp_dsuc.arrays import Bools, Floats, Ints
 from pp_dsuc.errors import InputError
 from pp_dsuc.evidence.structure import FOCAL_ELEMENTS, DSStructure, slice_levels
+from pp_dsuc.evidence.usual import UsualPower, fit_usual
 
 ROWS_PER_LEVEL = 700
 MOST_LEVELS = 5
@@ -17,8 +18,8 @@ INDICATED = (0.1, 0.25, 0.5, 0.75, 0.9)  # the quantiles at which persistence is
 class ForecastError:
     """A p-box of actual minus forecast for each level of the forecast, clipped to the plant's range.
 
-    Level k holds the forecasts above edges[k - 1] and up to edges[k]. A model stored in format 1 has neither
-    `mean` nor `persistence_h`.
+    Level k holds the forecasts above edges[k - 1] and up to edges[k]. A model stored in format 1 has no
+    `mean`, `persistence_h` or `usual`.
     """
 
     edges: Floats  # [level - 1]
@@ -28,6 +29,7 @@ class ForecastError:
     max_mw: float
     mean: Floats | None = None  # [level]
     persistence_h: float = 0.0  # errors this far apart still correlate by 1/e
+    usual: UsualPower | None = None
 
     def __post_init__(self) -> None:
         for name in ("edges", "low", "high"):
@@ -36,6 +38,8 @@ class ForecastError:
             raise InputError("A forecast error needs one row of bounds more than it has edges. Learn it again.")
         if self.mean is not None:
             object.__setattr__(self, "mean", np.array(self.mean, dtype=float).reshape(len(self.low)))
+        if isinstance(self.usual, dict):  # as it is stored
+            object.__setattr__(self, "usual", UsualPower(**self.usual))
 
     def at(self, forecast_mw: float) -> DSStructure:
         """The actual power, given this forecast."""
@@ -85,7 +89,11 @@ def fit_errors(forecast: Floats, actual: Floats, min_mw: float, max_mw: float, c
         scores[inside] = ndtri(rankdata(own) / (len(own) + 1))
     low, high = np.array(bounds).transpose(1, 0, 2)
     mean = np.array([errors[known & (levels == level)].mean() for level in range(len(edges) + 1)])
-    model = ForecastError(edges, low, high, min_mw, max_mw, mean, persistence_h(scores, step_h))
+    usual = None
+    if np.isfinite(scores).any():
+        weights, guesses, quantiles, left = fit_usual(forecast, np.where(np.isfinite(scores), errors, np.nan), step_h)
+        usual = UsualPower(weights, guesses, quantiles, persistence_h(left, step_h))
+    model = ForecastError(edges, low, high, min_mw, max_mw, mean, persistence_h(scores, step_h), usual)
     return Fit(model, scores, float(sum(counts)), float(max(bands, default=0)))
 
 

@@ -112,8 +112,13 @@ def copula_levels(correlation: Floats, normal: Floats) -> Floats:
     """Independent normal values [sample, symbol] as the correlated levels of a Gaussian copula."""
     from scipy.special import ndtr
 
+    return ndtr(normal @ copula_root(correlation))
+
+
+def copula_root(correlation: Floats) -> Floats:
+    """The symmetric square root."""
     values, vectors = np.linalg.eigh(correlation)
-    return ndtr(normal @ (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T)
+    return (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T
 
 
 def checked_correlation(matrix: object, size: int) -> Floats:

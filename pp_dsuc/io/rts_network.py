@@ -128,4 +128,5 @@ def _add_machine(net: Net, et: str, index: int, unit: pd.Series) -> None:
         shutdown_cost_eur=unit["Non Fuel Shutdown Cost $"],
         no_load_cost_eur=no_load,
         must_run=unit["Unit Type"] == "NUCLEAR",
+        quick_start=unit["Unit Type"] == "CT",
     )

@@ -18,6 +18,7 @@ from pp_dsuc.io.tables.conventions import Conventions
 from pp_dsuc.io.tables.profiles import Profile, read_history, read_profile, read_total_load
 from pp_dsuc.io.tables.units import apply_unit_table
 from pp_dsuc.model.options import parse_options, validated
+from pp_dsuc.study.actuals import Scenarios
 from pp_dsuc.study.controllers import controller_profiles, profile_controllers, reset_played_loads
 from pp_dsuc.study.profiles import SCHEDULED, Frames, spread_total_load
 
@@ -30,6 +31,7 @@ KEYS = {
     "assumed": list,
     "profiles": dict,
     "actuals": dict,
+    "scenario": list,
     **dict.fromkeys(BLOCKS, list),
     "options": dict,
     "files": dict,
@@ -45,6 +47,7 @@ class StudyData:
     assumed: list[str] = dataclasses.field(default_factory=list)
     notes: list[str] = dataclasses.field(default_factory=list)
     actuals: Frames | None = None
+    scenarios: Scenarios | None = None
 
 
 def read_study(path: Path, load: Path | None = None, conventions: Mapping[str, Any] | None = None) -> StudyData:
@@ -59,12 +62,25 @@ def read_study(path: Path, load: Path | None = None, conventions: Mapping[str, A
     if "units" in content:
         apply_unit_table(net, _beside(path, content["units"]), stated)
     learned = apply_blocks(net, content, lambda name, et: read_history(_beside(path, name), net, et, stated), str(path))
-    files, real = (_profile_files(path, net, content.get(section, {})) for section in ("profiles", "actuals"))
-    actuals = {key: read_profile(file, net, *key, stated).frame for key, file in real.items()}
+    files = _profile_files(path, net, content.get("profiles", {}))
+    actuals = _frames(path, net, content.get("actuals", {}), stated)
+    scenarios = [_scenario(path, net, entry, stated) for entry in content.get("scenario", [])]
     load = load or (_beside(path, content["load"]) if "load" in content else None)
     profiles, notes = read_profiles(net, files, load, stated)
     assumed = [str(each) for each in content.get("assumed", [])]
-    return StudyData(net, profiles, options, assumed, notes + learned, actuals or None)
+    return StudyData(net, profiles, options, assumed, notes + learned, actuals or None, scenarios or None)
+
+
+def _frames(path: Path, net: Net, section: Mapping[str, Any], conventions: Conventions) -> Frames:
+    files = _profile_files(path, net, section)
+    return {key: read_profile(file, net, *key, conventions).frame for key, file in files.items()}
+
+
+def _scenario(path: Path, net: Net, entry: Any, conventions: Conventions) -> tuple[float, Frames]:
+    if not isinstance(entry, dict):
+        raise InputError(f"{path}: a scenario should be a section that begins with [[scenario]].")
+    files = {key: name for key, name in entry.items() if key != "weight"}
+    return entry.get("weight", 1.0), _frames(path, net, files, conventions)
 
 
 def read_profiles(
@@ -134,7 +150,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
     check_keys(content, KEYS, f"{path}: ")
     for key, value in content.items():
         if not isinstance(value, KEYS[key]):
-            form = f"written as [[{key}]]" if key in BLOCKS else _FORMS[KEYS[key]]
+            form = f"written as [[{key}]]" if key in (*BLOCKS, "scenario") else _FORMS[KEYS[key]]
             raise InputError(f"{path}: {key} is {value!r}. It should be {form}.")
     if "net" not in content:
         raise InputError(f'{path} names no net. Add a line such as net = "case118.m" at its top.')

@@ -4,7 +4,7 @@ A limit has one number: branch l is l in the intact grid, and l + (c + 1) x bran
 Its rows are formed only when they are asked for.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +42,10 @@ class Branches:
     per_input: Floats  # [l, j], sign included
     outages: Outages = field(default_factory=Outages)
     intact: Offsets | None = None
+
+    def during(self, t: slice) -> "Branches":
+        intact = None if self.intact is None else Offsets(*(each[t] for each in self.intact))
+        return replace(self, rating_mw=self.rating_mw[t], base_flow_mw=self.base_flow_mw[t], intact=intact)
 
     def flows(self, p: Floats) -> Floats:
         """[t, l], in the intact grid and without `shifts`."""

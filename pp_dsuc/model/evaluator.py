@@ -50,7 +50,8 @@ class Evaluation:
         self.responses = [Response(problem, solution, t) for t in range(len(p))]
         self.imbalances = [each.imbalance for each in self.responses]
         self._headroom_mw = headroom(problem, solution)
-        self.spinning_mw = np.maximum((self._headroom_mw - solution.up_mw).sum(axis=1), 0.0)
+        self._unused_mw = (self._headroom_mw - solution.up_mw * solution.on).sum(axis=1)
+        self.spinning_mw = np.maximum(self._unused_mw, 0.0)
         self.flow_low_mw, self.flow_high_mw = self.flow_mw.copy(), self.flow_mw.copy()
         kinds = (self._system_checks, self._largest_unit_checks, self._branch_checks)
         self.checks = [check for t in range(len(p)) for kind in kinds for check in kind(t)]
@@ -126,7 +127,7 @@ class Evaluation:
         if not (self.problem.options.reserve_largest_unit and running.any()):
             return []
         lost = np.where(running, self.solution.p_mw[t] + self._headroom_mw[t], -np.inf)
-        g, spare = int(lost.argmax()), self._headroom_mw[t].sum() - self.responses[t].up_total
+        g, spare = int(lost.argmax()), self._unused_mw[t]
         need = DSStructure(lost[g], lost[g])
         return [_at_most(t, "largest_unit", units.keys[g], need, spare, self.problem.options.belief_reserve)]
 
@@ -161,6 +162,16 @@ class Evaluation:
         )
 
 
+@dataclass(frozen=True)
+class Search:
+    """How the search for the least expected cost ended. The costs are means over its own outcomes."""
+
+    cost_eur: float
+    bound_eur: float  # -inf if there is none
+    outcomes: int
+    is_whole: bool  # or quick-start units could run in part
+
+
 @dataclass(frozen=True, eq=False)
 class Result:
     """What a solver returns."""
@@ -169,6 +180,7 @@ class Result:
     trace: Floats  # [iteration, 3]: the time, and its own estimate of the best TCV and cost
     bound_eur: float  # proven for every schedule that holds; -inf if there is none, inf if none can hold
     notes: tuple[str, ...] = ()  # on what went wrong in solving
+    search: Search | None = None
 
 
 def _at_most(t: int, constraint: str, key: Key, need: DSStructure, limit: float, threshold: float) -> Check:

@@ -26,6 +26,15 @@ class RunOptions(TypedDict, total=False):
     solver: Annotated[
         Literal["gwo", "milp"], Field("gwo", description="The grey wolf optimiser, or a MILP that proves its gap.")
     ]
+    objective: Annotated[
+        Literal["forecast", "expected"],
+        Field("forecast", description="Minimise the cost at the forecast, or that of the day as it will be run."),
+    ]
+    lost_load_cost: Annotated[float, Field(10_000.0, gt=0, description="EUR per MWh of load shed on the day.")]
+    outcomes: Annotated[
+        int | None,
+        Field(None, ge=2, le=10_000, description="Outcomes in the search for the expected cost: by size if unset."),
+    ]
     balance: Annotated[
         Literal["reserve", "fixed"],
         Field("reserve", description="Units follow the imbalance, or set points stay fixed as in the paper."),
@@ -152,6 +161,10 @@ def parse_options(given: Mapping[str, Any]) -> Options:
         )
     if options.ac_secure and options.balance == "fixed":
         raise InputError('ac_secure needs units that follow the imbalance. Use balance="reserve", or leave it out.')
+    if options.objective == "expected" and (options.balance == "fixed" or options.variant != "hybrid"):
+        raise InputError(
+            'objective="expected" is beyond the paper\'s method. Leave balance and variant at their defaults for it.'
+        )
     return options
 
 

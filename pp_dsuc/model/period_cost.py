@@ -37,7 +37,7 @@ class PeriodCost:
 
     def _curve(self, imbalance_mw: Floats, spill_mw: float) -> Floats:
         response, problem = self._response, self._response.problem
-        fuel = self._fuel.per_hour(response.p + response.shared(imbalance_mw) * self._follows, self._t) @ response.on
+        fuel = response.hourly_eur(response.p + response.shared(imbalance_mw) * self._follows)
         uncovered = np.maximum(-imbalance_mw - response.up_total, imbalance_mw - response.down_total - spill_mw)
         return problem.step_h * (fuel + problem.options.imbalance_cost * np.maximum(uncovered, 0.0) ** 2)
 

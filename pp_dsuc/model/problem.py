@@ -5,7 +5,7 @@ Shapes use t for periods, g for units, j for uncertain inputs and l for rated br
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -18,7 +18,8 @@ from pp_dsuc.model.branches import Branches, Key
 from pp_dsuc.model.options import Options
 
 # The fields of Units and FuelCosts that have a row per period.
-BY_PERIOD = ("p_min", "p_max", "rated_mw", "available", "startup_mw", "shutdown_mw", "c0", "c1", "c2")
+BY_PERIOD = ("p_min", "p_max", "rated_mw", "available", "startup_mw", "shutdown_mw", "fixed", "c0", "c1", "c2")
+FREE = -1  # a status that is neither on nor off
 SLACK_MW = 1e-5  # by which a constraint may be missed through rounding
 SLACK_H = 1e-9
 HUGE = 1e9  # stands for inf, which to_json would turn into "unset"
@@ -49,10 +50,12 @@ class Units:
     available: Bools  # [t, g]
     startup_mw: Floats  # [t, g], the cap on a first period on
     shutdown_mw: Floats  # [t, g], the cap on a last period on
+    fixed: Ints  # [t, g]: a status that is given, whatever the unit's rules say, or FREE
     count: Ints  # [g], as are all below: 1, except where a solver has merged identical units
     must_run: Bools
     renewable: Bools  # curtailable
     thermal: Bools  # neither that nor storage, which are always on
+    quick: Bools  # can be started on the day
     held_on: Bools  # through the first period, because an earlier window did not prepare its stop
     min_up_h: Floats
     min_down_h: Floats
@@ -74,6 +77,30 @@ class Units:
         return (
             self.initial_p_mw + self.initial_up_mw - self.ramp_down_mw,
             self.initial_p_mw - self.initial_down_mw + self.ramp_up_mw,
+        )
+
+    def picked(self, places: Ints) -> Units:
+        """These units, of which some may occur more than once."""
+
+        def pick(data: Units | FuelCosts) -> dict[str, np.ndarray]:
+            arrays = {each.name: getattr(data, each.name) for each in fields(data) if each.name not in ("keys", "fuel")}
+            return {name: values[:, places] if name in BY_PERIOD else values[places] for name, values in arrays.items()}
+
+        return Units(keys=[self.keys[g] for g in places], fuel=FuelCosts(**pick(self.fuel)), **pick(self))
+
+    def without_ramps(self) -> Units:
+        free = np.full(self.p_max.shape, np.inf)
+        return replace(self, ramp_up_mw=free[0], ramp_down_mw=free[0], startup_mw=free, shutdown_mw=free)
+
+    def priced(self, factor: Floats) -> Units:
+        """With every cost of each unit [g] multiplied."""
+        fuel = self.fuel
+        c0, c1, c2 = factor * fuel.c0, factor * fuel.c1, factor * fuel.c2
+        return replace(
+            self,
+            fuel=FuelCosts(c0, c1, c2, fuel.kink_mw, factor[:, None] * fuel.kink_slope),
+            tier_cost=factor[:, None] * self.tier_cost,
+            shutdown_cost=factor * self.shutdown_cost,
         )
 
 
@@ -100,6 +127,8 @@ class Inputs:
     unit: Ints  # [j], the curtailable unit that the input feeds, or -1
     forecast_mw: Floats  # [t, j]
     deviations: list[tuple[DSStructure, ...]]  # [t][j]
+    likely: list[tuple[DSStructure, ...]]  # [t][j]: the same, or for a learned model what usually happens
+    persistence_h: Floats  # [j], 0 if unknown
     groups: tuple[Group, ...]
     mirrored: Bools  # [j]: its side where inputs run against each other
 
@@ -128,6 +157,32 @@ class Losses:
 
 
 @dataclass(frozen=True, eq=False)
+class Loads:
+    """The nodes at which load can be shed."""
+
+    mw: Floats  # [t, n], at the forecast
+    of_input: Ints  # [j]: the node of an input that is a load, or -1
+    ptdf: Floats  # [l, n]
+    loss_linear: Floats  # [t, n]: with these, what is shed follows on in the z of `Losses`
+    loss_quadratic: Floats  # [g + j + n, n]
+
+
+class Outcomes(NamedTuple):
+    """Courses that the inputs may take."""
+
+    deviations: Floats  # [k, t, j]
+    weights: Floats  # [k], which add up to 1
+
+
+class State(NamedTuple):
+    """What really stood as a period began."""
+
+    status_h: Floats  # [g]: hours on, or minus the hours off
+    p_mw: Floats  # [g]: NaN unless the unit is thermal and on
+    stored_mwh: Floats  # [s]
+
+
+@dataclass(frozen=True, eq=False)
 class Problem:
     options: Options
     step_h: float
@@ -139,6 +194,9 @@ class Problem:
     inputs: Inputs
     branches: Branches
     losses: Losses
+    loads: Loads | None = None  # only where the day is run, for they take room
+    scenarios: Outcomes | None = None  # the user's own, in place of draws from the evidence
+    restarts: dict[int, State] = field(default_factory=dict)  # by the periods that do not follow on from the plan
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -155,6 +213,27 @@ class Problem:
     @property
     def holds_reserve(self) -> bool:
         return self.responds and bool(self.inputs.keys)
+
+    @cached_property
+    def standby_mw(self) -> Floats:
+        """[t, g]: the up reserve that a unit can hold while it is off and free to start."""
+        units = self.units
+        counts = units.quick & units.available & (units.p_min >= 0) & (self.options.objective == "expected")
+        reach = np.minimum(np.minimum(units.p_max, units.startup_mw), units.max_reserve_mw)
+        return np.where(counts & (reach >= units.p_min), reach, 0.0)
+
+    @cached_property
+    def standby_price(self) -> Floats:
+        """[t, g]: per MWh of that, at full output and with a cold start spread over the shortest run."""
+        units, reach = self.units, self.standby_mw
+        hourly = units.fuel.per_hour(reach) + units.tier_cost.max(axis=1) / np.maximum(units.min_up_h, self.step_h)
+        return np.divide(hourly, reach, out=np.zeros(reach.shape), where=reach > 0)
+
+    @property
+    def stays_ready(self) -> Bools:
+        """[t, g]: whether a unit that is to stop could give all its `standby_mw` by running on instead."""
+        units = self.units
+        return self.standby_mw <= np.vstack([units.p_min[:1], units.p_min[:-1]]) + units.ramp_up_mw + SLACK_MW / 10
 
     def imbalance_mw(self, p: Floats, t: int | slice = slice(None)) -> Floats:
         """[t]: the surplus at the forecast."""
@@ -210,6 +289,10 @@ class Solution:
     cap_mw: Floats  # that a renewable stays below; inf for none
     floor_mw: Floats  # down to which a renewable spills what the down reserve cannot take; inf if it does not
     prices: ShadowPrices | None = None
+
+    def during(self, t: slice) -> Solution:
+        prices = None if self.prices is None else ShadowPrices(*(each[t] for each in self.prices))
+        return Solution(**{name: each[t] for name, each in vars(self).items() if name != "prices"}, prices=prices)
 
     @staticmethod
     def without_reserve(problem: Problem, on: Bools, p: Floats) -> Solution:

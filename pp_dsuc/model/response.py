@@ -1,7 +1,8 @@
 """The one rule by which a schedule meets an outcome. Beliefs, flows, costs and all checks follow it.
 
 1. A renewable gives what it has, up to its cap.
-2. A shortfall is shared in proportion to the up reserve, and a surplus in proportion to the down reserve.
+2. A shortfall is shared in proportion to the up reserve, and a surplus in proportion to the down reserve. A
+   quick-start unit that is off can hold a share too, and counts as able to give any part of it.
 3. What the down reserve cannot take, renewables spill in proportion to what they give above their floors.
 4. The rest is not covered, and falls on the slack.
 """
@@ -110,8 +111,12 @@ class Response:
     def running_cost_eur(self, outcome: Outcome) -> Floats:
         """Fuel and uncovered imbalance, without starts and stops."""
         problem, uncovered = self.problem, outcome.shortfall_mw + outcome.surplus_mw
-        fuel = problem.units.fuel.per_hour(outcome.p_mw, self.t) @ self.on
-        return problem.step_h * (fuel + problem.options.imbalance_cost * uncovered**2)
+        return problem.step_h * (self.hourly_eur(outcome.p_mw) + problem.options.imbalance_cost * uncovered**2)
+
+    def hourly_eur(self, p: Floats) -> Floats:
+        """[sample], for the outputs [sample, g]."""
+        problem = self.problem
+        return problem.units.fuel.per_hour(p, self.t) @ self.on + p @ (problem.standby_price[self.t] * ~self.on)
 
     @cached_property
     def input_floor(self) -> Floats:

@@ -31,6 +31,7 @@ class Before(NamedTuple):
     p_mw: Floats
     up_mw: Floats  # the reserve held, where the ramps cover a swing
     down_mw: Floats
+    top_mw: Floats  # the output with all its up reserve
 
 
 def history(problem: Problem, solution: Solution) -> Iterator[Before]:
@@ -38,12 +39,27 @@ def history(problem: Problem, solution: Solution) -> Iterator[Before]:
     free = np.isnan(units.initial_status_h)
     on = np.where(free, solution.on[0], units.initial_status_h > 0)
     hours = np.where(free, np.inf, np.abs(units.initial_status_h))
-    before = Before(on, hours, units.initial_p_mw, units.initial_up_mw, units.initial_down_mw)
-    swing = 1.0 if problem.options.reserve_swing else 0.0
-    for now, p_mw, up, down in zip(solution.on, solution.p_mw, solution.up_mw, solution.down_mw, strict=True):
+    top = units.initial_p_mw + units.initial_up_mw
+    before = Before(on, hours, units.initial_p_mw, units.initial_up_mw, units.initial_down_mw, top)
+    swing, none = 1.0 if problem.options.reserve_swing else 0.0, np.zeros(len(on))
+    for t, (now, p_mw) in enumerate(zip(solution.on, solution.p_mw, strict=True)):
+        if (real := problem.restarts.get(t)) is not None:
+            before = Before(real.status_h > 0, np.abs(real.status_h), real.p_mw, none, none, real.p_mw)
         yield before
         hours = np.where(now == before.on, before.hours, 0.0) + problem.step_h
-        before = Before(now, hours, p_mw, swing * up, swing * down)
+        up, down = solution.up_mw[t], solution.down_mw[t]
+        before = Before(now, hours, p_mw, swing * up, swing * down, p_mw + up)
+
+
+def standby_room(problem: Problem, on: Bools) -> Floats:
+    """[t, g]: the up reserve that each unit can hold because it is off, and could be on."""
+    room, units = problem.standby_mw * ~on, problem.units
+    if not room.any():
+        return room
+    stays_ready = problem.stays_ready
+    for t, before in enumerate(history(problem, Solution.without_reserve(problem, on, units.p_min * on))):
+        room[t] *= np.where(before.on, stays_ready[t], before.hours >= units.min_down_h - SLACK_H)
+    return room
 
 
 def transition_costs(problem: Problem, solution: Solution) -> Floats:
@@ -72,7 +88,8 @@ def swing_beyond_ramps(problem: Problem, solution: Solution) -> Floats:
     """[t - 1, g]: by how much a move from one end of the reserve to the other would exceed a ramp."""
     top, bottom = solution.p_mw + solution.up_mw, solution.p_mw - solution.down_mw
     rise, fall = top[1:] - bottom[:-1] - problem.units.ramp_up_mw, top[:-1] - bottom[1:] - problem.units.ramp_down_mw
-    reserved = (top > bottom)[:-1] & solution.on[1:]
+    reserved = (top > bottom)[:-1] & solution.on[:-1] & solution.on[1:]
+    reserved[[t - 1 for t in problem.restarts]] = False
     return np.where(reserved, np.maximum(rise, fall), 0.0)
 
 
@@ -80,7 +97,10 @@ def stored_energy(problem: Problem, p: Floats) -> Floats:
     """[t, s]: the MWh in each storage at the end of each period."""
     storage, output = problem.storage, p[:, problem.storage.unit]
     gained = np.where(output < 0, -output * storage.charge_efficiency, -output / storage.discharge_efficiency)
-    return storage.initial_mwh + problem.step_h * np.cumsum(gained, axis=0)
+    energy = storage.initial_mwh + problem.step_h * np.cumsum(gained, axis=0)
+    for t, real in sorted(problem.restarts.items()):
+        energy[t:] += real.stored_mwh - energy[t - 1]
+    return energy
 
 
 def storage_violations(problem: Problem, solution: Solution) -> Iterator[Violation]:
@@ -99,7 +119,7 @@ def storage_violations(problem: Problem, solution: Solution) -> Iterator[Violati
 
 def unit_violations(problem: Problem, solution: Solution) -> Iterator[Violation]:
     """Each limit and ramp holds for the whole reserve, and not just for the set point."""
-    units, top_before = problem.units, problem.units.initial_p_mw + problem.units.initial_up_mw
+    units, standby = problem.units, standby_room(problem, solution.on)
     for t, before in enumerate(history(problem, solution)):
         on, p, up, down = solution.on[t], solution.p_mw[t], solution.up_mw[t], solution.down_mw[t]
         starts, stays = on & ~before.on, on & before.on
@@ -109,15 +129,15 @@ def unit_violations(problem: Problem, solution: Solution) -> Iterator[Violation]
         firm = np.where(units.renewable, np.minimum(problem.supply_range[0][t], solution.floor_mw[t]), p)
         lowest = np.minimum(p, np.where(down > 0, firm, solution.floor_mw[t]))
         excess_mw = {
-            "max_p": p + up - units.p_max[t] * on,
+            "max_p": p + up - units.p_max[t] * on - standby[t],
             "min_p": units.p_min[t] * on - lowest + down,
             "max_reserve": np.maximum(up, np.where(units.renewable, 0.0, down)) - units.max_reserve_mw,
             "ramp_up": np.where(stays, p + up - before.p_mw + before.down_mw - units.ramp_up_mw, 0.0),
             "ramp_down": np.where(stays, before.p_mw + before.up_mw - p + down - units.ramp_down_mw, 0.0),
             "startup_ramp": np.where(starts, p + up - units.startup_mw[t], 0.0),
-            "shutdown_ramp": np.where(stops, top_before - units.shutdown_mw[max(t - 1, 0)], 0.0),
+            "shutdown_ramp": np.where(stops, before.top_mw - units.shutdown_mw[max(t - 1, 0)], 0.0),
         }
-        curtailed, top_before = units.renewable & (p < units.p_max[t] - SLACK_MW), p + up
+        curtailed = units.renewable & (p < units.p_max[t] - SLACK_MW)
         broken = {
             "min_up": stops & (before.hours < units.min_up_h - SLACK_H),
             "min_down": starts & (before.hours < units.min_down_h - SLACK_H),

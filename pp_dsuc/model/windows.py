@@ -4,18 +4,35 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from pp_dsuc.arrays import Bools
+from pp_dsuc.arrays import Bools, Floats
+from pp_dsuc.errors import InputError
 from pp_dsuc.evidence.dependence import right_edge
-from pp_dsuc.model.problem import BY_PERIOD, HUGE, Problem, ShadowPrices, Solution
-from pp_dsuc.model.unit_rules import headroom, stored_energy
+from pp_dsuc.model.problem import BY_PERIOD, HUGE, Outcomes, Problem, ShadowPrices, Solution, State
+from pp_dsuc.model.unit_rules import headroom, history, stored_energy
 
 _ARRAYS = [each.name for each in fields(Solution) if each.name != "prices"]
 
 
+def window_starts(problem: Problem) -> range:
+    """A run that does not roll has one window."""
+    periods = problem.shape[0]
+    return range(0, periods, periods if problem.options.window_h is None else option_periods(problem, "window_h"))
+
+
+def option_periods(problem: Problem, name: str) -> int:
+    hours = getattr(problem.options, name)
+    if not np.isclose(count := hours / problem.step_h, round(count)):
+        raise InputError(
+            f"Option {name} is {hours:g}, but periods are {problem.step_h:g} h long. Give a multiple of that."
+        )
+    return round(count)
+
+
 def window(problem: Problem, start: int, end: int, past: Solution | None = None) -> Problem:
-    """Periods [start, end). `past` covers all that come before."""
-    t, units, fuel = slice(start, end), problem.units, problem.units.fuel
+    """Periods [start, end). They begin from the problem's restart there, or else from `past`, the plan before."""
+    t, units, fuel, inputs = slice(start, end), problem.units, problem.units.fuel, problem.inputs
     by_period = {name: values[t] for name, values in vars(units).items() if name in BY_PERIOD}
+    loads, scenarios = problem.loads, problem.scenarios
     part = replace(
         problem,
         demand_mw=problem.demand_mw[t],
@@ -23,32 +40,40 @@ def window(problem: Problem, start: int, end: int, past: Solution | None = None)
         reserve_mw=problem.reserve_mw[t],
         units=replace(units, **by_period, fuel=replace(fuel, c0=fuel.c0[t], c1=fuel.c1[t], c2=fuel.c2[t])),
         inputs=replace(
-            problem.inputs, forecast_mw=problem.inputs.forecast_mw[t], deviations=problem.inputs.deviations[t]
+            inputs, forecast_mw=inputs.forecast_mw[t], deviations=inputs.deviations[t], likely=inputs.likely[t]
         ),
-        branches=replace(
-            problem.branches, rating_mw=problem.branches.rating_mw[t], base_flow_mw=problem.branches.base_flow_mw[t]
-        ),
+        branches=problem.branches.during(t),
         losses=replace(problem.losses, linear=problem.losses.linear[t], constant=problem.losses.constant[t]),
+        loads=None if loads is None else replace(loads, mw=loads.mw[t], loss_linear=loads.loss_linear[t]),
+        scenarios=None if scenarios is None else Outcomes(scenarios.deviations[:, t], scenarios.weights),
+        restarts={period - start: real for period, real in problem.restarts.items() if start < period < end},
     )
+    if start in problem.restarts:
+        return begun_from(part, problem.restarts[start])
     if past is None:
         return part
-    on, p = past.on[-1], past.p_mw[-1]
-    periods = np.logical_and.accumulate(past.on[::-1] == on).sum(axis=0)
-    carried = np.where(
-        np.isnan(units.initial_status_h), HUGE, np.maximum(units.initial_status_h * np.where(on, 1, -1), 0)
+    part = begun_from(part, state_after(window(problem, 0, start), past.on, past.p_mw))
+    units = replace(part.units, held_on=_held_on(problem, past))
+    if problem.options.reserve_swing:
+        units = replace(units, initial_up_mw=past.up_mw[-1], initial_down_mw=past.down_mw[-1])
+    return replace(part, units=units)
+
+
+def begun_from(problem: Problem, state: State) -> Problem:
+    units = replace(problem.units, initial_status_h=state.status_h, initial_p_mw=state.p_mw)
+    return replace(problem, units=units, storage=replace(problem.storage, initial_mwh=state.stored_mwh))
+
+
+def state_after(problem: Problem, on: Bools, p: Floats) -> State:
+    """The state in which these statuses and outputs [t, g] leave the units and the storage."""
+    units, storage = problem.units, problem.storage
+    *_, last = history(problem, Solution.without_reserve(problem, on, p))
+    hours = np.minimum(np.where(on[-1] == last.on, last.hours, 0.0) + problem.step_h, HUGE)
+    return State(
+        status_h=np.where(on[-1], hours, -hours),
+        p_mw=np.where(on[-1] & units.thermal, p[-1], np.nan),
+        stored_mwh=np.clip(stored_energy(problem, p)[-1], storage.min_mwh, storage.max_mwh),
     )
-    hours = periods * problem.step_h + np.where(periods == start, carried, 0.0)
-    swing = problem.options.reserve_swing
-    state = {
-        "initial_status_h": np.where(on, hours, -hours),
-        "initial_p_mw": np.where(on & units.thermal, p, np.nan),
-        "initial_up_mw": past.up_mw[-1] if swing else units.initial_up_mw,
-        "initial_down_mw": past.down_mw[-1] if swing else units.initial_down_mw,
-        "held_on": _held_on(problem, past),
-    }
-    storage = problem.storage
-    energy = np.clip(stored_energy(problem, past.p_mw)[-1], storage.min_mwh, storage.max_mwh)
-    return replace(part, units=replace(part.units, **state), storage=replace(storage, initial_mwh=energy))
 
 
 def _held_on(problem: Problem, past: Solution) -> Bools:
@@ -65,13 +90,8 @@ def _held_on(problem: Problem, past: Solution) -> Bools:
     # A stop cuts a unit's headroom to its stop ramp. Units are free to stop while the others' headroom is enough.
     lost = np.where(on & ~held, np.maximum(p + room - units.shutdown_mw[t], 0.0), 0.0)
     order = np.argsort(lost, kind="stable")
-    held[order] |= np.cumsum(lost[order]) > max(room.sum() - up.sum() - need, 0.0) + 1e-6
+    held[order] |= np.cumsum(lost[order]) > max(room.sum() - up @ on - need, 0.0) + 1e-6
     return held
-
-
-def first_periods(solution: Solution, count: int) -> Solution:
-    prices = None if solution.prices is None else ShadowPrices(*(each[:count] for each in solution.prices))
-    return Solution(**{name: getattr(solution, name)[:count] for name in _ARRAYS}, prices=prices)
 
 
 def joined(parts: list[Solution]) -> Solution:

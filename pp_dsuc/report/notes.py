@@ -24,7 +24,12 @@ def outcome_notes(schedule: Schedule, results: list[Result], interrupted: bool) 
         notes.append(FIXED_BALANCE)
     if interrupted:
         notes.append("The search was interrupted. This is the best schedule up to then.")
-    notes += _missing_figures(schedule, results, interrupted)
+    return [*notes, *_missing_figures(schedule, results, interrupted), *caveats(schedule, results)]
+
+
+def caveats(schedule: Schedule, results: list[Result]) -> list[str]:
+    """What the beliefs rest on, and what they leave out."""
+    notes = []
     groups = [group for each in results for group in each.evaluation.problem.inputs.groups]
     if any(not isinstance(group.dependence, str) for group in groups):
         notes.append(
@@ -43,13 +48,13 @@ def _missing_figures(schedule: Schedule, results: list[Result], interrupted: boo
     else:
         cause = "its linear model could not be solved"
     if any(each.notes for each in results):
-        cause = "of HiGHS's trouble, which another note names"
+        cause = "of the trouble that another note names"
     if len(schedule.violations):
         if any(each.bound_eur == np.inf for each in results):
             yield "It is proved that no schedule meets every constraint. This one misses as little as was found."
         else:
             yield "No schedule that holds was found, so there is no bound. It is not proved that none exists."
-    elif options["ac_secure"]:
+    elif options["ac_secure"] or (options["objective"] == "expected" and options["ac_correction"]):
         pass  # which has a note of its own
     elif options["window_h"] is not None:
         yield "There is no bound on the cost, because a rolling run never solves the whole horizon."

@@ -1,15 +1,18 @@
 """A short plain-text summary of a schedule."""
 
 import textwrap
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from pp_dsuc.report import sweep_wording, wording
+from pp_dsuc.report.comparison import HOW, findings, verdict
 from pp_dsuc.report.security import security_lines
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.results.tables import element_name
 from pp_dsuc.validation.ac import AcCheck
+from pp_dsuc.validation.comparison import Comparison
 
 WIDTH = 100
 MOST_LINES = 12
@@ -57,6 +60,26 @@ def summarize_sweep(runs: pd.DataFrame) -> str:
     return "\n\n".join(
         [textwrap.fill(sweep_wording.verdict(runs), WIDTH), totals, *(textwrap.fill(each, WIDTH) for each in failures)]
     )
+
+
+def summarize_comparison(comparison: Comparison) -> str:
+    """A column per schedule, which fits a terminal better."""
+    cells = comparison.table.map(
+        lambda cell: cell if isinstance(cell, str) else f"{round(cell, 3) + 0.0:,.{0 if abs(cell) >= 1000 else 3}f}"
+    )
+    lines = [*findings(comparison), HOW, *comparison.notes]
+    texts = [verdict(comparison), cells.T.rename_axis(columns=None).to_string(), *lines]
+    return "\n\n".join(text if "\n" in text else textwrap.fill(text, WIDTH) for text in texts)
+
+
+def summarize_information(table: pd.DataFrame) -> str:
+    shown = table.drop(columns=["et", "element", "name"]).assign(
+        input=table.input.map(partial(textwrap.shorten, width=44))
+    )
+    rows = shown.to_string(
+        index=False, max_rows=40, na_rep="", float_format=lambda value: f"{round(value, 2) + 0.0:,.2f}"
+    )
+    return f"What halving each spread would save. A saving within error_eur may be chance.\n\n{rows}"
 
 
 def _chart(schedule: Schedule) -> list[str]:

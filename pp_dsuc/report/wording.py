@@ -82,12 +82,30 @@ def cost_lines(schedule: Schedule) -> list[str]:
             f"The p-box reaches from {low:,.0f} to {high:,.0f} EUR; "
             f"{likely[0]:,.0f} to {likely[1]:,.0f} has a belief of 0.9{_between_periods(schedule)}."
         )
-    if schedule.gap is not None:
+    if schedule.expected_cost_eur is not None:
+        error = (
+            f" \u00b1 {schedule.expected_cost_error_eur:,.0f} (one standard error)"
+            if schedule.expected_cost_error_eur
+            else ""
+        )
+        lines.append(
+            f"Run on the day, it is expected to cost {schedule.expected_cost_eur:,.0f} EUR{error}, with "
+            f"{schedule.expected_lost_load_mwh:,.3g} MWh of load lost."
+        )
+    if schedule.gap is None:
+        return lines
+    gap = f"a gap of {np.ceil(schedule.gap * 1e5 - 1e-6) / 1e3 + 0.0:.3f}%"
+    if schedule.search_cost_eur is not None:
+        lines.append(
+            f"Over the search's own outcomes it costs {schedule.search_cost_eur:,.2f} EUR, and no commitment that "
+            f"holds costs less there than {schedule.lower_bound_eur:,.2f} EUR: {gap}."
+        )
+    else:
         losses = LOSSES[schedule.options["losses"]]
         losses = "with the corrected losses" if len(schedule.corrections) else losses
         lines.append(
             f"No schedule that holds in this model ({losses}) costs less than {schedule.lower_bound_eur:,.2f} EUR "
-            f"at the forecast: a gap of {np.ceil(schedule.gap * 1e5 - 1e-6) / 1e3 + 0.0:.3f}%."
+            f"at the forecast: {gap}."
         )
     return lines
 
@@ -227,6 +245,12 @@ def _finding_lines(findings: pd.DataFrame, index: pd.Index) -> list[str]:
 
 
 def replay_line(result: Replay) -> str:
+    if result.foresight_h is not None:
+        return (
+            f"Run on the actuals, known {result.foresight_h:g} h at a time, it costs {result.cost_eur:,.2f} EUR, with "
+            f"{result.lost_load_mwh:,.1f} MWh of load lost, {result.spill_mwh:,.1f} MWh spilled and {result.starts} "
+            "starts of quick-start units."
+        )
     return (
         f"Against the actuals, reserve falls short in {result.shortfall_hours:g} h and {result.uncovered_mwh:,.1f} MWh "
         f"are not covered; {result.spill_mwh:,.1f} MWh are spilled, and the cost is {result.cost_eur:,.2f} EUR."

@@ -12,6 +12,7 @@ from pp_dsuc.grid.elements import Net
 from pp_dsuc.model.evaluator import BELIEF_COLUMNS, Evaluation, Result
 from pp_dsuc.model.unit_rules import SYSTEM, stored_energy
 from pp_dsuc.results.corrections import as_records
+from pp_dsuc.results.days import restart_records
 from pp_dsuc.results.prices import nodal_prices
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.results.tables import (
@@ -81,6 +82,7 @@ def assemble_schedule(horizon: Horizon, islands: list[Island], results: list[Res
         convergence=_convergence(results, start),
         outages=_outages(horizon.net, islands),
         corrections=as_records(index, islands, []),
+        restarts=restart_records(index, [each.problem for each in evaluations]),
         net=horizon.net,
         profiles=horizon.frames,
         options=stated,

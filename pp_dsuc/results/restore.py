@@ -2,28 +2,37 @@
 
 import numpy as np
 
+from pp_dsuc.arrays import Bools
 from pp_dsuc.model.options import parse_options
 from pp_dsuc.model.problem import Problem, Solution
 from pp_dsuc.results.corrections import from_records
+from pp_dsuc.results.days import scenarios_from, with_restarts
 from pp_dsuc.results.schedule import Schedule
+from pp_dsuc.study.actuals import with_scenarios
 from pp_dsuc.study.build import build_islands
 from pp_dsuc.study.controllers import snapshot
 from pp_dsuc.study.profiles import Horizon
 
 
-def restore(schedule: Schedule) -> list[tuple[Problem, Solution]]:
-    """A pair for each island."""
-    index = schedule.p_mw.index
-    horizon = Horizon(snapshot(schedule.net), schedule.profiles, index, schedule.options["step_h"])
-    return [
-        (
-            problem := from_records(index, island, schedule.corrections, schedule.ac_offsets).applied_to(
-                island.problem
-            ),
-            solution_of(schedule, problem),
-        )
-        for island in build_islands(horizon, parse_options(schedule.options))
-    ]
+def horizon_of(schedule: Schedule) -> Horizon:
+    """With a net of its own."""
+    return Horizon(snapshot(schedule.net), schedule.profiles, schedule.p_mw.index, schedule.options["step_h"])
+
+
+def restore(schedule: Schedule, to_be_run: bool = False) -> list[tuple[Problem, Solution]]:
+    """A pair for each island. Only a day that is `to_be_run` has the loads that can be shed, and the scenarios."""
+    index, pairs = schedule.p_mw.index, []
+    scenarios = scenarios_from(schedule.scenarios) if to_be_run else []
+    for island in build_islands(horizon_of(schedule), parse_options(schedule.options), to_be_run):
+        problem = from_records(index, island, schedule.corrections, schedule.ac_offsets).applied_to(island.problem)
+        problem = with_scenarios(with_restarts(problem, index, schedule.restarts), scenarios)
+        pairs.append((problem, solution_of(schedule, problem)))
+    return pairs
+
+
+def kept_units(schedule: Schedule, problem: Problem) -> Bools:
+    """[t, g]: a quick-start unit that is on for an AC limit stays on, as a DC dispatch cannot see why."""
+    return schedule.started_for_ac.reindex(columns=problem.units.keys, fill_value=False).to_numpy(dtype=bool)
 
 
 def solution_of(schedule: Schedule, problem: Problem) -> Solution:

@@ -21,6 +21,8 @@ from pp_dsuc.results.tables import (
     INSECURE_TYPES,
     OFFSET_TYPES,
     OUTAGE_TYPES,
+    RESTART_TYPES,
+    SCENARIO_TYPES,
     VIOLATION_TYPES,
 )
 from pp_dsuc.version import __version__
@@ -43,6 +45,8 @@ RECORDS = {
 # Only a schedule with ac_secure has these.
 SECURED_BY_ELEMENT = ("vm_pu", "q_mvar", "started_for_ac")
 SECURED_RECORDS = {"ac_offsets": OFFSET_TYPES, "insecure": INSECURE_TYPES}
+OPTIONAL_RECORDS = {"scenarios": SCENARIO_TYPES, "restarts": RESTART_TYPES}  # written where they have rows
+EXPECTED = ("expected_cost_eur", "expected_cost_error_eur", "expected_lost_load_mwh", "search_cost_eur")
 FLAGS = ("commitment", "started_for_ac")
 SCALARS = ("status", "cost_eur", "lower_bound_eur", "tcv", "ac_rounds", "notes", "assumed", "options")
 
@@ -52,7 +56,7 @@ def write_fields(root: Path, fields: Mapping[str, Any]) -> None:
     summary = {
         "format_version": FORMAT_VERSION,
         "written_by": f"pp_dsuc {__version__}",
-        **{name: fields[name] for name in SCALARS},
+        **{name: fields[name] for name in (*SCALARS, *EXPECTED)},
         "notes": fields["notes"] + left_out,
         **dict(zip(("cost_low_eur", "cost_high_eur"), pbox.support, strict=True)),
         "security_cost_eur": fields["security_cost_eur"],
@@ -65,6 +69,9 @@ def write_fields(root: Path, fields: Mapping[str, Any]) -> None:
         for name in (*BY_ELEMENT, *WITH_GAPS, *BY_PERIOD, *RECORDS, *secured):
             frame = fields[name].astype(int) if name in FLAGS else fields[name]
             write_frame(frame, draft / f"{name}.csv", name not in RECORDS | SECURED_RECORDS)
+        for name in OPTIONAL_RECORDS:
+            if len(fields[name]):
+                write_frame(fields[name], draft / f"{name}.csv", index=False)
         costs = pd.DataFrame({"low_eur": pbox.low, "high_eur": pbox.high, "mass": pbox.mass})
         write_frame(costs, draft / "cost_pbox.csv", index=False)
         for key, frame in fields["profiles"].items():
@@ -91,6 +98,10 @@ def read_fields(root: Path) -> dict[str, Any]:
             name: read(f"{name}.csv", read_by_period, periods, True, name == "vm_pu") for name in SECURED_BY_ELEMENT
         }
         tables |= {name: read(f"{name}.csv", read_records, types, periods) for name, types in SECURED_RECORDS.items()}
+    scalars |= {name: summary.get(name) for name in EXPECTED}
+    for name, types in OPTIONAL_RECORDS.items():
+        if f"{name}.csv" in summary.get("files", ()):
+            tables[name] = read(f"{name}.csv", read_records, types, periods)
     tables |= {name: tables[name].astype(bool) for name in FLAGS if name in tables}
     keys = read(SUMMARY, lambda _: [(et, column) for et, column in summary["profiles"]])
     return dict(

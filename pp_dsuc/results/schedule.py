@@ -10,7 +10,7 @@ import pandas as pd
 from pp_dsuc.evidence import PBox
 from pp_dsuc.grid.elements import Net
 from pp_dsuc.results.saved import read_fields, write_fields
-from pp_dsuc.results.tables import INSECURE_TYPES, OFFSET_TYPES, records
+from pp_dsuc.results.tables import INSECURE_TYPES, OFFSET_TYPES, RESTART_TYPES, SCENARIO_TYPES, records
 from pp_dsuc.study.profiles import Frames
 
 
@@ -28,7 +28,15 @@ class Schedule:
     cost_eur, cost_pbox
         The cost at the forecast, and bounds on its distribution.
     lower_bound_eur
-        A proven bound on the cost of any schedule that holds, or None.
+        A proven bound on the cost of any schedule that holds, or None. With objective="expected" it bounds
+        `search_cost_eur`, and neither the cost at the forecast nor the true expected cost.
+    expected_cost_eur, expected_cost_error_eur, expected_lost_load_mwh
+        With objective="expected", else None: means for the day as it will be run, over outcomes that the search did not
+        see. The error is one standard error of the cost.
+    search_cost_eur
+        The mean cost over the search's own outcomes.
+    scenarios, restarts
+        The user's own scenarios, and the real states from which a rolling run with actuals went on.
     tcv
         The total constraint violation: the sum of max(threshold - belief, 0).
     beliefs
@@ -103,6 +111,12 @@ class Schedule:
     started_for_ac: pd.DataFrame = None
     security_cost_eur: float | None = None
     insecure: pd.DataFrame = None
+    expected_cost_eur: float | None = None
+    expected_cost_error_eur: float | None = None
+    expected_lost_load_mwh: float | None = None
+    search_cost_eur: float | None = None
+    scenarios: pd.DataFrame = None
+    restarts: pd.DataFrame = None
     net: Net
     profiles: Frames
     options: dict[str, Any]
@@ -117,14 +131,16 @@ class Schedule:
         if self.floor_mw is None:
             self.floor_mw = self.p_mw[renewables] - self.reserve_down_mw[renewables]
         index, none = self.p_mw.index, self.p_mw.iloc[:, :0]
-        unsecured = {
+        absent = {
             "vm_pu": none.copy(),
             "q_mvar": none.copy(),
             "started_for_ac": pd.DataFrame(False, index, self.commitment.columns),
             "ac_offsets": records([], OFFSET_TYPES, index),
             "insecure": records([], INSECURE_TYPES, index),
+            "scenarios": records([], SCENARIO_TYPES, index),
+            "restarts": records([], RESTART_TYPES, index),
         }
-        vars(self).update({name: empty for name, empty in unsecured.items() if getattr(self, name) is None})
+        vars(self).update({name: empty for name, empty in absent.items() if getattr(self, name) is None})
 
     @property
     def loss_mw(self) -> pd.Series:
@@ -133,10 +149,11 @@ class Schedule:
 
     @property
     def gap(self) -> float | None:
-        """How far the cost can at most lie above the optimum, as a share of itself."""
+        """How far the cost that was minimised can at most lie above the optimum, as a share of itself."""
         if self.lower_bound_eur is None:
             return None
-        return (self.cost_eur - self.lower_bound_eur) / max(abs(self.cost_eur), 1e-9)
+        cost_eur = self.cost_eur if self.search_cost_eur is None else self.search_cost_eur
+        return (cost_eur - self.lower_bound_eur) / max(abs(cost_eur), 1e-9)
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Writes a folder that `load_schedule` reads. Only a folder of an earlier save is overwritten."""
@@ -144,7 +161,10 @@ class Schedule:
 
     def __repr__(self) -> str:
         periods, units = self.commitment.shape
-        return f"<Schedule {self.status}: {self.cost_eur:,.2f} EUR, {units} units x {periods} periods>"
+        expected = (
+            "" if self.expected_cost_eur is None else f" at the forecast and {self.expected_cost_eur:,.0f} expected"
+        )
+        return f"<Schedule {self.status}: {self.cost_eur:,.2f} EUR{expected}, {units} units x {periods} periods>"
 
 
 def load_schedule(folder: str | PathLike[str]) -> Schedule:

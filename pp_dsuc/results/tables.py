@@ -35,6 +35,22 @@ OUTAGE_TYPES = {"et": object, "element": "int64", "name": object, "covered": boo
 CONVERGENCE_TYPES = {"iteration": "int64", "time_s": float, "tcv": float, "cost_eur": float}
 CORRECTION_TYPES = {"period": object, "et": object, "element": "int64", "correction_mw": float}
 OFFSET_TYPES = {"period": object, "et": object, "element": "int64", "shift_mw": float, "cut_mw": float}
+SCENARIO_TYPES = {
+    "scenario": "int64",
+    "weight": float,
+    "period": object,
+    "et": object,
+    "element": "Int64",
+    "p_mw": float,
+}
+RESTART_TYPES = {
+    "period": object,
+    "et": object,
+    "element": "int64",
+    "status_h": float,
+    "p_mw": float,
+    "stored_mwh": float,
+}
 FINDING_TYPES = {
     "case": object,
     "period": object,

@@ -15,7 +15,8 @@ from pp_dsuc.results.corrections import as_records
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.runs.rolling import roll_again
 from pp_dsuc.solvers.clock import Clock, Report
-from pp_dsuc.solvers.solve import bound_of, solve_again
+from pp_dsuc.solvers.objectives import commit_again
+from pp_dsuc.solvers.solve import bound_of
 from pp_dsuc.study.build import Island
 from pp_dsuc.validation.ac import FORECAST, AcCheck, judge, settled_mw
 from pp_dsuc.validation.playback import Playback
@@ -32,12 +33,12 @@ def correct_by_ac(
     assemble: Callable[[list[Result]], Schedule],
     clock: Clock,
     report: Report,
-) -> Schedule:
+) -> tuple[Schedule, list[Result]]:
     """The best of the rounds: one that holds, converges and has the fewest overloads, then the least mismatch."""
     corrections = [Correction.none(island.problem) for island in islands]
     limit, round_s = islands[0].problem.options.ac_rounds, 0.0
     rolls = islands[0].problem.options.window_h is not None
-    again = roll_again if rolls else solve_again
+    again = roll_again if rolls else commit_again
     rounds: list[tuple[tuple[float, int, int, float], list[Result], list[Correction], AcCheck]] = []
     while True:
         report(f"AC correction, round {len(rounds) + 1}", len(rounds) / limit)
@@ -46,7 +47,7 @@ def correct_by_ac(
             solved = run_power_flows(playback := Playback(schedule))
         except InputError as error:
             schedule.notes.insert(0, f"No AC correction: {error}")
-            return schedule
+            return schedule, results
         check = judge(schedule, playback, solved, FORECAST)
         rounds.append((_shortcomings(schedule, check), results, corrections, check))
         round_s = max(round_s, np.nan_to_num(started_with - clock.left_s))
@@ -66,7 +67,7 @@ def correct_by_ac(
         ]
     best = min(range(len(rounds)), key=lambda place: rounds[place][0])
     shortcomings, results, corrections, check = rounds[best]
-    if best > 0 and not rolls:
+    if best > 0 and not rolls and islands[0].problem.options.objective == "forecast":
         # Tightened ratings restrict the problem, so the bound is that of the corrected losses alone.
         relaxed = [
             replace(each, rating_mw=0 * each.rating_mw).applied_to(island.problem)
@@ -80,7 +81,7 @@ def correct_by_ac(
     schedule.corrections = as_records(schedule.p_mw.index, islands, corrections)
     schedule.ac_rounds = len(rounds)
     schedule.notes[:0] = correction_notes(len(rounds), shortcomings[1:] == (0, 0, 0.0), check)
-    return schedule
+    return schedule, results
 
 
 def _shortcomings(schedule: Schedule, check: AcCheck) -> tuple[float, int, int, float]:

@@ -1,32 +1,50 @@
 """A long horizon, solved window by window and judged as a whole."""
 
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 
-from pp_dsuc.errors import InputError
+from pp_dsuc.arrays import Floats
 from pp_dsuc.io.checkpoint import Checkpoint
 from pp_dsuc.model.evaluator import Evaluation, Result
-from pp_dsuc.model.problem import Problem, Solution
-from pp_dsuc.model.windows import first_periods, joined, window
+from pp_dsuc.model.problem import Problem, Solution, State
+from pp_dsuc.model.windows import joined, option_periods, state_after, window, window_starts
 from pp_dsuc.solvers.clock import Clock, Report
-from pp_dsuc.solvers.solve import solve
+from pp_dsuc.solvers.day.operation import run_to_the_end, window_operator
+from pp_dsuc.solvers.objectives import commit
 
 
-def roll(problem: Problem, island: int, checkpoint: Checkpoint, clock: Clock, report: Report) -> Result:
-    """Each window looks further ahead than it keeps. No bound is claimed for the whole."""
-    options, periods = problem.options, problem.shape[0]
-    kept, ahead = (_periods(problem, name, getattr(options, name)) for name in ("window_h", "lookahead_h"))
-    starts, parts = range(0, periods, kept), list[Solution]()
-    notes: list[str] = []
+class Reality(NamedTuple):
+    """A problem that has an input for every actual, and their deviations [t, j]."""
+
+    problem: Problem
+    deviations: Floats
+
+
+def roll(
+    problem: Problem, island: int, checkpoint: Checkpoint, clock: Clock, report: Report, reality: Reality | None = None
+) -> Result:
+    """Each window looks further ahead than it keeps. No bound is claimed for the whole.
+
+    With a `reality`, each window is run once it is planned, and the next begins from what that leaves.
+    """
+    periods, starts, ahead = problem.shape[0], window_starts(problem), option_periods(problem, "lookahead_h")
+    parts, notes = list[Solution](), list[str]()
     for done, start in enumerate(starts):
-        part = window(problem, start, min(start + kept + ahead, periods), joined(parts) if parts else None)
+        end = min(start + starts.step, periods)
+        part = window(problem, start, min(end + ahead, periods), joined(parts) if parts else None)
         if (solution := checkpoint.window(island, start, part)) is None:
             report(f"Window {done + 1} of {len(starts)}", done / len(starts))
-            result = solve(part, clock.part(0.95 / (len(starts) - done)), lambda *_: None)
+            result = commit(part, clock.part(0.95 / (len(starts) - done)), lambda *_: None)
             if clock.interrupted:  # half a horizon is no schedule, and the finished windows are kept
                 raise KeyboardInterrupt
-            checkpoint.add(island, start, solution := first_periods(result.evaluation.solution, kept))
+            checkpoint.add(island, start, solution := result.evaluation.solution.during(slice(end - start)))
             notes += result.notes
         parts.append(solution)
+        if reality is not None and end < periods:
+            state = _real_state(reality, problem.restarts, joined(parts), start)
+            problem = replace(problem, restarts={**problem.restarts, end: state})
     return Result(Evaluation(problem, joined(parts)), np.zeros((0, 3)), -np.inf, tuple(notes))
 
 
@@ -35,9 +53,9 @@ def roll_again(problem: Problem, _: Solution, clock: Clock, report: Report) -> R
     return roll(problem, 0, Checkpoint(None, ""), clock, report)
 
 
-def _periods(problem: Problem, name: str, hours: float) -> int:
-    if not np.isclose(count := hours / problem.step_h, round(count)):
-        raise InputError(
-            f"Option {name} is {hours:g}, but periods are {problem.step_h:g} h long. Give a multiple of that."
-        )
-    return round(count)
+def _real_state(reality: Reality, restarts: dict[int, State], plan: Solution, start: int) -> State:
+    """After the last window of the plan so far, which begins at `start`."""
+    t, problem = slice(start, len(plan.on)), replace(reality.problem, restarts=restarts)
+    operator = window_operator(problem, plan, np.zeros(plan.on.shape, dtype=bool), t)
+    run = run_to_the_end(operator, reality.deviations[t], exact=True)
+    return state_after(operator.problem, run.on, run.p_mw)

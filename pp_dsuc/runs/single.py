@@ -1,7 +1,6 @@
 """Joins the layers: a net and its profiles in, a Schedule out."""
 
 import time
-import warnings
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -13,24 +12,32 @@ from pp_dsuc.errors import InputError
 from pp_dsuc.grid.elements import Net
 from pp_dsuc.io.checkpoint import Checkpoint
 from pp_dsuc.model.evaluator import Result
-from pp_dsuc.model.options import RunOptions, parse_options
+from pp_dsuc.model.options import Options, RunOptions, parse_options
 from pp_dsuc.report.notes import outcome_notes
 from pp_dsuc.results.assemble import assemble_schedule
+from pp_dsuc.results.days import scenario_records
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.runs.ac_loop import correct_by_ac
 from pp_dsuc.runs.ac_secure import AcSecurity
+from pp_dsuc.runs.expectation import ESTIMATE_SHARE, add_expectation
+from pp_dsuc.runs.preparing import Prepared, prepare
 from pp_dsuc.runs.progress import progress_report
 from pp_dsuc.runs.rolling import roll
 from pp_dsuc.solvers.clock import Clock, Report
-from pp_dsuc.solvers.solve import solve
+from pp_dsuc.solvers.objectives import commit
 from pp_dsuc.study.ac import build_ac_problem
-from pp_dsuc.study.build import Island, build_islands
-from pp_dsuc.study.profiles import Horizon, read_horizon
-from pp_dsuc.study.tolerance import suited_to
+from pp_dsuc.study.actuals import Scenarios
+from pp_dsuc.study.profiles import Frames
 
 
 def run_uc(
-    net: Net, profiles: Any = None, *, checkpoint: str | PathLike[str] | None = None, **options: Unpack[RunOptions]
+    net: Net,
+    profiles: Any = None,
+    *,
+    checkpoint: str | PathLike[str] | None = None,
+    scenarios: Scenarios | None = None,
+    actuals: Frames | None = None,
+    **options: Unpack[RunOptions],
 ) -> Schedule:
     """Commits and dispatches the net's units over the periods of the profiles. The net is left untouched.
 
@@ -43,45 +50,66 @@ def run_uc(
         for the net's own ConstControl profiles.
     checkpoint
         With the option `window_h`: a file that keeps the finished windows, and from which the run resumes.
+    scenarios
+        With objective="expected": [(weight, {("sgen", "p_mw"): DataFrame, ...}), ...] in place of outcomes drawn from
+        the evidence. Elements that a scenario leaves out are at their forecast.
+    actuals
+        With the option `window_h`: what really happened, as for `replay`. Each window is then run with redispatch once
+        it is planned, and the next is planned from the state that this leaves.
     **options
         See docs/interface.md.
     """
     start, settings = time.monotonic(), parse_options(options)
-    if checkpoint is not None and settings.window_h is None:
-        raise InputError("A checkpoint keeps the windows of a rolling run. Set window_h, or leave checkpoint out.")
-    clock = Clock(settings.time_limit_s)
+    _check_rolling(settings, checkpoint, actuals)
+    clock, expected = Clock(settings.time_limit_s), settings.objective == "expected"
     # Threads in BLAS only slow these small products down, and would make their last digits depend on the machine.
     with progress_report(settings.progress) as report, threadpool_limits(1, "blas"):
         report("Reading the grid", 0.0)
-        horizon = read_horizon(net, profiles, settings.step_h)
-        islands = suited_to(build_islands(horizon, settings), horizon.notes)
-        for text in horizon.warnings:
-            warnings.warn(text, stacklevel=2)
+        study = prepare(net, profiles, settings, scenarios, actuals)
+        horizon, islands = study.horizon, study.islands
         # Built first, so that bad input is refused before the search.
         problems = [build_ac_problem(horizon, island) for island in islands] if settings.ac_secure else []
         assemble = partial(assemble_schedule, horizon, islands, start=start)
         with clock.catching_interrupts():
+            searching = clock.part(1 - ESTIMATE_SHARE) if expected else clock
             share = 0.5 if settings.ac_correction or settings.ac_secure else 1.0
-            results = _solve_islands(horizon, islands, checkpoint, clock.part(share), report)
+            results = _solve_islands(study, checkpoint, searching.part(share), report)
             report("Evaluating", 1.0)
             if settings.ac_secure:
-                schedule, results = AcSecurity(horizon, islands, problems, results, assemble, report).secure(clock)
+                schedule, results = AcSecurity(horizon, islands, problems, results, assemble, report).secure(searching)
             elif settings.ac_correction:
-                schedule = correct_by_ac(islands, results, assemble, clock, report)
+                schedule, results = correct_by_ac(islands, results, assemble, searching, report)
             else:
                 schedule = assemble(results)
+            if expected:
+                schedule.scenarios = scenario_records(horizon.index, study.scenarios)
+                add_expectation(schedule, results, clock, report)
     schedule.notes[:0] = outcome_notes(schedule, results, clock.interrupted)
     return schedule
 
 
-def _solve_islands(
-    horizon: Horizon, islands: list[Island], file: str | PathLike[str] | None, clock: Clock, report: Report
-) -> list[Result]:
-    options, sizes = islands[0].problem.options, [island.problem.shape[1] for island in islands]
+def _check_rolling(options: Options, checkpoint: object, actuals: object) -> None:
+    if checkpoint is not None and options.window_h is None:
+        raise InputError("A checkpoint keeps the windows of a rolling run. Set window_h, or leave checkpoint out.")
+    if actuals is not None and options.window_h is None:
+        raise InputError(
+            "Actuals only serve between the windows of a rolling run. Set window_h, or pass them to replay."
+        )
+    if actuals is not None and (options.ac_secure or options.ac_correction):
+        raise InputError(
+            "With actuals each window is run before the AC stage could change it. Leave out the actuals, or "
+            "ac_secure and ac_correction; replay(schedule, actuals, redispatch=True) runs any schedule afterwards."
+        )
+
+
+def _solve_islands(study: Prepared, file: str | PathLike[str] | None, clock: Clock, report: Report) -> list[Result]:
+    problems = [island.problem for island in study.islands]
+    options, sizes = problems[0].options, [problem.shape[1] for problem in problems]
     clocks = (clock.part(size / sum(sizes[k:])) for k, size in enumerate(sizes))
     if options.window_h is None:
-        return [solve(island.problem, next(clocks), report) for island in islands]
-    checkpoint = Checkpoint(
-        None if file is None else Path(file), "" if file is None else options.digest(horizon.digest())
-    )
-    return [roll(island.problem, k, checkpoint, next(clocks), report) for k, island in enumerate(islands)]
+        return [commit(problem, next(clocks), report) for problem in problems]
+    checkpoint = Checkpoint(None, "") if file is None else Checkpoint(Path(file), options.digest(study.digest()))
+    return [
+        roll(problem, k, checkpoint, next(clocks), report, study.realities[k] if study.realities else None)
+        for k, problem in enumerate(problems)
+    ]

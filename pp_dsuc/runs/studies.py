@@ -1,18 +1,23 @@
 """A Study, and the files that one is read from."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any, Unpack
 
+import pandas as pd
+
 from pp_dsuc.grid.elements import Net
 from pp_dsuc.io.pglib_uc import read_pglib_uc
 from pp_dsuc.io.rts_gmlc import read_rts_gmlc
 from pp_dsuc.io.study_file import read_study
-from pp_dsuc.model.options import RunOptions
+from pp_dsuc.model.options import RunOptions, parse_options
 from pp_dsuc.results.schedule import Schedule
+from pp_dsuc.runs.evaluating import evaluate
+from pp_dsuc.runs.information import value_of_information
 from pp_dsuc.runs.single import run_uc
+from pp_dsuc.study.actuals import Scenarios
 from pp_dsuc.study.profiles import Frames
 
 
@@ -20,7 +25,8 @@ from pp_dsuc.study.profiles import Frames
 class Study:
     """A net with its profiles and options, ready to run.
 
-    `assumed` says which of its data is assumed, and `actuals` is what really happened, for `replay`.
+    `assumed` says which of its data is assumed, and `actuals` is what really happened, for `replay`. The
+    `scenarios` count where the objective is "expected".
     """
 
     net: Net
@@ -29,13 +35,46 @@ class Study:
     assumed: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     actuals: Frames | None = None
+    scenarios: Scenarios | None = None
 
-    def run(self, *, checkpoint: str | PathLike[str] | None = None, **overrides: Unpack[RunOptions]) -> Schedule:
-        """`run_uc` with the study's options, of which `overrides` take precedence."""
-        options: dict[str, Any] = {**self.options, **overrides}
-        if checkpoint is not None:
-            options["checkpoint"] = checkpoint
-        schedule = run_uc(self.net, self.profiles, **options)
+    def run(
+        self,
+        *,
+        checkpoint: str | PathLike[str] | None = None,
+        scenarios: Scenarios | None = None,
+        actuals: Frames | None = None,
+        **overrides: Unpack[RunOptions],
+    ) -> Schedule:
+        """`run_uc` with the study's options, of which `overrides` take precedence.
+
+        A rolling run for the expected cost goes on from the study's own actuals, unless it has an AC stage.
+        """
+        options = self._options(overrides)
+        settings = parse_options({name: value for name, value in options.items() if name != "scenarios"})
+        has_ac = settings.ac_secure or settings.ac_correction
+        if actuals is None and settings.objective == "expected" and settings.window_h and not has_ac:
+            actuals = self.actuals
+        given = {"checkpoint": checkpoint, "scenarios": scenarios, "actuals": actuals}
+        options |= {name: value for name, value in given.items() if value is not None}
+        return self._signed(run_uc(self.net, self.profiles, **options))
+
+    def evaluate(
+        self, commitment: pd.DataFrame, p_mw: pd.DataFrame | None = None, **overrides: Unpack[RunOptions]
+    ) -> Schedule:
+        """`evaluate` with the study's options, but for its AC stage."""
+        options = self._options({"ac_secure": False, "ac_correction": False, **overrides})
+        return self._signed(evaluate(self.net, self.profiles, commitment, p_mw, **options))
+
+    def value_of_information(self, *, recommit: bool = True, **overrides: Unpack[RunOptions]) -> pd.DataFrame:
+        """`value_of_information` with the study's options."""
+        return value_of_information(self.net, self.profiles, recommit=recommit, **self._options(overrides))
+
+    def _options(self, overrides: Mapping[str, Any]) -> dict[str, Any]:
+        options = {**self.options, **overrides}
+        uses_scenarios = self.scenarios is not None and options.get("objective") == "expected"
+        return {"scenarios": self.scenarios, **options} if uses_scenarios else options
+
+    def _signed(self, schedule: Schedule) -> Schedule:
         schedule.assumed += self.assumed
         schedule.notes += self.notes
         return schedule

@@ -33,13 +33,9 @@ def exchange_rate(problem: Problem) -> float:
 def converted(problem: Problem, rate: float) -> Problem:
     if rate == 1:
         return problem
-    units, fuel = problem.units, problem.units.fuel
-    fuel = replace(fuel, c0=rate * fuel.c0, c1=rate * fuel.c1, c2=rate * fuel.c2, kink_slope=rate * fuel.kink_slope)
-    return replace(
-        problem,
-        units=replace(units, fuel=fuel, tier_cost=rate * units.tier_cost, shutdown_cost=rate * units.shutdown_cost),
-        options=problem.options.model_copy(update={"imbalance_cost": rate * problem.options.imbalance_cost}),
-    )
+    prices = {name: rate * getattr(problem.options, name) for name in ("imbalance_cost", "lost_load_cost")}
+    units = problem.units.priced(np.full(problem.shape[1], rate))
+    return replace(problem, units=units, options=problem.options.model_copy(update=prices))
 
 
 def converted_back(problem: Problem, result: Result, rate: float) -> Result:
@@ -48,4 +44,4 @@ def converted_back(problem: Problem, result: Result, rate: float) -> Result:
     solution = result.evaluation.solution
     prices = None if solution.prices is None else ShadowPrices(*(each / rate for each in solution.prices))
     evaluation = Evaluation(problem, replace(solution, prices=prices))
-    return Result(evaluation, result.trace / [1.0, 1.0, rate], result.bound_eur / rate, result.notes)
+    return replace(result, evaluation=evaluation, trace=result.trace / [1, 1, rate], bound_eur=result.bound_eur / rate)

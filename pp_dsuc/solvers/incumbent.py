@@ -15,6 +15,16 @@ def enough(cost: float, gap: float) -> float:
     return cost - max(gap, 1e-8) * abs(cost) if np.isfinite(cost) else np.inf
 
 
+def failure_notes(failures: Sequence[str]) -> list[str]:
+    """`failures` are the statuses of the solves that HiGHS gave up."""
+    if not failures:
+        return []
+    return [
+        f"HiGHS failed on {len(failures)} linear models (status: {', '.join(sorted(set(failures)))}), "
+        "so the schedule may be far from the best. Look for costs or limits of extreme size."
+    ]
+
+
 @dataclass(eq=False)
 class Incumbent:
     gap: float
@@ -43,14 +53,8 @@ class Incumbent:
         self.bound = max(self.bound, bound)
 
     def result(self, failures: Sequence[str] = ()) -> Result:
-        """`failures` are the statuses of the solves that HiGHS gave up."""
         assert self.best is not None
-        bound, notes = self.bound, []
-        if failures:
-            notes.append(
-                f"HiGHS failed on {len(failures)} linear models (status: {', '.join(sorted(set(failures)))}), "
-                "so the schedule may be far from the best. Look for costs or limits of extreme size."
-            )
+        bound, notes = self.bound, failure_notes(failures)
         # HiGHS's tolerances can lift a bound a hair above a cost that it equals.
         if bound > self.cost + 1e-6 * max(abs(self.cost), 1.0):
             notes.append("The bound is withheld: it lay above this schedule's cost, so HiGHS's answer was not exact.")

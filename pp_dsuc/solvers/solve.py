@@ -28,16 +28,29 @@ HUNT_SHARE = 0.3
 PACK_ALONE_SHARE = 0.7
 MOST_FARMS_SHUT_ALONE = 4
 
+Method = Callable[[Problem, Incumbent, Clock, Report], None]
+
 
 def solve(problem: Problem, clock: Clock, report: Report) -> Result:
+    return solve_by(_search, problem, clock, report)
+
+
+def solve_quickly(problem: Problem, clock: Clock, report: Report) -> Result:
+    """With no pack and no proof, for a problem whose commitment is mostly given."""
+    return solve_by(_dive_and_improve, problem, clock, report)
+
+
+def solve_by(search: Method, problem: Problem, clock: Clock, report: Report) -> Result:
+    """That search, and again with the farms held in other ways where their curtailment can mislead it."""
+
     def steps(problem: Problem, found: Incumbent) -> None:
-        _search(problem, found, clock, report)
+        search(problem, found, clock, report)
         if _curtailment_can_mislead(problem, found) and not clock.is_up:
             plain = Incumbent(found.gap)
-            _search(_without_curtailment(problem), plain, clock, report)
+            search(_without_curtailment(problem), plain, clock, report)
             found.keep(Evaluation(problem, _as_it_comes(problem, plain.result().evaluation.solution)))
             if not found.holds:
-                _search_with_farms_shut(problem, found, clock, report)
+                _search_with_farms_shut(search, problem, found, clock, report)
 
     return _run(problem, steps)
 
@@ -109,7 +122,7 @@ def _without_curtailment(problem: Problem) -> Problem:
     )
 
 
-def _search_with_farms_shut(problem: Problem, found: Incumbent, clock: Clock, report: Report) -> None:
+def _search_with_farms_shut(search: Method, problem: Problem, found: Incumbent, clock: Clock, report: Report) -> None:
     """A little curtailment may not relieve a limit that a lot of it does, and then no slope leads there."""
     units, farms = problem.units, problem.inputs.unit[problem.inputs.farms]
     failing = [each.period for each in found.result().evaluation.violations]
@@ -121,7 +134,7 @@ def _search_with_farms_shut(problem: Problem, found: Incumbent, clock: Clock, re
         shut[np.ix_(failing, chosen)] = True
         p_max, rated = (np.where(shut, units.p_min, each) for each in (units.p_max, units.rated_mw))
         restricted = Incumbent(found.gap)
-        _search(replace(problem, units=replace(units, p_max=p_max, rated_mw=rated)), restricted, clock, report)
+        search(replace(problem, units=replace(units, p_max=p_max, rated_mw=rated)), restricted, clock, report)
         solution = restricted.result().evaluation.solution
         found.keep(Evaluation(problem, replace(solution, cap_mw=np.where(shut, rated, solution.cap_mw))))
 
@@ -145,6 +158,14 @@ def _milp(problem: Problem, found: Incumbent, clock: Clock, report: Report) -> N
             branch_everywhere(near, found, dispatcher.clock)
             near = improve(near, dispatcher, report)
     if found.best is None:  # out of time, or a problem in which a unit cannot keep its own rules
+        _hunt(near, dispatcher, dispatcher.clock, report)
+
+
+def _dive_and_improve(problem: Problem, found: Incumbent, clock: Clock, report: Report) -> None:
+    near, dispatcher = _start(problem, found, clock, report)
+    if near is not None:
+        near = improve(near, dispatcher, report)
+    if found.best is None:
         _hunt(near, dispatcher, dispatcher.clock, report)
 
 

@@ -5,9 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats, Ints
-from pp_dsuc.model.problem import SLACK_H, SLACK_MW, Problem
-
-FREE = -1
+from pp_dsuc.model.problem import FREE, SLACK_H, SLACK_MW, Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,12 +41,13 @@ def read_timing(problem: Problem) -> Timing:
     )
     always_on = (units.must_run & units.available) | (idles_free.all(axis=0) & is_on)
     outage_next = np.vstack([~units.available[1:], np.zeros_like(units.available[:1])])
+    is_free = units.fixed == FREE
     return Timing(
-        min_up=np.maximum(count(units.min_up_h), 1),
-        min_down=np.maximum(count(units.min_down_h), 1),
+        min_up=np.maximum(count(units.min_up_h * is_free.any(axis=0)), 1),
+        min_down=np.maximum(count(units.min_down_h * is_free.any(axis=0)), 1),
         was_on=np.where(np.isnan(status), FREE, status > 0).astype(np.int64),
         hours_before=hours_before,
-        forced_on=np.logical_and.accumulate(held_on & units.available) | always_on,
-        forced_off=held_off | ~units.available,
+        forced_on=np.where(is_free, np.logical_and.accumulate(held_on & units.available) | always_on, units.fixed == 1),
+        forced_off=np.where(is_free, held_off | ~units.available, units.fixed == 0),
         shutdown_mw=np.where(outage_next, np.inf, units.shutdown_mw),
     )

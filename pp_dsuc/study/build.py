@@ -13,7 +13,7 @@ from pp_dsuc.grid.reactive import reactive_injection
 from pp_dsuc.grid.topology import Topology, read_topology, table_of
 from pp_dsuc.model.branches import Branches
 from pp_dsuc.model.options import Options
-from pp_dsuc.model.problem import Losses, Problem
+from pp_dsuc.model.problem import Loads, Losses, Problem
 from pp_dsuc.study.columns import check_version
 from pp_dsuc.study.contingencies import island_outages, wanted_outages
 from pp_dsuc.study.injections import (
@@ -74,8 +74,8 @@ class Island:
     fixed_generation_mw: dict[Key, Floats]  # [t]
 
 
-def build_islands(horizon: Horizon, options: Options) -> list[Island]:
-    """Adds what the user should know to the horizon's notes."""
+def build_islands(horizon: Horizon, options: Options, to_be_run: bool = False) -> list[Island]:
+    """Adds what the user should know to the horizon's notes. A day that is `to_be_run` can shed load."""
     net = horizon.net
     for et in {"ext_grid", *UNCERTAIN_TABLES}:
         check_version(net, et)
@@ -108,6 +108,8 @@ def build_islands(horizon: Horizon, options: Options) -> list[Island]:
         if not its_rows:
             raise InputError(f"The island of bus {bus} has no unit to schedule. Set controllable=True on a gen in it.")
         problem, located = _island_problem(horizon, options, matrices, island, its_rows, its_inputs, background, rating)
+        if to_be_run:
+            problem = replace(problem, loads=_loads(problem, located, background))
         fixed = {key: p_mw for key, p_mw in background.generation_mw.items() if fixed_island[key] == island}
         islands.append(Island(problem, located, bus, fixed))
     if splitting := [key for island in islands for key in island.problem.branches.outages.splitting]:
@@ -226,6 +228,23 @@ def _island_problem(
     return problem, Place(
         island, matrices, injection, background.injection_mvar, nodes[:count], nodes[count:], own, rated
     )
+
+
+def _loads(problem: Problem, place: Place, background: Background) -> Loads:
+    is_load, load, matrices = problem.inputs.is_load, background.load_mw, place.matrices
+    nodes = np.union1d(place.nodes[(load[place.nodes] > 0).any(axis=1)], place.input_nodes[is_load])
+    of_input = np.where(is_load, np.searchsorted(nodes, place.input_nodes), -1)
+    ptdf, every = (
+        matrices.ptdf(nodes, place.rated_branches),
+        np.concatenate([place.unit_nodes, place.input_nodes, nodes]),
+    )
+    first = len(every) - len(nodes)
+    linear, quadratic = np.zeros((problem.shape[0], len(nodes))), np.zeros((len(every), len(nodes)))
+    if problem.options.losses != "none":
+        found = matrices.loss_coefficients(every, place.injection_mw, background.steady_loss_mw, place.own_branches)
+        quadratic, linear = found[0][:, first:], found[1][:, first:]
+        quadratic[problem.shape[1] : first] *= problem.inputs.sign[:, None]
+    return Loads(load[nodes].T, of_input, np.where(np.abs(ptdf) < 1e-12, 0.0, ptdf), linear, quadratic)
 
 
 def _reserve_mw(options: Options, periods: int) -> Floats:

@@ -26,6 +26,7 @@ class UncertainInput:
     forecast_mw: Floats  # [t], with scaling and in_service applied
     deviations: list[DSStructure]  # [t]
     model: Uncertainty
+    likely: list[DSStructure]  # [t]
 
 
 def read_inputs(horizon: Horizon) -> list[UncertainInput]:
@@ -42,7 +43,14 @@ def read_inputs(horizon: Horizon) -> list[UncertainInput]:
             structures, centres = _by_period(place, model, profile)
             scale = profile if model.relative else np.ones(len(horizon))
             deviations = list(map(deviation, structures, centres, scale * factor))
-            inputs.append(UncertainInput((et, index), scale * centres, scale * centres * factor, deviations, model))
+            likely = deviations
+            if model.error is not None and model.error.usual is not None:
+                low, high = np.array([x.support for x in structures]).T
+                likely = list(
+                    map(_deviation, model.error.usual.along(profile, horizon.step_h, low, high), centres, factor)
+                )
+            planned = scale * centres
+            inputs.append(UncertainInput((et, index), planned, planned * factor, deviations, model, likely))
     horizon.notes += [note for note in _notes(horizon, inputs) if note not in horizon.notes]
     return inputs
 
@@ -87,6 +95,10 @@ def _deviation(x: DSStructure, centre: float, scale: float) -> DSStructure:
     return x.affine(scale, -scale * centre) if scale else CERTAIN
 
 
+def _persistence_h(model: Uncertainty) -> float:
+    return 0.0 if model.error is None else (model.error.usual or model.error).persistence_h
+
+
 def input_arrays(horizon: Horizon, inputs: list[UncertainInput], unit_keys: list[Key], dependence: str) -> Inputs:
     keys, place_of = [each.key for each in inputs], {key: g for g, key in enumerate(unit_keys)}
     groups, mirrored = read_groups(horizon.net, keys, dependence)
@@ -97,6 +109,8 @@ def input_arrays(horizon: Horizon, inputs: list[UncertainInput], unit_keys: list
         unit=np.array([place_of.get(key, -1) for key in keys], dtype=np.int64),
         forecast_mw=np.array([each.forecast_mw for each in inputs]).reshape(-1, len(horizon)).T,
         deviations=[tuple(each.deviations[t] for each in inputs) for t in range(len(horizon))],
+        likely=[tuple(each.likely[t] for each in inputs) for t in range(len(horizon))],
+        persistence_h=np.array([_persistence_h(each.model) for each in inputs]),
         groups=groups,
         mirrored=mirrored,
     )

@@ -140,7 +140,7 @@ def spread_total_load(net: Net, total_mw: Any, notes: list[str] | None = None) -
             f"profiles is a {type(total_mw).__name__}. Give one series of total load in MW, or "
             "{('load', 'p_mw'): DataFrame} with a column per load."
         )
-    series = _numbers(pd.Series(total_mw).to_frame(), lambda _: "The total load").iloc[:, 0]
+    series = as_numbers(pd.Series(total_mw).to_frame(), lambda _: "The total load").iloc[:, 0]
     if (series < 0).any():
         raise InputError(f"The total load is {series.min():g} MW in period {series.idxmin()}. Make it 0 or more.")
     base = base_load_mw(net)
@@ -191,7 +191,7 @@ def checked_frame(net: Net, key: Any, given: Any) -> pd.DataFrame:
     if elements.has_duplicates:
         twice = describe(net, et, elements[elements.duplicated()][0])
         raise InputError(f"Profile {key} has two columns for {twice}. Keep one.")
-    frame = _numbers(
+    frame = as_numbers(
         given.set_axis(elements, axis=1), lambda index: f"{describe(net, et, index)}: its {column} profile"
     )
     if column in ("in_service", "closed"):
@@ -235,7 +235,7 @@ def find_element(net: Net, et: str, label: Any, place: str) -> int:
     return int(found[0])
 
 
-def _numbers(frame: pd.DataFrame, place: Any) -> pd.DataFrame:
+def as_numbers(frame: pd.DataFrame, place: Any) -> pd.DataFrame:
     numeric = all(dtype.kind in "biuf" for dtype in frame.dtypes)
     converted = frame if numeric else frame.astype(object).apply(pd.to_numeric, errors="coerce")
     values = converted.to_numpy(dtype=float, na_value=np.nan, copy=True)

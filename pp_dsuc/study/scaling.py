@@ -33,7 +33,8 @@ def apply_scales(net: Net, profiles: Frames | None, load_scale: float = 1, uncer
             if (error := model.error) is not None:
                 scaled_mw = {name: getattr(error, name) for name in ("low", "high", "mean")}
                 wider = {name: uncertainty_scale * each for name, each in scaled_mw.items() if each is not None}
-                set_uncertainty(net, index, et, replace(error, **wider))
+                usual = error.usual and replace(error.usual, scale=error.usual.scale * uncertainty_scale)
+                set_uncertainty(net, index, et, replace(error, **wider, usual=usual))
                 continue
             scaled = [_stretched(x, uncertainty_scale) for x in model.structures]
             set_uncertainty(net, index, et, scaled if model.by_period else scaled[0], relative=model.relative)

@@ -13,6 +13,7 @@ CLASSES = {
     500.0: (8, 6, 0.5, 90),
     UNLIMITED_MW: (12, 10, 0.4, 110),
 }
+QUICK_UP_TO_MW = 60.0  # the size of an aeroderivative gas turbine
 NOT_THERMAL = ("wind", "solar", "hydro")
 WITHOUT_DATA = (
     "No unit has minimum times or ramps, so all can switch and ramp freely. "
@@ -41,6 +42,7 @@ def assume_typical_data(horizon: Horizon, rows: list[UnitRow]) -> None:
             "ramp_up_mw_per_h": ramp * size,
             "ramp_down_mw_per_h": ramp * size,
             "startup_cost_eur": start * size,
+            **({"quick_start": True} if size <= QUICK_UP_TO_MW else {}),
         }
         unset = {name: value for name, value in typical.items() if name not in row.data}
         store_unit_data(horizon.net, element, et, unset, assumed=True)

@@ -71,17 +71,15 @@ def set_uncertainty(
         try:
             _check_count(focal_elements)
             if isinstance(model, ForecastError):
-                spec: Any = {
-                    "kind": LEARNED,
-                    **{name: np.asarray(value).tolist() for name, value in vars(model).items()},
-                }
+                spec: Any = {"kind": LEARNED, **asdict(model)}
             elif isinstance(model, list | tuple):
                 spec = [_to_spec(as_input(each), focal_elements) for each in model]
             else:
                 spec = _to_spec(as_input(model), focal_elements)
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
-        text = json.dumps({"model": spec, "relative": bool(relative), "focal_elements": int(focal_elements)})
+        stored = {"model": spec, "relative": bool(relative), "focal_elements": int(focal_elements)}
+        text = json.dumps(stored, default=lambda array: array.tolist())
         read_uncertainty(place, text)
     for index in elements:
         write_cells(net, et, index, {COLUMN: text}, (COLUMN,), 2 if isinstance(model, ForecastError) else 1)

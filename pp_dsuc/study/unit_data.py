@@ -28,7 +28,7 @@ NON_NEGATIVE = (
     "max_reserve_mw",
 )
 SIGNED = ("initial_status_h", "initial_p_mw", "no_load_cost_eur")
-FLAGS = ("must_run", "curtailable")
+FLAGS = ("must_run", "curtailable", "quick_start")
 FIELDS = (*NON_NEGATIVE, *SIGNED, *FLAGS)
 TIERS_COLUMN = "startup_tiers"
 ASSUMED_COLUMN = "assumed"  # the fields, separated by spaces, whose values are not from a source
@@ -82,6 +82,8 @@ def set_unit(net: Net, element: int | Iterable[int], et: str = "gen", **data: An
         On whenever it is in service.
     curtailable
         A renewable, scheduled between its minimum and its forecast `p_mw`.
+    quick_start
+        Can be started on the day. That counts with objective="expected", and where a day is run with redispatch.
     """
     store_unit_data(net, element, et, data, assumed=False)
 

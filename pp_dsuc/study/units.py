@@ -8,12 +8,12 @@ import numpy as np
 from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.errors import InputError
 from pp_dsuc.grid.elements import Key, describe, describe_all, flag
-from pp_dsuc.model.problem import SLACK_MW, Units
+from pp_dsuc.model.problem import FREE, SLACK_MW, Units
 from pp_dsuc.study.costs import padded, read_fuel_costs
 from pp_dsuc.study.injections import in_service
 from pp_dsuc.study.profiles import Horizon
 from pp_dsuc.study.uncertainty import uncertain_cells
-from pp_dsuc.study.unit_data import SWITCHING, UNIT_TABLES, read_unit_data
+from pp_dsuc.study.unit_data import FLAGS, SWITCHING, UNIT_TABLES, read_unit_data
 
 UNLIMITED_MW = 1e8  # pandapower writes 1e9 for "no limit"
 
@@ -56,7 +56,7 @@ def find_units(horizon: Horizon) -> list[UnitRow]:
                 renewable = _is_renewable(place, et, data, has_forecast, index in uncertain)
                 limits = (p_min[:, position], p_max[:, position])
                 found.append(UnitRow(key, place, data, renewable, available[:, position], *limits))
-            elif data.keys() - {"curtailable"}:
+            elif data.keys() - {"curtailable", "quick_start"}:
                 ignored.append(key)
     if passive := [("load", int(index)) for index in net.load.index[flag(net.load, "controllable", False)]]:
         horizon.notes.append(f"{describe_all(net, passive)}: controllable, but kept at p_mw or its profile.")
@@ -95,7 +95,7 @@ def _is_renewable(place: str, et: str, data: dict[str, Any], has_forecast: bool,
     renewable = bool(data.get("curtailable", (has_forecast or uncertain) and not switched))
     if renewable and et == "ext_grid":
         raise InputError(f"{place}: an ext_grid has no forecast to curtail. Give it a max_p_mw profile instead.")
-    if renewable and (extra := sorted(data.keys() - {"curtailable", "must_run", "no_load_cost_eur"})):
+    if renewable and (extra := sorted(data.keys() - {*FLAGS, "no_load_cost_eur"})):
         raise InputError(
             f"{place} is a curtailable renewable, which takes no {extra[0]}. Unset that, or set curtailable=False."
         )
@@ -150,10 +150,12 @@ def build_units(
         available=np.column_stack([row.available for row in rows]),
         startup_mw=np.where(np.isnan(startup), np.maximum(p_min, ramp_up), startup),
         shutdown_mw=np.where(np.isnan(shutdown), np.maximum(p_min, ramp_down), shutdown),
+        fixed=np.full(p_max.shape, FREE),
         count=np.ones(len(rows), dtype=np.int64),
         must_run=must_run,
         renewable=renewable,
         thermal=thermal,
+        quick=thermal & ~must_run & (field("quick_start", 0.0) == 1),
         held_on=np.zeros(len(rows), dtype=bool),
         min_up_h=field("min_up_h", 0.0),
         min_down_h=np.where(must_run, 0.0, field("min_down_h", 0.0)),

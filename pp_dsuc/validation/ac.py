@@ -1,10 +1,11 @@
 """AC power flow on every period of a schedule."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandapower as pp
 import pandas as pd
 
 from pp_dsuc.arrays import Floats
@@ -14,6 +15,7 @@ from pp_dsuc.model.response import Response
 from pp_dsuc.results.restore import restore
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.results.tables import FINDING_TYPES, INSECURE_TYPES, element_name, records
+from pp_dsuc.study.controllers import snapshot
 from pp_dsuc.validation.findings import Finding
 from pp_dsuc.validation.playback import Playback
 from pp_dsuc.validation.power_flow import Solved, run_power_flows
@@ -115,11 +117,25 @@ def check_outcomes(
                         p_mw[key] += values[:, j]
             p_mw[problem.units.keys] = np.vstack([each.p_mw for each in outcomes])
             loss_mw += [each.added_loss_mw[0] for each in outcomes]
-        playback = Playback(schedule, p_mw, changes)
-        checks[case] = judge(schedule, playback, run_power_flows(playback), case)
+        played, p_mw = _with_started_units(schedule, p_mw)
+        playback = Playback(played, p_mw, changes)
+        checks[case] = judge(played, playback, run_power_flows(playback), case)
         checks[case].periods["dc_loss_mw"] = loss_mw
     periods = pd.concat({case: check.periods for case, check in checks.items()}, names=["case"])
     return AcCheck(periods, _joined([check.findings for check in checks.values()]))
+
+
+def _with_started_units(schedule: Schedule, p_mw: pd.DataFrame) -> tuple[Schedule, pd.DataFrame]:
+    """What a unit gives that was to be off comes from an sgen at its bus, so that no voltage support is relied on."""
+    started = p_mw[schedule.commitment.columns].where(~schedule.commitment, 0.0)
+    keys = started.columns[(started > 0).any()].tolist()
+    if not keys:
+        return schedule, p_mw
+    net, p_mw = snapshot(schedule.net), p_mw.copy()
+    added = pp.create_sgens(net, [net[et].bus[element] for et, element in keys], 0.0)
+    frames = [schedule.profiles.get(("sgen", "p_mw")), started[keys].set_axis(added, axis=1)]
+    p_mw[keys] -= started[keys]
+    return replace(schedule, net=net, profiles={**schedule.profiles, ("sgen", "p_mw"): pd.concat(frames, axis=1)}), p_mw
 
 
 def judge(schedule: Schedule, playback: Playback, results: list[Solved | None], case: str) -> AcCheck:

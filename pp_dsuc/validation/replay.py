@@ -6,22 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pp_dsuc.arrays import Floats
 from pp_dsuc.errors import InputError
-from pp_dsuc.evidence import Interval
-from pp_dsuc.grid.elements import Net, describe
-from pp_dsuc.model.problem import SLACK_MW, Problem, Solution
+from pp_dsuc.model.problem import SLACK_MW, Key, Problem, Solution
 from pp_dsuc.model.response import Response
 from pp_dsuc.model.unit_rules import transition_costs
-from pp_dsuc.results.restore import restore
+from pp_dsuc.results.restore import horizon_of, kept_units, restore
 from pp_dsuc.results.schedule import Schedule
-from pp_dsuc.study.controllers import snapshot
-from pp_dsuc.study.history import averaged_to
-from pp_dsuc.study.injections import multiplier, nominal_power
-from pp_dsuc.study.profiles import Horizon, checked_frame
-from pp_dsuc.study.uncertainty import UNCERTAIN_TABLES, set_uncertainty, uncertain_cells
+from pp_dsuc.results.tables import by_element
+from pp_dsuc.solvers.day.operation import Operation, operate
+from pp_dsuc.study.actuals import deviations_of, read_actuals
 from pp_dsuc.validation.timeseries import check_schedule
-
-IMPLAUSIBLE = 10  # times an element's largest planned power
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,12 +25,18 @@ class Replay:
     Attributes
     ----------
     periods
-        The `imbalance_mw`; the `shortfall_mw` and `surplus_mw` that reserve and spill left uncovered; the `spill_mw`
-        of all that renewables could have given and did not; the `max_loading_percent` of the DC flows; and `cost_eur`.
+        The `imbalance_mw`; the `shortfall_mw` and `surplus_mw` that were left uncovered; the `spill_mw` of all that
+        renewables could have given and did not; the `max_loading_percent` of the DC flows; and `cost_eur`. With
+        redispatch also the `starts` of quick-start units, and the shortfall is the load that was shed.
     shortfall_hours
         In which the shortfall exceeded the tolerance.
     uncovered_mwh, spill_mwh, cost_eur
-        The totals. The cost includes starts, stops and the charge on uncovered imbalance.
+        The totals. The cost includes starts, stops and the charge on what was not covered: `imbalance_cost`, or with
+        redispatch `lost_load_cost`.
+    foresight_h
+        With redispatch, as are all below: how many hours of the actuals were known at a time. Else None.
+    commitment, p_mw, loading_percent
+        Which units really ran, what each gave, and the DC loading of each rated branch.
     """
 
     periods: pd.DataFrame
@@ -43,101 +44,118 @@ class Replay:
     uncovered_mwh: float
     spill_mwh: float
     cost_eur: float
+    foresight_h: float | None = None
+    commitment: pd.DataFrame = None
+    p_mw: pd.DataFrame = None
+    loading_percent: pd.DataFrame = None
+
+    @property
+    def lost_load_mwh(self) -> float:
+        """Another name for `uncovered_mwh`."""
+        return self.uncovered_mwh
+
+    @property
+    def starts(self) -> int:
+        """Of quick-start units, on a day with redispatch."""
+        return int(self.periods.starts.sum()) if "starts" in self.periods else 0
 
     def __repr__(self) -> str:
+        totals = f"{self.spill_mwh:,.1f} MWh spilled, {self.cost_eur:,.2f} EUR"
+        if self.foresight_h is None:
+            return f"<Replay: short in {self.shortfall_hours:g} h by {self.uncovered_mwh:,.1f} MWh, {totals}>"
         return (
-            f"<Replay: short in {self.shortfall_hours:g} h by {self.uncovered_mwh:,.1f} MWh, "
-            f"{self.spill_mwh:,.1f} MWh spilled, {self.cost_eur:,.2f} EUR>"
+            f"<Replay with redispatch that sees {self.foresight_h:g} h at once: {self.lost_load_mwh:,.1f} MWh of load "
+            f"lost, {self.starts} quick starts, loadings up to {self.periods.max_loading_percent.max():.0f}%, {totals}>"
         )
 
 
-def replay(schedule: Schedule, actuals: dict[tuple[str, str], pd.DataFrame]) -> Replay:
-    """Applies the units' response to the actual power of loads and renewables.
+def replay(schedule: Schedule, actuals: dict[tuple[str, str], pd.DataFrame], redispatch: bool = False) -> Replay:
+    """Meets the actual power of loads and renewables with the units' response, or with a new dispatch.
 
     Parameters
     ----------
     actuals
         {("sgen", "p_mw"): DataFrame, ...} like profiles. With a time index they may be finer or longer than the
         schedule. Elements that are left out are at their forecast.
+    redispatch
+        Run the day as an operator would: slow units as committed, everything else at the least cost, and load shed
+        only if it must be. The operator sees the actuals of the whole horizon at once. For a rolling schedule it sees
+        one window at a time, and begins each from what the one before has really left.
     """
     check_schedule(schedule)
-    if not isinstance(actuals, dict) or not actuals:
-        raise InputError("There are no actuals. Give them like profiles: {('sgen', 'p_mw'): DataFrame}.")
-    net, index, step_h = snapshot(schedule.net), schedule.p_mw.index, schedule.options["step_h"]
-    horizon, actual_mw = Horizon(net, schedule.profiles, index, step_h), {}
-    peak_load_mw = np.nansum(np.abs(nominal_power(horizon, "load")), axis=1).max(initial=0.0)
-    for key, given in actuals.items():
-        if key not in [(et, "p_mw") for et in UNCERTAIN_TABLES]:
-            raise InputError(f"Actuals {key!r} cannot be replayed. Give the p_mw of {', '.join(UNCERTAIN_TABLES)}.")
-        frame, et = checked_frame(net, key, _for_periods(key, given, index)), key[0]
-        planned, factors, uncertain = nominal_power(horizon, et), multiplier(horizon, et), uncertain_cells(net, et)
-        for element, values in frame.items():
-            if (et, element) in schedule.commitment or (et, element) in schedule.stored_mwh:
-                raise InputError(f"{describe(net, et, element)} is scheduled, so its output is no input. Leave it out.")
-            place = net[et].index.get_loc(element)
-            _check_range(net, et, element, values, planned[:, place], peak_load_mw)
-            if element not in uncertain:  # an input with no spread, to carry the deviation
-                set_uncertainty(net, element, et, Interval(1, 1), relative=True)
-            actual_mw[et, element] = values.to_numpy() * factors[:, place]
-    parts = [_replay_island(problem, solution, actual_mw) for problem, solution in restore(replace(schedule, net=net))]
+    if not isinstance(redispatch, bool | np.bool_):
+        raise InputError(f"redispatch is {redispatch!r}. Give True or False.")
+    horizon = horizon_of(schedule)
+    powers, index, step_h = read_actuals(horizon, actuals), horizon.index, horizon.step_h
+    parts, more, runs = [], dict[str, Any](), []
+    for problem, solution in restore(replace(schedule, net=horizon.net), to_be_run=redispatch):
+        deviations = deviations_of(problem, powers)
+        if redispatch:
+            runs.append((problem, operate(problem, solution, kept_units(schedule, problem), deviations)))
+            parts.append(operation_table(*runs[-1], deviations))
+        else:
+            parts.append(_responses(problem, solution, deviations))
     periods = sum(parts[1:], parts[0]).set_axis(index)
     periods["max_loading_percent"] = np.max([each.max_loading_percent for each in parts], axis=0)
-    short = np.any([each.shortfall_mw > schedule.options["tolerance_mw"] + SLACK_MW for each in parts], axis=0)
-    totals = (short.sum(), periods.shortfall_mw.sum(), periods.spill_mw.sum())
-    return Replay(periods, *(float(each * step_h) for each in totals), float(periods.cost_eur.sum()))  # type: ignore[call-arg]
+    tolerance_mw = 0.0 if redispatch else schedule.options["tolerance_mw"]
+    short = np.any([each.shortfall_mw > tolerance_mw + SLACK_MW for each in parts], axis=0)
+    hours, lost, spilled = (float(each.sum() * step_h) for each in (short, periods.shortfall_mw, periods.spill_mw))
+    if redispatch:
+        more = _details(schedule, runs)
+    return Replay(periods, hours, lost, spilled, float(periods.cost_eur.sum()), **more)
 
 
-def _check_range(net: Net, et: str, element: int, values: pd.Series, planned: np.ndarray, whole: float) -> None:
-    """Catches a wrong unit, and markers for missing values. `whole` is the net's peak load."""
-    row = net[et].loc[element]
-    size = np.nanmax(np.abs([*planned, row.get("max_p_mw", 0.0), row.get("min_p_mw", 0.0), 1e-9], dtype=float))
-    one_way = et in ("gen", "sgen") and not (planned < 0).any()
-    wrong = (values.abs() > max(IMPLAUSIBLE * size, whole)) | (one_way & (values < -max(size / 2, whole / 100)))
-    if wrong.any():
-        raise InputError(
-            f"{describe(net, et, element)}: its actual power is {values[wrong].iloc[0]:g} in period "
-            f"{wrong.idxmax()}, far from the {size:g} MW that it is planned for. Give MW, and fill missing values."
-        )
+def operation_table(problem: Problem, run: Operation, deviations: Floats) -> pd.DataFrame:
+    """A replay's `periods`, for one island."""
+    return pd.DataFrame(
+        {
+            "imbalance_mw": deviations @ problem.inputs.sign,
+            "shortfall_mw": run.shed_mw,
+            "surplus_mw": run.surplus_mw,
+            "spill_mw": run.spill_mw,
+            "max_loading_percent": _loadings(problem, run.flow_mw).max(axis=1, initial=0.0),
+            "cost_eur": run.cost_eur,
+            "starts": run.starts.astype(int),
+        }
+    )
 
 
-def _for_periods(key: tuple[str, str], given: Any, index: pd.Index) -> Any:
-    if not isinstance(given, pd.DataFrame):
-        return given
-    if isinstance(given.index, pd.DatetimeIndex) and isinstance(index, pd.DatetimeIndex):
-        if (given.index.tz is None) != (index.tz is None):
-            raise InputError(
-                f"Of the actuals {key} and the schedule, only one has a time zone. Give both one, or neither."
-            )
-        if (means := averaged_to(given.sort_index(), index)).isna().all(axis=1).any():
-            raise InputError(
-                f"Actuals {key} run from {given.index.min()} to {given.index.max()}, and have nothing for the period "
-                f"{means.isna().all(axis=1).idxmax()}. Give actuals for the whole schedule."
-            )
-        return means
-    if len(given) != len(index):
-        raise InputError(f"Actuals {key} have {len(given)} rows for {len(index)} periods. Give one row per period.")
-    return given.set_axis(index)
+def _loadings(problem: Problem, flow_mw: Floats) -> Floats:
+    return 100 * np.abs(flow_mw) / problem.branches.ratings(np.arange(len(problem.branches.keys)))
 
 
-def _replay_island(problem: Problem, solution: Solution, actual_mw: dict[Any, np.ndarray]) -> pd.DataFrame:
-    inputs, units, rows = problem.inputs, problem.units, []
-    actual, available = inputs.forecast_mw.copy(), units.p_max * units.renewable
-    for j, key in enumerate(inputs.keys):
-        actual[:, j] = actual_mw.get(key, actual[:, j])
-    available[:, inputs.unit[inputs.unit >= 0]] = actual[:, inputs.unit >= 0]
-    intact = np.arange(len(problem.branches.keys))
+def _details(schedule: Schedule, runs: list[tuple[Problem, Operation]]) -> dict[str, Any]:
+    index, (on, p_mw, loadings) = schedule.p_mw.index, (dict[Key, np.ndarray]() for _ in range(3))
+    for problem, run in runs:
+        on |= dict(zip(problem.units.keys, run.on.T, strict=True))
+        p_mw |= dict(zip(problem.units.keys, run.p_mw.T, strict=True))
+        loadings |= dict(zip(problem.branches.keys, _loadings(problem, run.flow_mw).T, strict=True))
+    hours = len(index) * schedule.options["step_h"]
+    return {
+        "foresight_h": float(min(schedule.options.get("window_h") or hours, hours)),
+        "commitment": by_element(index, on)[schedule.commitment.columns],
+        "p_mw": by_element(index, p_mw),
+        "loading_percent": by_element(index, loadings),
+    }
+
+
+def _responses(problem: Problem, solution: Solution, deviations: Floats) -> pd.DataFrame:
+    inputs, units, rows, flows = problem.inputs, problem.units, [], []
+    available = units.p_max * units.renewable
+    available[:, inputs.unit[inputs.farms]] = (inputs.forecast_mw + deviations)[:, inputs.farms]
     for t, transition in enumerate(transition_costs(problem, solution)):
         response = Response(problem, solution, t)
-        outcome = response.at((actual[t] - inputs.forecast_mw[t])[None])
-        flows = response.flows(outcome, intact)[0]
+        outcome = response.at(deviations[[t]])
+        flows.append(response.flows(outcome, np.arange(len(problem.branches.keys)))[0])
         rows.append(
             {
                 "imbalance_mw": outcome.imbalance_mw[0],
                 "shortfall_mw": outcome.shortfall_mw[0],
                 "surplus_mw": outcome.surplus_mw[0],
                 "spill_mw": (available[t] - outcome.p_mw[0]) @ units.renewable,
-                "max_loading_percent": 100 * (np.abs(flows) / problem.branches.ratings(intact, t)).max(initial=0.0),
                 "cost_eur": transition + response.running_cost_eur(outcome)[0],
             }
         )
-    return pd.DataFrame(rows)
+    table = pd.DataFrame(rows)
+    table.insert(4, "max_loading_percent", _loadings(problem, np.array(flows)).max(axis=1, initial=0.0))
+    return table

@@ -21,6 +21,7 @@ POWER_WORDS = {"p", "power", "value", "system", "forecast"}
 TO_MW = {"w": 1e-6, "kw": 1e-3, "mw": 1.0, "gw": 1e3}
 # A bare W counts only in brackets or as a suffix, for it is also a zone's name.
 _POWER_UNIT = re.compile(r"([kmg])(?:w(?![a-z])|(?:ilo|ega|iga)watt)|[(\[_]w(?:[)\]]|$)|\bwatt", re.IGNORECASE)
+POWER_SUFFIX = re.compile(r"[ _][(\[]?([kMG]W|Mvar)[)\]]?$", re.IGNORECASE)
 OTHER_UNITS = {"mwh", "kwh", "gwh", "pu", "percent", "mvar", "kvar"}
 
 
@@ -57,7 +58,7 @@ def read_total_load(path: Path, conventions: Conventions) -> Profile:
         )  # as pandas heads it
     if not times and heading and not is_heading(heading):
         notes.append(f"{path.name}: {heading!r} is read as the heading, which leaves {len(table)} periods.")
-    return _profile(table, times, {0: _megawatts(table, values[0])}, notes)
+    return _profile(table, times, {0: megawatts(table, values[0])}, notes)
 
 
 def read_profile(path: Path, net: Net, et: str, column: str, conventions: Conventions) -> Profile:
@@ -91,11 +92,7 @@ def _element_columns(
     for place, label in enumerate(table.header):
         if place in times:
             continue
-        bare = (
-            label
-            if label.lower() in names
-            else re.sub(r"[ _][(\[]?([kMG]W|Mvar)[)\]]?$", "", label, flags=re.IGNORECASE)
-        )
+        bare = label if label.lower() in names else POWER_SUFFIX.sub("", label)
         if not label:
             raise InputError(f"{path}: column {place + 1} has no heading. Give it an index or a name of net.{et}.")
         as_index = re.fullmatch(r"\d+(\.\d*)?[eE]\+?\d+|\d+\.0*", bare) and bare.lower() not in names
@@ -106,7 +103,7 @@ def _element_columns(
             columns[element] = np.array(table.flags(place), dtype=float)
         else:
             columns[element] = (
-                _megawatts(table, place, blanks)
+                megawatts(table, place, blanks)
                 if bare != label and column.endswith("_mw")
                 else table.numbers(place, blanks, "MW")
             )
@@ -115,7 +112,7 @@ def _element_columns(
     return table, times, columns
 
 
-def _megawatts(table: Table, place: int, blanks: bool = False) -> Floats:
+def megawatts(table: Table, place: int, blanks: bool = False) -> Floats:
     words = key_of(table.header[place].replace("p.u", "pu").replace("%", " percent")).split("_")
     if other := OTHER_UNITS.intersection(words):
         raise InputError(f"{table.path}: the column {table.header[place]!r} is in {other.pop()}. Give power in MW.")

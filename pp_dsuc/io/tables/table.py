@@ -45,6 +45,7 @@ def _number_pattern(decimal: str, group: str) -> re.Pattern[str]:
     return re.compile(rf"[-+]?({whole}([{decimal}]\d*)?|[{decimal}]\d+)([eE][-+]?\d+)?")
 
 
+_PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 _NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 
 
@@ -82,8 +83,11 @@ class Table:
 
     def numbers(self, column: int, blanks: bool = False, suffix: str = "") -> Floats:
         """`suffix` is a unit that a cell may end in. Missing values are NaN if `blanks` allows them."""
+        cells = self.columns[column]
+        if all(isinstance(cell, str) and _PLAIN.fullmatch(cell) for cell in cells) and self._decimal_marks == ".":
+            return np.array(cells, dtype=float)  # as most columns of a large file are
         values = np.full(len(self), np.nan)
-        for row, cell in enumerate(self.columns[column]):
+        for row, cell in enumerate(cells):
             if isinstance(cell, int | float):
                 values[row] = cell
             elif (text := str(cell).removeprefix("'").removesuffix(suffix).strip()).lower() not in MISSING:
@@ -122,7 +126,7 @@ class Table:
             return self.conventions.decimal
         votes, doubtful = {".": 0, ",": 0}, False
         for cells in self.columns:
-            texts = {re.sub(r" ?[kMG]W$", "", cell) for cell in cells if isinstance(cell, str)}
+            texts = {re.sub(r" ?[kMG]W$", "", cell) for cell in set(cells) if isinstance(cell, str)}
             plain, torn = [], []
             for text in texts:
                 fitting = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(text)]
@@ -148,7 +152,17 @@ def read_table(
     path: Path, role: str, conventions: Conventions, is_heading: Callable[[str], bool], needs_header: bool = True
 ) -> Table:
     """`is_heading` knows the usual headings, and tells the header from a title above it."""
-    rows, delimiter = read_rows(path, role, needs_header)
+    return table_of_rows(path, *read_rows(path, role, needs_header), conventions, is_heading, needs_header)
+
+
+def table_of_rows(
+    path: Path,
+    rows: list[Row],
+    delimiter: str,
+    conventions: Conventions,
+    is_heading: Callable[[str], bool],
+    needs_header: bool = True,
+) -> Table:
     if not rows:
         raise InputError(f"{path} is empty. Give it a header and a row of values.")
     place = _header_place([cells for _, cells in rows[:100]], is_heading, needs_header)

@@ -9,6 +9,7 @@ from pp_dsuc.arrays import Floats
 from pp_dsuc.model.ac import AcProblem
 from pp_dsuc.model.evaluator import Evaluation
 from pp_dsuc.model.response import Response
+from pp_dsuc.model.unit_rules import standby_room
 from pp_dsuc.solvers.ac.flow import State
 from pp_dsuc.solvers.ac.limits import BALANCE, Limits, Point
 from pp_dsuc.solvers.ac.optimise import Effort, Optimum, optimise
@@ -87,7 +88,8 @@ class Periods:
             if span is None
             else read_reach(self.problem, self.timing, plan.solution, t, span)
         )
-        return read_task(response, reach, needs, bool(plan.stressed[t] or plan.caution[t] > 1), start_eur)
+        standby_mw = standby_room(self.problem, plan.solution.on)[t]
+        return read_task(response, reach, needs, bool(plan.stressed[t] or plan.caution[t] > 1), start_eur, standby_mw)
 
     def _limits(self, plan: Plan, task: Task) -> Limits:
         return Limits(self._ac, task, plan.stressed[task.response.t], plan.caution[task.response.t])

@@ -9,6 +9,7 @@ from pp_dsuc.arrays import Bools, Complex, Floats
 from pp_dsuc.model.ac import AcProblem
 from pp_dsuc.model.correction import Correction
 from pp_dsuc.model.problem import Problem, Solution
+from pp_dsuc.model.unit_rules import standby_room
 from pp_dsuc.solvers.ac.controls import MILLI
 from pp_dsuc.solvers.ac.optimise import Optimum
 
@@ -79,14 +80,17 @@ class Plan:
         solution, units = self.solution, problem.units
         added, p = statuses & ~solution.on[:, g], solution.p_mw[:, g]
         solution.on[:, g], p[added] = statuses, units.p_min[added, g]
+        # Reserve that it held while off goes, and also where it now has to rest after a stop.
+        lost = (added | ~statuses) & (solution.up_mw[:, g] > standby_room(problem, solution.on)[:, g] + UNMOVED_MW)
+        solution.up_mw[lost, g] = 0.0
         for t in np.flatnonzero(added):
             before = p[t - 1] + solution.up_mw[t - 1, g] - units.ramp_down_mw[g] if t else units.first_reach[0][g]
             p[t] = np.fmax(p[t], before)
         for t in np.flatnonzero(added[:-1])[::-1]:
             p[t] = max(p[t], p[t + 1] + solution.up_mw[t + 1, g] - units.ramp_up_mw[g])
-        self.waiting |= added
+        self.waiting |= added | lost
         self.unbalanced |= added
-        self.clean &= ~added
+        self.clean &= ~(added | lost)
 
     def _correct(self, found: Optimum) -> None:
         """A period that is not clean keeps the DC limits of its branches."""

@@ -3,8 +3,8 @@
 import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats
-from pp_dsuc.model.problem import Problem, Solution
-from pp_dsuc.solvers.timing import FREE, Timing
+from pp_dsuc.model.problem import FREE, Problem, Solution
+from pp_dsuc.solvers.timing import Timing
 
 
 def possible_starts(

@@ -45,6 +45,7 @@ class Task:
     keeps_reserve: bool  # each unit holds at least what it does now
     optional: Bools  # [g]: off, but allowed to run in part
     start_eur: Floats  # [g], per hour, for having an optional unit on
+    standby_mw: Floats  # [g]: the up reserve that a unit which stays off can hold
 
     @property
     def problem(self) -> Problem:
@@ -57,14 +58,15 @@ class Task:
     def add_rules(self, model: LinearModel, p: Ints, penalty: float) -> Held:
         units, response, needs = self.problem.units, self.response, self.needs
         able = (response.on | self.optional) & units.thermal
+        standby = self.standby_mw > 0
         up, down = (
             model.add_variables(
-                able & (need > 0 or now.any()),
-                self.keeps_reserve * now,
-                units.max_reserve_mw,
+                holders & (need > 0 or now.any()),
+                self.keeps_reserve * now * ~self.optional,
+                np.where(standby, self.standby_mw, units.max_reserve_mw),
                 SLIGHT * penalty * (2 - (now > 0)),
             )
-            for need, now in ((needs.up_mw, response.up), (needs.down_mw, response.down))
+            for holders, need, now in ((able | standby, needs.up_mw, response.up), (able, needs.down_mw, response.down))
         )
         spinning = model.add_variables(able & (needs.spinning_mw > 0 or self.problem.options.reserve_largest_unit))
         held = Held(up, down, spinning, model.add_variables(self.optional, 0.0, 1.0, self.start_eur))
@@ -84,7 +86,8 @@ class Task:
                 model.add_rows(where, *terms, (-limit, held.started), upper=np.where(self.optional, 0.0, limit))
 
         ramped = ((1.0, held.up), (float(self.problem.options.reserve_within_ramps), spinning))
-        at_most(self.optional | (held.up != ABSENT) | spins, self.reach.top, (1.0, p), *ramped)
+        rises = (held.up != ABSENT) & self.response.on
+        at_most(self.optional | rises | spins, self.reach.top, (1.0, p), *ramped)
         at_most(self.optional | (held.down != ABSENT), -self.reach.bottom, (-1.0, p), (1.0, held.down))
         at_most(spins, units.p_max[self.response.t], (1.0, p), (1.0, held.up), (1.0, spinning))
         at_most(spins & np.isfinite(units.max_reserve_mw), units.max_reserve_mw, (1.0, held.up), (1.0, spinning))
@@ -105,7 +108,9 @@ class Task:
             model.add_rows(able, *own, (np.eye(len(p)) - 1, others), upper=0.0)
 
 
-def read_task(response: Response, reach: Reach, needs: Needs, keeps_reserve: bool, start_eur: Floats) -> Task:
+def read_task(
+    response: Response, reach: Reach, needs: Needs, keeps_reserve: bool, start_eur: Floats, standby_mw: Floats
+) -> Task:
     """`start_eur` [g] is finite for the units that may be started."""
     units, t, optional = response.problem.units, response.t, np.isfinite(start_eur)
     up, down = keeps_reserve * response.up, np.where(units.thermal, keeps_reserve * response.down, response.down)
@@ -117,9 +122,8 @@ def read_task(response: Response, reach: Reach, needs: Needs, keeps_reserve: boo
     low, high = np.where(low > high, np.clip(response.p, units.p_min[t], units.p_max[t]), [low, high])
     bottom, top = np.minimum(reach.bottom, low - down), np.maximum(reach.top, high + up)
     low, high = np.where(response.on, [low, high], optional * np.array([bottom.clip(max=0), top.clip(min=0)]))
-    return Task(
-        response, Reach(low, high, bottom, top), needs, keeps_reserve, optional, np.where(optional, start_eur, 0)
-    )
+    reach, start_eur = Reach(low, high, bottom, top), np.where(optional, start_eur, 0)
+    return Task(response, reach, needs, keeps_reserve, optional, start_eur, standby_mw * ~optional)
 
 
 def read_needs(response: Response, caution: float) -> Needs:

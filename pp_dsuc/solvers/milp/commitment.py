@@ -15,20 +15,40 @@ from pp_dsuc.solvers.milp.reserves import ReserveColumns
 from pp_dsuc.solvers.timing import Timing
 
 
-class UnitColumns(NamedTuple):
+class StatusColumns(NamedTuple):
     on: Ints  # [t, g], as are all
+    start: Ints
+    stop: Ints
+
+
+class UnitColumns(NamedTuple):
+    on: Ints
     start: Ints
     stop: Ints
     p: Ints
 
 
-def add_commitment(model: LinearModel, problem: Problem, timing: Timing, reserve: ReserveColumns) -> UnitColumns:
+def add_status(model: LinearModel, problem: Problem, timing: Timing) -> StatusColumns:
     columns = _add_variables(model, problem, timing)
     _add_transitions(model, columns, problem, timing)
     _add_minimum_times(model, columns, problem, timing)
+    _add_warm_starts(model, columns, problem, timing)
+    return columns
+
+
+def add_output(
+    model: LinearModel, problem: Problem, timing: Timing, status: StatusColumns, reserve: ReserveColumns
+) -> UnitColumns:
+    """With the cost of being on, and the linear part of the fuel."""
+    units, (low, high) = problem.units, _first_period_limits(problem, timing)
+    model.add_costs(status.on, (units.fuel.c0 + units.fuel.c1 * low) * problem.step_h)
+    span = np.maximum(high - low, 0.0) * units.count
+    columns = UnitColumns(*status, model.add_variables(status.on != ABSENT, 0.0, span, units.fuel.c1 * problem.step_h))
+    # The column holds the output above the minimum, which saves a row for each.
+    model.measure_from(columns.p, columns.on, low)
     _add_output_limits(model, columns, reserve, problem, timing)
     _add_ramps(model, columns, reserve, problem, timing)
-    _add_warm_starts(model, columns, problem, timing)
+    _add_standby_limits(model, status, reserve, problem, timing)
     return columns
 
 
@@ -48,31 +68,25 @@ def _window(columns: Ints, lags: range) -> Ints:
     return np.stack([shifted(columns, lag) for lag in lags], axis=-1)
 
 
-def _add_variables(model: LinearModel, problem: Problem, timing: Timing) -> UnitColumns:
+def _add_variables(model: LinearModel, problem: Problem, timing: Timing) -> StatusColumns:
     units, possible, count = problem.units, ~timing.forced_off, problem.units.count
     could_be_on = np.vstack([timing.was_on == 1, possible[:-1]])
     could_be_off = np.vstack([timing.was_on == 0, ~timing.forced_on[:-1]])
-    low, high = _first_period_limits(problem, timing)
-    fuel, step_h = units.fuel, problem.step_h
-    columns = UnitColumns(
-        on=model.add_variables(possible, timing.forced_on * count, count, (fuel.c0 + fuel.c1 * low) * step_h),
+    return StatusColumns(
+        on=model.add_variables(possible, timing.forced_on * count, count),
         start=model.add_variables(possible & could_be_off, 0.0, count, units.tier_cost.max(axis=1)),
         stop=model.add_variables(could_be_on & ~timing.forced_on, 0.0, count, units.shutdown_cost),
-        p=model.add_variables(possible, 0.0, np.maximum(high - low, 0.0) * count, fuel.c1 * step_h),
     )
-    # The column holds the output above the minimum, which saves a row for each.
-    model.measure_from(columns.p, columns.on, low)
-    return columns
 
 
-def _add_transitions(model: LinearModel, columns: UnitColumns, problem: Problem, timing: Timing) -> None:
+def _add_transitions(model: LinearModel, columns: StatusColumns, problem: Problem, timing: Timing) -> None:
     before = np.zeros(columns.on.shape)
     before[0] = (timing.was_on == 1) * problem.units.count
     terms = ((1.0, columns.on), (-1.0, shifted(columns.on, 1)), (-1.0, columns.start), (1.0, columns.stop))
     model.add_rows((columns.start != ABSENT) | (columns.stop != ABSENT), *terms, lower=before, upper=before)
 
 
-def _add_minimum_times(model: LinearModel, columns: UnitColumns, problem: Problem, timing: Timing) -> None:
+def _add_minimum_times(model: LinearModel, columns: StatusColumns, problem: Problem, timing: Timing) -> None:
     lags = range(int(timing.min_up.max()))
     # An outage ends the obligation of every start before it.
     unbroken = np.logical_and.accumulate(_window(np.where(problem.units.available, 0, ABSENT), lags) == 0, axis=-1)
@@ -128,7 +142,8 @@ def _add_output_limits(
         left_out = (falling > last).any(axis=-1)
     else:
         with_rising = compatible(rising, falling)
-        model.add_rows(p != ABSENT, *output, (rising, starts), (with_rising, stops), upper=0.0)
+        bounded = timing.forced_on & ~(rising + with_rising).any(axis=-1)  # by the column's own bound
+        model.add_rows((p != ABSENT) & ~bounded, *output, (rising, starts), (with_rising, stops), upper=0.0)
         left_out = (with_rising < falling).any(axis=-1)
     model.add_rows(left_out, *output, (compatible(falling, rising), starts), (falling, stops), upper=0.0)
 
@@ -159,7 +174,19 @@ def _add_ramps(
         )
 
 
-def _add_warm_starts(model: LinearModel, columns: UnitColumns, problem: Problem, timing: Timing) -> None:
+def _add_standby_limits(
+    model: LinearModel, columns: StatusColumns, reserve: ReserveColumns, problem: Problem, timing: Timing
+) -> None:
+    """Only the units that are off, and not within their minimum time off."""
+    if not (holds := reserve.standby != ABSENT).any():
+        return
+    lags, room = range(int(timing.min_down.max())), problem.standby_mw
+    resting = (lags < timing.min_down[:, None]) & ~(problem.stays_ready[..., None] & (np.array(lags) == 0))
+    terms = ((1.0, reserve.standby), (room, columns.on), (room[..., None] * resting, _window(columns.stop, lags)))
+    model.add_rows(holds, *terms, upper=room * problem.units.count)
+
+
+def _add_warm_starts(model: LinearModel, columns: StatusColumns, problem: Problem, timing: Timing) -> None:
     """A start pays the coldest price, less a discount if it is matched with a recent stop."""
     units, periods = problem.units, problem.shape[0]
 

@@ -46,7 +46,9 @@ class UpNeed:
             return False
         curtailed, above = self._caps.values()
         finite = np.minimum(above, self._caps.most_above)
-        held = self._model.value(self._up).sum(axis=1) + problem.options.tolerance_mw + self._model.value(self._slack)
+        held = (
+            self._model.value(self._up).sum(axis=(1, 2)) + problem.options.tolerance_mw + self._model.value(self._slack)
+        )
         allowed = 1e-6 + (0.0 if exact else CLOSE_ENOUGH) * np.abs(margins.up)
         constants, shares = np.full(len(held), -np.inf), np.zeros(curtailed.shape)
         for t in np.flatnonzero(np.isfinite(above).any(axis=1)).tolist():

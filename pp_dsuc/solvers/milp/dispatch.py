@@ -6,6 +6,7 @@ import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.model.problem import ShadowPrices, Solution
+from pp_dsuc.model.unit_rules import standby_room
 from pp_dsuc.solvers.clock import Clock
 from pp_dsuc.solvers.margins import Margins
 from pp_dsuc.solvers.milp.flows import Cut
@@ -44,7 +45,7 @@ class Dispatch:
         self._start = model.add_variables(curved)
         self._segments = model.add_variables(np.repeat(curved[..., None], SEGMENTS, axis=-1))
         model.add_rows(curved, (1.0, p), (-1.0, self._start), (-1.0, self._segments), lower=0.0, upper=0.0)
-        reserve = add_reserve_columns(model, margins, on, margins.down)
+        reserve = add_reserve_columns(model, margins, on, margins.down, standby_room(problem, on))
         add_reach(model, problem, p, reserve, self._low, self._high)
         FuelCuts(model, replace(problem, units=replace(units, fuel=replace(fuel, c2=fuel.c2 - self._bend))), status, p)
         self.system = System(model, margins, status, p, reserve, around)

@@ -7,10 +7,10 @@ from pp_dsuc.model.evaluator import Evaluation
 from pp_dsuc.solvers.clock import Clock
 from pp_dsuc.solvers.incumbent import Incumbent
 from pp_dsuc.solvers.margins import Margins
-from pp_dsuc.solvers.milp.formulation import Point
 from pp_dsuc.solvers.milp.merging import Merged
 from pp_dsuc.solvers.milp.neighbourhoods import Neighbourhoods
 from pp_dsuc.solvers.milp.schedule import redispatch
+from pp_dsuc.solvers.milp.statuses import Point
 
 FINISH = 2.0  # times the length of a dispatch, kept back for the last one and for the schedule's evaluation
 

@@ -6,13 +6,13 @@ import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.solvers.clock import Clock
-from pp_dsuc.solvers.milp.formulation import INTEGRAL, Formulation, Point
+from pp_dsuc.solvers.milp.statuses import INTEGRAL, Point, StatusModel
 
 SHARE = 0.2  # of the fractional statuses, rounded up in each step
 STEPS = 8  # that should still fit into the time
 
 
-def dive(model: Formulation, point: Point, lowest: Floats, highest: Floats, clock: Clock) -> Point | None:
+def dive(model: StatusModel, point: Point, lowest: Floats, highest: Floats, clock: Clock) -> Point | None:
     """Rounds up the statuses that are nearest to it, a few at a time, and solves again.
 
     Where a few at once do harm it tries the nearest alone, and then rounds that one down instead.

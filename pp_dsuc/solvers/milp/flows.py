@@ -125,6 +125,7 @@ class FlowCuts:
         by_up, by_down = np.array([each.by_up for each in own]), np.array([each.by_down for each in own])
         slopes = [
             (by_up[:, :1] * per_unit + by_up[:, 1:], self._reserve.up[t]),
+            (by_up[:, :1] * per_unit + by_up[:, 1:], self._reserve.standby[t]),
             (by_down[:, :1] * per_unit + by_down[:, 1:], self._reserve.down[t]),
             (np.array([each.by_farm + np.zeros(self._farms.shape[1:]) for each in own]), self._farms[t]),
         ]

@@ -46,7 +46,7 @@ def _branch(near: Neighbourhoods, strict: bool, clock: Clock, limits: dict[str, 
         point, _ = model.branch(clock, None, near.best, strict, mip_rel_gap=gap, **limits)
         if point is None:
             return False
-        overloads = model.system.refine_flows()
+        overloads = model.add_broken_limits()
         checked = model.redo(clock, point)
         near.offer(checked)
         if checked is None or not (overloads or enough(checked.objective, gap) > point.objective):

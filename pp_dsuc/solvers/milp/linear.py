@@ -68,8 +68,9 @@ class LinearModel:
     def measure_from(self, columns: Ints, others: Ints, factors: Floats) -> None:
         """From here on each column stands for its own value plus factor x the other column."""
         present = columns != ABSENT
-        self._links = np.full(self.highs.getNumCol() + 1, ABSENT, dtype=np.int64)
-        self._factors = np.zeros(len(self._links))
+        added = self.highs.getNumCol() + 1 - len(self._links)
+        self._links = np.append(self._links, np.full(added, ABSENT))
+        self._factors = np.append(self._factors, np.zeros(added))
         self._links[columns[present]], self._factors[columns[present]] = others[present], factors[present]
 
     def _linked(self, columns: Ints) -> tuple[Ints, Floats]:
@@ -157,6 +158,19 @@ class LinearModel:
     def set_costs(self, columns: Ints, costs: Floats) -> None:
         present = columns != ABSENT
         self._check(self.highs.changeColsCost(int(present.sum()), columns[present].astype(np.int32), costs[present]))
+
+    def add_costs(self, columns: Ints, costs: Floats) -> None:
+        """A column that occurs twice gets both."""
+        present = columns != ABSENT
+        distinct, which = np.unique(columns[present], return_inverse=True)
+        if len(distinct):
+            now = self.highs.getCols(len(distinct), distinct.astype(np.int32))[2]
+            self.set_costs(distinct, now + np.bincount(which, np.broadcast_to(costs, columns.shape)[present]))
+
+    def scale_costs(self, factor: float) -> None:
+        """Of all columns but the slack."""
+        columns = np.setdiff1d(np.arange(self.highs.getNumCol()), self._slack)
+        self.set_costs(columns, factor * np.array(self.highs.getLp().col_cost_)[columns])
 
     def allow_slack(self, allowed: bool) -> None:
         self.set_bounds(self._slack, 0.0, np.inf if allowed else 0.0)

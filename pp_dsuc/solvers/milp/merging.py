@@ -1,13 +1,13 @@
 """Identical units as one unit with an integer status, which rids the search of their symmetry."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from pp_dsuc.arrays import Bools, Floats, Ints
-from pp_dsuc.model.problem import BY_PERIOD, SLACK_H, FuelCosts, Problem, Units
-from pp_dsuc.solvers.timing import FREE, Timing, read_timing
+from pp_dsuc.model.problem import FREE, SLACK_H, Problem
+from pp_dsuc.solvers.timing import Timing, read_timing
 
 
 class Merged:
@@ -93,26 +93,22 @@ def _signature(problem: Problem, timing: Timing, g: int) -> bytes:
     parts = [each[:, g] for each in by_period] + [
         each[g] for each in (*by_unit, timing.min_up, timing.min_down, timing.was_on)
     ]
+    parts += [units.quick[g] and problem.loads is not None, units.fixed[:, g]]
     parts += [hours_off, problem.branches.per_unit[:, g], problem.losses.quadratic[g], problem.losses.linear[:, g]]
     return (np.concatenate([np.ravel(each) for each in parts]).round(12) + 0.0).tobytes()
 
 
 def _reduced(problem: Problem, groups: list[list[int]]) -> Problem:
     kept, (_, count) = [group[0] for group in groups], problem.shape
-
-    def pick(data: Units | FuelCosts) -> dict[str, np.ndarray]:
-        arrays = {each.name: getattr(data, each.name) for each in fields(data) if each.name not in ("keys", "fuel")}
-        return {name: values[:, kept] if name in BY_PERIOD else values[kept] for name, values in arrays.items()}
-
-    units = Units(
-        keys=[problem.units.keys[g] for g in kept],
-        fuel=FuelCosts(**pick(problem.units.fuel)),
-        **pick(problem.units) | {"count": np.array([len(group) for group in groups])},
-    )
+    units = replace(problem.units.picked(np.array(kept)), count=np.array([len(group) for group in groups]))
     inputs, losses, columns = problem.inputs, problem.losses, [*kept, *range(count, count + len(problem.inputs.keys))]
+    if (loads := problem.loads) is not None:
+        rows = [*kept, *range(count, len(loads.loss_quadratic))]
+        loads = replace(loads, loss_quadratic=loads.loss_quadratic[rows])
     return replace(
         problem,
         units=units,
+        loads=loads,
         storage=replace(problem.storage, unit=np.searchsorted(kept, problem.storage.unit)),
         inputs=replace(inputs, unit=np.where(inputs.unit >= 0, np.searchsorted(kept, inputs.unit), -1)),
         branches=replace(problem.branches, per_unit=problem.branches.per_unit[:, kept]),

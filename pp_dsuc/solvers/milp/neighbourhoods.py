@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.solvers.clock import Clock
 from pp_dsuc.solvers.incumbent import Trace
 from pp_dsuc.solvers.milp.diving import dive
-from pp_dsuc.solvers.milp.formulation import INTEGRAL, Formulation, Point
+from pp_dsuc.solvers.milp.statuses import INTEGRAL, Point, StatusModel
 
 NODES = 50
 PROBES = 5
@@ -26,10 +27,13 @@ LEAN = {
 }
 
 
-class Neighbourhoods:
+Model = TypeVar("Model", bound=StatusModel)
+
+
+class Neighbourhoods(Generic[Model]):
     """Improves a commitment by small MILPs. Their size is bounded by nodes, not time, so results repeat."""
 
-    def __init__(self, formulation: Formulation, root: Point, seed: int, trace: Trace) -> None:
+    def __init__(self, formulation: Model, root: Point, seed: int, trace: Trace) -> None:
         self.formulation, self.root, self._trace = formulation, root, trace
         self.best: Point | None = None
         self._rng = np.random.default_rng(seed)
@@ -51,7 +55,7 @@ class Neighbourhoods:
         """Linearises the losses at p, and values the relaxation and the best commitment anew."""
         if self.formulation.solve(clock, polish=False) is None:  # for its prices
             return
-        self.formulation.system.linearise(p)
+        self.formulation.linearise(p)
         self.root = self.formulation.solve(clock) or self.root
         if self.best is not None:
             self.best = self.formulation.redo(clock, self.best) or self.best

@@ -48,7 +48,7 @@ class Prover:
             found.raise_bound(outcome.bound)
             if point is None:
                 return
-            overloads, refined = model.system.refine_flows(), model.refine(point)
+            overloads, refined = model.add_broken_limits(), model.refine(point)
             near.offer(near.formulation.redo(dispatcher.clock, point))
             dispatcher.dispatch(near)
             gaining = proves_itself(self._problem) or found.bound - before > WORTHWHILE * (cost - found.bound)

@@ -11,12 +11,23 @@ from pp_dsuc.solvers.milp.linear import ABSENT, LinearModel, Term
 
 
 class ReserveColumns(NamedTuple):
-    up: Ints  # [t, g], as are the next three
+    up: Ints  # [t, g], as are the next four
+    standby: Ints  # the up reserve of units that are off
     down: Ints
     spinning: Ints
     spill: Ints  # how far below its set point an uncertain farm spills
     ramped: Ints  # [t, g, kind]: those of `up` and `spinning` that have to fit under the ramps
     most_down_mw: Floats  # [t]
+
+    @staticmethod
+    def none(shape: tuple[int, int]) -> "ReserveColumns":
+        absent = np.full(shape, ABSENT)
+        return ReserveColumns(absent, absent, absent, absent, absent, absent[..., None], np.zeros(shape[0]))
+
+    @property
+    def all_up(self) -> Ints:
+        """[t, g, 2]."""
+        return np.stack([self.up, self.standby], axis=-1)
 
     def ramp_terms(self, problem: Problem) -> tuple[list[Term], list[Term]]:
         """What adds to the rise, and to the fall, from each period to the next."""
@@ -27,7 +38,9 @@ class ReserveColumns(NamedTuple):
         return rising, falling
 
 
-def add_reserve_columns(model: LinearModel, margins: Margins, present: Bools, most_down_mw: Floats) -> ReserveColumns:
+def add_reserve_columns(
+    model: LinearModel, margins: Margins, present: Bools, most_down_mw: Floats, standby_mw: Floats
+) -> ReserveColumns:
     """The unit's own formulation keeps `ramped` and `down` within its limits and ramps."""
     problem, units = margins.problem, margins.problem.units
     thermal = present & units.thermal
@@ -39,6 +52,7 @@ def add_reserve_columns(model: LinearModel, margins: Margins, present: Bools, mo
     spinning = model.add_variables(thermal & spins[:, None])
     return ReserveColumns(
         up=up,
+        standby=model.add_variables((standby_mw > 0) & (margins.most_up > 0)[:, None], upper=standby_mw),
         down=model.add_variables(present & (firm > 0) & (most_down_mw > 0)[:, None], upper=firm),
         spinning=spinning,
         spill=model.add_variables(present & is_farm & (margins.down > 0)[:, None]),
@@ -58,9 +72,9 @@ class Reserves:
         self._tolerance_mw = margins.problem.options.tolerance_mw
         self._add_unit_limits()
         self.spinning_rows = self._require(margins.spinning > 0, margins.spinning, (1.0, columns.spinning))
-        model.add_rows(margins.most_up > 0, (1.0, columns.up), upper=margins.most_up)
+        model.add_rows(margins.most_up > 0, (1.0, columns.all_up), upper=margins.most_up)
         if not margins.has_farms:  # whose curtailment makes the need a variable
-            self._require(margins.up > self._tolerance_mw, margins.up - self._tolerance_mw, (1.0, columns.up))
+            self._require(margins.up > self._tolerance_mw, margins.up - self._tolerance_mw, (1.0, columns.all_up))
         self._add_down_total()
         if margins.problem.options.reserve_largest_unit:
             self._cover_largest_unit()

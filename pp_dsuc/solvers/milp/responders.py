@@ -8,6 +8,7 @@ from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.model.covered_flows import CoveredFlows
 from pp_dsuc.model.problem import SLACK_MW, Problem, Solution
 from pp_dsuc.model.response import Response
+from pp_dsuc.model.unit_rules import standby_room
 from pp_dsuc.solvers.clock import Clock
 from pp_dsuc.solvers.margins import Margins
 from pp_dsuc.solvers.milp.linear import LinearModel
@@ -29,16 +30,20 @@ def choose_responders(margins: Margins, given: Solution, kept: Bools, clock: Clo
     low, high = output_limits(problem, on)
     status, p = model.add_variables(on, 1.0, 1.0), model.add_variables(on, given.p_mw, given.p_mw)
     most_down_mw = np.maximum(margins.down_without_spill - problem.options.tolerance_mw, 0.0)
-    reserve = add_reserve_columns(model, margins, on, np.where(kept, given.down_mw.sum(axis=1), most_down_mw))
-    for columns, held in ((reserve.up, given.up_mw), (reserve.down, given.down_mw)):
+    most_down_mw = np.where(kept, given.down_mw.sum(axis=1), most_down_mw)
+    reserve = add_reserve_columns(model, margins, on, most_down_mw, standby_room(problem, on))
+    for columns, held in ((reserve.up, given.up_mw), (reserve.standby, given.up_mw), (reserve.down, given.down_mw)):
         model.set_bounds(columns[kept], np.maximum(held[kept] - ROUNDING_MW, 0.0), held[kept])
-    add_reach(model, problem, p, reserve, np.minimum(low, given.p_mw), np.maximum(high, given.p_mw))
+    reach = np.minimum(low, given.p_mw), np.maximum(high, given.p_mw)
+    add_reach(model, problem, p, reserve, *reach, np.diff(given.p_mw, axis=0))
     system = System(model, margins, status, p, reserve, given.p_mw)
     system.caps.follow(given.p_mw)
     scale = system.dearest_price / problem.step_h
     rising = _slopes(problem, given.p_mw, np.minimum(high - given.p_mw, margins.most_up[:, None]), scale)
     falling = _slopes(problem, given.p_mw, -np.minimum(given.p_mw - low, reserve.most_down_mw[:, None]), scale)
-    model.set_costs(reserve.up, rising - min(rising.min(), 0.0) + SLIGHT * scale)
+    rising = np.where(on, rising, _damped(problem.standby_price, scale))
+    for columns in (reserve.up, reserve.standby):
+        model.set_costs(columns, rising - min(rising.min(), 0.0) + SLIGHT * scale)
     model.set_costs(reserve.down, 2 * SLIGHT * scale * ~problem.units.thermal - falling + 0.01 * SLIGHT * scale)
     model.set_costs(reserve.spill, np.full(problem.shape, SLIGHT * scale))
     model.set_costs(system.caps.above, np.full(system.caps.above.shape, -2 * scale))
@@ -55,10 +60,14 @@ def choose_responders(margins: Margins, given: Solution, kept: Bools, clock: Clo
 
 
 def _slopes(problem: Problem, p: Floats, move: Floats, most: float) -> Floats:
-    """[t, g]: the mean marginal cost over a move. Beyond `most` it is only kept in order."""
+    """[t, g]: the mean marginal cost over a move."""
     fuel, move = problem.units.fuel, np.where(np.abs(move) > 1e-6, move, 1e-6)
-    slopes = (fuel.per_hour(p + move) - fuel.per_hour(p)) / move
-    return np.sign(slopes) * most * np.log1p(np.abs(slopes) / most)
+    return _damped((fuel.per_hour(p + move) - fuel.per_hour(p)) / move, most)
+
+
+def _damped(prices: Floats, most: float) -> Floats:
+    """Beyond `most` they are only kept in order."""
+    return np.sign(prices) * most * np.log1p(np.abs(prices) / most)
 
 
 def without_needless_caps(problem: Problem, solution: Solution) -> Solution:

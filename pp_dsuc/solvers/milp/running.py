@@ -3,10 +3,10 @@
 import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats, Ints
-from pp_dsuc.model.problem import Problem
+from pp_dsuc.model.problem import FREE, Problem
 from pp_dsuc.solvers.milp.linear import ABSENT, LinearModel
 from pp_dsuc.solvers.milp.reserves import ReserveColumns
-from pp_dsuc.solvers.timing import FREE, read_timing
+from pp_dsuc.solvers.timing import read_timing
 
 
 def output_limits(problem: Problem, on: Bools) -> tuple[Floats, Floats]:
@@ -27,15 +27,21 @@ def output_limits(problem: Problem, on: Bools) -> tuple[Floats, Floats]:
 
 
 def add_reach(
-    model: LinearModel, problem: Problem, p: Ints, reserve: ReserveColumns, low: Floats, high: Floats
+    model: LinearModel,
+    problem: Problem,
+    p: Ints,
+    reserve: ReserveColumns,
+    low: Floats,
+    high: Floats,
+    moves: Floats | float = 0.0,
 ) -> None:
-    """Keeps output and reserve within the `output_limits` and the ramps."""
+    """Keeps output and reserve within the `output_limits` and the ramps, or these `moves` [t - 1, g] if greater."""
     units, on = problem.units, p != ABSENT
     model.add_rows((reserve.ramped != ABSENT).any(axis=-1), (1.0, p), (1.0, reserve.ramped), upper=high)
     model.add_rows(reserve.down != ABSENT, (1.0, p), (-1.0, reserve.down), lower=low)
     # Limits that move faster than the ramp leave no choice, and the evaluator reports the breach.
-    rise = np.maximum(units.ramp_up_mw, low[1:] - high[:-1])
-    fall = np.maximum(units.ramp_down_mw, low[:-1] - high[1:])
+    rise = np.maximum(units.ramp_up_mw, np.maximum(low[1:] - high[:-1], moves))
+    fall = np.maximum(units.ramp_down_mw, np.maximum(low[:-1] - high[1:], -moves))
     both, (rising, falling) = on[1:] & on[:-1], reserve.ramp_terms(problem)
     model.add_rows(both & (rise < high[1:] - low[:-1]), (1.0, p[1:]), (-1.0, p[:-1]), *rising, upper=rise)
     model.add_rows(both & (fall < high[:-1] - low[1:]), (1.0, p[:-1]), (-1.0, p[1:]), *falling, upper=fall)

@@ -39,8 +39,9 @@ class System:
         reserve_price = RESERVE_PRICE * self.dearest_price
         self.reserves = Reserves(model, margins, on, p, reserve, reserve_price)
         self.caps = Caps(model, margins, p)
-        self.need = UpNeed(model, margins, reserve.up, self.caps, around, reserve_price)
-        self.stores = Stores(model, self.problem, p, BALANCE_PRICE * self.dearest_price / 2)
+        self.need = UpNeed(model, margins, reserve.all_up, self.caps, around, reserve_price)
+        lacking = model.add_slack(np.ones(len(self.problem.storage.unit)), BALANCE_PRICE * self.dearest_price / 2)
+        self.stores = Stores(model, self.problem, p, lacking)
         self.flows = FlowCuts(model, margins, p, reserve, self.caps.above, OVERLOAD_PRICE * self.dearest_price)
 
     def refine_flows(self) -> bool:
@@ -93,7 +94,8 @@ class System:
         """The last one. With fractional or merged statuses, `on` only says that something runs."""
         value, farms = self.model.value, self.margins.farm_units
         p, reserve = value(self.p), self.reserve
-        up, down = (np.where(each > 1e-9, each, 0.0) for each in (value(reserve.up), value(reserve.down)))
+        held = (value(reserve.all_up).sum(axis=-1), value(reserve.down))
+        up, down = (np.where(each > 1e-9, each, 0.0) for each in held)
         solution = replace(Solution.without_reserve(self.problem, value(self.on) > 1e-6, p), up_mw=up, down_mw=down)
         if self.margins.has_farms:
             solution.cap_mw[:, farms] = p[:, farms] + self.caps.values()[1]

@@ -1,0 +1,87 @@
+"""Compares schedules, from Python and from saved folders."""
+
+import warnings
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pp_dsuc.errors import InputError
+from pp_dsuc.io.tables.conventions import Conventions
+from pp_dsuc.io.tables.profiles import read_profile
+from pp_dsuc.report.comparison import KIND, write_comparison
+from pp_dsuc.results.folders import check_target
+from pp_dsuc.results.schedule import Schedule, load_schedule
+from pp_dsuc.runs.catalogue import StudySource
+from pp_dsuc.runs.progress import progress_report
+from pp_dsuc.study.profiles import Frames
+from pp_dsuc.study.uncertainty import UNCERTAIN_TABLES
+from pp_dsuc.validation.comparison import Comparison, compared
+
+SAMPLES = 40
+
+
+def compare(
+    schedules: Mapping[Any, Schedule],
+    actuals: Frames | None = None,
+    *,
+    samples: int = SAMPLES,
+    seed: int = 0,
+    out: str | PathLike[str] | None = None,
+) -> pd.DataFrame:
+    """Runs each schedule on the same days, as `replay` does with redispatch, and returns a row for each.
+
+    The columns are the plan's `status`, `cost_eur`, `weakest_belief` and mean `reserve_up_mw`; the mean
+    `realised_cost_eur` and the `extra_cost_eur` over the cheapest, each with its standard error; the mean
+    `lost_load_mwh`, `spill_mwh` and `quick_starts`; and the `max_loading_percent` on any day.
+
+    Parameters
+    ----------
+    actuals
+        As for `replay`. If None, the days are the first schedule's scenarios that has any, or else `samples` outcomes
+        drawn from the evidence.
+    out
+        A folder for comparison.csv and report.html.
+    """
+    comparison = _compare(schedules, actuals, samples, seed, None if out is None else Path(out), progress=False)
+    for text in comparison.notes[1:]:
+        warnings.warn(text, stacklevel=2)
+    return comparison.table
+
+
+def compare_saved(folders: list[Path], actuals: list[str], samples: int, seed: int, out: Path) -> Comparison:
+    """Each of the `actuals` is like "sgen=wind.csv", or names a study that has some."""
+    names = [folder.resolve().name for folder in folders]
+    names = names if len(set(names)) == len(names) else [folder.as_posix() for folder in folders]
+    if len(set(names)) < 2:
+        raise InputError("There is only one folder, and nothing to compare it with. Name two or more.")
+    schedules = {name: load_schedule(folder) for name, folder in zip(names, folders, strict=True)}
+    frames = {key: frame for text in actuals for key, frame in _actuals(text, schedules[names[0]]).items()}
+    return _compare(schedules, frames or None, samples, seed, out, progress=True)
+
+
+def _compare(schedules: Any, actuals: Any, samples: int, seed: int, out: Path | None, progress: bool) -> Comparison:
+    if out is not None:
+        check_target(out, KIND)
+    with progress_report(progress) as report:
+        comparison = compared(schedules, actuals, samples, seed, report)
+    if out is not None:
+        write_comparison(out, comparison, schedules)
+    return comparison
+
+
+def _actuals(text: str, schedule: Schedule) -> Frames:
+    et, _, file = text.partition("=")
+    if file and et in UNCERTAIN_TABLES:
+        return {(et, "p_mw"): read_profile(Path(file).expanduser(), schedule.net, et, "p_mw", Conventions()).frame}
+    cure = f"Name a table with its kind, like --actuals sgen=wind.csv; the kinds are {', '.join(UNCERTAIN_TABLES)}."
+    if not (Path(text).is_dir() or text.lower().endswith(".toml")):
+        raise InputError(f"--actuals {text} is no study file and no RTS-GMLC folder. {cure}")
+    source, index = StudySource(text), schedule.p_mw.index
+    is_dated = "date" in source.parameters and isinstance(index, pd.DatetimeIndex)
+    study = source.open({"date": index[0], "days": index.normalize().nunique()} if is_dated else {})
+    if study.actuals is None:
+        raise InputError(f"{text} has no actuals. {cure}")
+    return study.actuals

@@ -1,0 +1,100 @@
+"""Judges a schedule that was made elsewhere."""
+
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from pp_dsuc.arrays import Bools, Floats
+from pp_dsuc.errors import InputError
+from pp_dsuc.grid.elements import Net
+from pp_dsuc.model.evaluator import Result
+from pp_dsuc.model.options import RunOptions, parse_options
+from pp_dsuc.model.problem import SLACK_MW, Problem
+from pp_dsuc.report.notes import caveats
+from pp_dsuc.results.assemble import assemble_schedule
+from pp_dsuc.results.days import scenario_records
+from pp_dsuc.results.schedule import Schedule
+from pp_dsuc.runs.expectation import add_expectation
+from pp_dsuc.runs.preparing import prepare
+from pp_dsuc.runs.progress import progress_report
+from pp_dsuc.solvers.clock import Clock, Report
+from pp_dsuc.solvers.given import dispatched, with_reserve, without_rounding
+from pp_dsuc.solvers.solve import bound_of
+from pp_dsuc.study.actuals import Scenarios
+from pp_dsuc.study.decisions import read_commitment, read_dispatch
+
+
+def evaluate(
+    net: Net,
+    profiles: Any,
+    commitment: pd.DataFrame,
+    p_mw: pd.DataFrame | None = None,
+    *,
+    scenarios: Scenarios | None = None,
+    **options: Unpack[RunOptions],
+) -> Schedule:
+    """Judges your own schedule, or another tool's, as `run_uc` judges its own. The net is left untouched.
+
+    The reserve is shared out as well as the set points allow. Whatever is broken is listed in `violations`.
+
+    Parameters
+    ----------
+    commitment
+        A row per period and a column per unit, with 1 for on. A column is labelled (et, element), by the unit's name,
+        like "gen 3", or by an index of net.gen. Units that must run may be left out.
+    p_mw
+        The set points, labelled alike; storage is negative while it charges. A renewable that is left out gives its
+        forecast, and a storage is idle. If None, the cheapest dispatch that holds is found.
+    scenarios, **options
+        As for `run_uc`. With objective="expected" the schedule gets its expected cost.
+    """
+    start, settings = time.monotonic(), parse_options(options)
+    if settings.ac_secure or settings.ac_correction:
+        raise InputError(
+            "evaluate leaves a schedule as it is, which ac_secure and ac_correction would not. Leave them out, and "
+            "check the result with validate_ac."
+        )
+    clock = Clock(settings.time_limit_s)
+    with progress_report(settings.progress) as report, threadpool_limits(1, "blas"):
+        report("Reading the grid", 0.0)
+        study = prepare(net, profiles, settings, scenarios)
+        horizon, islands = study.horizon, study.islands
+        on = read_commitment(horizon, islands, commitment)
+        given: Sequence[Floats | None] = [None] * len(on) if p_mw is None else read_dispatch(horizon, islands, p_mw, on)
+        report("Evaluating", 0.5)
+        results = [_judged(each.problem, on[k], given[k], clock, report) for k, each in enumerate(islands)]
+        schedule = assemble_schedule(horizon, islands, results, start)
+        if settings.objective == "expected":
+            schedule.scenarios = scenario_records(horizon.index, study.scenarios)
+            add_expectation(schedule, results, clock, report)
+    schedule.notes[:0] = [*_notes(schedule, p_mw is not None), *caveats(schedule, results)]
+    return schedule
+
+
+def _judged(problem: Problem, on: Bools, p: Floats | None, clock: Clock, report: Report) -> Result:
+    if p is None:
+        result = dispatched(problem, on, report)
+    else:
+        balanced = without_rounding(problem, on, p)
+        moved = float(np.abs(balanced - p).sum(axis=1).max())
+        notes = [f"The units share out an imbalance of up to {moved:.2g} MW, which is within tolerance_mw."]
+        result = Result(with_reserve(problem, on, balanced), np.zeros((0, 3)), -np.inf, tuple(notes if moved else []))
+    options = problem.options
+    if result.evaluation.violations or options.objective == "expected" or options.window_h is not None:
+        return result
+    return replace(result, bound_eur=bound_of(problem, result.evaluation.solution, clock))
+
+
+def _notes(schedule: Schedule, has_dispatch: bool) -> Iterator[str]:
+    if not has_dispatch:
+        yield "The commitment was given, and the dispatch and the reserve were found for it."
+        return
+    yield "The commitment and the dispatch were given, and the reserve was found for them. So there are no prices."
+    short, loss = -schedule.periods.imbalance_mw, schedule.loss_mw
+    if loss.max() > SLACK_MW and (short - loss).abs().max() < 0.1 * loss.max():
+        yield 'The dispatch is short by just the losses. If it was made without them, evaluate it with losses="none".'

@@ -1,0 +1,108 @@
+"""What a better forecast of each uncertain input would save."""
+
+from typing import Any, NamedTuple, Unpack
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from pp_dsuc.errors import InputError
+from pp_dsuc.grid.elements import Net, describe_all
+from pp_dsuc.io.checkpoint import Checkpoint
+from pp_dsuc.model.evaluator import Result
+from pp_dsuc.model.options import RunOptions, parse_options
+from pp_dsuc.model.outcomes import has_spread, narrowed
+from pp_dsuc.model.problem import Problem
+from pp_dsuc.results.tables import element_cells
+from pp_dsuc.runs.preparing import prepare
+from pp_dsuc.runs.progress import progress_report
+from pp_dsuc.runs.rolling import roll
+from pp_dsuc.solvers.clock import Clock
+from pp_dsuc.solvers.day.estimate import estimate
+from pp_dsuc.solvers.given import dispatched
+from pp_dsuc.solvers.objectives import commit
+from pp_dsuc.study.actuals import Scenarios
+
+HALF = 0.5
+COLUMNS = ("input", "et", "element", "name", "cost_saved_eur", "error_eur", "reserve_saved_mw", "holds")
+
+
+class Worth(NamedTuple):
+    """Of one schedule. Lower is better."""
+
+    flaws: tuple[float, ...]
+    cost_eur: float
+    error_eur: float
+    reserve_mw: float
+
+
+def value_of_information(
+    net: Net,
+    profiles: Any = None,
+    *,
+    recommit: bool = True,
+    scenarios: Scenarios | None = None,
+    **options: Unpack[RunOptions],
+) -> pd.DataFrame:
+    """What halving the spread of each uncertain input, and of each group, would save; the largest first.
+
+    Each row has the `cost_saved_eur` of the objective, the mean up `reserve_saved_mw`, and whether the schedule then
+    `holds`. A saving within `error_eur` may be chance: that is the standard error for objective="expected", and else
+    how far the study's own schedule may lie above its optimum.
+
+    Parameters
+    ----------
+    recommit
+        Search anew for each row. If False the commitment stays, which is far quicker and finds less.
+    scenarios, **options
+        As for `run_uc`. `time_limit_s` is for each search, and there is no AC stage.
+    """
+    settings, rows = parse_options(options), []
+    with progress_report(settings.progress) as report, threadpool_limits(1, "blas"):
+        study = prepare(net, profiles, settings, scenarios)
+        for problem in (island.problem for island in study.islands):
+            uncertain = np.flatnonzero(has_spread(problem))
+            if not len(uncertain):
+                continue
+            report("Scheduling the study as it is", 0.0)
+            base = _search(problem)
+            before = _worth(base)
+            cases = [*(each.members for each in problem.inputs.groups if len(each.members) > 1), *uncertain[:, None]]
+            for done, members in enumerate(cases):
+                keys = [problem.inputs.keys[j] for j in members]
+                label = ("group of " if len(keys) > 1 else "") + describe_all(study.horizon.net, keys)
+                report(f"Halving the spread of {label}", done / len(cases))
+                after = _best(narrowed(problem, members, HALF), base, recommit)
+                error = np.hypot(before.error_eur, after.error_eur if settings.objective == "expected" else 0.0)
+                cells = element_cells(study.horizon.net, keys[0]) if len(keys) == 1 else ("", pd.NA, "")
+                saved = before.cost_eur - after.cost_eur, error, before.reserve_mw - after.reserve_mw
+                rows.append((label, *cells, *saved, not any(after.flaws)))
+    if not rows:
+        raise InputError("Nothing in the study is uncertain, so there is nothing to know. Call set_uncertainty first.")
+    table = pd.DataFrame(rows, columns=COLUMNS).astype({"element": "Int64"})
+    order = table.round({"cost_saved_eur": 2}).sort_values(["cost_saved_eur", "reserve_saved_mw"], ascending=False)
+    return table.loc[order.index].reset_index(drop=True)
+
+
+def _search(problem: Problem) -> Result:
+    clock = Clock(problem.options.time_limit_s)
+    if problem.options.window_h is None:
+        return commit(problem, clock, lambda *_: None)
+    return roll(problem, 0, Checkpoint(None, ""), clock, lambda *_: None)
+
+
+def _best(problem: Problem, base: Result, recommit: bool) -> Worth:
+    """The old commitment takes part, so that a search that ends early cannot make knowledge look harmful."""
+    kept = _worth(dispatched(problem, base.evaluation.solution.on, lambda *_: None))
+    return min(kept, _worth(_search(problem))) if recommit else kept
+
+
+def _worth(result: Result) -> Worth:
+    evaluation = result.evaluation
+    problem, plan, cost = evaluation.problem, evaluation.solution, float(evaluation.cost_eur.sum())
+    error = max(cost - result.bound_eur, 0.0) if np.isfinite(result.bound_eur) else np.nan
+    if problem.options.objective == "expected":
+        rng = np.random.default_rng([problem.options.seed, 1])  # the same draws for every row
+        found = estimate(problem, plan, np.zeros(problem.shape, dtype=bool), rng, Clock())
+        cost, error = (np.nan, np.nan) if found is None else found[:2]
+    return Worth(evaluation.rank[:3], cost, error, float(plan.up_mw.sum(axis=1).mean()))

@@ -1,0 +1,49 @@
+"""Reads a net with its profiles, scenarios and actuals into what a run works on."""
+
+import hashlib
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+from pp_dsuc.errors import InputError
+from pp_dsuc.grid.elements import Net
+from pp_dsuc.model.options import Options
+from pp_dsuc.runs.rolling import Reality
+from pp_dsuc.study.actuals import Powers, deviations_of, read_actuals, read_scenarios, with_scenarios
+from pp_dsuc.study.build import Island, build_islands
+from pp_dsuc.study.controllers import snapshot
+from pp_dsuc.study.profiles import Horizon, read_horizon
+from pp_dsuc.study.tolerance import suited_to
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    horizon: Horizon
+    islands: list[Island]
+    scenarios: list[tuple[float, Powers]]
+    realities: list[Reality]  # by island; none without actuals
+
+    def digest(self) -> str:
+        """Of all that bears on a rolling run."""
+        given = [each.problem.scenarios for each in self.islands if each.problem.scenarios is not None]
+        arrays = [*(part for each in given for part in each), *(each.deviations for each in self.realities)]
+        hashes = [hashlib.sha256((each.round(6) + 0.0).tobytes()).hexdigest() for each in arrays]
+        return "".join([self.horizon.digest(), *hashes])
+
+
+def prepare(net: Net, profiles: Any, options: Options, scenarios: Any = None, actuals: Any = None) -> Prepared:
+    expected, horizon = options.objective == "expected", read_horizon(net, profiles, options.step_h)
+    if scenarios is not None and not expected:
+        raise InputError('Scenarios only count toward the expected cost. Set objective="expected", or leave them out.')
+    own = [] if scenarios is None else read_scenarios(horizon, scenarios)
+    islands = suited_to(build_islands(horizon, options, to_be_run=expected), horizon.notes)
+    islands = [replace(each, problem=with_scenarios(each.problem, own)) for each in islands]
+    for text in horizon.warnings:
+        warnings.warn(text, stacklevel=3)
+    realities = []
+    if actuals is not None:
+        real = replace(horizon, net=snapshot(horizon.net), notes=[], warnings=[])  # the plan must not see its inputs
+        powers = read_actuals(real, actuals)
+        problems = [each.problem for each in build_islands(real, options, to_be_run=True)]
+        realities = [Reality(problem, deviations_of(problem, powers)) for problem in problems]
+    return Prepared(horizon, islands, own, realities)

@@ -1,0 +1,59 @@
+"""Completes decisions that were made elsewhere, whether or not they keep the rules."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pp_dsuc.arrays import Bools, Floats
+from pp_dsuc.model.evaluator import Evaluation, Result
+from pp_dsuc.model.problem import HUGE, SLACK_MW, Problem, Solution
+from pp_dsuc.solvers.clock import Clock, Report
+from pp_dsuc.solvers.currency import converted, exchange_rate
+from pp_dsuc.solvers.incumbent import Incumbent
+from pp_dsuc.solvers.margins import Margins, even_dispatch, first_margins, margins_move
+from pp_dsuc.solvers.milp.schedule import redispatch, with_response
+from pp_dsuc.solvers.solve import solve_by
+
+
+def dispatched(problem: Problem, on: Bools, report: Report) -> Result:
+    """The cheapest dispatch for this commitment, or that which misses least."""
+
+    def search(problem: Problem, found: Incumbent, clock: Clock, _: Report) -> None:
+        around = even_dispatch(problem)
+        # A commitment that no dispatch can follow gets one that breaks the ramps, which the evaluator then reports.
+        for units in (problem.units, problem.units.without_ramps()):
+            for _round in range(2 if margins_move(problem) else 1):
+                best = redispatch(first_margins(replace(problem, units=units), around), on, around, [], clock)
+                if best is not None:
+                    found.keep(best if units is problem.units else Evaluation(problem, best.solution))
+                    around = best.solution.p_mw
+            if found.best is not None:
+                return
+
+    return solve_by(search, problem, Clock(), report)
+
+
+def with_reserve(problem: Problem, on: Bools, p: Floats) -> Evaluation:
+    """These set points with the best response that they allow."""
+    units, storage = problem.units, problem.storage
+    within = np.clip(p, units.p_min * on, units.p_max * on)
+    # What the set points break is for the evaluator to report, and must not keep the others from holding reserve.
+    unlimited = replace(storage, min_mwh=storage.min_mwh - HUGE, max_mwh=storage.max_mwh + HUGE)
+    lenient = converted(replace(problem, storage=unlimited), exchange_rate(problem))
+    found = with_response(Margins(lenient, within), Solution.without_reserve(problem, on, within), Clock())
+    return Evaluation(problem, replace(found.solution, p_mw=p))
+
+
+def without_rounding(problem: Problem, on: Bools, p: Floats) -> Floats:
+    """The running units share out an imbalance that lies within the tolerance, as far as they have room."""
+    units, p, moves = problem.units, p.copy(), np.diff(p, axis=0, prepend=p[:1], append=p[-1:])
+    size = np.abs(problem.imbalance_mw(p))
+    small = (size > SLACK_MW) & (size <= problem.options.tolerance_mw) & problem.responds
+    # A unit that starts, stops or is near a ramp may have no room, whatever its limits say.
+    free = np.minimum(units.ramp_up_mw, units.ramp_down_mw) - np.abs(moves) > 2 * problem.options.tolerance_mw
+    able = on & units.thermal & free[:-1] & free[1:] & small[:, None]
+    for _ in range(3):  # as the losses move a little
+        lacking = -problem.imbalance_mw(p)[:, None]
+        room = able * np.where(lacking > 0, units.p_max - p, p - units.p_min).clip(0)
+        p += room * np.clip(lacking / np.maximum(room.sum(axis=1, keepdims=True), 1e-12), -1.0, 1.0)
+    return p
