@@ -19,7 +19,7 @@ import pp_dsuc as uc
 
 MONTHS = (1, 3, 5, 7, 9, 11)
 EXPECTED = {"objective": "expected", "reserve_fraction": 0}
-OURS = {"belief": {"solver": "milp", "gap": 0.01, "time_limit_s": 60}, "expected": EXPECTED, "as-read": EXPECTED}
+OURS = {"belief": {"solver": "milp", "gap": 0.01, "time_limit_s": 30}, "expected": EXPECTED, "as-read": EXPECTED}
 RULES = ("deterministic", "reserve", "belief", "expected", "as-read", "peer", "perfect")
 
 

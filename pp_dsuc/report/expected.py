@@ -16,9 +16,14 @@ def _estimate_notes(schedule: Schedule, estimates: list[Estimate]) -> Iterator[s
         yield "There is no expected cost, because time ran out first. Allow more time, or use compare() for one."
         return
     days, window_h = max(each.days for each in estimates), schedule.options["window_h"]
-    over = f"your {days} scenarios" if len(schedule.scenarios) else f"{days} drawn outcomes that the search did not see"
-    known = "each outcome as a whole" if window_h is None else f"{window_h:g} h at a time, from the state planned from"
-    yield f"The expected cost is over {over}. They are run by DC flow, by an operator who knows {known}."
+    if len(schedule.scenarios):
+        over = f"your {days} scenario{'s' * (days > 1)}"
+    elif days == 1:
+        over = "the forecast alone, as nothing is uncertain"
+    else:
+        over = f"{days} drawn outcomes that the search did not see"
+    known = "its whole course" if window_h is None else f"{window_h:g} h at a time, from the state planned from"
+    yield f"The expected cost is over {over}. The day is run by DC flow, by an operator who knows {known}."
     if any(each.overloads for each in estimates):
         yield "In some of those outcomes a branch is overloaded whatever is shed. That is not charged for."
 
@@ -29,9 +34,9 @@ def _bound_notes(schedule: Schedule, results: list[Result]) -> Iterator[str]:
         if schedule.options["ac_correction"] and not schedule.options["ac_secure"]:
             yield "There is no bound on the expected cost, because the search did not see the AC corrections."
         return
-    lossy = any(each.evaluation.problem.is_lossy for each in results)
+    count, lossy = max(each.outcomes for each in searches), any(each.evaluation.problem.is_lossy for each in results)
     yield (
-        f"The bound refers to the mean cost over the search's own {max(each.outcomes for each in searches)} outcomes"
+        f"The bound refers to the mean cost over the search's own {count} outcome{'s' * (count > 1)}"
         + ("" if all(each.is_whole for each in searches) else ", in which quick-start units may run in part")
         + (", with linearised losses" if lossy else "")
         + ". It bounds neither the cost at the forecast nor "

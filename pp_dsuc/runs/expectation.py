@@ -9,7 +9,7 @@ from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.solvers.clock import Clock, Report
 from pp_dsuc.solvers.day.estimate import estimate
 
-ESTIMATE_SHARE = 0.15  # of a time limit
+ESTIMATE_SHARE = 0.2  # of a time limit
 
 
 def add_expectation(schedule: Schedule, results: list[Result], clock: Clock, report: Report) -> None:

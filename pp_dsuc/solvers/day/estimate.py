@@ -1,12 +1,13 @@
 """The expected cost of a commitment, from outcomes that its search did not see."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.model.outcomes import draw_pool
-from pp_dsuc.model.problem import Problem, Solution
+from pp_dsuc.model.problem import Outcomes, Problem, Solution
 from pp_dsuc.solvers.clock import Clock
 from pp_dsuc.solvers.day.operation import has_few_starts, spans, window_operator
 
@@ -30,9 +31,11 @@ def estimate(problem: Problem, plan: Solution, kept: Bools, rng: np.random.Gener
         cost, lost, overload = problem.scenarios.weights @ found
         return Estimate(float(cost), 0.0, float(lost), len(found), overload > 0)
     pool = draw_pool(problem, rng)
+    if not np.ptp(pool, axis=0).any():
+        return estimate(replace(problem, scenarios=Outcomes(pool[:1], np.ones(1))), plan, kept, rng, clock)
     rough = _merit_order_cost(problem, plan, pool)
     # Days of like cost form a stratum. The dear end is cut finer, as that is where load is shed.
-    order, edges = np.argsort(rough, kind="stable"), _edges(np.sort(rough))
+    order, edges = np.argsort(rough, kind="stable"), _edges(np.sort(rough), _strata(problem, plan, kept, pool, clock))
     chosen = np.concatenate([rng.choice(stratum, 2, replace=False) for stratum in np.split(order, edges[1:-1])])
     if (found := _run_days(problem, plan, kept, pool[chosen], clock)) is None:
         return None
@@ -45,13 +48,21 @@ def estimate(problem: Problem, plan: Solution, kept: Bools, rng: np.random.Gener
     return Estimate(float(cost), float(np.sqrt(variance)), float(lost), len(found), bool(found[:, 2].any()))
 
 
-def _edges(ascending: Floats) -> np.ndarray:
+def _strata(problem: Problem, plan: Solution, kept: Bools, pool: Floats, clock: Clock) -> int:
+    """Fewer where a trial shows that the time is short."""
+    if (before_s := clock.left_s) == np.inf:
+        return STRATA
+    _run_days(problem, plan, kept, pool[:2], clock)
+    return int(np.clip(0.8 * clock.left_s / max(before_s - clock.left_s, 1e-9), 1, STRATA))
+
+
+def _edges(ascending: Floats, strata: int) -> np.ndarray:
     """Of the strata, by place. They share out the count and the range of the costs in equal parts."""
     count = len(ascending)
     spread = np.cumsum(np.sqrt(np.diff(ascending, prepend=ascending[0])))
     measure = np.linspace(0, 1, count) + spread / max(spread[-1], 1e-300)
-    edges, least = np.searchsorted(measure, np.linspace(0, measure[-1], STRATA + 1)[:-1]), 2 * np.arange(STRATA)
-    return np.append(least + np.maximum.accumulate(edges - least).clip(max=count - 2 * STRATA), count)
+    edges, least = np.searchsorted(measure, np.linspace(0, measure[-1], strata + 1)[:-1]), 2 * np.arange(strata)
+    return np.append(least + np.maximum.accumulate(edges - least).clip(max=count - 2 * strata), count)
 
 
 def _run_days(problem: Problem, plan: Solution, kept: Bools, days: Floats, clock: Clock) -> Floats | None:

@@ -18,8 +18,8 @@ PLAN_WEIGHT = 1e-4  # of the cost of a plan that is refined, or it would wander 
 class TwoStage(StatusModel):
     """Its statuses are the slow units', the quick ones' in each outcome if they are `whole`, and then the plan's.
 
-    With relaxed margins in the `plan`, the model is a relaxation. Unless it is `whole`, such a plan is never refined,
-    and only screens the commitment.
+    With relaxed margins in the `plan`, the model is a relaxation. Such a plan only screens the commitment, and is
+    never refined, unless quick units are whole.
     """
 
     def __init__(
@@ -27,7 +27,9 @@ class TwoStage(StatusModel):
     ) -> None:
         model = LinearModel() if plan is None else plan.model
         model.scale_costs(0.0 if plan is None or plan.proves else PLAN_WEIGHT)
-        self._plan = plan if plan is not None and (whole or not plan.proves) else None
+        exact = whole and problem.units.quick.any()
+        self._plan = plan if plan is not None and (exact or not plan.proves) else None
+        self.outcomes, self.is_whole = outcomes, whole
         self.day = day = Recourse(model, problem, outcomes, around)
         if plan is not None:
             for own, planned in ((day.status.on, plan.status.on), (day.status.start, plan.status.start)):

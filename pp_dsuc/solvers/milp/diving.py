@@ -12,13 +12,18 @@ SHARE = 0.2  # of the fractional statuses, rounded up in each step
 STEPS = 8  # that should still fit into the time
 
 
-def dive(model: StatusModel, point: Point, lowest: Floats, highest: Floats, clock: Clock) -> Point | None:
+def dive(
+    model: StatusModel, point: Point, lowest: Floats, highest: Floats, clock: Clock, first: int = 0
+) -> Point | None:
     """Rounds up the statuses that are nearest to it, a few at a time, and solves again.
 
-    Where a few at once do harm it tries the nearest alone, and then rounds that one down instead.
+    Where a few at once do harm it tries the nearest alone, and then rounds that one down instead. The `first`
+    so many units are settled before any other.
     """
     one_by_one, start, steps = False, time.monotonic(), 0
     while (rest := _fractions(point.on)).any():
+        if rest[:, :first].any():
+            rest[:, first:] = 0.0
         # Short of time, larger steps still reach a schedule.
         hurry = STEPS * (time.monotonic() - start) / max(steps, 1) / max(clock.left_s, 1e-9)
         chosen = _nearest(rest) if one_by_one else rest >= np.quantile(rest[rest > 0], 1 - np.clip(hurry, SHARE, 1.0))

@@ -40,13 +40,17 @@ def moved_to(merged: Merged, near: Neighbourhoods, failed: Evaluation, trace: Tr
     A tangent understates the losses of any other commitment, so the margins are raised by what the dispatch missed.
     """
     problem, p = merged.original, failed.solution.p_mw
-    missed = float(np.nanmax([FIRST_PAD_MW, *(each.missing_mw for each in failed.violations)]))
-    margins = first_margins(problem, p, min(missed, MOST_PAD * float(np.abs(problem.demand_mw).mean())))
+    margins = first_margins(problem, p, missed_mw(failed))
     moved = _build(merged, margins, p, near.formulation.system.flows.cuts, trace, clock)
     if moved is None or near.best is None:
         return near
     moved.offer(moved.formulation.redo(clock, near.best))
     return moved
+
+
+def missed_mw(failed: Evaluation) -> float:
+    missed = float(np.nanmax([FIRST_PAD_MW, *(each.missing_mw for each in failed.violations)]))
+    return min(missed, MOST_PAD * float(np.abs(failed.problem.demand_mw).mean()))
 
 
 def _build(
