@@ -1,18 +1,15 @@
 """RTS-GMLC: learned uncertainty against held-out days, the time to a 1% gap, and a rolling week.
 
-Usage: rts_gmlc.py RTS_DATA_FOLDER [margins|table|days|week ...]
+Usage: rts_gmlc.py RTS_DATA_FOLDER [margins|days|week ...]
 """
 
 import copy
 import sys
 import time
-from concurrent.futures import ProcessPoolExecutor
-from functools import cache, partial
-from multiprocessing import get_context
+from functools import cache
 
 import numpy as np
 import pandas as pd
-from headroom import with_all_headroom
 
 import pp_dsuc as uc
 from pp_dsuc.model.options import parse_options
@@ -21,7 +18,6 @@ from pp_dsuc.study.profiles import read_horizon
 from pp_dsuc.study.uncertainty import uncertain_cells
 
 SPLITS = [((1, 5, 9), (3, 7, 11)), ((3, 7, 11), (1, 5, 9))]
-DAYS = (5, 15, 25)
 RULES = ("learned", "independent farms", "fixed percentage", "worst case")
 FIXED_SHARE = 0.2
 FAST = {"solver": "milp", "gap": 0.01, "time_limit_s": 60}
@@ -75,38 +71,6 @@ def lowest_mw(problem, t: int) -> float:
     return pbox.low[np.searchsorted(np.cumsum(pbox.mass), 1 - problem.options.belief_balance + 1e-12)]
 
 
-def one_day(folder: str, case: tuple[str, tuple[int, ...]]) -> list[dict]:
-    base, rows = uc.from_rts_gmlc(folder, case[0], learn_months=case[1]), []
-    for rule in RULES:
-        start, schedule = time.perf_counter(), under_rule(base, rule).run(**FAST | {"time_limit_s": 25}, threads=1)
-        seconds, real = time.perf_counter() - start, uc.replay(schedule, base.actuals)
-        utmost = uc.replay(with_all_headroom(schedule), base.actuals)
-        rows.append(
-            {
-                "rule": rule,
-                "cost": schedule.cost_eur,
-                "reserve_mw": schedule.reserve_up_mw.sum(axis=1).mean(),
-                "short": real.shortfall_hours / 24,
-                "units_short": utmost.shortfall_hours / 24,
-                "units_lack_mwh": utmost.uncovered_mwh,
-                "spill_mwh": real.spill_mwh,
-                "realised": utmost.cost_eur,
-                "holds": schedule.status != "violated",
-                "proved": schedule.status == "optimal",
-                "seconds": seconds,
-            }
-        )
-    return rows
-
-
-def table(folder: str) -> None:
-    cases = [(f"2020-{month:02}-{day:02}", learn) for learn, months in SPLITS for month in months for day in DAYS]
-    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        rows = pd.DataFrame([row for each in pool.map(partial(one_day, folder), cases) for row in each])
-    print(f"Means over {len(cases)} days\n{rows.groupby('rule', sort=False).mean().round(4).to_string()}")
-    print(f"Longest run under each rule\n{rows.groupby('rule', sort=False).seconds.max().round(1).to_string()}")
-
-
 def days(folder: str) -> None:
     for date in ("2020-01-27", "2020-03-05", "2020-04-14", "2020-07-06", "2020-08-12", "2020-11-25"):
         study, start = uc.from_rts_gmlc(folder, date), time.perf_counter()
@@ -124,6 +88,6 @@ def week(folder: str) -> None:
 
 
 if __name__ == "__main__":
-    parts = {each.__name__: each for each in (margins, table, days, week)}
+    parts = {each.__name__: each for each in (margins, days, week)}
     for name in sys.argv[2:] or parts:
         parts[name](sys.argv[1])

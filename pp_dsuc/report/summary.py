@@ -65,7 +65,13 @@ def summarize_sweep(runs: pd.DataFrame) -> str:
 def summarize_comparison(comparison: Comparison) -> str:
     """A column per schedule, which fits a terminal better."""
     cells = comparison.table.map(
-        lambda cell: cell if isinstance(cell, str) else f"{round(cell, 3) + 0.0:,.{0 if abs(cell) >= 1000 else 3}f}"
+        lambda cell: (
+            cell
+            if isinstance(cell, str)
+            else ""
+            if np.isnan(cell)
+            else f"{round(cell, 3) + 0.0:,.{0 if abs(cell) >= 1000 else 3}f}"
+        )
     )
     lines = [*findings(comparison), HOW, *comparison.notes]
     texts = [verdict(comparison), cells.T.rename_axis(columns=None).to_string(), *lines]

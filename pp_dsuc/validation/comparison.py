@@ -117,10 +117,11 @@ def _run(name: Any, schedule: Schedule, days: list[Powers], exact: bool) -> Floa
 
 
 def _planned(schedule: Schedule) -> dict[str, Any]:
+    is_blind = (schedule.periods.imbalance_max_mw == schedule.periods.imbalance_min_mw).all()
     return {
         "status": schedule.status,
         "cost_eur": schedule.cost_eur,
-        "weakest_belief": schedule.beliefs.min(axis=None),
+        "weakest_belief": np.nan if is_blind else schedule.beliefs.min(axis=None),
         "reserve_up_mw": schedule.reserve_up_mw.sum(axis=1).mean(),
     }
 
