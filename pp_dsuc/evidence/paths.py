@@ -16,7 +16,8 @@ def draw_paths(
     """[path, t, j], from the structures [t][j] with each focal element's mass spread evenly over it.
 
     `lasting` [path, j] is the correlation from one period to the next. Of `noise` only the dependence counts. Where
-    that is unknown, all inputs push the sum of signs x values the same way, which is the dearest case.
+    that is unknown, all inputs push the sum of signs x values the same way on half of the paths, which is worst for
+    the balance. On the others each is turned round at random, as a branch may suffer more from that.
     """
     from scipy.special import ndtr
 
@@ -26,7 +27,7 @@ def draw_paths(
     for places in [np.arange(len(noise))] if together else [p for p, block in blocks if block.kind != "independent"]:
         lasting[:, places] = lasting[:, places].mean(axis=1, keepdims=True)
     roots = [_root(block, signs[places]) for places, block in blocks]
-    spreads = signs * np.ptp(noise.hull, axis=0)
+    spreads, turns = signs * np.ptp(noise.hull, axis=0), _turns(noise, len(lasting), rng)
     paths, factors, curve = (
         np.empty((len(lasting), len(likely), len(noise))),
         rng.normal(size=lasting.shape),
@@ -39,10 +40,19 @@ def draw_paths(
             if together:
                 own, common = _tied(own, spreads[places] if root is None else spreads[places] @ root, common)
             scores[:, places] = own if root is None else own @ root.T
-        for j, (x, levels) in enumerate(zip(structures, ndtr(scores).T, strict=True)):
+        for j, (x, levels) in enumerate(zip(structures, ndtr(scores * turns).T, strict=True)):
             paths[:, t, j] = np.interp(levels, *curve(x))
         factors = lasting * factors + np.sqrt(1 - lasting**2) * rng.normal(size=lasting.shape)
     return paths
+
+
+def _turns(noise: Noise, count: int, rng: np.random.Generator) -> Floats:
+    """[path, j]: -1 for an input that is turned round, else 1."""
+    turns, all_unknown = np.ones((count, len(noise))), str(noise.dependence) == "unknown"
+    for places, block in noise.blocks:
+        if block.kind == "unknown" or all_unknown:
+            turns[1::2, places] = rng.choice([-1, 1], (count // 2, len(places) if block.kind == "unknown" else 1))
+    return turns
 
 
 def _root(block: Noise, signs: Floats) -> Floats | None:

@@ -229,12 +229,6 @@ class Problem:
         hourly = units.fuel.per_hour(reach) + units.tier_cost.max(axis=1) / np.maximum(units.min_up_h, self.step_h)
         return np.divide(hourly, reach, out=np.zeros(reach.shape), where=reach > 0)
 
-    @property
-    def stays_ready(self) -> Bools:
-        """[t, g]: whether a unit that is to stop could give all its `standby_mw` by running on instead."""
-        units = self.units
-        return self.standby_mw <= np.vstack([units.p_min[:1], units.p_min[:-1]]) + units.ramp_up_mw + SLACK_MW / 10
-
     def imbalance_mw(self, p: Floats, t: int | slice = slice(None)) -> Floats:
         """[t]: the surplus at the forecast."""
         return p.sum(axis=-1) - self.demand_mw[t] - self.losses.at(p, t)

@@ -7,6 +7,7 @@ import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.model.problem import SLACK_H, SLACK_MW, Key, Problem, Solution
+from pp_dsuc.model.standby import fits_in, stays_ready
 
 SYSTEM: Key = ("", -1)
 
@@ -56,9 +57,9 @@ def standby_room(problem: Problem, on: Bools) -> Floats:
     room, units = problem.standby_mw * ~on, problem.units
     if not room.any():
         return room
-    stays_ready = problem.stays_ready
+    ready, room = stays_ready(problem), room * fits_in(problem, on)
     for t, before in enumerate(history(problem, Solution.without_reserve(problem, on, units.p_min * on))):
-        room[t] *= np.where(before.on, stays_ready[t], before.hours >= units.min_down_h - SLACK_H)
+        room[t] *= np.where(before.on, ready[t], before.hours >= units.min_down_h - SLACK_H)
     return room
 
 

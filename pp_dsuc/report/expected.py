@@ -8,10 +8,10 @@ from pp_dsuc.solvers.day.estimate import Estimate
 
 
 def expectation_notes(schedule: Schedule, results: list[Result], estimates: list[Estimate]) -> list[str]:
-    return [*_estimate_notes(schedule, estimates), *_bound_notes(schedule, results), *_standby_notes(schedule)]
+    return [*_estimate_notes(schedule, results, estimates), *_bound_notes(schedule, results), *_standby_notes(schedule)]
 
 
-def _estimate_notes(schedule: Schedule, estimates: list[Estimate]) -> Iterator[str]:
+def _estimate_notes(schedule: Schedule, results: list[Result], estimates: list[Estimate]) -> Iterator[str]:
     if schedule.expected_cost_eur is None:
         yield "There is no expected cost, because time ran out first. Allow more time, or use compare() for one."
         return
@@ -22,10 +22,21 @@ def _estimate_notes(schedule: Schedule, estimates: list[Estimate]) -> Iterator[s
         over = "the forecast alone, as nothing is uncertain"
     else:
         over = f"{days} drawn outcomes that the search did not see"
-    known = "its whole course" if window_h is None else f"{window_h:g} h at a time, from the state planned from"
+    known = "its whole course" if window_h is None else f"{window_h:g} h at a time"
     yield f"The expected cost is over {over}. The day is run by DC flow, by an operator who knows {known}."
+    if len(schedule.restarts):
+        yield "For the expected cost, each window begins from the real state that it was planned from."
+    if not len(schedule.scenarios) and _has_unknown_dependence(results):
+        yield "A dependence is unknown, so the expected cost has no one value. This is that of a mix of extreme ones."
     if any(each.overloads for each in estimates):
         yield "In some of those outcomes a branch is overloaded whatever is shed. That is not charged for."
+
+
+def _has_unknown_dependence(results: list[Result]) -> bool:
+    problems = [each.evaluation.problem for each in results if each.evaluation.problem.inputs.keys]
+    kinds = [each.options.period_dependence for each in problems if each.shape[0] > 1]
+    kinds += [each.options.dependence for each in problems if len(each.inputs.keys) > 1]
+    return "unknown" in [*kinds, *(str(group.dependence) for each in problems for group in each.inputs.groups)]
 
 
 def _bound_notes(schedule: Schedule, results: list[Result]) -> Iterator[str]:
@@ -48,7 +59,7 @@ def _standby_notes(schedule: Schedule) -> Iterator[str]:
     standby_mw = schedule.reserve_up_mw[schedule.commitment.columns].where(~schedule.commitment, 0.0).sum(axis=1).max()
     if standby_mw > 0:
         yield (
-            f"Quick-start units that are off hold up to {standby_mw:,.4g} MW of the up reserve. Beliefs and the cost "
-            "p-box count them as able to give any part of that; the expected cost and a replay with redispatch keep "
-            "their least output and their minimum times."
+            f"Quick-start units that are off hold up to {standby_mw:,.4g} MW of the up reserve. The others have room "
+            "for their least output, but branch beliefs and the cost p-box take them as able to give any part of it. "
+            "The expected cost and a replay with redispatch keep all their rules."
         )

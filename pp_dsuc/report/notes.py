@@ -47,8 +47,10 @@ def _missing_figures(schedule: Schedule, results: list[Result], interrupted: boo
         cause = "the search was interrupted first" if interrupted else "time_limit_s ran out first. Allow more time"
     else:
         cause = "its linear model could not be solved"
-    if any(each.notes for each in results):
-        cause = "of the trouble that another note names"
+    if any("HiGHS" in note for each in results for note in each.notes):
+        cause = "of HiGHS's trouble, which another note names"
+    elif any(each.notes for each in results):
+        cause = "of what another note names"
     if len(schedule.violations):
         if any(each.bound_eur == np.inf for each in results):
             yield "It is proved that no schedule meets every constraint. This one misses as little as was found."

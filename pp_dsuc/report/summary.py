@@ -64,18 +64,16 @@ def summarize_sweep(runs: pd.DataFrame) -> str:
 
 def summarize_comparison(comparison: Comparison) -> str:
     """A column per schedule, which fits a terminal better."""
-    cells = comparison.table.map(
-        lambda cell: (
-            cell
-            if isinstance(cell, str)
-            else ""
-            if np.isnan(cell)
-            else f"{round(cell, 3) + 0.0:,.{0 if abs(cell) >= 1000 else 3}f}"
-        )
-    )
+    cells = comparison.table.astype(object).apply(lambda column: column.map(_cell))
     lines = [*findings(comparison), HOW, *comparison.notes]
     texts = [verdict(comparison), cells.T.rename_axis(columns=None).to_string(), *lines]
     return "\n\n".join(text if "\n" in text else textwrap.fill(text, WIDTH) for text in texts)
+
+
+def _cell(value: str | float) -> str:
+    if isinstance(value, str):
+        return value
+    return "" if np.isnan(value) else f"{round(value, 3) + 0.0:,.{0 if abs(value) >= 1000 else 3}f}"
 
 
 def summarize_information(table: pd.DataFrame) -> str:

@@ -11,7 +11,7 @@ from pp_dsuc.model.evaluator import Evaluation, Result
 from pp_dsuc.model.problem import Problem, Solution, State
 from pp_dsuc.model.windows import joined, option_periods, state_after, window, window_starts
 from pp_dsuc.solvers.clock import Clock, Report
-from pp_dsuc.solvers.day.operation import run_to_the_end, window_operator
+from pp_dsuc.solvers.day.windows import finished, window_operator
 from pp_dsuc.solvers.objectives import commit
 
 
@@ -57,5 +57,5 @@ def _real_state(reality: Reality, restarts: dict[int, State], plan: Solution, st
     """After the last window of the plan so far, which begins at `start`."""
     t, problem = slice(start, len(plan.on)), replace(reality.problem, restarts=restarts)
     operator = window_operator(problem, plan, np.zeros(plan.on.shape, dtype=bool), t)
-    run = run_to_the_end(operator, reality.deviations[t], exact=True)
+    run = finished(operator.run(reality.deviations[t], Clock(), exact=True))
     return state_after(operator.problem, run.on, run.p_mw)

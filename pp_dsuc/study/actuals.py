@@ -140,4 +140,5 @@ def _for_periods(key: tuple[str, str], given: Any, index: pd.Index, noun: str) -
         raise InputError(
             f"{noun.capitalize()} {key} have {len(given)} rows for {len(index)} periods. Give one row per period."
         )
-    return given.set_axis(index)
+    has_labels = given.index.is_unique and index.isin(given.index).all()
+    return given.loc[index] if has_labels else given.set_axis(index)

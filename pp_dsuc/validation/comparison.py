@@ -9,14 +9,15 @@ import pandas as pd
 
 from pp_dsuc.arrays import Floats
 from pp_dsuc.errors import InputError
-from pp_dsuc.grid.elements import describe
+from pp_dsuc.grid.elements import Key, describe, describe_all
 from pp_dsuc.model.options import parse_options
 from pp_dsuc.model.outcomes import draw_days, has_spread
+from pp_dsuc.model.problem import Problem, Solution, Units
 from pp_dsuc.results.days import scenarios_from
 from pp_dsuc.results.restore import horizon_of, kept_units, restore
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.solvers.clock import Report
-from pp_dsuc.solvers.day.operation import has_few_starts, operate
+from pp_dsuc.solvers.day.windows import Runner
 from pp_dsuc.study.actuals import Powers, deviations_of, make_inputs, read_actuals, scheduled_units
 from pp_dsuc.validation.replay import operation_table
 
@@ -36,11 +37,13 @@ def compared(schedules: Any, actuals: Any, samples: int, seed: int, report: Repo
     days, weights, basis = _days(schedules, actuals, samples, seed)
     # One price for all, or a schedule could look cheap by valuing lost load at less.
     price = max(parse_options(each.options).lost_load_cost for each in schedules.values())
-    runs = []
+    runs, fleets = [], {}
     for done, (name, schedule) in enumerate(schedules.items()):
         report(f"Running {name}", done / len(schedules))
         priced = replace(schedule, options={**schedule.options, "lost_load_cost": price})
-        runs.append(_run(name, priced, days, exact=actuals is not None))
+        islands = _islands(name, priced, days)
+        runs.append(_run(schedule, islands, days, exact=actuals is not None))
+        fleets[name] = {key: data for problem, _ in islands for key, data in _unit_data(problem.units)}
     totals, names = np.array(runs), pd.Index(list(schedules), name="schedule", tupleize_cols=False)
     means = pd.DataFrame(weights @ totals, names, TOTALS).assign(max_loading_percent=totals[..., -1].max(axis=1))
     costs = totals[..., 0]
@@ -52,7 +55,7 @@ def compared(schedules: Any, actuals: Any, samples: int, seed: int, report: Repo
         extra_cost_eur=extra @ weights,
         extra_error_eur=errors[1],
     )
-    notes = [f"Lost load costs {price:,.0f} EUR per MWh for every schedule.", *_differences(schedules)]
+    notes = [f"Lost load costs {price:,.0f} EUR per MWh for every schedule.", *_differences(schedules, fleets)]
     return Comparison(table.join(means[list(TOTALS[1:])]), basis, notes)
 
 
@@ -95,8 +98,8 @@ def _days(schedules: Mapping[Any, Schedule], actuals: Any, samples: int, seed: i
     return drawn, np.full(samples, 1 / samples), f"{samples} outcomes drawn from the evidence"
 
 
-def _run(name: Any, schedule: Schedule, days: list[Powers], exact: bool) -> Floats:
-    """[day, TOTALS]."""
+def _islands(name: Any, schedule: Schedule, days: list[Powers]) -> list[tuple[Problem, Solution]]:
+    """With an input for all that these days give."""
     horizon, keys = horizon_of(schedule), list(dict.fromkeys(key for day in days for key in day))
     scheduled = scheduled_units(horizon)
     for et, element in keys:
@@ -106,10 +109,16 @@ def _run(name: Any, schedule: Schedule, days: list[Powers], exact: bool) -> Floa
                 "Compare schedules of the same net."
             )
     make_inputs(horizon.net, keys)
+    return restore(replace(schedule, net=horizon.net), to_be_run=True)
+
+
+def _run(schedule: Schedule, islands: list[tuple[Problem, Solution]], days: list[Powers], exact: bool) -> Floats:
+    """[day, TOTALS]."""
     totals = np.zeros((len(days), len(TOTALS)))
-    for problem, plan in restore(replace(schedule, net=horizon.net), to_be_run=True):
+    for problem, plan in islands:
+        runner = Runner(problem, plan, kept_units(schedule, problem))
         for row, deviations in zip(totals, (deviations_of(problem, day) for day in days), strict=True):
-            run = operate(problem, plan, kept_units(schedule, problem), deviations, exact or has_few_starts(problem))
+            run = runner.run(deviations, exact)
             energies = problem.step_h * run.shed_mw.sum(), problem.step_h * run.spill_mw.sum()
             row[:-1] += run.cost_eur.sum(), *energies, run.starts.sum()
             row[-1] = max(row[-1], operation_table(problem, run, deviations).max_loading_percent.max())
@@ -126,12 +135,25 @@ def _planned(schedule: Schedule) -> dict[str, Any]:
     }
 
 
-def _differences(schedules: Mapping[Any, Schedule]) -> Iterator[str]:
+def _unit_data(units: Units) -> Iterator[tuple[Key, list[float]]]:
+    """What bears on each thermal unit's cost on the day."""
+    for g in np.flatnonzero(units.thermal):
+        limits = [each[:, g] for each in (units.p_min, units.p_max, units.fuel.c0, units.fuel.c1, units.fuel.c2)]
+        rules = [
+            each[g] for each in (units.quick, units.min_up_h, units.min_down_h, units.ramp_up_mw, units.ramp_down_mw)
+        ]
+        costs = [units.tier_cost[g].max(), units.shutdown_cost[g], units.fuel.kink_slope[g].sum()]
+        yield units.keys[g], np.concatenate([*limits, rules, costs]).round(6).tolist()
+
+
+def _differences(schedules: Mapping[Any, Schedule], fleets: dict[Any, dict[Key, list[float]]]) -> Iterator[str]:
     """What makes the realised costs differ besides the commitment."""
     first_name, first = next(iter(schedules.items()))
     for name, each in schedules.items():
         for option in ("losses", "n_minus_1", "window_h"):
             if (own := each.options[option]) != (other := first.options[option]):
                 yield f"{name} is run with {option}={own!r}, and {first_name} with {other!r}."
+        if keys := [key for key in fleets[first_name] if fleets[name].get(key) != fleets[first_name][key]]:
+            yield f"{name} and {first_name} have different data for {describe_all(first.net, keys, 3)}."
         if not np.allclose(each.periods.load_mw, first.periods.load_mw, rtol=1e-3):
             yield f"{name} was made for another load than {first_name}, and keeps it where these days give none."

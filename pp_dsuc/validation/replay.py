@@ -14,7 +14,8 @@ from pp_dsuc.model.unit_rules import transition_costs
 from pp_dsuc.results.restore import horizon_of, kept_units, restore
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.results.tables import by_element
-from pp_dsuc.solvers.day.operation import Operation, operate
+from pp_dsuc.solvers.day.operation import Operation
+from pp_dsuc.solvers.day.windows import Runner
 from pp_dsuc.study.actuals import deviations_of, read_actuals
 from pp_dsuc.validation.timeseries import check_schedule
 
@@ -91,7 +92,7 @@ def replay(schedule: Schedule, actuals: dict[tuple[str, str], pd.DataFrame], red
     for problem, solution in restore(replace(schedule, net=horizon.net), to_be_run=redispatch):
         deviations = deviations_of(problem, powers)
         if redispatch:
-            runs.append((problem, operate(problem, solution, kept_units(schedule, problem), deviations)))
+            runs.append((problem, Runner(problem, solution, kept_units(schedule, problem)).run(deviations, exact=True)))
             parts.append(operation_table(*runs[-1], deviations))
         else:
             parts.append(_responses(problem, solution, deviations))

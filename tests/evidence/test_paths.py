@@ -41,7 +41,7 @@ def test_every_kind_of_input_is_spread_evenly_over_its_focal_elements():
         ("perfect", "independent", 1, 0),
         ("opposite", "independent", -1, 0),
         ([[1, 0.6], [0.6, 1]], "independent", 0.6, 0),
-        (None, "unknown", 1, 1),
+        (None, "unknown", 0.5, 0.5),
         ("independent", "perfect", 0, np.sqrt(0.5)),
     ],
 )

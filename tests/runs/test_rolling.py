@@ -52,7 +52,7 @@ def test_a_look_ahead_to_the_end_gives_the_optimum():
 
 
 def counting(monkeypatch, stop_at=None):
-    calls, solve = [], rolling.solve
+    calls, solve = [], rolling.commit
 
     def counted(*arguments):
         if len(calls) == stop_at:
@@ -60,7 +60,7 @@ def counting(monkeypatch, stop_at=None):
         calls.append(1)
         return solve(*arguments)
 
-    monkeypatch.setattr(rolling, "solve", counted)
+    monkeypatch.setattr(rolling, "commit", counted)
     return calls
 
 

@@ -88,3 +88,14 @@ def test_each_window_of_a_run_with_actuals_starts_from_what_really_happened(obje
     before = loaded.restarts.set_index(["period", "et", "element"])
     assert before.p_mw[2, "gen", 2] == pytest.approx(real.p_mw["gen", 2][1])
     assert uc.replay(loaded, loads(*[90] * 6)).cost_eur == pytest.approx(schedule.cost_eur)
+
+
+def test_a_rolling_schedule_pays_once_for_what_its_storage_lacks_and_expects_what_a_replay_finds():
+    net, real = one_bus(unit(0, 100, 10)), loads(110, 100, 100, 100)
+    uc.set_storage(net, pp.create_storage(net, 0, 0, 40, soc_percent=100, min_e_mwh=0, min_p_mw=-40, max_p_mw=40))
+    schedule = planned(net, [100] * 4, window_h=1, lookahead_h=1, objective="expected", scenarios=[(1, real)])
+    backwards = {key: frame.iloc[::-1] for key, frame in real.items()}  # whose labels still count
+    result = uc.replay(schedule, backwards, redispatch=True)
+    assert result.periods.cost_eur.tolist() == pytest.approx([1000, 1000, 1000, 51_000])
+    assert result.periods.imbalance_mw.tolist() == [-10, 0, 0, 0]
+    assert schedule.expected_cost_eur == pytest.approx(result.cost_eur)

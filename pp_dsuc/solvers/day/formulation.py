@@ -10,7 +10,7 @@ from pp_dsuc.solvers.day.recourse import Recourse
 from pp_dsuc.solvers.milp.commitment import StatusColumns
 from pp_dsuc.solvers.milp.formulation import Formulation
 from pp_dsuc.solvers.milp.linear import ABSENT, LinearModel
-from pp_dsuc.solvers.milp.statuses import Point, StatusModel
+from pp_dsuc.solvers.milp.statuses import Choice, Point, StatusModel
 
 PLAN_WEIGHT = 1e-4  # of the cost of a plan that is refined, or it would wander from one solve to the next
 
@@ -42,7 +42,10 @@ class TwoStage(StatusModel):
             owners = np.append(owners, quick)
             status = [np.hstack([own, its[:, quick]]) for own, its in zip(status, self._plan.status, strict=True)]
         self.owners, decided = owners, replace(problem, units=problem.units.picked(owners))
-        super().__init__(model, decided, StatusColumns(*status), day.p.reshape(len(day.p), -1), [day.stores] * whole)
+        choices: list[Choice] = [day.stores] if whole else []
+        if self._plan is not None:
+            choices.append(self._plan.standby)
+        super().__init__(model, decided, StatusColumns(*status), day.p.reshape(len(day.p), -1), choices)
 
     def by_unit(self, values: Floats) -> Floats:
         """From [t, status] to [t, g]. A quick unit gets the last of its own, or 0 if it has none."""

@@ -1,15 +1,13 @@
 """Runs a day as an operator would who knows its course: the slow units as committed, and all else as it suits."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats
-from pp_dsuc.model.problem import FREE, Outcomes, Problem, Solution, State
-from pp_dsuc.model.unit_rules import history, stored_energy, transition_costs
-from pp_dsuc.model.windows import begun_from, state_after, window, window_starts
+from pp_dsuc.model.problem import FREE, Outcomes, Problem, Solution
+from pp_dsuc.model.unit_rules import history, transition_costs
 from pp_dsuc.solvers.clock import Clock
 from pp_dsuc.solvers.currency import converted, exchange_rate
 from pp_dsuc.solvers.day.formulation import TwoStage
@@ -18,14 +16,12 @@ from pp_dsuc.solvers.milp.diving import dive
 from pp_dsuc.solvers.milp.merging import Merged
 from pp_dsuc.solvers.milp.neighbourhoods import LEAN
 from pp_dsuc.solvers.milp.statuses import Point
-from pp_dsuc.solvers.timing import read_timing
 
 GAP = 1e-4
 NODES = 500
 MOST_BRANCHINGS = 10
 MOST_LOSS_ROUNDS = 10
 ROUNDING_MW = 1e-6
-FEW_STATUSES = 100
 
 
 class Operation(NamedTuple):
@@ -39,6 +35,7 @@ class Operation(NamedTuple):
     spill_mw: Floats
     starts: Floats  # of quick-start units
     cost_eur: Floats
+    unstored_eur: Floats  # its part for what storage lacks at the end
 
 
 class Operator:
@@ -102,7 +99,8 @@ class Operator:
         supply[:, inputs.unit[inputs.farms]] = (inputs.forecast_mw + deviations)[:, inputs.farms]
         price, running = problem.options.lost_load_cost, (units.fuel.per_hour(p) * on).sum(axis=1)
         cost = transition_costs(problem, done) + problem.step_h * (running + price * (shed + surplus)[:, 0])
-        cost[-1] += UNSTORED_PRICE * price * value(day.unstored)[0] @ problem.storage.discharge_efficiency
+        unstored = np.zeros(len(cost))
+        unstored[-1] = UNSTORED_PRICE * price * value(day.unstored)[0] @ problem.storage.discharge_efficiency
         return Operation(
             on=on,
             p_mw=p,
@@ -111,57 +109,6 @@ class Operator:
             surplus_mw=surplus[:, 0],
             spill_mw=np.maximum(supply - p, 0.0) @ units.renewable,
             starts=(on & ~np.array([each.on for each in history(problem, done)])) @ (1.0 * units.quick),
-            cost_eur=cost,
+            cost_eur=cost + unstored,
+            unstored_eur=unstored,
         )
-
-
-def operate(problem: Problem, plan: Solution, kept: Bools, deviations: Floats, exact: bool = True) -> Operation:
-    """Window by window, each from the state that the one before has really left."""
-    parts, state = [], None
-    for t in spans(problem):
-        operator = window_operator(problem, plan, kept, t, state)
-        parts.append(run_to_the_end(operator, deviations[t], exact))
-        state = state_after(operator.problem, parts[-1].on, parts[-1].p_mw)
-    return Operation(*map(np.concatenate, zip(*parts, strict=True)))
-
-
-def run_to_the_end(operator: Operator, deviations: Floats, exact: bool) -> Operation:
-    if (operation := operator.run(deviations, Clock(), exact)) is None:
-        raise RuntimeError("HiGHS found no way to run the day.")
-    return operation
-
-
-def has_few_starts(problem: Problem) -> bool:
-    """Whether many days can be run exactly. With more quick-start units, rounding costs next to nothing."""
-    return int(problem.units.quick.sum()) * window_starts(problem).step <= FEW_STATUSES
-
-
-def spans(problem: Problem) -> Iterator[slice]:
-    starts = window_starts(problem)
-    return (slice(start, min(start + starts.step, starts.stop)) for start in starts)
-
-
-def window_operator(problem: Problem, plan: Solution, kept: Bools, t: slice, state: State | None = None) -> Operator:
-    """From this state, or else from that which the window was planned from.
-
-    It hands over what the plan needs next: the stored energy, and slow units that can stop in time.
-    """
-    part = window(problem, t.start, t.stop, plan.during(slice(t.start)) if t.start else None)
-    none, units = np.zeros(problem.shape[1]), part.units
-    part = replace(part, units=replace(units, initial_up_mw=none, initial_down_mw=none, held_on=none > 0), restarts={})
-    if t.stop < problem.shape[0]:
-        p_max = units.p_max.copy()
-        p_max[-1] = np.clip(_ceiling(problem, plan.on, t.stop - 1), units.p_min[-1], p_max[-1])
-        final = np.minimum(stored_energy(part, plan.p_mw[t])[-1], problem.storage.max_mwh)
-        part = replace(part, units=replace(part.units, p_max=p_max), storage=replace(part.storage, final_mwh=final))
-    return Operator(part if state is None else begun_from(part, state), plan.during(t), kept[t])
-
-
-def _ceiling(problem: Problem, on: Bools, t: int) -> Floats:
-    """[g]: the output from which a slow unit can still come down for its next stop."""
-    units, stops = problem.units, on[t:-1] & ~on[t + 1 :]
-    if not stops.any():
-        return np.full(problem.shape[1], np.inf)
-    ahead = stops.argmax(axis=0)
-    top = read_timing(problem).shutdown_mw[t + ahead, np.arange(len(ahead))] + ahead * units.ramp_down_mw.clip(max=1e12)
-    return np.where(stops.any(axis=0) & on[t] & ~units.quick, top, np.inf)

@@ -48,7 +48,6 @@ def add_output(
     model.measure_from(columns.p, columns.on, low)
     _add_output_limits(model, columns, reserve, problem, timing)
     _add_ramps(model, columns, reserve, problem, timing)
-    _add_standby_limits(model, status, reserve, problem, timing)
     return columns
 
 
@@ -63,7 +62,7 @@ def shifted(columns: Ints, lag: int) -> Ints:
     return result
 
 
-def _window(columns: Ints, lags: range) -> Ints:
+def lagged(columns: Ints, lags: range) -> Ints:
     """[t, g, lag]."""
     return np.stack([shifted(columns, lag) for lag in lags], axis=-1)
 
@@ -89,11 +88,11 @@ def _add_transitions(model: LinearModel, columns: StatusColumns, problem: Proble
 def _add_minimum_times(model: LinearModel, columns: StatusColumns, problem: Problem, timing: Timing) -> None:
     lags = range(int(timing.min_up.max()))
     # An outage ends the obligation of every start before it.
-    unbroken = np.logical_and.accumulate(_window(np.where(problem.units.available, 0, ABSENT), lags) == 0, axis=-1)
-    starts = np.where(unbroken & (lags < timing.min_up[:, None]), _window(columns.start, lags), ABSENT)
+    unbroken = np.logical_and.accumulate(lagged(np.where(problem.units.available, 0, ABSENT), lags) == 0, axis=-1)
+    starts = np.where(unbroken & (lags < timing.min_up[:, None]), lagged(columns.start, lags), ABSENT)
     model.add_rows((starts != ABSENT).any(axis=-1), (1.0, starts), (-1.0, columns.on), upper=0.0)
     lags = range(int(timing.min_down.max()))
-    stops = np.where(lags < timing.min_down[:, None], _window(columns.stop, lags), ABSENT)
+    stops = np.where(lags < timing.min_down[:, None], lagged(columns.stop, lags), ABSENT)
     model.add_rows((stops != ABSENT).any(axis=-1), (1.0, stops), (1.0, columns.on), upper=problem.units.count)
 
 
@@ -123,7 +122,7 @@ def _add_output_limits(
 
     rising = below_maximum(units.startup_mw, units.ramp_up_mw, 1) * (lags < run)
     falling = below_maximum(timing.shutdown_mw, units.ramp_down_mw, -1) * (lags < run)
-    starts, stops = _window(start, range(len(lags))), _window(stop, range(-1, -len(lags) - 1, -1))
+    starts, stops = lagged(start, range(len(lags))), lagged(stop, range(-1, -len(lags) - 1, -1))
     rising, falling = rising * (starts != ABSENT), falling * (stops != ABSENT)
 
     def compatible(main: Floats, other: Floats) -> Floats:
@@ -174,18 +173,6 @@ def _add_ramps(
         )
 
 
-def _add_standby_limits(
-    model: LinearModel, columns: StatusColumns, reserve: ReserveColumns, problem: Problem, timing: Timing
-) -> None:
-    """Only the units that are off, and not within their minimum time off."""
-    if not (holds := reserve.standby != ABSENT).any():
-        return
-    lags, room = range(int(timing.min_down.max())), problem.standby_mw
-    resting = (lags < timing.min_down[:, None]) & ~(problem.stays_ready[..., None] & (np.array(lags) == 0))
-    terms = ((1.0, reserve.standby), (room, columns.on), (room[..., None] * resting, _window(columns.stop, lags)))
-    model.add_rows(holds, *terms, upper=room * problem.units.count)
-
-
 def _add_warm_starts(model: LinearModel, columns: StatusColumns, problem: Problem, timing: Timing) -> None:
     """A start pays the coldest price, less a discount if it is matched with a recent stop."""
     units, periods = problem.units, problem.shape[0]
@@ -200,7 +187,7 @@ def _add_warm_starts(model: LinearModel, columns: StatusColumns, problem: Proble
     lags = range(int(np.flatnonzero(after_stop.any(axis=1)).max(initial=0)) + 1)
     saving, can_start = after_stop[: len(lags)].T, columns.start != ABSENT
     matched = model.add_variables(
-        can_start[..., None] & (_window(columns.stop, lags) != ABSENT) & (saving > 0), cost=-saving
+        can_start[..., None] & (lagged(columns.stop, lags) != ABSENT) & (saving > 0), cost=-saving
     )
     first = model.add_variables(can_start & (after_initial > 0), cost=-after_initial)
     offered = (matched != ABSENT).any(axis=-1) | (first != ABSENT)

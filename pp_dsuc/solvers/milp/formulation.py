@@ -9,6 +9,7 @@ from pp_dsuc.solvers.milp.flows import Cut
 from pp_dsuc.solvers.milp.fuel import FuelCuts
 from pp_dsuc.solvers.milp.linear import LinearModel
 from pp_dsuc.solvers.milp.reserves import add_reserve_columns
+from pp_dsuc.solvers.milp.standby import Standby
 from pp_dsuc.solvers.milp.statuses import Point, StatusModel
 from pp_dsuc.solvers.milp.system import System
 from pp_dsuc.solvers.timing import read_timing
@@ -20,14 +21,15 @@ class Formulation(StatusModel):
     def __init__(self, margins: Margins, around: Floats, cuts: list[Cut]) -> None:
         problem, model, self.proves = margins.problem, LinearModel(), margins.is_relaxed
         timing = read_timing(problem)
-        standby = problem.standby_mw * problem.units.count * ~(timing.forced_on | timing.forced_off)
-        reserve = add_reserve_columns(model, margins, ~timing.forced_off, margins.down, standby)
+        standby_mw = problem.standby_mw * problem.units.count * ~(timing.forced_on | timing.forced_off)
+        reserve = add_reserve_columns(model, margins, ~timing.forced_off, margins.down, standby_mw)
         status = add_status(model, problem, timing)
         p = add_output(model, problem, timing, status, reserve).p
+        self.standby = Standby(model, problem, timing, status, reserve.standby)
         self._fuel = FuelCuts(model, problem, status.on, p)
         self.system = System(model, margins, status.on, p, reserve, around)
         self.system.flows.add(cuts)
-        super().__init__(model, problem, status, p, [self.system.stores, self.system.caps])
+        super().__init__(model, problem, status, p, [self.system.stores, self.system.caps, self.standby])
 
     def add_broken_limits(self) -> bool:
         return self.system.refine_flows()

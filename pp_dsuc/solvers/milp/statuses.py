@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -10,10 +10,8 @@ from pp_dsuc.arrays import Bools, Floats, Ints
 from pp_dsuc.model.problem import Problem
 from pp_dsuc.solvers.clock import Clock
 from pp_dsuc.solvers.milp.branching import Outcome, branch_and_bound
-from pp_dsuc.solvers.milp.caps import Caps
 from pp_dsuc.solvers.milp.commitment import StatusColumns
 from pp_dsuc.solvers.milp.linear import ABSENT, LinearModel
-from pp_dsuc.solvers.milp.storage import Stores
 from pp_dsuc.solvers.timing import read_timing
 
 MOST_ROUNDS = 100
@@ -42,11 +40,23 @@ class Point:
         return self.objective + 1e-7 * abs(self.objective) < other.objective
 
 
+class Choice(Protocol):
+    """Binaries besides the statuses. A linear programme fixes them only where it must."""
+
+    binary: Ints  # [t, any]
+
+    def refine(self, hint: Floats | None) -> bool: ...
+
+    def release(self) -> None: ...
+
+    def made_integral(self, values: Floats) -> Floats: ...
+
+
 class StatusModel(ABC):
-    """`problem` has a unit for each column of `status`. `choices` are the model's other binaries."""
+    """`problem` has a unit for each column of `status`."""
 
     def __init__(
-        self, model: LinearModel, problem: Problem, status: StatusColumns, p: Ints, choices: list[Stores | Caps]
+        self, model: LinearModel, problem: Problem, status: StatusColumns, p: Ints, choices: list[Choice]
     ) -> None:
         self.model, self.problem, self.status, self._p, self._choices = model, problem, status, p, choices
         timing, count = read_timing(problem), problem.units.count

@@ -175,3 +175,38 @@ def test_scenarios_and_the_expected_cost_are_saved_and_leave_the_net_alone(tmp_p
     pd.testing.assert_frame_equal(loaded.scenarios, schedule.scenarios)
     assert uc.summarize(loaded) == uc.summarize(schedule)
     assert uc.compare({"loaded": loaded}).realised_cost_eur.iloc[0] == pytest.approx(schedule.expected_cost_eur)
+
+
+@pytest.mark.parametrize(("least_mw", "counts"), [(15, True), (45, False)])
+def test_a_turbine_whose_least_output_finds_no_room_is_no_reserve(least_mw, counts):
+    """Beside a unit of 90 to 110 MW, a load of 113 MW can be served only if the turbine can give 23 MW or less."""
+    net = one_bus(unit(90, 110, 10, must_run=True), unit(least_mw, 50, 80, quick_start=True))
+    uc.set_uncertainty(net, 0, "load", uc.Interval(95, 115))
+    schedule = uc.run_uc(net, [105], belief_balance=1, **EXPECTED)
+    assert (schedule.status != "violated") == counts
+    assert (uc.replay(schedule, frames(113), redispatch=True).lost_load_mwh == 0) == counts
+
+
+def test_a_slow_unit_is_committed_where_only_it_can_make_way_for_the_turbine():
+    turbine = unit(30, 60, 80, quick_start=True)
+    net = one_bus(unit(90, 110, 10, must_run=True), unit(0, 15, 20, c0=500, max_reserve_mw=0), turbine)
+    uc.set_uncertainty(net, 0, "load", uc.DSStructure([100, 130], [100, 130], [0.999, 0.001]))
+    schedule = uc.run_uc(net, [100], belief_balance=1, **EXPECTED)
+    assert (schedule.status, schedule.commitment.iloc[0].tolist()) == ("optimal", [True, True, False])
+
+
+@pytest.mark.parametrize("cause", ["ramp", "line"])
+def test_shedding_that_is_rare_and_not_from_a_peak_is_not_missed(cause):
+    """Where two loads from 50 to 90 MW differ by over 33, on 1.5% of the days each way, 2.33 MW on average are shed."""
+    if cause == "ramp":
+        net, load, shed_mwh = one_bus(unit(0, 120, 10, must_run=True, ramp_up_mw_per_h=33)), [70, 70], 7**3 / 6 / 40**2
+    else:
+        net, load, shed_mwh = triangle(), [140], 2 * 7**3 / 6 / 40**2
+        net.line.loc[2, "max_i_ka"] *= 11 / 500
+        net.gen.loc[1, "in_service"], net.poly_cost["cp2_eur_per_mw2"] = False, 0.0
+        pp.create_load(net, 1, 70.0)
+    uc.set_uncertainty(net, net.load.index, "load", uc.Interval(50, 90))
+    for seed in range(2):
+        found = uc.evaluate(net, load, pd.DataFrame({0: [1] * len(load)}), seed=seed, **EXPECTED)
+        assert abs(found.expected_cost_eur - 1400 - 9990 * shed_mwh) < 3.5 * found.expected_cost_error_eur
+        assert found.expected_lost_load_mwh == pytest.approx(shed_mwh, rel=0.6)

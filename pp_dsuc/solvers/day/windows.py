@@ -1,0 +1,77 @@
+"""Runs a schedule's horizon window by window. One that does not roll has a single window."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pp_dsuc.arrays import Bools, Floats
+from pp_dsuc.model.problem import Problem, Solution, State
+from pp_dsuc.model.unit_rules import stored_energy
+from pp_dsuc.model.windows import begun_from, state_after, window, window_starts
+from pp_dsuc.solvers.clock import Clock
+from pp_dsuc.solvers.day.operation import Operation, Operator
+from pp_dsuc.solvers.timing import read_timing
+
+FEW_STATUSES = 100
+
+
+class Runner:
+    """Each window begins from the state that the one before has left, or `as_planned` from the problem's restart."""
+
+    def __init__(self, problem: Problem, plan: Solution, kept: Bools, as_planned: bool = False) -> None:
+        self._problem, self._plan, self._kept, starts = problem, plan, kept, window_starts(problem)
+        self._spans = [slice(start, min(start + starts.step, starts.stop)) for start in starts]
+        fresh = [t for t in self._spans if t.start == 0 or (as_planned and t.start in problem.restarts)]
+        self._operators = {t.start: window_operator(problem, plan, kept, t) for t in fresh}
+        # With more quick-start units, rounding their starts costs next to nothing.
+        self._has_few_starts = int(problem.units.quick.sum()) * starts.step <= FEW_STATUSES
+
+    def run(self, deviations: Floats, exact: bool = False) -> Operation:
+        """For deviations [t, j]. Unless it has to be `exact`, many starts are only rounded."""
+        return finished(self.run_in_time(deviations, Clock(), exact))
+
+    def run_in_time(self, deviations: Floats, clock: Clock, exact: bool = False) -> Operation | None:
+        parts, state = list[Operation](), None
+        for t in self._spans:
+            operator = self._operators.get(t.start) or window_operator(self._problem, self._plan, self._kept, t, state)
+            if (run := operator.run(deviations[t], clock, exact or self._has_few_starts)) is None:
+                return None
+            if t.stop < len(deviations) and t.stop not in self._operators:
+                # What a storage lacks is handed on, and so only the last window pays for it.
+                run = run._replace(cost_eur=run.cost_eur - run.unstored_eur, unstored_eur=0 * run.unstored_eur)
+                state = state_after(operator.problem, run.on, run.p_mw)
+            parts.append(run)
+        return Operation(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def finished(operation: Operation | None) -> Operation:
+    """For a run that had all the time it needs."""
+    if operation is None:
+        raise RuntimeError("HiGHS found no way to run the day.")
+    return operation
+
+
+def window_operator(problem: Problem, plan: Solution, kept: Bools, t: slice, state: State | None = None) -> Operator:
+    """From this state, or else from that which the window was planned from.
+
+    It hands over what the plan needs next: the stored energy, and slow units that can stop in time.
+    """
+    part = window(problem, t.start, t.stop, plan.during(slice(t.start)) if t.start else None)
+    none, units = np.zeros(problem.shape[1]), part.units
+    part = replace(part, units=replace(units, initial_up_mw=none, initial_down_mw=none, held_on=none > 0), restarts={})
+    if t.stop < problem.shape[0]:
+        p_max = units.p_max.copy()
+        p_max[-1] = np.clip(_ceiling(problem, plan.on, t.stop - 1), units.p_min[-1], p_max[-1])
+        final = np.minimum(stored_energy(part, plan.p_mw[t])[-1], problem.storage.max_mwh)
+        part = replace(part, units=replace(part.units, p_max=p_max), storage=replace(part.storage, final_mwh=final))
+    return Operator(part if state is None else begun_from(part, state), plan.during(t), kept[t])
+
+
+def _ceiling(problem: Problem, on: Bools, t: int) -> Floats:
+    """[g]: the output from which a slow unit can still come down for its next stop."""
+    units, stops = problem.units, on[t:-1] & ~on[t + 1 :]
+    if not stops.any():
+        return np.full(problem.shape[1], np.inf)
+    ahead = stops.argmax(axis=0)
+    top = read_timing(problem).shutdown_mw[t + ahead, np.arange(len(ahead))] + ahead * units.ramp_down_mw.clip(max=1e12)
+    return np.where(stops.any(axis=0) & on[t] & ~units.quick, top, np.inf)
