@@ -40,4 +40,4 @@ print(schedules["expected cost"], uc.replay(schedules["expected cost"], actuals,
 # One day says little, so the second table is over days drawn from what was learned.
 columns = ["weakest_belief", "realised_cost_eur", "extra_cost_eur", "extra_error_eur", "lost_load_mwh"]
 print(uc.compare(schedules, actuals)[columns].round(2).to_string())
-print(uc.compare(schedules, samples=12, out="comparison")[columns].round(2).to_string())
+print(uc.compare(schedules, samples=20, out="comparison")[columns].round(2).to_string())

@@ -55,6 +55,11 @@ def add_line(net, a, b, rating_mw, x=20.0, r=4.0):
 
 def triangle(rating_mw=500.0):
     """A cheap unit at bus 0, a dear one at bus 1, and 100 MW of load at bus 2. Line 0 joins buses 0 and 2."""
+    return copy.deepcopy(_triangle(rating_mw))
+
+
+@cache
+def _triangle(rating_mw):
     net = empty_net()
     pp.create_buses(net, 3, 110)
     for a, b, rating in ((0, 2, rating_mw), (0, 1, 500), (1, 2, 500)):

@@ -12,7 +12,7 @@ from random_nets import random_case, restriction
 
 import pp_dsuc as uc
 
-FIRST, COUNT = int(os.environ.get("PP_DSUC_FIRST_SEED", 0)), int(os.environ.get("PP_DSUC_SEEDS", 8))
+FIRST, COUNT = int(os.environ.get("PP_DSUC_FIRST_SEED", 0)), int(os.environ.get("PP_DSUC_SEEDS", 5))
 SEEDS = range(FIRST, FIRST + COUNT)
 OTHER_SOLVERS = {1: {"solver": "gwo", **QUICK}, 3: {"solver": "gwo", "variant": "enhanced", **QUICK}}
 

@@ -21,10 +21,12 @@ def static_columns(net: Net) -> ColumnReader:
         table = net[et]
         if column not in table:
             return np.full((1, len(table)), default)
-        values = pd.to_numeric(table[column], errors="coerce")
-        if (text := values.isna() & table[column].notna()).any():
-            index = table.index[text][0]
-            raise InputError(f"{describe(net, et, index)}: {column} is {table.at[index, column]!r}. Give a number.")
+        values = table[column]
+        if values.dtype.kind not in "biuf":
+            values = pd.to_numeric(values, errors="coerce")
+            if (text := values.isna() & table[column].notna()).any():
+                index = table.index[text][0]
+                raise InputError(f"{describe(net, et, index)}: {column} is {table.at[index, column]!r}. Give a number.")
         numbers = values.to_numpy(dtype=float, na_value=np.nan)
         return np.where(np.isnan(numbers), default, numbers)[None]
 

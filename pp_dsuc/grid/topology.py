@@ -112,7 +112,12 @@ def _refuse_unsupported(net: Net) -> None:
                 f"a {et}. Take it out of service, or stand in for it with an impedance, dcline or load."
             )
     for et, table in net.items():
-        if isinstance(table, pd.DataFrame) and "in_service" in table and not et.startswith(("res_", "_")):
+        if (
+            isinstance(table, pd.DataFrame)
+            and len(table)
+            and "in_service" in table
+            and not et.startswith(("res_", "_"))
+        ):
             for column in table.columns.intersection(["bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus"]):
                 if (lost := ~table[column].isin(net.bus.index)).any():
                     index = table.index[lost][0]

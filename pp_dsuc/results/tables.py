@@ -1,6 +1,7 @@
 """The columns of a Schedule's tables, and how they label elements."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -66,7 +67,14 @@ INSECURE_TYPES = {**FINDING_TYPES, "missing": float, "unit": object}
 
 def records(rows: Sequence[Any], types: Mapping[str, Any], periods: pd.Index) -> pd.DataFrame:
     """A table whose `period` column holds labels of these periods."""
-    return pd.DataFrame(rows, columns=list(types)).astype({**types, "period": periods.dtype})
+    dtypes = tuple({**types, "period": periods.dtype}.items())
+    return pd.DataFrame(rows, columns=list(types)).astype(dict(dtypes)) if len(rows) else _no_records(dtypes).copy()
+
+
+@cache
+def _no_records(dtypes: tuple[tuple[str, Any], ...]) -> pd.DataFrame:
+    """Most of a schedule's records are empty, and pandas is slow to type them."""
+    return pd.DataFrame([], columns=[name for name, _ in dtypes]).astype(dict(dtypes))
 
 
 def element_index(keys: list[Key]) -> pd.MultiIndex:

@@ -143,15 +143,13 @@ def test_the_command_line_goes_from_tables_to_a_comparison(tmp_path, monkeypatch
     }
     for name, text in files.items():
         (tmp_path / name).write_text(text)
-    monkeypatch.setattr("pp_dsuc.runs.saving.write_schedule_report", lambda *_: None)  # slow, and tested elsewhere
-    monkeypatch.setattr("pp_dsuc.runs.saving.save_ac_check", lambda *_: None)
     ours = pp_dsuc("run", "study.toml", "--objective", "expected", "--out", "ours")
     assert ours.code == 0 and "over your 2 scenarios" in ours.out
     assert pp_dsuc("evaluate", "study.toml", "on.csv", "--out", "theirs").code == 0
     again = pp_dsuc(
         "evaluate", "study.toml", "ours/commitment.csv", "--p-mw", "ours/p_mw.csv", "--objective", "expected"
     )
-    assert again.out.split("Over the search")[0].split()[:5] == ["Status:", "feasible", "(TCV", "0)", "The"]
+    assert again.code == 0 and "The commitment and the dispatch were given" in again.out
     assert uc.load_schedule("evaluation").expected_cost_eur == pytest.approx(uc.load_schedule("ours").expected_cost_eur)
     result = pp_dsuc("compare", "ours", "theirs", "--actuals", "load=real.csv")
     assert result.code == 0 and "theirs loses 10 MWh of load" in result.out

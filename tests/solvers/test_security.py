@@ -30,11 +30,12 @@ def worst_loading_after_outages(schedule, outages):
 def test_case24_passes_every_outage_only_with_n_minus_1(solver):
     net = pn.case24_ieee_rts()
     net.line["max_i_ka"] *= 0.8
-    plain, secure = (run(net, [2000, 2500], solver=solver, losses="none", n_minus_1=each) for each in (False, True))
+    secure = run(net, [2000, 2500], solver=solver, losses="none", n_minus_1=True)
     covered = secure.outages[secure.outages.covered][["et", "element"]].to_numpy().tolist()
     assert (len(covered), len(secure.outages), secure.violations.empty) == (37, 38, True)
     assert any("split the grid" in note and "line 9" in note for note in secure.notes)
-    assert worst_loading_after_outages(secure, covered) <= 100 + 1e-4 < worst_loading_after_outages(plain, covered) - 5
+    assert worst_loading_after_outages(secure, covered) <= 100 + 1e-4
+    assert worst_loading_after_outages(run(net, [2500], solver=solver, losses="none"), covered) > 105
 
 
 def test_flows_after_an_outage_equal_rundcpp_with_a_shifter_and_three_windings():

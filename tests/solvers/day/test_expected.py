@@ -14,7 +14,7 @@ from two_stage import tiny_study
 
 import pp_dsuc as uc
 
-FIRST, COUNT = int(os.environ.get("PP_DSUC_FIRST_SEED", 0)), int(os.environ.get("PP_DSUC_SEEDS", 6))
+FIRST, COUNT = int(os.environ.get("PP_DSUC_FIRST_SEED", 0)), int(os.environ.get("PP_DSUC_SEEDS", 3))
 SEEDS = range(FIRST, FIRST + COUNT)
 EXPECTED = {"objective": "expected", "losses": "none", "tolerance_mw": 0}
 

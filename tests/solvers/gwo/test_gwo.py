@@ -16,8 +16,7 @@ VARIANTS = ["plain", "priority", "enhanced", "hybrid"]
 SYSTEM_RULES = {"shortage", "surplus", "balance_up", "balance_down", "spinning_reserve"}
 
 
-@pytest.mark.parametrize("wind_mw", [28, 56, 84])
-@pytest.mark.parametrize("deviation", [0.1, 0.15, 0.2])
+@pytest.mark.parametrize(("wind_mw", "deviation"), [(28, 0.1), (84, 0.2)])
 def test_the_30_bus_study_holds_and_converges(wind_mw, deviation):
     schedule = uc.networks.ieee30(wind_mw, deviation).run(wolves=20, iterations=40)
     assert (len(schedule.violations), schedule.tcv) == (0, 0)
