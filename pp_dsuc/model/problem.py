@@ -284,6 +284,13 @@ class Solution:
     floor_mw: Floats  # down to which a renewable spills what the down reserve cannot take; inf if it does not
     prices: ShadowPrices | None = None
 
+    def responding_as(self, other: Solution, periods: Bools) -> Solution:
+        """With the other's reserve, caps and floors in these periods [t]."""
+        names = ("up_mw", "down_mw", "cap_mw", "floor_mw")
+        return replace(
+            self, **{name: np.where(periods[:, None], vars(other)[name], vars(self)[name]) for name in names}
+        )
+
     def during(self, t: slice) -> Solution:
         prices = None if self.prices is None else ShadowPrices(*(each[t] for each in self.prices))
         return Solution(**{name: each[t] for name, each in vars(self).items() if name != "prices"}, prices=prices)

@@ -12,7 +12,7 @@ from pp_dsuc.solvers.currency import converted, exchange_rate
 from pp_dsuc.solvers.incumbent import Incumbent
 from pp_dsuc.solvers.margins import Margins, even_dispatch, first_margins, margins_move
 from pp_dsuc.solvers.milp.schedule import redispatch, with_response
-from pp_dsuc.solvers.solve import solve_by
+from pp_dsuc.solvers.solve import MOST_FARMS_SHUT_ALONE, solve_by
 
 
 def dispatched(problem: Problem, on: Bools, report: Report) -> Result:
@@ -34,14 +34,38 @@ def dispatched(problem: Problem, on: Bools, report: Report) -> Result:
 
 
 def with_reserve(problem: Problem, on: Bools, p: Floats) -> Evaluation:
-    """These set points with the best response that they allow."""
+    """These set points with the best response that was found for them.
+
+    Lifting a cap a little can overload a branch where keeping it does not, and no slope leads back from there. So
+    periods that fail are tried again with the farms capped at their set points: all, and then each alone.
+    """
+    farms, best = problem.inputs.unit[problem.inputs.farms], _responding(problem, on, p, np.zeros(p.shape, dtype=bool))
+    alone = list(farms[:, None]) if 1 < len(farms) <= MOST_FARMS_SHUT_ALONE else []
+    for chosen in [farms, *alone]:
+        if not (len(chosen) and (failing := _doubted(best)).any()):
+            break
+        other = _responding(problem, on, p, np.outer(failing, np.isin(np.arange(p.shape[1]), chosen)))
+        mixed = best.solution.responding_as(other.solution, failing & ~_doubted(other))
+        best = min(best, other, Evaluation(problem, mixed), key=lambda each: each.rank)
+    return best
+
+
+def _doubted(evaluation: Evaluation) -> Bools:
+    """[t]: whether a belief falls short."""
+    return np.isin(np.arange(len(evaluation.loss_mw)), [each.period for each in evaluation.checks if not each.holds])
+
+
+def _responding(problem: Problem, on: Bools, p: Floats, capped: Bools) -> Evaluation:
+    """What the set points break is for the evaluator to report, and must not keep the others from holding reserve."""
     units, storage = problem.units, problem.storage
     within = np.clip(p, units.p_min * on, units.p_max * on)
-    # What the set points break is for the evaluator to report, and must not keep the others from holding reserve.
-    unlimited = replace(storage, min_mwh=storage.min_mwh - HUGE, max_mwh=storage.max_mwh + HUGE)
-    lenient = converted(replace(problem, storage=unlimited), exchange_rate(problem))
-    found = with_response(Margins(lenient, within), Solution.without_reserve(problem, on, within), Clock())
-    return Evaluation(problem, replace(found.solution, p_mw=p))
+    units = replace(
+        units, p_max=np.where(capped, within, units.p_max), rated_mw=np.where(capped, within, units.rated_mw)
+    )
+    storage = replace(storage, min_mwh=storage.min_mwh - HUGE, max_mwh=storage.max_mwh + HUGE)
+    lenient = converted(replace(problem, units=units, storage=storage), exchange_rate(problem))
+    found = with_response(Margins(lenient, within), Solution.without_reserve(lenient, on, within), Clock()).solution
+    return Evaluation(problem, replace(found, p_mw=p, cap_mw=np.where(capped, within, found.cap_mw)))
 
 
 def without_rounding(problem: Problem, on: Bools, p: Floats) -> Floats:

@@ -5,6 +5,7 @@ import pandapower as pp
 import pandas as pd
 import pytest
 from builders import one_bus, triangle, unit
+from random_nets import random_case
 from terminal import pp_dsuc
 
 import pp_dsuc as uc
@@ -137,7 +138,7 @@ def test_the_command_line_goes_from_tables_to_a_comparison(tmp_path, monkeypatch
     files = {
         "load.csv": "load_mw\n90\n130\n90\n",
         "real.csv": "hour,0\n0,90\n1,160\n2,90\n",
-        "on.csv": "hour;Base;Mid;gen 2\n0;on;off;off\n1;on;off;on\n2;on;off;off\n",
+        "on.csv": "hour;Base;Mid;gen 2;Notes\n0;on;off;off;calm\n1;on;off;on\n2;on;off;off\n",
         "study.toml": 'net = "net.json"\nload = "load.csv"\n'
         '[[scenario]]\nweight = 9\n[[scenario]]\nload.p_mw = "real.csv"',
     }
@@ -159,3 +160,11 @@ def test_the_command_line_goes_from_tables_to_a_comparison(tmp_path, monkeypatch
     assert "load 0" in pp_dsuc("value", "study.toml", "--no-recommit", "--solver", "milp").out
     for arguments in (["compare", "ours"], ["evaluate", "study.toml", "load.csv"], ["compare", "ours", "nowhere"]):
         assert pp_dsuc(*arguments).code == 2
+
+
+@pytest.mark.parametrize("seed", [14, 25])
+def test_our_own_schedule_holds_again_where_its_farms_have_to_be_capped(seed):
+    case = random_case(seed)
+    own = case.run()
+    again = uc.evaluate(case.net, case.profiles, own.commitment, own.p_mw, **own.options)
+    assert (again.violations.empty, again.cost_eur) == (True, pytest.approx(own.cost_eur))

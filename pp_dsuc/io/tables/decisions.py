@@ -12,6 +12,7 @@ from pp_dsuc.io.tables.conventions import Conventions
 from pp_dsuc.io.tables.profiles import POWER_SUFFIX, megawatts
 from pp_dsuc.io.tables.table import Table, key_of, label_text, table_of_rows
 from pp_dsuc.io.tables.times import is_time_heading, read_periods, time_columns
+from pp_dsuc.io.tables.units import FREE_TEXT
 from pp_dsuc.results.tables import element_index
 from pp_dsuc.study.decisions import SPELLED, TABLES, find_unit
 
@@ -28,7 +29,8 @@ def read_decisions(path: Path, net: Net, role: str, conventions: Conventions) ->
     times = [place for place in time_columns(table) if table.header[place].lower() not in names]
     columns: dict[Key, np.ndarray] = {}
     for place, label in enumerate(table.header):
-        if place not in times:
+        is_remark = label.lower() not in names and key_of(label).removesuffix("s") in FREE_TEXT
+        if place not in times and not is_remark:
             if not label:
                 raise InputError(
                     f"{path}: column {place + 1} has no heading. Give it a unit's name, or one like gen 3."

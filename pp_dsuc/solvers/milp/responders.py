@@ -52,11 +52,7 @@ def choose_responders(margins: Margins, given: Solution, kept: Bools, clock: Clo
             return given
         if not system.need.refine(exact=True) | system.refine_flows():
             break
-    chosen = system.solution()
-    names = ("up_mw", "down_mw", "cap_mw", "floor_mw")
-    return replace(
-        given, **{name: np.where(kept[:, None], getattr(given, name), getattr(chosen, name)) for name in names}
-    )
+    return given.responding_as(system.solution(), ~kept)
 
 
 def _slopes(problem: Problem, p: Floats, move: Floats, most: float) -> Floats:
