@@ -91,6 +91,8 @@ def _judged(problem: Problem, on: Bools, p: Floats | None, clock: Clock, report:
 
 
 def _notes(schedule: Schedule, has_dispatch: bool) -> Iterator[str]:
+    if schedule.violations.constraint.str.startswith("flow").any() and schedule.reserve_up_mw.any(axis=None):
+        yield "It is not proved that no other sharing of the reserve would keep the branch limits."
     if not has_dispatch:
         yield "The commitment was given, and the dispatch and the reserve were found for it."
         return

@@ -1,6 +1,7 @@
 """Completes decisions that were made elsewhere, whether or not they keep the rules."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from pp_dsuc.solvers.clock import Clock, Report
 from pp_dsuc.solvers.currency import converted, exchange_rate
 from pp_dsuc.solvers.incumbent import Incumbent
 from pp_dsuc.solvers.margins import Margins, even_dispatch, first_margins, margins_move
+from pp_dsuc.solvers.milp.dispatch import Dispatch
+from pp_dsuc.solvers.milp.responders import with_free_spill
 from pp_dsuc.solvers.milp.schedule import redispatch, with_response
 from pp_dsuc.solvers.solve import MOST_FARMS_SHUT_ALONE, solve_by
 
@@ -36,15 +39,16 @@ def dispatched(problem: Problem, on: Bools, report: Report) -> Result:
 def with_reserve(problem: Problem, on: Bools, p: Floats) -> Evaluation:
     """These set points with the best response that was found for them.
 
-    Lifting a cap a little can overload a branch where keeping it does not, and no slope leads back from there. So
-    periods that fail are tried again with the farms capped at their set points: all, and then each alone.
+    The search for it follows slopes, and can end where a branch is overloaded. So periods that fail are tried again:
+    with any response and not the cheapest, and with farms capped at their set points, all and then each alone.
     """
-    farms, best = problem.inputs.unit[problem.inputs.farms], _responding(problem, on, p, np.zeros(p.shape, dtype=bool))
+    farms, none = problem.inputs.unit[problem.inputs.farms], np.zeros(p.shape, dtype=bool)
     alone = list(farms[:, None]) if 1 < len(farms) <= MOST_FARMS_SHUT_ALONE else []
-    for chosen in [farms, *alone]:
-        if not (len(chosen) and (failing := _doubted(best)).any()):
+    best, choices = _responding(problem, on, p, none, True), [farms, *alone] if len(farms) else []
+    for chosen, cheapest in [(farms[:0], False), *product(choices, (True, False))]:
+        if not (failing := _doubted(best)).any():
             break
-        other = _responding(problem, on, p, np.outer(failing, np.isin(np.arange(p.shape[1]), chosen)))
+        other = _responding(problem, on, p, np.outer(failing, np.isin(np.arange(p.shape[1]), chosen)), cheapest)
         mixed = best.solution.responding_as(other.solution, failing & ~_doubted(other))
         best = min(best, other, Evaluation(problem, mixed), key=lambda each: each.rank)
     return best
@@ -55,7 +59,7 @@ def _doubted(evaluation: Evaluation) -> Bools:
     return np.isin(np.arange(len(evaluation.loss_mw)), [each.period for each in evaluation.checks if not each.holds])
 
 
-def _responding(problem: Problem, on: Bools, p: Floats, capped: Bools) -> Evaluation:
+def _responding(problem: Problem, on: Bools, p: Floats, capped: Bools, cheapest: bool) -> Evaluation:
     """What the set points break is for the evaluator to report, and must not keep the others from holding reserve."""
     units, storage = problem.units, problem.storage
     within = np.clip(p, units.p_min * on, units.p_max * on)
@@ -64,7 +68,12 @@ def _responding(problem: Problem, on: Bools, p: Floats, capped: Bools) -> Evalua
     )
     storage = replace(storage, min_mwh=storage.min_mwh - HUGE, max_mwh=storage.max_mwh + HUGE)
     lenient = converted(replace(problem, units=units, storage=storage), exchange_rate(problem))
-    found = with_response(Margins(lenient, within), Solution.without_reserve(lenient, on, within), Clock()).solution
+    margins, found = Margins(lenient, within), Solution.without_reserve(lenient, on, within)
+    if cheapest:
+        found = with_response(margins, found, Clock()).solution
+    else:
+        (dispatch := Dispatch(margins, on, within, [])).pin(within)
+        found = with_free_spill(lenient, replace(dispatch.optimise(within, Clock()) or found, prices=None))
     return Evaluation(problem, replace(found, p_mw=p, cap_mw=np.where(capped, within, found.cap_mw)))
 
 

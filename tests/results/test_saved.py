@@ -128,3 +128,12 @@ def test_a_secure_schedule_of_format_2_opens_with_its_set_points_and_still_passe
     assert faults(schedule) == [set(), set()]
     assert uc.validate_ac(schedule, stressed=True).ok
     assert uc.simulate(schedule, 200).ok
+
+
+def test_a_schedule_of_format_2_opens_with_its_scenarios_its_restarts_and_its_expected_cost():
+    schedule = uc.load_schedule(FIXTURES / "schedule_v2_expected")
+    by_hand = 1800 + 0.75 * 2300 + 0.25 * 3600
+    assert (schedule.expected_cost_eur, schedule.expected_cost_error_eur) == (pytest.approx(by_hand), 0)
+    assert schedule.scenarios.groupby("scenario").weight.first().tolist() == [0.75, 0.25]
+    assert schedule.restarts.status_h.tolist()[1] == 1
+    assert uc.replay(schedule, {("load", "p_mw"): pd.DataFrame({0: [90] * 4})}).cost_eur == pytest.approx(4100)

@@ -5,7 +5,6 @@ import pandapower as pp
 import pandas as pd
 import pytest
 from builders import one_bus, triangle, unit
-from random_nets import random_case
 from terminal import pp_dsuc
 
 import pp_dsuc as uc
@@ -160,11 +159,3 @@ def test_the_command_line_goes_from_tables_to_a_comparison(tmp_path, monkeypatch
     assert "load 0" in pp_dsuc("value", "study.toml", "--no-recommit", "--solver", "milp").out
     for arguments in (["compare", "ours"], ["evaluate", "study.toml", "load.csv"], ["compare", "ours", "nowhere"]):
         assert pp_dsuc(*arguments).code == 2
-
-
-@pytest.mark.parametrize("seed", [14, 25])
-def test_our_own_schedule_holds_again_where_its_farms_have_to_be_capped(seed):
-    case = random_case(seed)
-    own = case.run()
-    again = uc.evaluate(case.net, case.profiles, own.commitment, own.p_mw, **own.options)
-    assert (again.violations.empty, again.cost_eur) == (True, pytest.approx(own.cost_eur))

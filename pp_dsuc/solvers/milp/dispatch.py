@@ -52,6 +52,10 @@ class Dispatch:
         self.system.flows.add(cuts)
         self._could_hold = True
 
+    def pin(self, p: Floats) -> None:
+        """Leaves only the response to be found."""
+        self._low = self._high = self._around = p
+
     def optimise(self, hint: Floats, clock: Clock) -> Solution | None:
         """If time runs out, the best that it got to. Where in doubt, storage and farms follow the output `hint`."""
         problem, solution = self._problem, None
