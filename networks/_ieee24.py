@@ -10,7 +10,7 @@ from pp_dsuc.study.profiles import Horizon, base_load_mw, spread_total_load
 from pp_dsuc.study.typical import assume_typical_data
 from pp_dsuc.study.uncertainty import set_uncertainty
 from pp_dsuc.study.unit_data import store_unit_data
-from pp_dsuc.study.units import find_units
+from pp_dsuc.study.unit_rows import find_units
 
 from ._cases import pandapower_case
 

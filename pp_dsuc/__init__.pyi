@@ -29,6 +29,9 @@ from .runs.sweeps import sweep as sweep
 from .study.groups import set_dependence as set_dependence
 from .study.history import LearnedUncertainty as LearnedUncertainty
 from .study.history import learn_uncertainty as learn_uncertainty
+from .study.rules import set_budget as set_budget
+from .study.rules import set_interface as set_interface
+from .study.rules import set_reserve as set_reserve
 from .study.storage import set_storage as set_storage
 from .study.uncertainty import set_uncertainty as set_uncertainty
 from .study.unit_data import set_unit as set_unit

@@ -10,7 +10,7 @@ import pandapower as pp
 import pp_dsuc as uc
 from pp_dsuc.model.evaluator import Evaluation
 from pp_dsuc.model.options import parse_options
-from pp_dsuc.model.problem import Solution
+from pp_dsuc.model.solution import Solution
 from pp_dsuc.study.build import build_islands
 from pp_dsuc.study.profiles import read_horizon
 

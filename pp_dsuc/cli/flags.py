@@ -19,6 +19,7 @@ PARAMETERS = {
     "units": "kazarlis: the number of units, a multiple of 10.",
     "date": "RTS-GMLC: the first day, such as 2020-07-06.",
     "days": "RTS-GMLC: the number of days.",
+    "reserves": "RTS-GMLC: require the products of its reserves.csv.",
     "load_scale": "Any study: a factor on every load.",
     "uncertainty_scale": "Any study: a factor on every deviation from the forecast.",
 }
@@ -57,7 +58,8 @@ def with_study_flags(command: Callable[..., None]) -> Callable[..., None]:
     own = [each for each in signature.parameters.values() if each.kind != each.VAR_KEYWORD]
     added = [_flag("load", Path, "A table of total load in MW, with or without a time column.", "The study")]
     added.append(_flag("outages", str, "In place of --n-minus-1: only these, like line3,trafo0.", "The study"))
-    added += [_flag(name, str if name == "date" else float, text, "The study") for name, text in PARAMETERS.items()]
+    kinds = {"date": str, "reserves": bool}
+    added += [_flag(name, kinds.get(name, float), text, "The study") for name, text in PARAMETERS.items()]
     for name, field in Options.model_fields.items():
         choices = get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
         text, default = f"{field.description} {' | '.join(choices)}".strip(), field.default or name == "progress"

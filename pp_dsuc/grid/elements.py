@@ -10,11 +10,29 @@ from pp_dsuc.errors import InputError, did_you_mean
 
 Net = Any  # pandapowerNet, which carries no type information
 Key = tuple[str, int]  # (et, element)
+# The parts of an element that go by an et of their own.
+WINDINGS = ("trafo3w_hv", "trafo3w_mv", "trafo3w_lv")
+DC_ENDS = ("dcline_from", "dcline_to")
+SHED = "shed"
+_TABLE_OF = {**dict.fromkeys(WINDINGS, "trafo3w"), **dict.fromkeys(DC_ENDS, "dcline"), SHED: "load"}
+
+
+def table_of(et: str) -> str:
+    return _TABLE_OF.get(et, et)
+
+
+def bus_of(net: Net, key: Key) -> int:
+    et, element = key
+    return int(net[table_of(et)].at[element, f"{et.removeprefix('dcline_')}_bus" if et in DC_ENDS else "bus"])
+
+
+def pf_options(net: Net) -> dict[str, Any]:
+    return dict(net.get("user_pf_options") or {})
 
 
 def describe(net: Net, et: str, element: int) -> str:
     """An element as messages call it: gen 3 ("Coal B")."""
-    table = net.get(et)
+    table = net.get(table_of(et))
     known = isinstance(table, pd.DataFrame) and "name" in table and element in table.index
     name = table.at[element, "name"] if known else None
     return f'{et} {element} ("{name}")' if isinstance(name, str) and name.strip() else f"{et} {element}"

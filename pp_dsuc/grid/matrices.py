@@ -68,7 +68,7 @@ class Matrices:
         self.topology, self._as_in_paper = topology, losses == "paper"
         base, ratio = topology.base_mva, topology.ratio
         vm_from, vm_to = topology.vm_pu[topology.from_node], topology.vm_pu[topology.to_node]
-        self._flow_susceptance = base / (topology.x_pu * ratio)
+        self.flow_susceptance = base / (topology.x_pu * ratio)
         self._standing_loss_mw = base * topology.leakage_pu * vm_from * vm_to
         if self._as_in_paper:
             admittance = base / (topology.r_pu + 1j * topology.x_pu)
@@ -78,11 +78,11 @@ class Matrices:
             drop = 0.0 if (topology.vm_pu == 1).all() else vm_from / ratio - vm_to
             self._standing_loss_mw += admittance.real * drop**2
         else:
-            self.conductance = topology.r_pu * self._flow_susceptance**2 / (base * vm_from * vm_to)
+            self.conductance = topology.r_pu * self.flow_susceptance**2 / (base * vm_from * vm_to)
 
     @cached_property
     def flow_angles(self) -> AngleSolver:
-        return AngleSolver(self.topology, self._flow_susceptance, self.topology.reference)
+        return AngleSolver(self.topology, self.flow_susceptance, self.topology.reference)
 
     @cached_property
     def loss_angles(self) -> AngleSolver:
@@ -99,22 +99,22 @@ class Matrices:
         if self._as_in_paper:
             return standing + np.zeros(injection_mvar.shape[1])
         held = np.union1d(np.flatnonzero(topology.regulated), topology.reference)
-        drops = topology.incidence @ AngleSolver(topology, self._flow_susceptance, held).solve(
+        drops = topology.incidence @ AngleSolver(topology, self.flow_susceptance, held).solve(
             injection_mvar + topology.standing_mvar[:, None]
         )
         return standing + self.conductance[:, None] * drops**2
 
     def flows(self, injection: Floats) -> Floats:
         """[branch, case] at the from end, for injection [node, case]."""
-        return self._flow_susceptance[:, None] * self.flow_angles.differences(injection)
+        return self.flow_susceptance[:, None] * self.flow_angles.differences(injection)
 
     def ptdf(self, nodes: Ints, branches: Ints | slice = slice(None)) -> Floats:
-        return self._flow_susceptance[branches, None] * self.flow_angles.sensitivities(nodes, branches)
+        return self.flow_susceptance[branches, None] * self.flow_angles.sensitivities(nodes, branches)
 
     def weighted_ptdf(self, branches: Ints, weights: Floats) -> Floats:
         """[node, case]: PTDF' @ weights [branch, case], without forming the PTDF."""
         angles = self.flow_angles
-        return angles.solve(angles.incidence[branches].T @ (self._flow_susceptance[branches, None] * weights))
+        return angles.solve(angles.incidence[branches].T @ (self.flow_susceptance[branches, None] * weights))
 
     def marginal_losses(self, injection: Floats, branches: Ints) -> Floats:
         """[node, case]: the loss in these branches per MW more at a node."""

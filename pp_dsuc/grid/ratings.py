@@ -7,8 +7,7 @@ import pandas as pd
 
 from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.errors import InputError
-from pp_dsuc.grid.elements import Key, Net, describe
-from pp_dsuc.grid.topology import table_of
+from pp_dsuc.grid.elements import Key, Net, describe, pf_options, table_of
 
 PLACEHOLDER_MW = 9000.0  # converters write 9900 MVA or 99999 kA for "no limit"
 
@@ -35,14 +34,21 @@ def static_columns(net: Net) -> ColumnReader:
 
 def branch_ratings(net: Net, branches: list[Key], read: ColumnReader) -> Floats:
     """[period, branch]: the MW at which each branch reaches its max_loading_percent, or inf."""
-    return _by_end(net, branches, read, False).min(axis=0)
+    return _by_end(net, branches, read, _by_power(net)).min(axis=0)
 
 
 def end_ratings(net: Net, branches: list[Key], read: ColumnReader) -> tuple[Floats, Bools]:
     """The MVA [period, end] at 1 pu for the from ends and then the to ends, and [end] whether a current is meant."""
-    by_power = net.get("user_pf_options", {}).get("trafo_loading") == "power"
-    by_current = [et != "impedance" and not (by_power and et.startswith("trafo")) for et, _ in branches]
-    return np.hstack(list(_by_end(net, branches, read, by_power))), np.array(2 * by_current, dtype=bool)
+    return np.hstack(list(_by_end(net, branches, read, _by_power(net)))), np.tile(rated_by_current(net, branches), 2)
+
+
+def rated_by_current(net: Net, branches: list[Key]) -> Bools:
+    by_power = _by_power(net)
+    return np.array([et != "impedance" and not (by_power and et.startswith("trafo")) for et, _ in branches], dtype=bool)
+
+
+def _by_power(net: Net) -> bool:
+    return pf_options(net).get("trafo_loading") == "power"
 
 
 def _by_end(net: Net, branches: list[Key], read: ColumnReader, by_power: bool) -> Floats:

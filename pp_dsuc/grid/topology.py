@@ -14,11 +14,11 @@ from scipy.sparse.csgraph import connected_components
 from pp_dsuc.arrays import Bools, Floats, Ints
 from pp_dsuc.errors import InputError
 from pp_dsuc.grid.admittances import AcGrid
-from pp_dsuc.grid.elements import Key, Net, check_net, describe, describe_all, flag
+from pp_dsuc.grid.elements import WINDINGS, Key, Net, check_net, describe, describe_all, flag, pf_options, table_of
 
 # A DC power flow passes over these or splits the grid at them, so their flows would be wrong.
 UNSUPPORTED = ("tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "line_dc", "source_dc", "load_dc")
-WINDINGS = ("trafo3w_hv", "trafo3w_mv", "trafo3w_lv")
+GRID_OPTIONS = ("trafo_model", "trafo3w_losses", "switch_rx_ratio")  # of user_pf_options
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,12 +133,13 @@ def _dc_solved_copy(net: Net) -> Net:
     solved = working_copy(net)
     for et in ("load", "sgen", "gen", "storage"):
         solved[et]["p_mw"] = solved[et]["q_mvar"] = 0.0
-    solved.user_pf_options = {
-        name: value for name, value in net.get("user_pf_options", {}).items() if name == "trafo_model"
-    }
+    options = pf_options(net)
+    if options.get("consider_line_temperature") and "temperature_degree_celsius" in net.line:
+        warmer = (net.line.temperature_degree_celsius - 20) * net.line.get("alpha", 4e-3)
+        solved.line["r_ohm_per_km"] *= 1 + warmer.fillna(0.0)
     try:
         with warnings.catch_warnings(action="ignore"):
-            pp.rundcpp(solved)
+            pp.rundcpp(solved, **{name: options[name] for name in GRID_OPTIONS if name in options})
     except Exception as error:  # pandapower raises anything from UserWarning to FloatingPointError
         _check_branches(net, solved)
         raise InputError(
@@ -162,11 +163,6 @@ def _check_branches(net: Net, solved: Net) -> None:
             f"{describe(net, table_of(et), index)}: its reactance is zero or its data is missing. "
             "Complete its impedance, or replace it by a closed bus-bus switch."
         )
-
-
-def table_of(et: str) -> str:
-    """The table that a branch comes from: the three windings share one."""
-    return "trafo3w" if et in WINDINGS else et
 
 
 def _branch_keys(solved: Net) -> list[Key]:

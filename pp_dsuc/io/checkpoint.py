@@ -1,6 +1,7 @@
 """The finished windows of a rolling run, a line each, so that it can resume."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,8 @@ import numpy as np
 from pp_dsuc.errors import InputError
 from pp_dsuc.io.journal import append_record, read_journal
 from pp_dsuc.model.evaluator import Evaluation
-from pp_dsuc.model.problem import Problem, ShadowPrices, Solution
+from pp_dsuc.model.problem import Problem
+from pp_dsuc.model.solution import ShadowPrices, Solution
 from pp_dsuc.model.windows import window
 from pp_dsuc.results.folders import check_version, write_atomically
 
@@ -51,10 +53,13 @@ class Checkpoint:
         prices = [np.array(each, dtype=float) for each in record["prices"] or ()]
         if "participation" not in arrays:
             limits = {name: np.where(np.isnan(arrays[name]), np.inf, arrays[name]) for name in LIMITS}
+            none = np.zeros((*arrays["on"].shape, 0))  # of products, which a record may lack
+            prices += [none[:, 0]] * (len(ShadowPrices._fields) - len(prices)) if prices else []
+            arrays.setdefault("held_mw", none)
             return Solution(**arrays | limits, prices=ShadowPrices(*prices) if prices else None)
         priced = prices and not problem.options.reserve_fraction  # its prices lack the reserve
         kept = window(problem, 0, len(arrays["on"]))
-        solution = _from_factors(kept, arrays, ShadowPrices(prices[0], prices[1], 0 * prices[0]) if priced else None)
+        solution = _from_factors(kept, arrays, _without_rules(prices[0], prices[1]) if priced else None)
         if not Evaluation(kept, solution).violations:
             return solution
         return None
@@ -81,4 +86,9 @@ def _from_factors(problem: Problem, arrays: dict[str, np.ndarray], prices: Shado
     units, p = problem.units, arrays["p_mw"]
     up, down = (arrays["participation"] * arrays[f"reserve_{way}_mw"][:, None] for way in ("up", "down"))
     cap, floor = np.where(units.renewable, p, np.inf), np.where(units.renewable & problem.responds, units.p_min, np.inf)
-    return Solution(arrays["on"], p, up, down, cap, floor, prices)
+    plain = Solution.without_reserve(problem, arrays["on"], p)
+    return replace(plain, up_mw=up, down_mw=down, cap_mw=cap, floor_mw=floor, prices=prices)
+
+
+def _without_rules(energy: np.ndarray, branch: np.ndarray) -> ShadowPrices:
+    return ShadowPrices(energy, branch, 0 * energy, branch[:, :0], branch[:, :0])

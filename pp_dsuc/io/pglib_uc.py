@@ -78,6 +78,7 @@ def _thermal(unit: dict[str, Any]) -> dict[str, Any]:
         # Its ramps apply to the output above the minimum, and so also bind in a start and a stop.
         "startup_ramp_mw": min(unit["ramp_startup_limit"], low + unit["ramp_up_limit"]),
         "shutdown_ramp_mw": min(unit["ramp_shutdown_limit"], low + unit["ramp_down_limit"]),
+        "shutdown_reserve_mw": unit["ramp_shutdown_limit"],
         "startup_cost_eur": [(tier["lag"], tier["cost"]) for tier in unit["startup"]],
         "initial_status_h": max(unit["time_up_t0"], 1e-10) if is_on else -max(unit["time_down_t0"], 1e-10),
         "initial_p_mw": unit["power_output_t0"] * is_on,

@@ -1,7 +1,9 @@
 """The [[blocks]] of a study file, each of which sets something on the net."""
 
 import dataclasses
+import inspect
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -12,6 +14,7 @@ from pp_dsuc.grid.elements import Net, describe_all
 from pp_dsuc.study.groups import set_dependence
 from pp_dsuc.study.history import CONFIDENCE, learn_uncertainty
 from pp_dsuc.study.profiles import find_element
+from pp_dsuc.study.rules import set_budget, set_interface, set_reserve
 from pp_dsuc.study.storage import set_storage
 from pp_dsuc.study.uncertainty import KINDS, PARAMETRIC, UNCERTAIN_TABLES, from_spec, set_uncertainty, uncertain_cells
 
@@ -117,8 +120,23 @@ def _dependence(net: Net, entry: Entry, _: History) -> None:
 
 
 def _storage(net: Net, entry: Entry, _: History) -> None:
-    check_keys(entry, ["element", "charge_efficiency", "discharge_efficiency", "final_soc_percent"])
+    check_keys(entry, _parameters(set_storage))
     set_storage(net, _elements(net, "storage", entry), **{key: each for key, each in entry.items() if key != "element"})
+
+
+def _rule(setter: Callable[..., int], net: Net, entry: Entry, _: History) -> None:
+    """Its keys are the setter's parameters."""
+    parameters = _parameters(setter)
+    check_keys(entry, parameters)
+    if missing := [name for name, is_needed in parameters.items() if is_needed and name not in entry]:
+        raise InputError(f"`{missing[0]}` is missing. Add it.")
+    setter(net, **entry)
+
+
+def _parameters(setter: Callable[..., Any]) -> dict[str, bool]:
+    """After the net, each with whether it is needed."""
+    _, *parameters = inspect.signature(setter).parameters.values()
+    return {each.name: each.default is each.empty for each in parameters}
 
 
 def _choice(entry: Entry, key: str, known: Iterable[str]) -> str:
@@ -147,4 +165,7 @@ BLOCKS: dict[str, Callable[[Net, Entry, History], str | None]] = {
     "history": _history,
     "dependence": _dependence,
     "storage": _storage,
+    "reserve": partial(_rule, set_reserve),
+    "interface": partial(_rule, set_interface),
+    "budget": partial(_rule, set_budget),
 }

@@ -37,7 +37,7 @@ class Resources:
     """What gives reactive power, which counts as fed in. One that `holds_voltage` does so to keep a set point."""
 
     keys: list[Key]
-    node: Ints  # [r], as are the next four
+    node: Ints  # [r], in one state of the grid; as are the next four
     unit: Ints  # or -1 for one that is not scheduled
     holds_voltage: Bools
     adjustable: Bools  # its set point can be chosen
@@ -59,13 +59,24 @@ class Resources:
         return ends
 
 
-@dataclass(frozen=True, eq=False)
-class AcProblem:
-    """The first three are brought up to date in place, by what pandapower's power flow shows."""
+class Sums(NamedTuple):
+    """The limited sums of flows, which count as in `Branches`. Each is [sum] unless it says otherwise."""
 
-    admittances: list[Admittances]  # [t]
-    injection_mva: Complex  # [t, n], of all that is neither a unit's output nor a resource's reactive power
-    shunt_mw: Floats  # [t, n], drawn at 1 pu, and part of the admittances
+    weights: Floats  # [sum, l], on the power into each from end, or on the angle across
+    mw_per_rad: Floats  # 0 unless it is an angle
+    per_unit: Floats  # [sum, g], for DC lines
+    offset_mw: Floats
+    rating_mw: Floats
+
+
+@dataclass(eq=False)
+class AcPeriod:
+    """The first three are brought up to date by what pandapower's power flow shows. Here l counts branches only."""
+
+    admittances: Admittances
+    injection_mva: Complex  # [n], of all that is neither a unit's output nor a resource's reactive power
+    shunt_mw: Floats  # [n], drawn at 1 pu, and part of the admittances
+    state: int  # of the grid; nodes are numbered anew in each
     unit_node: Ints  # [g]
     slack_rank: Floats  # [g]: of the running units the highest is the slack. All 0 if the slack is no unit
     input_node: Ints  # [j]
@@ -75,10 +86,14 @@ class AcProblem:
     min_vm_pu: Floats  # [n]; -inf and inf if unset
     max_vm_pu: Floats
     end_node: Ints  # [2 l]
-    end_rating_mva: Floats  # [t, 2 l], at 1 pu
+    end_rating_mva: Floats  # [2 l], at 1 pu
     rated_by_current: Bools  # [2 l]
+    sums: Sums
     resources: Resources
 
     @property
     def node_count(self) -> int:
         return len(self.min_vm_pu)
+
+
+AcProblem = list[AcPeriod]

@@ -1,9 +1,10 @@
-"""An island's branch limits, in the intact grid and after outages.
+"""An island's limits on flows, in the intact grid and after outages.
 
-A limit has one number: branch l is l in the intact grid, and l + (c + 1) x branches after outage c.
-Its rows are formed only when they are asked for.
+A limit has one number: row l is l in the intact grid, and l + (c + 1) x rows after outage c. The rows of branches come
+first. Those that follow limit a sum of flows, and hold for the intact grid only.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -12,18 +13,55 @@ import numpy as np
 from pp_dsuc.arrays import Floats, Ints
 
 Key = tuple[str, int]  # (et, element)
+# The et of a row that is no branch. The last keeps a part of the island that is cut off in balance.
+INTERFACE, ANGLE, CUT_OFF = "uc_interface", "_angle", "cut_off"
+
+
+def by_state(state: Ints, x: Floats, matrices: Sequence[Floats]) -> Floats:
+    """x [t, ..., a] times the matrix [a, b] of each period's state. One period has a single state and no t axis."""
+    if len(matrices) == 1 or np.ndim(state) == 0:
+        return x @ matrices[int(np.ravel(state)[0])]
+    result = np.empty((*x.shape[:-1], matrices[0].shape[1]))
+    for s in np.unique(state):
+        result[state == s] = x[state == s] @ matrices[s]
+    return result
 
 
 @dataclass(frozen=True, eq=False)
 class Outages:
-    """An outage takes out up to two branches: two windings are all of a three-winding transformer."""
-
     keys: list[Key] = field(default_factory=list)
-    branches: Ints = field(default_factory=lambda: np.zeros((0, 2), dtype=np.int64))  # [c, 2]
-    factors: Floats = field(default_factory=lambda: np.zeros((0, 0, 2)))  # [c, l, 2]: the share of their flow on l
-    circuits: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))  # [c], of which one trips
     rating_factor: float = 1.0
-    splitting: list[Key] = field(default_factory=list)  # asked for, but they split the grid
+    splitting: list[Key] = field(default_factory=list)  # asked for, but they split the grid in some period
+
+
+@dataclass(frozen=True, eq=False)
+class Factors:
+    """How flows follow injections and outages in one state of the grid.
+
+    An outage takes out up to two branches: two windings are all of a three-winding transformer.
+    """
+
+    per_unit: Floats  # [l, g], the PTDF
+    per_input: Floats  # [l, j], sign included
+    lost: Ints  # [c, 2]
+    shares: Floats  # [c, l, 2], of the lost flows that move to l
+    circuits: Ints  # [c], of which one trips
+
+    def rows(self, by_branch: Floats, limits: Ints) -> Floats:
+        """Anything that is linear in the flows, from [l, ...] to [limit, ...]."""
+        outage, branch = np.divmod(limits, max(len(self.per_unit), 1))
+        result, after = by_branch[branch], outage > 0
+        if after.any():
+            lost, shares = self.lost[outage[after] - 1], self.shares[outage[after] - 1, branch[after]]
+            result[after] += np.einsum("km,km...->k...", shares, by_branch[lost])
+        return result
+
+    def share_left(self, limit: int) -> float:
+        """Of a branch that has lost one of its circuits, whose flow and rating count as if it had not."""
+        outage, branch = divmod(limit, len(self.per_unit))
+        if outage and self.lost[outage - 1, 0] == branch and self.circuits[outage - 1] > 1:
+            return 1 - 1 / float(self.circuits[outage - 1])
+        return 1.0
 
 
 class Offsets(NamedTuple):
@@ -35,32 +73,42 @@ class Offsets(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Branches:
+    """A sum of flows counts from the middle of its range, so that one rating serves both of its sides."""
+
     keys: list[Key]
+    real: int  # how many of the rows are branches
     rating_mw: Floats  # [t, l]
     base_flow_mw: Floats  # [t, l], with every unit at zero
-    per_unit: Floats  # [l, g], the PTDF
-    per_input: Floats  # [l, j], sign included
+    state: Ints  # [t]
+    factors: list[Factors]  # by state
     outages: Outages = field(default_factory=Outages)
     intact: Offsets | None = None
 
+    def at(self, t: int) -> Factors:
+        return self.factors[self.state[t]]
+
     def during(self, t: slice) -> "Branches":
         intact = None if self.intact is None else Offsets(*(each[t] for each in self.intact))
-        return replace(self, rating_mw=self.rating_mw[t], base_flow_mw=self.base_flow_mw[t], intact=intact)
+        by_period = {name: getattr(self, name)[t] for name in ("rating_mw", "base_flow_mw", "state")}
+        return replace(self, **by_period, intact=intact)
+
+    def of_units(self, places: Ints) -> "Branches":
+        return replace(self, factors=[replace(each, per_unit=each.per_unit[:, places]) for each in self.factors])
 
     def flows(self, p: Floats) -> Floats:
         """[t, l], in the intact grid and without `shifts`."""
-        return self.base_flow_mw + p @ self.per_unit.T
+        return self.base_flow_mw + by_state(self.state, p, [each.per_unit.T for each in self.factors])
 
-    def rows(self, by_branch: Floats, limits: Ints) -> Floats:
-        """Anything that is linear in the flows, from [l, ...] to [limit, ...]."""
-        outage, branch = np.divmod(limits, max(len(self.keys), 1))
-        result, after = by_branch[branch], outage > 0
-        if after.any():
-            lost, factors = (
-                self.outages.branches[outage[after] - 1],
-                self.outages.factors[outage[after] - 1, branch[after]],
-            )
-            result[after] += np.einsum("km,km...->k...", factors, by_branch[lost])
+    def moves(self, deviations: Floats) -> Floats:
+        """[t, ..., l], for deviations [t, ..., j] that fall on the reference."""
+        return by_state(self.state, deviations, [each.per_input.T for each in self.factors])
+
+    def rows(self, by_branch: Sequence[Floats], t: Ints, limits: Ints) -> Floats:
+        """[k, ...] for pairs [k] of a period and a limit, from each state's [l, ...]."""
+        result = np.empty((len(limits), *by_branch[0].shape[1:]))
+        for s in np.unique(self.state[t]):
+            own = self.state[t] == s
+            result[own] = self.factors[s].rows(by_branch[s], limits[own])
         return result
 
     def ratings(self, limits: Ints, t: int | slice = slice(None)) -> Floats:
@@ -68,6 +116,10 @@ class Branches:
         factor = np.where(limits < len(self.keys), 1.0, self.outages.rating_factor)
         cut = 0.0 if self.intact is None else self._if_intact(self.intact.cut_mw[t], limits)
         return self.rating_mw[t][..., limits % max(len(self.keys), 1)] * factor - cut
+
+    def loadings(self, flow_mw: Floats) -> Floats:
+        """[t, branch] in percent, from flows [t, l]."""
+        return 100 * np.abs(flow_mw[:, : self.real]) / self.ratings(np.arange(self.real))
 
     def shifts(self, limits: Ints, t: int | slice = slice(None)) -> Floats:
         """Like `ratings`: what each limit's flow has besides its `rows`."""
@@ -78,17 +130,18 @@ class Branches:
     def _if_intact(self, by_branch: Floats, limits: Ints) -> Floats:
         return by_branch[..., limits % len(self.keys)] * (limits < len(self.keys))
 
-    def names(self, limit: int) -> tuple[Key, Key | None]:
-        """The branch, and the outage if there is one."""
+    def names(self, limit: int, side: int) -> tuple[str, Key, Key | None]:
+        """The constraint for side 0 (forward) or 1, its element, and the outage if there is one."""
         outage, branch = divmod(limit, len(self.keys))
-        return self.keys[branch], self.outages.keys[outage - 1] if outage else None
-
-    def share_left(self, limit: int) -> float:
-        """Of a branch that has lost one of its circuits, whose flow and rating count as if it had not."""
-        outage, branch = divmod(limit, len(self.keys))
-        if outage and self.outages.branches[outage - 1, 0] == branch:
-            return 1 - 1 / float(self.outages.circuits[outage - 1])
-        return 1.0
+        (et, element), kind = self.keys[branch], "flow"
+        if et.endswith(ANGLE):
+            et, kind = et.removesuffix(ANGLE), "angle"
+        elif et == CUT_OFF:
+            et, kind = "bus", CUT_OFF
+        elif et == INTERFACE:
+            kind = "interface"
+        after = self.outages.keys[outage - 1] if outage else None
+        return f"{kind}_{('forward', 'backward')[side]}", (et, element), after
 
     def reachable(self, t: int, low: Floats, high: Floats, share: float = 1.0) -> Ints:
         """The limits that intact flows between low and high [l] might take beyond this share of their rating."""
@@ -96,9 +149,10 @@ class Branches:
         shift, cut = (0.0, 0.0) if self.intact is None else (each[t] for each in self.intact)
         found = [np.flatnonzero(np.maximum(high + shift, -low - shift) > rating - share * cut)]
         if self.outages.keys:
-            middle, spread, factors = (low + high) / 2, (high - low) / 2, self.outages.factors
-            after = np.abs(middle + (factors @ middle[self.outages.branches, None])[..., 0]) + spread
+            middle, spread, factors = (low + high) / 2, (high - low) / 2, self.at(t)
+            after = np.abs(middle + (factors.shares @ middle[factors.lost, None])[..., 0]) + spread
             if spread.any():
-                after += (np.abs(factors) @ spread[self.outages.branches, None])[..., 0]
+                after += (np.abs(factors.shares) @ spread[factors.lost, None])[..., 0]
+            after[:, self.real :] = 0.0
             found.append(len(self.keys) + np.flatnonzero(after > self.outages.rating_factor * rating))
         return np.concatenate(found)

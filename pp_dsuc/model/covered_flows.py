@@ -42,19 +42,23 @@ class Worst(NamedTuple):
 class CoveredFlows:
     def __init__(self, response: Response) -> None:
         self.response, problem = response, response.problem
-        self._branches, steady = problem.branches, response.steady_spillers
+        self._branches, self.factors, steady = (
+            problem.branches,
+            problem.branches.at(response.t),
+            response.steady_spillers,
+        )
         # With set points that never move, the slack takes any imbalance.
         self._tolerance = problem.options.tolerance_mw if problem.responds else HUGE
-        per_unit = self._branches.per_unit
+        per_unit = self.factors.per_unit
         held = per_unit @ np.column_stack([response.up, response.down])
-        self._by_branch = np.hstack([self._branches.per_input, per_unit[:, steady], np.zeros((len(held), 1)), held])
+        self._by_branch = np.hstack([self.factors.per_input, per_unit[:, steady], np.zeros((len(held), 1)), held])
         self._spills = len(steady) > 0 or bool(np.isfinite(response.input_floor).any())
         self.hull = self._hull(spilled=False)
         self._spilled_hull = self._hull(spilled=True) if self._spills else self.hull
 
     def effects(self, limits: Ints) -> Effects:
         """Limit k has the rows 2k and 2k + 1."""
-        rows = (self._branches.rows(self._by_branch, limits)[:, None] * SIDES[:, None]).reshape(
+        rows = (self.factors.rows(self._by_branch, limits)[:, None] * SIDES[:, None]).reshape(
             -1, self._by_branch.shape[1]
         )
         return Effects(rows[:, :-2], rows[:, -2], rows[:, -1])
@@ -64,7 +68,7 @@ class CoveredFlows:
         branches, t = self._branches, self.response.t
         swing = self.rough(self.effects(np.arange(len(flows)))).reshape(-1, 2) + within_mw
         limits = branches.reachable(t, flows - swing[:, 1], flows + swing[:, 0])
-        planned = branches.rows(flows, limits) + branches.shifts(limits, t)
+        planned = self.factors.rows(flows, limits) + branches.shifts(limits, t)
         room = branches.ratings(limits, t)[:, None] - planned[:, None] * SIDES - within_mw
         near = (self.rough(self.effects(limits)).reshape(-1, 2) > room).any(axis=1)
         return limits[near], room[near].ravel()

@@ -9,14 +9,15 @@ from pp_dsuc.arrays import Floats
 from pp_dsuc.evidence import DSStructure
 from pp_dsuc.evidence.dependence import right_edge
 from pp_dsuc.evidence.edge import RESOLUTION
+from pp_dsuc.model.coupling_rules import coupling_violations
 from pp_dsuc.model.covered_flows import CoveredFlows
 from pp_dsuc.model.period_cost import PeriodCost
-from pp_dsuc.model.problem import SLACK_MW, Key, Problem, Solution
+from pp_dsuc.model.problem import SLACK_MW, Key, Problem
 from pp_dsuc.model.response import Response
-from pp_dsuc.model.unit_rules import SYSTEM, Violation, headroom, storage_violations, transition_costs, unit_violations
+from pp_dsuc.model.solution import Solution
+from pp_dsuc.model.unit_rules import SYSTEM, Violation, headroom, transition_costs, unit_violations
 
 BELIEF_COLUMNS = ("balance_up", "balance_down", "spinning_reserve", "network")
-_COLUMN_OF = {"largest_unit": "spinning_reserve", "flow_forward": "network", "flow_backward": "network"}
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,13 @@ class Check:
     @property
     def holds(self) -> bool:
         return self.spare_mw >= -SLACK_MW
+
+    @property
+    def column(self) -> str:
+        """Its own among the BELIEF_COLUMNS."""
+        if self.constraint == "largest_unit":
+            return "spinning_reserve"
+        return self.constraint if self.constraint in BELIEF_COLUMNS else "network"
 
 
 class Evaluation:
@@ -58,7 +66,7 @@ class Evaluation:
 
     @cached_property
     def violations(self) -> list[Violation]:
-        found = [*unit_violations(self.problem, self.solution), *storage_violations(self.problem, self.solution)]
+        found = [*unit_violations(self.problem, self.solution), *coupling_violations(self.problem, self.solution)]
         if self.problem.responds:
             for t in np.flatnonzero(np.abs(self.imbalance_mw) > SLACK_MW):
                 name = "shortage" if self.imbalance_mw[t] < 0 else "surplus"
@@ -79,7 +87,7 @@ class Evaluation:
         """[t, BELIEF_COLUMNS]; the network's is that of its weakest limit."""
         beliefs = np.ones((len(self.loss_mw), len(BELIEF_COLUMNS)))
         for check in self.checks:
-            column = BELIEF_COLUMNS.index(_COLUMN_OF.get(check.constraint, check.constraint))
+            column = BELIEF_COLUMNS.index(check.column)
             beliefs[check.period, column] = min(beliefs[check.period, column], check.belief)
         return beliefs
 
@@ -88,7 +96,7 @@ class Evaluation:
         """[t]: at most this often is the imbalance not covered, or a limit of the intact grid broken."""
         doubt = np.zeros(len(self.loss_mw))
         for check in self.checks:
-            if check.constraint.startswith(("balance", "flow")) and check.outage is None:
+            if check.column != "spinning_reserve" and check.outage is None:
                 doubt[check.period] += 1 - check.belief
         return doubt
 
@@ -144,9 +152,12 @@ class Evaluation:
         worst = covered.worst(effects).mw
         for row in np.flatnonzero(worst > room + SLACK_MW):
             limit = int(limits[row // 2])
-            (key, outage), moved = branches.names(limit), covered.structure(effects.pick(np.array([row])))
-            check = self._flow_check(t, ("flow_forward", "flow_backward")[row % 2], key, moved, worst[row], room[row])
-            checks.append(replace(check, spare_mw=check.spare_mw * branches.share_left(limit), outage=outage))
+            (name, key, outage), moved = (
+                branches.names(limit, int(row % 2)),
+                covered.structure(effects.pick(np.array([row]))),
+            )
+            check = self._flow_check(t, name, key, moved, worst[row], room[row])
+            checks.append(replace(check, spare_mw=check.spare_mw * branches.at(t).share_left(limit), outage=outage))
         return checks
 
     def _flow_check(self, t: int, name: str, key: Key, moved: DSStructure, worst: float, room: float) -> Check:

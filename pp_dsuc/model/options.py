@@ -30,7 +30,8 @@ class RunOptions(TypedDict, total=False):
         Literal["forecast", "expected"],
         Field("forecast", description="Minimise the cost at the forecast, or that of the day as it will be run."),
     ]
-    lost_load_cost: Annotated[float, Field(10_000.0, gt=0, description="EUR per MWh of load shed on the day.")]
+    lost_load_cost: Annotated[float, Field(10_000.0, gt=0, description="EUR per MWh of load that is shed.")]
+    shed_load: Annotated[bool, Field(False, description="Let the schedule shed load at that cost.")]
     outcomes: Annotated[
         int | None,
         Field(None, ge=2, le=10_000, description="Outcomes in the search for the expected cost: by size if unset."),

@@ -1,24 +1,35 @@
 """One island's commitment problem as arrays: what solvers and the evaluator both start from.
 
-Shapes use t for periods, g for units, j for uncertain inputs and l for rated branches.
+Shapes use t for periods, g for units, j for uncertain inputs and l for limits on flows.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats, Ints
 from pp_dsuc.evidence import DSStructure, QuadraticForm
 from pp_dsuc.evidence.noise import Group, Noise
-from pp_dsuc.model.branches import Branches, Key
+from pp_dsuc.model.branches import Branches, Key, by_state
+from pp_dsuc.model.couplings import Budgets, Links, Products
 from pp_dsuc.model.options import Options
 
 # The fields of Units and FuelCosts that have a row per period.
-BY_PERIOD = ("p_min", "p_max", "rated_mw", "available", "startup_mw", "shutdown_mw", "fixed", "c0", "c1", "c2")
+BY_PERIOD: tuple[str, ...] = (
+    "p_min",
+    "p_max",
+    "rated_mw",
+    "available",
+    "startup_mw",
+    "shutdown_mw",
+    "last_top_mw",
+    "fixed",
+)
+BY_PERIOD += ("c0", "c1", "c2")
 FREE = -1  # a status that is neither on nor off
 SLACK_MW = 1e-5  # by which a constraint may be missed through rounding
 SLACK_H = 1e-9
@@ -50,18 +61,20 @@ class Units:
     available: Bools  # [t, g]
     startup_mw: Floats  # [t, g], the cap on a first period on
     shutdown_mw: Floats  # [t, g], the cap on a last period on
+    last_top_mw: Floats  # [t, g], that on its output with spinning reserve, where that has to fit under the ramps
     fixed: Ints  # [t, g]: a status that is given, whatever the unit's rules say, or FREE
     count: Ints  # [g], as are all below: 1, except where a solver has merged identical units
     must_run: Bools
     renewable: Bools  # curtailable
-    thermal: Bools  # neither that nor storage, which are always on
+    thermal: Bools  # can be switched. Renewables, storage, loads and the ends of DC lines are always on
+    sheds: Bools  # load
     quick: Bools  # can be started on the day
     held_on: Bools  # through the first period, because an earlier window did not prepare its stop
     min_up_h: Floats
     min_down_h: Floats
     ramp_up_mw: Floats  # per period
     ramp_down_mw: Floats
-    max_reserve_mw: Floats  # 0 unless thermal
+    max_reserve_mw: Floats  # 0 unless it `can_hold` reserve
     initial_status_h: Floats  # NaN for a free first period
     initial_p_mw: Floats  # NaN if unknown
     initial_up_mw: Floats  # the reserve held then, where the ramps cover a swing
@@ -70,6 +83,16 @@ class Units:
     tier_hours: Floats  # [g, tier], least hours off: first 0, padded with inf
     tier_cost: Floats  # [g, tier]
     fuel: FuelCosts
+
+    @property
+    def can_hold(self) -> Bools:
+        """[g]: a share of the response, and spinning reserve."""
+        return self.thermal | (self.max_reserve_mw > 0)
+
+    @property
+    def steady(self) -> Bools:
+        """[g]: storage, loads, shedding and DC lines."""
+        return ~(self.thermal | self.renewable)
 
     @property
     def first_reach(self) -> tuple[Floats, Floats]:
@@ -88,9 +111,26 @@ class Units:
 
         return Units(keys=[self.keys[g] for g in places], fuel=FuelCosts(**pick(self.fuel)), **pick(self))
 
+    @staticmethod
+    def joined(fleets: list[Units]) -> Units:
+        def join(parts: list[Any], name: str) -> np.ndarray:
+            arrays = [getattr(each, name) for each in parts]
+            if name in BY_PERIOD or arrays[0].ndim == 1:
+                return np.concatenate(arrays, axis=-1)
+            width, filler = max(each.shape[1] for each in arrays), np.inf if name == "tier_hours" else 0.0
+            return np.vstack(
+                [np.pad(each, ((0, 0), (0, width - each.shape[1])), constant_values=filler) for each in arrays]
+            )
+
+        fuel = FuelCosts(**{each.name: join([own.fuel for own in fleets], each.name) for each in fields(FuelCosts)})
+        arrays = {each.name: join(fleets, each.name) for each in fields(Units) if each.name not in ("keys", "fuel")}
+        return Units(keys=[key for each in fleets for key in each.keys], fuel=fuel, **arrays)
+
     def without_ramps(self) -> Units:
         free = np.full(self.p_max.shape, np.inf)
-        return replace(self, ramp_up_mw=free[0], ramp_down_mw=free[0], startup_mw=free, shutdown_mw=free)
+        return replace(
+            self, ramp_up_mw=free[0], ramp_down_mw=free[0], startup_mw=free, shutdown_mw=free, last_top_mw=free
+        )
 
     def priced(self, factor: Floats) -> Units:
         """With every cost of each unit [g] multiplied."""
@@ -115,6 +155,8 @@ class Storage:
     final_mwh: Floats  # the least
     charge_efficiency: Floats
     discharge_efficiency: Floats
+    retention: Floats  # the share of its energy that lasts through a period
+    reserve_h: Floats  # for which it has to be able to keep up its spinning reserve and its products
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,6 +168,7 @@ class Inputs:
     is_load: Bools  # [j]
     unit: Ints  # [j], the curtailable unit that the input feeds, or -1
     forecast_mw: Floats  # [t, j]
+    present: Bools  # [t, j]: it is connected to this island
     deviations: list[tuple[DSStructure, ...]]  # [t][j]
     likely: list[tuple[DSStructure, ...]]  # [t][j]: the same, or for a learned model what usually happens
     persistence_h: Floats  # [j], 0 if unknown
@@ -142,29 +185,42 @@ class Inputs:
 class Losses:
     """z'.quadratic.z + linear.z + constant, where z is the units' output followed by the deviations."""
 
-    quadratic: Floats  # [g + j, g + j]
+    state: Ints  # [t]
+    quadratics: list[Floats]  # by state, [g + j, g + j]
     linear: Floats  # [t, g + j]
     constant: Floats  # [t]
+
+    def quadratic(self, t: int) -> Floats:
+        return self.quadratics[self.state[t]]
 
     def at(self, p: Floats, t: int | slice = slice(None)) -> Floats:
         """[t] at the forecast, or one value for p [g] in one period."""
         count = p.shape[-1]
-        return self.constant[t] + (p * (self.linear[t, :count] + p @ self.quadratic[:count, :count])).sum(axis=-1)
+        bent = by_state(self.state[t], p, [each[:count, :count] for each in self.quadratics])
+        return self.constant[t] + (p * (self.linear[t, :count] + bent)).sum(axis=-1)
 
     def gradient(self, p: Floats, t: int | slice = slice(None)) -> Floats:
         """[t, g + j] at the forecast, or [g + j] for p [g] in one period."""
-        return self.linear[t] + 2 * p @ self.quadratic[: p.shape[-1]]
+        return self.linear[t] + by_state(self.state[t], 2 * p, [each[: p.shape[-1]] for each in self.quadratics])
+
+    def during(self, t: slice) -> Losses:
+        return Losses(self.state[t], self.quadratics, self.linear[t], self.constant[t])
+
+    def of(self, places: Ints) -> Losses:
+        """For these entries of z."""
+        quadratics = [each[np.ix_(places, places)] for each in self.quadratics]
+        return Losses(self.state, quadratics, self.linear[:, places], self.constant)
 
 
 @dataclass(frozen=True, eq=False)
 class Loads:
-    """The nodes at which load can be shed."""
+    """The buses at which load can be shed on the day."""
 
     mw: Floats  # [t, n], at the forecast
-    of_input: Ints  # [j]: the node of an input that is a load, or -1
-    ptdf: Floats  # [l, n]
+    of_input: Ints  # [j]: the bus of an input that is a load, or -1
+    ptdfs: list[Floats]  # by state, [l, n]
     loss_linear: Floats  # [t, n]: with these, what is shed follows on in the z of `Losses`
-    loss_quadratic: Floats  # [g + j + n, n]
+    loss_quadratics: list[Floats]  # by state, [g + j + n, n]
 
 
 class Outcomes(NamedTuple):
@@ -194,6 +250,9 @@ class Problem:
     inputs: Inputs
     branches: Branches
     losses: Losses
+    links: Links
+    products: Products
+    budgets: Budgets
     loads: Loads | None = None  # only where the day is run, for they take room
     scenarios: Outcomes | None = None  # the user's own, in place of draws from the evidence
     restarts: dict[int, State] = field(default_factory=dict)  # by the periods that do not follow on from the plan
@@ -206,9 +265,9 @@ class Problem:
     def responds(self) -> bool:
         return self.options.balance == "reserve"
 
-    @property
+    @cached_property
     def is_lossy(self) -> bool:
-        return bool(self.losses.quadratic.any())
+        return any(each.any() for each in self.losses.quadratics)
 
     @property
     def holds_reserve(self) -> bool:
@@ -219,6 +278,7 @@ class Problem:
         """[t, g]: the up reserve that a unit can hold while it is off and free to start."""
         units = self.units
         counts = units.quick & units.available & (units.p_min >= 0) & (self.options.objective == "expected")
+        counts &= units.fixed != 0
         reach = np.minimum(np.minimum(units.p_max, units.startup_mw), units.max_reserve_mw)
         return np.where(counts & (reach >= units.p_min), reach, 0.0)
 
@@ -262,43 +322,3 @@ class Problem:
             least = self.reserve_mw[t]
             needs.append(DSStructure(np.maximum(need.low, least), np.maximum(need.high, least), need.mass))
         return needs
-
-
-class ShadowPrices(NamedTuple):
-    """EUR per MWh, from a dispatch."""
-
-    energy: Floats  # [t], at the reference bus
-    branch: Floats  # [t, l]: a bus's price rises by the sum of these times its PTDF
-    reserve: Floats  # [t]: for the spinning reserve that a MW more of load calls for
-
-
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """A solver's decisions, each [t, g]. `response.py` says what they mean."""
-
-    on: Bools
-    p_mw: Floats
-    up_mw: Floats
-    down_mw: Floats
-    cap_mw: Floats  # that a renewable stays below; inf for none
-    floor_mw: Floats  # down to which a renewable spills what the down reserve cannot take; inf if it does not
-    prices: ShadowPrices | None = None
-
-    def responding_as(self, other: Solution, periods: Bools) -> Solution:
-        """With the other's reserve, caps and floors in these periods [t]."""
-        names = ("up_mw", "down_mw", "cap_mw", "floor_mw")
-        return replace(
-            self, **{name: np.where(periods[:, None], vars(other)[name], vars(self)[name]) for name in names}
-        )
-
-    def during(self, t: slice) -> Solution:
-        prices = None if self.prices is None else ShadowPrices(*(each[t] for each in self.prices))
-        return Solution(**{name: each[t] for name, each in vars(self).items() if name != "prices"}, prices=prices)
-
-    @staticmethod
-    def without_reserve(problem: Problem, on: Bools, p: Floats) -> Solution:
-        """Renewables are capped at their set point where they are curtailed, or where set points never move."""
-        capped = problem.units.renewable & ((p < problem.units.p_max - SLACK_MW / 10) | (not problem.responds))
-        return Solution(
-            on, p, np.zeros(p.shape), np.zeros(p.shape), np.where(capped, p, np.inf), np.full(p.shape, np.inf)
-        )

@@ -17,7 +17,8 @@ from pp_dsuc.evidence import DSStructure, QuadraticForm
 from pp_dsuc.evidence.boxes import curvature_range
 from pp_dsuc.evidence.hull import Hull, Part
 from pp_dsuc.evidence.noise import Noise
-from pp_dsuc.model.problem import SLACK_MW, Problem, Solution
+from pp_dsuc.model.problem import SLACK_MW, Problem
+from pp_dsuc.model.solution import Solution
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,7 @@ class Response:
         marginal_loss = problem.losses.gradient(self.p if around is None else around, t)
         # The surplus that a MW more brings: [g] and [j].
         self.weights, self.sensitivities = 1 - marginal_loss[:count], inputs.sign - marginal_loss[count:]
-        self.bend = -problem.losses.quadratic[count:, count:]
+        self.bend = -problem.losses.quadratic(t)[count:, count:]
         self.floor = solution.floor_mw[t] - self.p  # [g], from the set point, as are the next two
         self.shift, self.ceiling = np.zeros(len(inputs.keys)), np.full(len(inputs.keys), np.inf)  # [j]
         farms, fed = inputs.farms, inputs.unit[inputs.farms]
@@ -88,10 +89,10 @@ class Response:
 
     def flows(self, outcome: Outcome, limits: Ints) -> Floats:
         """[sample, limit]."""
-        branches = self.problem.branches
-        per_unit, per_input = (branches.rows(each, limits) for each in (branches.per_unit, branches.per_input))
+        branches, factors = self.problem.branches, self.problem.branches.at(self.t)
+        per_unit, per_input = (factors.rows(each, limits) for each in (factors.per_unit, factors.per_input))
         planned = (
-            branches.rows(branches.base_flow_mw[self.t], limits) + branches.shifts(limits, self.t) + per_unit @ self.p
+            factors.rows(branches.base_flow_mw[self.t], limits) + branches.shifts(limits, self.t) + per_unit @ self.p
         )
         return planned + outcome.deviations @ per_input.T + outcome.moves @ per_unit.T
 

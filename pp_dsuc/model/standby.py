@@ -30,7 +30,7 @@ def rooms(problem: Problem) -> tuple[Room, Room]:
     span = np.minimum(units.p_max - units.p_min, units.ramp_up_mw + units.ramp_down_mw)
     firm = (problem.supply_range[0] - units.p_min).clip(0) @ units.renewable
     most = np.array([(np.array(noise.hull) * inputs.sign).max(axis=0) @ (inputs.unit < 0) for noise in problem.noises])
-    steady = units.p_min @ units.renewable + units.p_max @ ~(units.thermal | units.renewable)
+    steady = units.p_min @ units.renewable + units.p_max @ units.steady
     return Room(firm, span * units.thermal), Room(problem.demand_mw - most - steady, -units.p_min * units.thermal)
 
 

@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats
-from pp_dsuc.model.problem import SLACK_H, SLACK_MW, Key, Problem, Solution
+from pp_dsuc.model.problem import SLACK_H, SLACK_MW, Key, Problem
+from pp_dsuc.model.solution import Solution
 from pp_dsuc.model.standby import fits_in, stays_ready
+from pp_dsuc.model.storage import sustained_mw
 
 SYSTEM: Key = ("", -1)
 
@@ -73,16 +75,33 @@ def transition_costs(problem: Problem, solution: Solution) -> Floats:
     return np.array(costs)
 
 
-def headroom(problem: Problem, solution: Solution) -> Floats:
-    """[t, g]: the up and the spinning reserve that a unit can give together."""
+def rise_within_reach(problem: Problem, solution: Solution) -> Floats:
+    """[t, g]: how far each unit's output could be raised."""
     units, on = problem.units, solution.on
     ceiling = units.p_max * on
     if problem.options.reserve_within_ramps:
         for t, before in enumerate(history(problem, solution)):
             reach = np.where(before.on, before.p_mw - before.down_mw + units.ramp_up_mw, units.startup_mw[t])
             stops = ~on[t + 1] & units.available[t + 1] if t + 1 < len(on) else False
-            ceiling[t] = np.minimum(ceiling[t], np.fmin(reach, np.where(stops, units.shutdown_mw[t], np.inf)))
-    return np.clip(ceiling - solution.p_mw, 0.0, units.max_reserve_mw)
+            ceiling[t] = np.minimum(ceiling[t], np.fmin(reach, np.where(stops, units.last_top_mw[t], np.inf)))
+    return np.clip(ceiling - solution.p_mw, 0.0, np.where(units.can_hold, units.max_reserve_mw, np.inf))
+
+
+def headroom(problem: Problem, solution: Solution) -> Floats:
+    """[t, g]: the up and the spinning reserve that a unit can give together, besides its products."""
+    room, stores = rise_within_reach(problem, solution) * problem.units.can_hold, problem.storage.unit
+    if problem.units.can_hold[stores].any():
+        room[:, stores] = np.minimum(room[:, stores], solution.up_mw[:, stores] + sustained_mw(problem, solution)[0])
+    return np.maximum(room - solution.held_mw @ problem.products.upward, 0.0)
+
+
+def starts(problem: Problem, on: Bools) -> Bools:
+    """[t, g]."""
+    status = problem.units.initial_status_h
+    before = np.vstack([(status > 0) | np.isnan(status), on[:-1]])
+    for t, real in problem.restarts.items():
+        before[t] = real.status_h > 0
+    return on & ~before
 
 
 def swing_beyond_ramps(problem: Problem, solution: Solution) -> Floats:
@@ -94,36 +113,12 @@ def swing_beyond_ramps(problem: Problem, solution: Solution) -> Floats:
     return np.where(reserved, np.maximum(rise, fall), 0.0)
 
 
-def stored_energy(problem: Problem, p: Floats) -> Floats:
-    """[t, s]: the MWh in each storage at the end of each period."""
-    storage, output = problem.storage, p[:, problem.storage.unit]
-    gained = np.where(output < 0, -output * storage.charge_efficiency, -output / storage.discharge_efficiency)
-    energy = storage.initial_mwh + problem.step_h * np.cumsum(gained, axis=0)
-    for t, real in sorted(problem.restarts.items()):
-        energy[t:] += real.stored_mwh - energy[t - 1]
-    return energy
-
-
-def storage_violations(problem: Problem, solution: Solution) -> Iterator[Violation]:
-    """What is missing is given as the power that would make it up in one period."""
-    storage, energy = problem.storage, stored_energy(problem, solution.p_mw)
-    is_last = (np.arange(len(energy)) == len(energy) - 1)[:, None]
-    excess_mwh = {
-        "max_energy": energy - storage.max_mwh,
-        "min_energy": storage.min_mwh - energy,
-        "final_energy": (storage.final_mwh - energy) * is_last,
-    }
-    for name, excess in excess_mwh.items():
-        for t, s in np.argwhere(excess > SLACK_MW).tolist():
-            yield Violation(t, name, problem.units.keys[storage.unit[s]], float(excess[t, s] / problem.step_h))
-
-
 def unit_violations(problem: Problem, solution: Solution) -> Iterator[Violation]:
     """Each limit and ramp holds for the whole reserve, and not just for the set point."""
     units, standby = problem.units, standby_room(problem, solution.on)
     for t, before in enumerate(history(problem, solution)):
         on, p, up, down = solution.on[t], solution.p_mw[t], solution.up_mw[t], solution.down_mw[t]
-        starts, stays = on & ~before.on, on & before.on
+        started, stays = on & ~before.on, on & before.on
         # An outage trips a unit whatever its minimum time and its ramp say.
         stops = before.on & ~on & units.available[t]
         # A renewable's down reserve has to be there in every outcome, and after any spill.
@@ -135,15 +130,16 @@ def unit_violations(problem: Problem, solution: Solution) -> Iterator[Violation]
             "max_reserve": np.maximum(up, np.where(units.renewable, 0.0, down)) - units.max_reserve_mw,
             "ramp_up": np.where(stays, p + up - before.p_mw + before.down_mw - units.ramp_up_mw, 0.0),
             "ramp_down": np.where(stays, before.p_mw + before.up_mw - p + down - units.ramp_down_mw, 0.0),
-            "startup_ramp": np.where(starts, p + up - units.startup_mw[t], 0.0),
+            "startup_ramp": np.where(started, p + up - units.startup_mw[t], 0.0),
             "shutdown_ramp": np.where(stops, before.top_mw - units.shutdown_mw[max(t - 1, 0)], 0.0),
         }
         curtailed = units.renewable & (p < units.p_max[t] - SLACK_MW)
         broken = {
             "min_up": stops & (before.hours < units.min_up_h - SLACK_H),
-            "min_down": starts & (before.hours < units.min_down_h - SLACK_H),
+            "min_down": started & (before.hours < units.min_down_h - SLACK_H),
             "must_run": units.must_run & units.available[t] & ~on,
             "availability": on & ~units.available[t],
+            "fixed_commitment": units.fixed[t] == 1 - on,
             "negative_reserve": np.minimum(up, down) < 0,
             "cap": (solution.cap_mw[t] < p - SLACK_MW) | (curtailed & (solution.cap_mw[t] > p + SLACK_MW)),
             "not_a_number": ~np.isfinite(p + up + down),

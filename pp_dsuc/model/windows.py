@@ -7,8 +7,10 @@ import numpy as np
 from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.errors import InputError
 from pp_dsuc.evidence.dependence import right_edge
-from pp_dsuc.model.problem import BY_PERIOD, HUGE, Outcomes, Problem, ShadowPrices, Solution, State
-from pp_dsuc.model.unit_rules import headroom, history, stored_energy
+from pp_dsuc.model.problem import BY_PERIOD, HUGE, Outcomes, Problem, State
+from pp_dsuc.model.solution import ShadowPrices, Solution
+from pp_dsuc.model.storage import stored_energy
+from pp_dsuc.model.unit_rules import headroom, history
 
 _ARRAYS = [each.name for each in fields(Solution) if each.name != "prices"]
 
@@ -40,10 +42,15 @@ def window(problem: Problem, start: int, end: int, past: Solution | None = None)
         reserve_mw=problem.reserve_mw[t],
         units=replace(units, **by_period, fuel=replace(fuel, c0=fuel.c0[t], c1=fuel.c1[t], c2=fuel.c2[t])),
         inputs=replace(
-            inputs, forecast_mw=inputs.forecast_mw[t], deviations=inputs.deviations[t], likely=inputs.likely[t]
+            inputs,
+            forecast_mw=inputs.forecast_mw[t],
+            present=inputs.present[t],
+            deviations=inputs.deviations[t],
+            likely=inputs.likely[t],
         ),
         branches=problem.branches.during(t),
-        losses=replace(problem.losses, linear=problem.losses.linear[t], constant=problem.losses.constant[t]),
+        losses=problem.losses.during(t),
+        products=replace(problem.products, need_mw=problem.products.need_mw[t]),
         loads=None if loads is None else replace(loads, mw=loads.mw[t], loss_linear=loads.loss_linear[t]),
         scenarios=None if scenarios is None else Outcomes(scenarios.deviations[:, t], scenarios.weights),
         restarts={period - start: real for period, real in problem.restarts.items() if start < period < end},
@@ -83,12 +90,14 @@ def _held_on(problem: Problem, past: Solution) -> Bools:
     held = on & (p + up > units.shutdown_mw[t] + 1e-6)
     if not options.reserve_within_ramps:
         return held
+    products = past.held_mw[t] @ problem.products.upward
+    held |= on & (p + up + products > units.last_top_mw[t] + 1e-6)
     room = headroom(window(problem, 0, t + 1), past)[t]
     need = float(right_edge(problem.spinning_need[t]).quantile(options.belief_reserve))
     if options.reserve_largest_unit:
         need = max(need, float((p + room)[on & units.thermal].max(initial=0.0)))
     # A stop cuts a unit's headroom to its stop ramp. Units are free to stop while the others' headroom is enough.
-    lost = np.where(on & ~held, np.maximum(p + room - units.shutdown_mw[t], 0.0), 0.0)
+    lost = np.where(on & ~held, np.maximum(p + room + products - units.last_top_mw[t], 0.0), 0.0)
     order = np.argsort(lost, kind="stable")
     held[order] |= np.cumsum(lost[order]) > max(room.sum() - up @ on - need, 0.0) + 1e-6
     return held

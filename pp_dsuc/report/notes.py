@@ -9,6 +9,7 @@ from pp_dsuc.grid.elements import describe_all
 from pp_dsuc.model.evaluator import Result
 from pp_dsuc.model.problem import SLACK_MW
 from pp_dsuc.model.unit_rules import swing_beyond_ramps
+from pp_dsuc.report.rules import shed_lines
 from pp_dsuc.results.schedule import Schedule
 
 FIXED_BALANCE = (
@@ -29,7 +30,7 @@ def outcome_notes(schedule: Schedule, results: list[Result], interrupted: bool) 
 
 def caveats(schedule: Schedule, results: list[Result]) -> list[str]:
     """What the beliefs rest on, and what they leave out."""
-    notes = []
+    notes = shed_lines(schedule)
     groups = [group for each in results for group in each.evaluation.problem.inputs.groups]
     if any(not isinstance(group.dependence, str) for group in groups):
         notes.append(

@@ -11,6 +11,7 @@ from pp_dsuc.io import sweep_folder
 from pp_dsuc.io.sweep_folder import SweepFolder, as_table
 from pp_dsuc.report import ac_plots, plots, sweep_wording, wording
 from pp_dsuc.report.html import Page, Picture, picture, table
+from pp_dsuc.report.rules import rule_lines
 from pp_dsuc.report.security import security_lines
 from pp_dsuc.results.folders import read_summary, write_atomically
 from pp_dsuc.results.prices import COMPONENTS
@@ -51,6 +52,7 @@ def write_schedule_report(folder: Path, schedule: Schedule, ac: AcCheck | None) 
             *wording.price_lines(schedule),
         ],
         "What is tightest": wording.weakest_beliefs(schedule) + wording.tightest_branch(schedule),
+        "Budgets, interfaces and reserves": wording.first(list(rule_lines(schedule)), MOST_FACTS, "their tables"),
         "AC security": security_lines(schedule),
         "AC check": [] if ac is None else wording.ac_lines(ac),
         "Sampling": [] if simulation is None else wording.sampling_lines(simulation),
@@ -61,6 +63,7 @@ def write_schedule_report(folder: Path, schedule: Schedule, ac: AcCheck | None) 
         table("Violations", schedule.violations, is_open=True),
         table("What AC security lacks", schedule.insecure, is_open=True),
         table("Units", _unit_totals(schedule)),
+        *(table(name.capitalize(), getattr(schedule, name)) for name in ("budgets", "interfaces", "reserves")),
         table("Periods", schedule.periods.join(schedule.beliefs.add_prefix("belief_")).reset_index()),
         table(
             "Branches, each in its tightest period",

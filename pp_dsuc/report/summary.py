@@ -8,9 +8,11 @@ import pandas as pd
 
 from pp_dsuc.report import sweep_wording, wording
 from pp_dsuc.report.comparison import HOW, findings, verdict
+from pp_dsuc.report.rules import rule_lines
 from pp_dsuc.report.security import security_lines
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.results.tables import element_name
+from pp_dsuc.study.periods import period_label
 from pp_dsuc.validation.ac import AcCheck
 from pp_dsuc.validation.comparison import Comparison
 
@@ -27,13 +29,14 @@ def summarize(schedule: Schedule, ac: AcCheck | None = None) -> str:
         f"Cost: {' '.join(wording.cost_lines(schedule))}",
     ]
     index = schedule.p_mw.index
-    span = f"{wording.period_label(index[0])} to {wording.period_label(index[-1])}"
+    span = f"{period_label(index[0])} to {period_label(index[-1])}"
     sections = {
         "Violations": wording.first(wording.violation_lines(schedule), MOST_LINES, "violations.csv"),
         "Weakest beliefs": wording.weakest_beliefs(schedule) + wording.tightest_branch(schedule),
         f"Who is on in periods {span}, of {schedule.options['step_h']:g} h each (# on, . off)": wording.first(
             _chart(schedule), MOST_LINES, "commitment.csv"
         ),
+        "Budgets, interfaces and reserves": wording.first(list(rule_lines(schedule)), MOST_LINES, "their tables"),
         "AC security": security_lines(schedule),
         "AC check": [] if ac is None else wording.ac_lines(ac),
         "Assumed": schedule.assumed,

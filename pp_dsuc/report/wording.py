@@ -1,11 +1,11 @@
 """The findings of a run in plain words, for the terminal and the page alike."""
 
-from collections.abc import Iterable
-
 import numpy as np
 import pandas as pd
 
+from pp_dsuc.model.problem import SLACK_MW
 from pp_dsuc.results.schedule import Schedule
+from pp_dsuc.study.periods import period_label, period_ranges
 from pp_dsuc.study.uncertainty import period_correlation
 from pp_dsuc.validation.ac import FORECAST, AcCheck
 from pp_dsuc.validation.replay import Replay
@@ -21,12 +21,23 @@ CONSTRAINTS = {
     "network": "branch limits",
     "flow_forward": "branch limit",
     "flow_backward": "branch limit in reverse",
+    "angle_forward": "greatest angle",
+    "angle_backward": "least angle",
+    "interface_forward": "greatest flow",
+    "interface_backward": "least flow",
+    "cut_off_forward": "too much generation in a cut-off part",
+    "cut_off_backward": "too little generation in a cut-off part",
+    "reserve_requirement": "requirement",
+    "budget_max": "upper limit",
+    "budget_min": "lower limit",
 }
 LOSSES = {"dc": "with DC losses", "paper": "with the paper's losses", "none": "without losses"}
 AC_KINDS = {
     "overload": ("Overload", "{:.1f}%"),
     "slack_limit": ("Slack outside its limits", "{:.2f} MW"),
     "active": ("DC line beyond its limit", "{:.2f} MW"),
+    "interface": ("Interface beyond its limit", "{:.2f} MW"),
+    "angle": ("Angle beyond its limit", "{:.2f} degrees"),
     "voltage": ("Voltage outside its limits", "{:.3f} pu"),
     "reactive": ("Reactive power outside its limits", "{:.1f} Mvar"),
 }
@@ -34,23 +45,6 @@ AC_KINDS = {
 
 def element_label(et: str, element: int, name: str) -> str:
     return f'{et} {element} ("{name}")' if name and name != str(element) else f"{et} {element}"
-
-
-def period_label(period: object) -> str:
-    if isinstance(period, pd.Timedelta):
-        return "{:02d}:{:02d}".format(*divmod(round(period.total_seconds() / 60), 60))
-    return f"{period:%Y-%m-%d %H:%M}" if isinstance(period, pd.Timestamp) else str(period)
-
-
-def period_ranges(index: pd.Index, periods: Iterable[object], most: int = 4) -> str:
-    """Like "periods 3 to 5, 9"."""
-    places = np.unique(index.get_indexer(list(periods)))
-    if len(places) == len(index) > 1:
-        return "every period"
-    runs = np.split(places, np.flatnonzero(np.diff(places) > 1) + 1)
-    texts = [" to ".join(period_label(index[place]) for place in dict.fromkeys(run[[0, -1]])) for run in runs]
-    rest = sum(map(len, runs[most:]))
-    return f"period{'s' * (len(places) > 1)} {', '.join(texts[:most])}" + (f" and {rest} more" if rest else "")
 
 
 def verdict(schedule: Schedule, ac: AcCheck | None) -> str:
@@ -61,6 +55,9 @@ def verdict(schedule: Schedule, ac: AcCheck | None) -> str:
     if len(schedule.insecure):
         periods = schedule.insecure.period.nunique()
         return f"The schedule holds in the DC model, but it is not AC-secure in {periods} of {count} periods."
+    if (schedule.shed_mw > SLACK_MW).any(axis=None):
+        passes = "" if ac is None or ac.ok else " It does not pass the AC check."
+        return f"The schedule meets every constraint only by shedding load.{passes}"
     if ac is None and not asked:
         return "The schedule meets every constraint of the DC model. It has not been checked by AC power flow."
     if ac is None or ac.ok:

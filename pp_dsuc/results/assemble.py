@@ -1,6 +1,7 @@
 """Joins the evaluations of a net's islands into one labelled Schedule."""
 
 from collections.abc import Callable
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -10,10 +11,12 @@ from pp_dsuc.evidence import PBox, total
 from pp_dsuc.evidence.persistence import lasting_total
 from pp_dsuc.grid.elements import Net
 from pp_dsuc.model.evaluator import BELIEF_COLUMNS, Evaluation, Result
-from pp_dsuc.model.unit_rules import SYSTEM, stored_energy
+from pp_dsuc.model.storage import stored_energy
+from pp_dsuc.model.unit_rules import SYSTEM
 from pp_dsuc.results.corrections import as_records
 from pp_dsuc.results.days import restart_records
 from pp_dsuc.results.prices import nodal_prices
+from pp_dsuc.results.rules import rule_tables
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.results.tables import (
     CONVERGENCE_TYPES,
@@ -26,7 +29,7 @@ from pp_dsuc.results.tables import (
     outage_label,
     records,
 )
-from pp_dsuc.study.build import Island
+from pp_dsuc.study.build import Island, fixed_generation
 from pp_dsuc.study.profiles import Horizon
 from pp_dsuc.study.uncertainty import period_correlation
 from pp_dsuc.study.unit_data import assumed_fields
@@ -36,18 +39,19 @@ def assemble_schedule(horizon: Horizon, islands: list[Island], results: list[Res
     """`start` is the time at which the run began."""
     evaluations = [each.evaluation for each in results]
     options, index = islands[0].problem.options, horizon.index
-    keys = [key for each in evaluations for key in each.problem.units.keys]
-    switched = np.concatenate([each.problem.units.thermal for each in evaluations])
-    renewable = np.concatenate([each.problem.units.renewable for each in evaluations])
+    shown = ~np.concatenate([each.problem.units.sheds for each in evaluations])
+    keys = list(compress((key for each in evaluations for key in each.problem.units.keys), shown))
+    switched = np.concatenate([each.problem.units.thermal for each in evaluations])[shown]
+    renewable = np.concatenate([each.problem.units.renewable for each in evaluations])[shown]
 
     def by_unit(values: Callable[[Evaluation], np.ndarray]) -> pd.DataFrame:
-        return pd.DataFrame(np.hstack([values(each) for each in evaluations]), index, element_index(keys))
+        return pd.DataFrame(np.hstack([values(each) for each in evaluations])[:, shown], index, element_index(keys))
 
     def by_renewable(values: Callable[[Evaluation], np.ndarray]) -> pd.DataFrame:
         columns = element_index([key for key, own in zip(keys, renewable, strict=True) if own])
         return by_unit(values).reindex(columns=columns).replace(np.inf, np.nan).sort_index(axis=1)
 
-    fixed = {key: p_mw for island in islands for key, p_mw in island.fixed_generation_mw.items()}
+    fixed = fixed_generation(islands)
     violations = _violations(horizon, islands, evaluations)
     stated = {**options.model_dump(mode="json"), "step_h": horizon.step_h}
     joint_belief = np.round(1 - np.sum([each.doubt for each in evaluations], axis=0), 10).clip(0)
@@ -83,6 +87,7 @@ def assemble_schedule(horizon: Horizon, islands: list[Island], results: list[Res
         outages=_outages(horizon.net, islands),
         corrections=as_records(index, islands, []),
         restarts=restart_records(index, [each.problem for each in evaluations]),
+        **rule_tables(horizon, islands, evaluations),
         net=horizon.net,
         profiles=horizon.frames,
         options=stated,
@@ -117,6 +122,7 @@ def _outages(net: Net, islands: list[Island]) -> pd.DataFrame:
         for outages in (island.problem.branches.outages for island in islands)
         for keys, covered in ((outages.splitting, False), (outages.keys, True))
         for key in keys
+        if not (covered and key in outages.splitting)
     ]
     return pd.DataFrame(rows, columns=list(OUTAGE_TYPES)).astype(OUTAGE_TYPES)
 
@@ -142,9 +148,11 @@ def _totals(evaluation: Evaluation) -> dict[str, Floats]:
 
 
 def _branches(horizon: Horizon, evaluation: Evaluation) -> pd.DataFrame:
-    keys = evaluation.problem.branches.keys
+    keys = evaluation.problem.branches.keys[: evaluation.problem.branches.real]
     rating = evaluation.problem.branches.ratings(np.arange(len(keys)))
-    low, high = evaluation.flow_low_mw, evaluation.flow_high_mw
+    flow, low, high = (
+        each[:, : len(keys)] for each in (evaluation.flow_mw, evaluation.flow_low_mw, evaluation.flow_high_mw)
+    )
     worst = np.maximum(high, -low) / rating
     tightest = (worst.argmax(axis=0), np.arange(len(keys)))
     return (
@@ -154,7 +162,7 @@ def _branches(horizon: Horizon, evaluation: Evaluation) -> pd.DataFrame:
             name=pd.Series([element_name(horizon.net, key) for key in keys], dtype=object),
             period=horizon.index[tightest[0]],
             rating_mw=rating[tightest],
-            loading_percent=100 * (np.abs(evaluation.flow_mw) / rating)[tightest],
+            loading_percent=100 * (np.abs(flow) / rating)[tightest],
             least_loading_percent=100 * (np.abs(np.clip(0.0, low, high)) / rating)[tightest],
             worst_loading_percent=100 * worst[tightest],
         )

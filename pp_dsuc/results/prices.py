@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from pp_dsuc.model.problem import Solution
+from pp_dsuc.arrays import Floats
+from pp_dsuc.model.solution import ShadowPrices, Solution
 from pp_dsuc.study.build import Island
 
 COMPONENTS = ("total", "energy", "loss", "congestion")
@@ -11,24 +12,30 @@ COMPONENTS = ("total", "energy", "loss", "congestion")
 
 def nodal_prices(index: pd.Index, islands: list[Island], solutions: list[Solution]) -> pd.DataFrame:
     """EUR per MWh of further load, with the columns (component, bus). An island without shadow prices is left out."""
+    found = [
+        _island_prices(island, own.p_mw, own.prices)
+        for island, own in zip(islands, solutions, strict=True)
+        if own.prices
+    ]
+    buses = islands[0].places[0].topology.node_of_bus.index.astype("int64")
+    parts = np.fmax.reduce([np.full((3, len(index), len(buses)), np.nan), *found]) + 0.0
+    priced = np.isfinite(parts[0]).any(axis=0)
     frames = {
-        component: [pd.DataFrame(index=index, columns=pd.Index([], dtype="int64"), dtype=float)]
-        for component in COMPONENTS
+        component: pd.DataFrame(values[:, priced], index, buses[priced]).sort_index(axis=1)
+        for component, values in zip(COMPONENTS, (parts.sum(axis=0), *parts), strict=True)
     }
-    for island, solution in zip(islands, solutions, strict=True):
-        if solution.prices is None:
-            continue
-        place, (energy, by_branch, reserve) = island.place, solution.prices
-        matrices, injection = place.matrices, place.injection_mw.copy()
-        np.add.at(injection, place.unit_nodes, solution.p_mw.T)
-        lossy = island.problem.options.losses != "none"
-        loss = -energy * matrices.marginal_losses(injection, place.own_branches) if lossy else 0 * injection
-        parts = [energy + reserve + 0 * injection, loss, matrices.weighted_ptdf(place.rated_branches, by_branch.T)]
-        nodes = matrices.topology.node_of_bus
-        nodes = nodes[(nodes >= 0) & (matrices.topology.island[nodes] == place.number)]
-        for component, values in zip(COMPONENTS, (sum(parts), *parts), strict=True):
-            frames[component].append(
-                pd.DataFrame(np.asarray(values)[nodes].T + 0.0, index, nodes.index.astype("int64"))
-            )
-    joined = {component: pd.concat(each, axis=1).sort_index(axis=1) for component, each in frames.items()}
-    return pd.concat(joined, axis=1, names=["component", "bus"])
+    return pd.concat(frames, axis=1, names=["component", "bus"])
+
+
+def _island_prices(island: Island, p: Floats, prices: ShadowPrices) -> Floats:
+    """[component, t, bus]; NaN while a bus is not in the island."""
+    found = np.full((3, len(p), len(island.places[0].topology.node_of_bus)), np.nan)
+    for state, place in enumerate(island.places):
+        t, injection, nodes = place.supply.periods, place.injection_mw.copy(), place.topology.node_of_bus.to_numpy()
+        np.add.at(injection, place.nodes_of(island.unit_buses), p[t].T)
+        loss = 0 * injection
+        if island.problem.options.losses != "none":
+            loss = -prices.energy[t] * place.supply.matrices.marginal_losses(injection, place.branches)
+        parts = [(prices.energy + prices.reserve)[t] + 0 * loss, loss, island.monitor.nodal(state, prices.branch[t])]
+        found[:, t] = np.where(np.isin(nodes, place.nodes), np.array(parts)[:, nodes].transpose(0, 2, 1), np.nan)
+    return found

@@ -3,20 +3,33 @@
 import numpy as np
 
 from pp_dsuc.arrays import Bools
+from pp_dsuc.grid.elements import DC_ENDS
+from pp_dsuc.model.linked import pinned
 from pp_dsuc.model.options import parse_options
-from pp_dsuc.model.problem import Problem, Solution
+from pp_dsuc.model.problem import Problem
+from pp_dsuc.model.solution import Solution
 from pp_dsuc.results.corrections import from_records
 from pp_dsuc.results.days import scenarios_from, with_restarts
+from pp_dsuc.results.rules import held_from
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.study.actuals import with_scenarios
 from pp_dsuc.study.build import build_islands
 from pp_dsuc.study.controllers import snapshot
 from pp_dsuc.study.profiles import Horizon
+from pp_dsuc.study.unit_data import set_unit
 
 
 def horizon_of(schedule: Schedule) -> Horizon:
-    """With a net of its own."""
-    return Horizon(snapshot(schedule.net), schedule.profiles, schedule.p_mw.index, schedule.options["step_h"])
+    """With a net of its own, in which all stays as it was scheduled: format 1 had fewer kinds of unit."""
+    net, units = snapshot(schedule.net), schedule.reserve_up_mw.columns
+    for et, own in (("load", "load"), ("dcline", DC_ENDS[0])):
+        if "controllable" in net[et]:
+            net[et]["controllable"] = [(own, element) in units for element in net[et].index]
+    scaled = schedule.profiles.get(("sgen", "scaling"), ())
+    set_unit(
+        net, [each for et, each in schedule.commitment if et == "sgen" and each in scaled], "sgen", curtailable=False
+    )
+    return Horizon(net, schedule.profiles, schedule.p_mw.index, schedule.options["step_h"])
 
 
 def restore(schedule: Schedule, to_be_run: bool = False) -> list[tuple[Problem, Solution]]:
@@ -27,7 +40,8 @@ def restore(schedule: Schedule, to_be_run: bool = False) -> list[tuple[Problem, 
         problem = from_records(index, island, schedule.corrections, schedule.ac_offsets).applied_to(island.problem)
         problem = with_scenarios(with_restarts(problem, index, schedule.restarts), scenarios)
         pairs.append((problem, solution_of(schedule, problem)))
-    return pairs
+    problems, solutions = ([*each] for each in zip(*pairs, strict=True))
+    return list(zip(pinned(problems, solutions), solutions, strict=True))
 
 
 def kept_units(schedule: Schedule, problem: Problem) -> Bools:
@@ -39,12 +53,15 @@ def solution_of(schedule: Schedule, problem: Problem) -> Solution:
     units = problem.units
     on = schedule.commitment.reindex(columns=units.keys, fill_value=True).to_numpy(dtype=bool) & units.available
     p, up, down = (
-        each[units.keys].to_numpy(dtype=float)
+        np.array(each.reindex(columns=units.keys, fill_value=0.0), dtype=float)
         for each in (schedule.p_mw, schedule.reserve_up_mw, schedule.reserve_down_mw)
     )
+    for g in np.flatnonzero(units.sheds):
+        p[:, g] = schedule.shed_mw["load", units.keys[g][1]] * units.available[:, g]
+    held = held_from(schedule.held_mw, schedule.p_mw.index, problem)
     cap, floor = (
         each.reindex(columns=units.keys).fillna(np.inf).to_numpy(dtype=float)
         for each in (schedule.cap_mw, schedule.floor_mw)
     )
     # What lies above a floor is spilled, and not shared with the units. Format 1 counts it as down reserve.
-    return Solution(on, p, up, np.minimum(down, np.maximum(floor - units.p_min, 0.0)), cap, floor)
+    return Solution(on, p, up, np.minimum(down, np.maximum(floor - units.p_min, 0.0)), cap, floor, held)

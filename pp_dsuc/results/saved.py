@@ -1,6 +1,5 @@
 """A schedule's fields as a folder of CSV files, with summary.json and its study."""
 
-import copy
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
@@ -11,9 +10,9 @@ import pandas as pd
 
 from pp_dsuc.errors import InputError
 from pp_dsuc.evidence import PBox
-from pp_dsuc.grid.elements import Net, check_net
 from pp_dsuc.results.folders import SUMMARY, check_version, read_summary, replacing
 from pp_dsuc.results.frames import describe_periods, read_by_period, read_records, restore_periods, write_frame
+from pp_dsuc.results.saved_net import portable, read_net
 from pp_dsuc.results.tables import (
     BRANCH_TYPES,
     CONVERGENCE_TYPES,
@@ -22,16 +21,18 @@ from pp_dsuc.results.tables import (
     OFFSET_TYPES,
     OUTAGE_TYPES,
     RESTART_TYPES,
+    RULE_TYPES,
     SCENARIO_TYPES,
     VIOLATION_TYPES,
 )
+from pp_dsuc.study.profiles import COMMITMENT
 from pp_dsuc.version import __version__
 
 KIND = "pp_dsuc schedule"
 FORMAT_VERSION = 2
 # Later layers add these files. They describe one schedule, and so go when it is replaced.
 REPORT, AC_PERIODS, AC_FINDINGS, AC_STRESSED = "report.html", "ac_periods.csv", "ac_findings.csv", "ac_stressed.csv"
-NET = "study/net.json"
+NET, SHED = "study/net.json", "shed_mw.csv"
 BY_ELEMENT = ("commitment", "p_mw", "participation", "reserve_up_mw", "reserve_down_mw", "stored_mwh", "prices")
 WITH_GAPS = ("cap_mw", "floor_mw")  # by element too, from format 2 on
 BY_PERIOD = ("beliefs", "periods")
@@ -45,14 +46,14 @@ RECORDS = {
 # Only a schedule with ac_secure has these.
 SECURED_BY_ELEMENT = ("vm_pu", "q_mvar", "started_for_ac")
 SECURED_RECORDS = {"ac_offsets": OFFSET_TYPES, "insecure": INSECURE_TYPES}
-OPTIONAL_RECORDS = {"scenarios": SCENARIO_TYPES, "restarts": RESTART_TYPES}  # written where they have rows
+OPTIONAL_RECORDS = {"scenarios": SCENARIO_TYPES, "restarts": RESTART_TYPES, **RULE_TYPES}  # where they have rows
 EXPECTED = ("expected_cost_eur", "expected_cost_error_eur", "expected_lost_load_mwh", "search_cost_eur")
 FLAGS = ("commitment", "started_for_ac")
 SCALARS = ("status", "cost_eur", "lower_bound_eur", "tcv", "ac_rounds", "notes", "assumed", "options")
 
 
 def write_fields(root: Path, fields: Mapping[str, Any]) -> None:
-    (net, left_out), pbox = _portable(fields["net"]), fields["cost_pbox"]
+    (net, infinite, left_out), pbox = portable(fields["net"]), fields["cost_pbox"]
     summary = {
         "format_version": FORMAT_VERSION,
         "written_by": f"pp_dsuc {__version__}",
@@ -62,6 +63,7 @@ def write_fields(root: Path, fields: Mapping[str, Any]) -> None:
         "security_cost_eur": fields["security_cost_eur"],
         "ac_ok": None,
         "periods": describe_periods(fields["p_mw"].index),
+        "infinite": infinite,
         "profiles": [list(key) for key in fields["profiles"]],
     }
     with replacing(root, KIND, summary, (REPORT, AC_PERIODS, AC_FINDINGS, AC_STRESSED)) as draft:
@@ -72,6 +74,8 @@ def write_fields(root: Path, fields: Mapping[str, Any]) -> None:
         for name in OPTIONAL_RECORDS:
             if len(fields[name]):
                 write_frame(fields[name], draft / f"{name}.csv", index=False)
+        if fields["shed_mw"].shape[1]:
+            write_frame(fields["shed_mw"], draft / SHED)
         costs = pd.DataFrame({"low_eur": pbox.low, "high_eur": pbox.high, "mass": pbox.mass})
         write_frame(costs, draft / "cost_pbox.csv", index=False)
         for key, frame in fields["profiles"].items():
@@ -84,7 +88,8 @@ def read_fields(root: Path) -> dict[str, Any]:
     read = partial(read_file, root)
     periods = read(SUMMARY, lambda _: restore_periods(summary["periods"]))
     tables = {
-        name: read(f"{name}.csv", read_by_period, periods, name in BY_ELEMENT) for name in (*BY_ELEMENT, *BY_PERIOD)
+        name: read(f"{name}.csv", read_by_period, periods, name in BY_ELEMENT, name == "prices")
+        for name in (*BY_ELEMENT, *BY_PERIOD)
     }
     scalars = read(SUMMARY, lambda _: {name: summary[name] for name in SCALARS})
     if summary["format_version"] >= 2:
@@ -102,14 +107,23 @@ def read_fields(root: Path) -> dict[str, Any]:
     for name, types in OPTIONAL_RECORDS.items():
         if f"{name}.csv" in summary.get("files", ()):
             tables[name] = read(f"{name}.csv", read_records, types, periods)
+    if SHED in summary.get("files", ()):
+        tables["shed_mw"] = read(SHED, read_by_period, periods, True)
     tables |= {name: tables[name].astype(bool) for name in FLAGS if name in tables}
     keys = read(SUMMARY, lambda _: [(et, column) for et, column in summary["profiles"]])
+    net = read(NET, read_net, summary.get("infinite", ()))
+    if (
+        summary["format_version"] == 1
+        and {*net.poly_cost.et, *net.pwl_cost.et} & {"storage"}
+        and tables["stored_mwh"].size
+    ):
+        scalars["notes"].append("This schedule of format 1 counted storage costs with the wrong sign. Run it again.")
     return dict(
         **scalars,
         **tables,
         **{name: read(f"{name}.csv", read_records, types, periods) for name, types in RECORDS.items()},
         cost_pbox=read("cost_pbox.csv", _read_pbox),
-        net=read(NET, _read_net),
+        net=net,
         profiles={key: read(_profile_file(*key), _read_profile, periods) for key in keys},
     )
 
@@ -136,28 +150,9 @@ def _profile_file(et: str, column: str) -> str:
 
 
 def _read_profile(path: Path, periods: pd.Index) -> pd.DataFrame:
-    return read_by_period(path, periods).rename(columns=int)
-
-
-def _read_net(path: Path) -> Net:
-    try:
-        net = pp.from_json_string(path.read_text(encoding="utf-8-sig"), convert=True)
-    except Exception as error:  # pandapower's decoder raises many kinds
-        raise ValueError(error) from error
-    check_net(net)
-    return net
+    return read_by_period(path, periods, gaps=path.stem.endswith(COMMITMENT)).rename(columns=int)
 
 
 def _read_pbox(path: Path) -> PBox:
     table = pd.read_csv(path, float_precision="round_trip")
     return PBox(table["low_eur"], table["high_eur"], table["mass"])
-
-
-def _portable(net: Net) -> tuple[Net, list[str]]:
-    """Without controllers of the user's own classes, which another program could not load."""
-    foreign = [
-        index for index, each in net.controller.object.items() if not type(each).__module__.startswith("pandapower.")
-    ]
-    portable = copy.copy(net)
-    portable["controller"] = net.controller.drop(foreign)
-    return portable, [f"Controller {index} is of a class outside pandapower and was not saved." for index in foreign]

@@ -10,7 +10,7 @@ import pandas as pd
 from pp_dsuc.evidence import PBox
 from pp_dsuc.grid.elements import Net
 from pp_dsuc.results.saved import read_fields, write_fields
-from pp_dsuc.results.tables import INSECURE_TYPES, OFFSET_TYPES, RESTART_TYPES, SCENARIO_TYPES, records
+from pp_dsuc.results.tables import INSECURE_TYPES, OFFSET_TYPES, RESTART_TYPES, RULE_TYPES, SCENARIO_TYPES, records
 from pp_dsuc.study.profiles import Frames
 
 
@@ -48,7 +48,14 @@ class Schedule:
         Which units are on, and their shares of the up reserve.
     p_mw
         All generation: units, curtailable renewables, storage (negative while it charges), and the
-        rest at its forecast.
+        rest at its forecast. Scheduled loads and the two ends of a scheduled DC line count as what they feed in.
+    shed_mw
+        With `shed_load`: what is shed of each load.
+    reserves, held_mw
+        By requirement and period, what is required, what is held and its price; and who holds each product.
+    interfaces, budgets
+        Each interface's flow by period, with its range over the covered outcomes; and what is used of each budget.
+        A price is what one more of the limit would save, with the commitment as it is.
     reserve_up_mw, reserve_down_mw
         What each resource holds. A shortfall is shared in proportion to the first, and a surplus to the second.
     cap_mw, floor_mw
@@ -117,6 +124,11 @@ class Schedule:
     search_cost_eur: float | None = None
     scenarios: pd.DataFrame = None
     restarts: pd.DataFrame = None
+    shed_mw: pd.DataFrame = None
+    held_mw: pd.DataFrame = None
+    reserves: pd.DataFrame = None
+    interfaces: pd.DataFrame = None
+    budgets: pd.DataFrame = None
     net: Net
     profiles: Frames
     options: dict[str, Any]
@@ -134,6 +146,8 @@ class Schedule:
         absent = {
             "vm_pu": none.copy(),
             "q_mvar": none.copy(),
+            "shed_mw": none.copy(),
+            **{name: records([], types, index) for name, types in RULE_TYPES.items()},
             "started_for_ac": pd.DataFrame(False, index, self.commitment.columns),
             "ac_offsets": records([], OFFSET_TYPES, index),
             "insecure": records([], INSECURE_TYPES, index),

@@ -15,7 +15,7 @@ def add_security(schedule: Schedule, islands: list[Island], securers: list[Secur
     """To the schedule that was assembled from these securers' plans."""
     index, vm_pu, q_mvar, added = schedule.p_mw.index, {}, {}, dict[Key, np.ndarray]()
     for each in securers:
-        resources, plan, on = each.ac.resources, each.plan, each.plan.solution.on
+        resources, plan, on = each.ac[0].resources, each.plan, each.plan.solution.on
         for r in np.flatnonzero((resources.unit >= 0) | resources.adjustable).tolist():
             key, g = resources.keys[r], resources.unit[r]
             runs = on[:, g] if g >= 0 else resources.present[:, r]

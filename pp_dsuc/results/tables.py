@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_dsuc.grid.elements import Key, Net
-from pp_dsuc.grid.topology import table_of
+from pp_dsuc.grid.elements import Key, Net, table_of
 from pp_dsuc.model.unit_rules import SYSTEM
 
 VIOLATION_TYPES = {
@@ -52,6 +51,20 @@ RESTART_TYPES = {
     "p_mw": float,
     "stored_mwh": float,
 }
+HELD_TYPES = {"period": object, "product": object, "et": object, "element": "int64", "held_mw": float}
+RESERVE_TYPES = {"period": object, "name": object, "required_mw": float, "held_mw": float, "price_eur_per_mwh": float}
+INTERFACE_TYPES = {
+    "period": object,
+    "name": object,
+    **dict.fromkeys(("flow_mw", "low_mw", "high_mw", "min_mw", "max_mw", "price_eur_per_mwh"), float),
+}
+BUDGET_TYPES = {"name": object, **dict.fromkeys(("used", "min_total", "max_total", "price_eur"), float)}
+RULE_TYPES: dict[str, Mapping[str, Any]] = {
+    "held_mw": HELD_TYPES,
+    "reserves": RESERVE_TYPES,
+    "interfaces": INTERFACE_TYPES,
+    "budgets": BUDGET_TYPES,
+}
 FINDING_TYPES = {
     "case": object,
     "period": object,
@@ -67,7 +80,7 @@ INSECURE_TYPES = {**FINDING_TYPES, "missing": float, "unit": object}
 
 def records(rows: Sequence[Any], types: Mapping[str, Any], periods: pd.Index) -> pd.DataFrame:
     """A table whose `period` column holds labels of these periods."""
-    dtypes = tuple({**types, "period": periods.dtype}.items())
+    dtypes = tuple((name, periods.dtype if name == "period" else dtype) for name, dtype in types.items())
     return pd.DataFrame(rows, columns=list(types)).astype(dict(dtypes)) if len(rows) else _no_records(dtypes).copy()
 
 

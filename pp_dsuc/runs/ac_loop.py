@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from pp_dsuc.errors import InputError
-from pp_dsuc.grid.topology import table_of
+from pp_dsuc.grid.elements import table_of
 from pp_dsuc.model.correction import Correction
 from pp_dsuc.model.evaluator import Evaluation, Result
+from pp_dsuc.model.linked import are_linked
 from pp_dsuc.model.problem import SLACK_MW
 from pp_dsuc.report.wording import correction_notes
 from pp_dsuc.results.corrections import as_records
@@ -38,6 +39,7 @@ def correct_by_ac(
     corrections = [Correction.none(island.problem) for island in islands]
     limit, round_s = islands[0].problem.options.ac_rounds, 0.0
     rolls = islands[0].problem.options.window_h is not None
+    is_linked = are_linked([island.problem for island in islands])  # then each has only its own share to work with
     again = roll_again if rolls else commit_again
     rounds: list[tuple[tuple[float, int, int, float], list[Result], list[Correction], AcCheck]] = []
     while True:
@@ -67,7 +69,9 @@ def correct_by_ac(
         ]
     best = min(range(len(rounds)), key=lambda place: rounds[place][0])
     shortcomings, results, corrections, check = rounds[best]
-    if best > 0 and not rolls and islands[0].problem.options.objective == "forecast":
+    if is_linked:
+        results = [replace(result, bound_eur=-np.inf) if best > 0 else result for result in results]
+    elif best > 0 and not rolls and islands[0].problem.options.objective == "forecast":
         # Tightened ratings restrict the problem, so the bound is that of the corrected losses alone.
         relaxed = [
             replace(each, rating_mw=0 * each.rating_mw).applied_to(island.problem)
@@ -102,23 +106,22 @@ def _corrected(
 ) -> Correction:
     branches, members = island.problem.branches, {*island.problem.units.keys, *island.fixed_generation_mw}
     loss, demand, cut = old.loss_mw.copy(), old.demand_mw.copy(), old.rating_mw.copy()
-    own = [island.place.matrices.topology.branches[k] for k in island.place.own_branches]
-    lossy = list(dict.fromkeys((table_of(et), index) for et, index in own))
     for t, solved in enumerate(results):
         if solved is None:
             continue
         mismatch = sum(p_mw - playback.p_mw[key].iloc[t] for key, p_mw in solved.slack_mw.items() if key in members)
+        own = (island.place_at(t).topology.branches[k] for k in island.place_at(t).branches)
+        lossy = dict.fromkeys((table_of(et), index) for et, index in own)
         more_loss = sum(solved.losses_mw.get(key, 0.0) for key in lossy) - evaluation.loss_mw[t]
         more_demand = mismatch + evaluation.imbalance_mw[t] - more_loss
         loss[t] += more_loss
         demand[t] += more_demand if abs(more_demand) > SLACK_MW else 0.0
-        loaded = np.array(
-            [np.divide(*solved.loadings.get((table_of(et), index), (0.0, 1.0))) for et, index in branches.keys]
-        )
-        dc = np.abs(evaluation.flow_mw[t]) / branches.rating_mw[t]
+        keys, rating = branches.keys[: branches.real], branches.rating_mw[t, : branches.real]
+        loaded = np.array([np.divide(*solved.loadings.get((table_of(et), index), (0.0, 1.0))) for et, index in keys])
+        dc = np.abs(evaluation.flow_mw[t, : len(keys)]) / rating
         # What AC adds to the DC flow may add to it directly, or in quadrature as reactive power does.
         allowed = np.minimum(1 - (loaded - dc), np.sqrt(np.maximum(1 - (loaded**2 - dc**2), 0.0))) - SPARE
-        margin = np.maximum(evaluation.flow_high_mw[t], -evaluation.flow_low_mw[t]) / branches.rating_mw[t] - dc
+        margin = np.maximum(evaluation.flow_high_mw[t], -evaluation.flow_low_mw[t])[: len(keys)] / rating - dc
         margin *= island.problem.options.belief_network == 1
         for k in np.flatnonzero((loaded > WATCHED) & (allowed > LEAST_ACTIVE)):
             cut[t, k] = max(cut[t, k], branches.rating_mw[t, k] * (1 - allowed[k] - margin[k]))

@@ -52,7 +52,7 @@ class AcSecurity:
     def secure(self, clock: Clock) -> tuple[Schedule, list[Result]]:
         """The best of the rounds."""
         securers, rounds, untouched = self._securers(), list[Round](), None
-        if needs_a_power_flow(self.horizon):
+        if needs_a_power_flow(self.horizon, self.islands):
             self._learn(securers, untouched := self._check_untouched())
         for _ in range(self.islands[0].problem.options.ac_rounds):
             for done, securer in enumerate(securers):
@@ -126,8 +126,8 @@ class AcSecurity:
 
 def _learn_period(island: Island, securer: Securer, t: int, solved: Solved, close_mva: float) -> bool:
     """The user's controllers move taps and shunts, and some loads follow their voltage."""
-    grid, ac, plan, nodes = solved.grid, securer.ac, securer.plan, island.place.nodes
-    if grid is None or grid.voltage is None or len(grid.voltage) != len(island.place.matrices.topology.island):
+    grid, ac, plan, nodes = solved.grid, securer.ac[t], securer.plan, island.place_at(t).nodes
+    if grid is None or grid.voltage is None or len(grid.voltage) != len(island.place_at(t).topology.island):
         return False
     resources, units = ac.resources, island.problem.units.keys
     fed = 1j * grid.regulating_mvar[nodes]
@@ -137,11 +137,11 @@ def _learn_period(island: Island, securer: Securer, t: int, solved: Solved, clos
     np.add.at(fed, ac.unit_node, outputs)
     for key in solved.slack_mw.keys() & island.fixed_generation_mw.keys():
         fed[ac.reference] += solved.slack_mw[key] - island.fixed_generation_mw[key][t]
-    admittances, voltage = island_admittances(island, grid), grid.voltage[nodes]
-    error = voltage * np.conj(admittances.nodes @ voltage) - fed - ac.injection_mva[t]
+    admittances, voltage = island_admittances(island, ac.state, grid), grid.voltage[nodes]
+    error = voltage * np.conj(admittances.nodes @ voltage) - fed - ac.injection_mva
     error.imag[resources.node[resources.present[t] & [et in FACTS for et, _ in resources.keys]]] = 0.0
-    differs = np.abs(error).sum() > close_mva or abs(admittances.nodes - ac.admittances[t].nodes).max() > close_mva
+    differs = np.abs(error).sum() > close_mva or abs(admittances.nodes - ac.admittances.nodes).max() > close_mva
     if differs:
-        ac.admittances[t], ac.shunt_mw[t] = admittances, grid.shunt_mw[nodes]
-        ac.injection_mva[t] += error
+        ac.admittances, ac.shunt_mw = admittances, grid.shunt_mw[nodes]
+        ac.injection_mva += error
     return bool(differs)

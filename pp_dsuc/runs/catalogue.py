@@ -78,7 +78,7 @@ class StudySource:
         if Path(given).is_dir():
             if self.load is not None:
                 raise InputError(f"{given} is read as RTS-GMLC, which has a load of its own. Leave --load out.")
-            return lambda date=None, days=1: from_rts_gmlc(given, date, days)
+            return lambda date=None, days=1, reserves=False: from_rts_gmlc(given, date, days, reserves=reserves)
         if not Path(given).suffix:
             raise InputError(
                 f"{str(given)!r} is no bundled study and no file name. {did_you_mean(given, networks.__all__)}"

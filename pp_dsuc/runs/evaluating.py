@@ -13,13 +13,16 @@ from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.errors import InputError
 from pp_dsuc.grid.elements import Net
 from pp_dsuc.model.evaluator import Result
+from pp_dsuc.model.linked import are_linked, pinned
 from pp_dsuc.model.options import RunOptions, parse_options
 from pp_dsuc.model.problem import SLACK_MW, Problem
+from pp_dsuc.model.solution import Solution
 from pp_dsuc.report.notes import caveats
 from pp_dsuc.results.assemble import assemble_schedule
 from pp_dsuc.results.days import scenario_records
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.runs.expectation import add_expectation
+from pp_dsuc.runs.linked import solve_linked
 from pp_dsuc.runs.preparing import prepare
 from pp_dsuc.runs.progress import progress_report
 from pp_dsuc.solvers.clock import Clock, Report
@@ -27,6 +30,7 @@ from pp_dsuc.solvers.given import dispatched, with_reserve, without_rounding
 from pp_dsuc.solvers.solve import bound_of
 from pp_dsuc.study.actuals import Scenarios
 from pp_dsuc.study.decisions import read_commitment, read_dispatch
+from pp_dsuc.study.profiles import Horizon
 
 
 def evaluate(
@@ -67,7 +71,11 @@ def evaluate(
         on = read_commitment(horizon, islands, commitment)
         given: Sequence[Floats | None] = [None] * len(on) if p_mw is None else read_dispatch(horizon, islands, p_mw, on)
         report("Evaluating", 0.5)
-        results = [_judged(each.problem, on[k], given[k], clock, report) for k, each in enumerate(islands)]
+        problems = [island.problem for island in islands]
+        if are_linked(problems):
+            results = _judged_together(horizon, problems, on, given, clock, report)
+        else:
+            results = [_judged(*each, clock, report) for each in zip(problems, on, given, strict=True)]
         schedule = assemble_schedule(horizon, islands, results, start)
         if settings.objective == "expected":
             schedule.scenarios = scenario_records(horizon.index, study.scenarios)
@@ -90,8 +98,32 @@ def _judged(problem: Problem, on: Bools, p: Floats | None, clock: Clock, report:
     return replace(result, bound_eur=bound_of(problem, result.evaluation.solution, clock))
 
 
+def _judged_together(
+    horizon: Horizon, problems: list[Problem], on: list[Bools], p: Sequence[Floats | None], clock: Clock, report: Report
+) -> list[Result]:
+    """With no bound, as that of an island holds only for its share."""
+
+    def each(settled: list[Problem], _: Clock) -> list[Result]:
+        return [_judged(*own, clock, report) for own in zip(settled, on, p, strict=True)]
+
+    def one(joint: Problem, _: Clock) -> Result:
+        return dispatched(joint, np.hstack(on), report)
+
+    if p[0] is None:
+        results = solve_linked(horizon, problems, one, each, clock)
+    else:
+        plans = [
+            Solution.without_reserve(problem, own, np.asarray(given))
+            for problem, own, given in zip(problems, on, p, strict=True)
+        ]
+        results = each(pinned(problems, plans), clock)
+    return [replace(result, bound_eur=-np.inf) for result in results]
+
+
 def _notes(schedule: Schedule, has_dispatch: bool) -> Iterator[str]:
-    if schedule.violations.constraint.str.startswith("flow").any() and schedule.reserve_up_mw.any(axis=None):
+    if schedule.violations.constraint.str.endswith(("forward", "backward")).any() and schedule.reserve_up_mw.any(
+        axis=None
+    ):
         yield "It is not proved that no other sharing of the reserve would keep the branch limits."
     if not has_dispatch:
         yield "The commitment was given, and the dispatch and the reserve were found for it."

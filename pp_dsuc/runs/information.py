@@ -10,6 +10,7 @@ from pp_dsuc.errors import InputError
 from pp_dsuc.grid.elements import Net, describe_all
 from pp_dsuc.io.checkpoint import Checkpoint
 from pp_dsuc.model.evaluator import Result
+from pp_dsuc.model.linked import are_linked
 from pp_dsuc.model.options import RunOptions, parse_options
 from pp_dsuc.model.outcomes import has_spread, narrowed
 from pp_dsuc.model.problem import Problem
@@ -17,6 +18,7 @@ from pp_dsuc.results.tables import element_cells
 from pp_dsuc.runs.preparing import prepare
 from pp_dsuc.runs.progress import progress_report
 from pp_dsuc.runs.rolling import roll
+from pp_dsuc.runs.single import solve_islands
 from pp_dsuc.solvers.clock import Clock
 from pp_dsuc.solvers.day.estimate import estimate
 from pp_dsuc.solvers.given import dispatched
@@ -60,7 +62,12 @@ def value_of_information(
     settings, rows = parse_options(options), []
     with progress_report(settings.progress) as report, threadpool_limits(1, "blas"):
         study = prepare(net, profiles, settings, scenarios)
-        for problem in (island.problem for island in study.islands):
+        problems = [island.problem for island in study.islands]
+        if are_linked(problems):  # each keeps the share that it gets as things are
+            problems = [
+                each.evaluation.problem for each in solve_islands(study, None, Clock(settings.time_limit_s), report)
+            ]
+        for problem in problems:
             uncertain = np.flatnonzero(has_spread(problem))
             if not len(uncertain):
                 continue

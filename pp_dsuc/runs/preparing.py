@@ -38,6 +38,7 @@ def prepare(net: Net, profiles: Any, options: Options, scenarios: Any = None, ac
     own = [] if scenarios is None else read_scenarios(horizon, scenarios)
     islands = suited_to(build_islands(horizon, options, to_be_run=expected), horizon.notes)
     islands = [replace(each, problem=with_scenarios(each.problem, own)) for each in islands]
+    _check_method(options, islands)
     for text in horizon.warnings:
         warnings.warn(text, stacklevel=3)
     realities = []
@@ -47,3 +48,18 @@ def prepare(net: Net, profiles: Any, options: Options, scenarios: Any = None, ac
         problems = [each.problem for each in build_islands(real, options, to_be_run=True)]
         realities = [Reality(problem, deviations_of(problem, powers)) for problem in problems]
     return Prepared(horizon, islands, own, realities)
+
+
+def _check_method(options: Options, islands: list[Island]) -> None:
+    """The paper's method knows nothing of these."""
+    if (options.variant == "hybrid" and options.balance == "reserve") or options.solver == "milp":
+        return
+    beyond = {
+        "reserve requirements": any(each.problem.products.keys for each in islands),
+        "budgets": any(each.problem.budgets.keys for each in islands),
+        "storage that holds reserve": any(each.problem.storage.reserve_h.any() for each in islands),
+        "shed_load": options.shed_load,
+    }
+    if found := [name for name, present in beyond.items() if present]:
+        method = 'balance="fixed"' if options.balance == "fixed" else f'variant="{options.variant}"'
+        raise InputError(f"The paper's {method} cannot schedule with {found[0]}. Leave it at its default.")

@@ -7,12 +7,15 @@ import numpy as np
 
 from pp_dsuc.arrays import Floats
 from pp_dsuc.io.checkpoint import Checkpoint
+from pp_dsuc.model.coupling_rules import budget_use
 from pp_dsuc.model.evaluator import Evaluation, Result
-from pp_dsuc.model.problem import Problem, Solution, State
+from pp_dsuc.model.problem import Problem, State
+from pp_dsuc.model.solution import Solution
 from pp_dsuc.model.windows import joined, option_periods, state_after, window, window_starts
 from pp_dsuc.solvers.clock import Clock, Report
 from pp_dsuc.solvers.day.windows import finished, window_operator
 from pp_dsuc.solvers.objectives import commit
+from pp_dsuc.solvers.outlook import Outlook
 
 
 class Reality(NamedTuple):
@@ -20,6 +23,10 @@ class Reality(NamedTuple):
 
     problem: Problem
     deviations: Floats
+
+    def settled_as(self, planned: Problem) -> "Reality":
+        """With the shares that a linked island has been given."""
+        return self._replace(problem=replace(self.problem, units=planned.units, budgets=planned.budgets))
 
 
 def roll(
@@ -30,13 +37,17 @@ def roll(
     With a `reality`, each window is run once it is planned, and the next begins from what that leaves.
     """
     periods, starts, ahead = problem.shape[0], window_starts(problem), option_periods(problem, "lookahead_h")
-    parts, notes = list[Solution](), list[str]()
+    parts, notes, outlook = list[Solution](), list[str](), Outlook(problem)
     for done, start in enumerate(starts):
         end = min(start + starts.step, periods)
-        part = window(problem, start, min(end + ahead, periods), joined(parts) if parts else None)
+        past = joined(parts) if parts else None
+        part = window(problem, start, min(end + ahead, periods), past)
         if (solution := checkpoint.window(island, start, part)) is None:
             report(f"Window {done + 1} of {len(starts)}", done / len(starts))
-            result = commit(part, clock.part(0.95 / (len(starts) - done)), lambda *_: None)
+            used = np.zeros(len(problem.budgets.keys))
+            if past is not None and problem.budgets.keys:
+                used = budget_use(window(problem, 0, start), past.on, past.p_mw).sum(axis=0)
+            result = _solve_window(outlook.ends(part, start, used), clock.part(0.95 / (len(starts) - done)))
             if clock.interrupted:  # half a horizon is no schedule, and the finished windows are kept
                 raise KeyboardInterrupt
             checkpoint.add(island, start, solution := result.evaluation.solution.during(slice(end - start)))
@@ -46,6 +57,22 @@ def roll(
             state = _real_state(reality, problem.restarts, joined(parts), start)
             problem = replace(problem, restarts={**problem.restarts, end: state})
     return Result(Evaluation(problem, joined(parts)), np.zeros((0, 3)), -np.inf, tuple(notes))
+
+
+def _solve_window(choices: list[Problem], clock: Clock) -> Result:
+    """The first has the end that is aimed at. The last has its turn if that breaks a constraint or sheds load."""
+    result = commit(choices[0], clock, lambda *_: None)
+    evaluation = result.evaluation
+    if (
+        len(choices) == 1
+        or clock.is_up
+        or not (evaluation.violations or evaluation.solution.p_mw[:, choices[0].units.sheds].any())
+    ):
+        return result
+    other = commit(choices[-1], clock, lambda *_: None)
+    shed = [each.evaluation.solution.p_mw[:, choices[0].units.sheds].sum().round(6) for each in (result, other)]
+    helps = (other.evaluation.rank[:3], shed[1]) < (Evaluation(choices[-1], evaluation.solution).rank[:3], shed[0])
+    return other if helps else result
 
 
 def roll_again(problem: Problem, _: Solution, clock: Clock, report: Report) -> Result:

@@ -1,6 +1,7 @@
 """Joins the layers: a net and its profiles in, a Schedule out."""
 
 import time
+from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -12,17 +13,21 @@ from pp_dsuc.errors import InputError
 from pp_dsuc.grid.elements import Net
 from pp_dsuc.io.checkpoint import Checkpoint
 from pp_dsuc.model.evaluator import Result
+from pp_dsuc.model.linked import are_linked
 from pp_dsuc.model.options import Options, RunOptions, parse_options
+from pp_dsuc.model.problem import Problem
 from pp_dsuc.report.notes import outcome_notes
+from pp_dsuc.report.opf import opf_notes
 from pp_dsuc.results.assemble import assemble_schedule
 from pp_dsuc.results.days import scenario_records
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.runs.ac_loop import correct_by_ac
 from pp_dsuc.runs.ac_secure import AcSecurity
 from pp_dsuc.runs.expectation import ESTIMATE_SHARE, add_expectation
+from pp_dsuc.runs.linked import solve_linked
 from pp_dsuc.runs.preparing import Prepared, prepare
 from pp_dsuc.runs.progress import progress_report
-from pp_dsuc.runs.rolling import roll
+from pp_dsuc.runs.rolling import Reality, roll
 from pp_dsuc.solvers.clock import Clock, Report
 from pp_dsuc.solvers.objectives import commit
 from pp_dsuc.study.ac import build_ac_problem
@@ -69,11 +74,14 @@ def run_uc(
         horizon, islands = study.horizon, study.islands
         # Built first, so that bad input is refused before the search.
         problems = [build_ac_problem(horizon, island) for island in islands] if settings.ac_secure else []
-        assemble = partial(assemble_schedule, horizon, islands, start=start)
         with clock.catching_interrupts():
             searching = clock.part(1 - ESTIMATE_SHARE) if expected else clock
             share = 0.5 if settings.ac_correction or settings.ac_secure else 1.0
-            results = _solve_islands(study, checkpoint, searching.part(share), report)
+            results = solve_islands(study, checkpoint, searching.part(share), report)
+            islands = [
+                replace(island, problem=own.evaluation.problem) for island, own in zip(islands, results, strict=True)
+            ]
+            assemble = partial(assemble_schedule, horizon, islands, start=start)
             report("Evaluating", 1.0)
             if settings.ac_secure:
                 schedule, results = AcSecurity(horizon, islands, problems, results, assemble, report).secure(searching)
@@ -85,6 +93,7 @@ def run_uc(
                 schedule.scenarios = scenario_records(horizon.index, study.scenarios)
                 add_expectation(schedule, results, clock, report)
     schedule.notes[:0] = outcome_notes(schedule, results, clock.interrupted)
+    schedule.notes += opf_notes(schedule, islands, [each.evaluation for each in results])
     return schedule
 
 
@@ -102,14 +111,27 @@ def _check_rolling(options: Options, checkpoint: object, actuals: object) -> Non
         )
 
 
-def _solve_islands(study: Prepared, file: str | PathLike[str] | None, clock: Clock, report: Report) -> list[Result]:
+def solve_islands(study: Prepared, file: str | PathLike[str] | None, clock: Clock, report: Report) -> list[Result]:
+    """Linked islands come with their shares settled."""
     problems = [island.problem for island in study.islands]
     options, sizes = problems[0].options, [problem.shape[1] for problem in problems]
-    clocks = (clock.part(size / sum(sizes[k:])) for k, size in enumerate(sizes))
-    if options.window_h is None:
-        return [commit(problem, next(clocks), report) for problem in problems]
-    checkpoint = Checkpoint(None, "") if file is None else Checkpoint(Path(file), options.digest(study.digest()))
-    return [
-        roll(problem, k, checkpoint, next(clocks), report, study.realities[k] if study.realities else None)
-        for k, problem in enumerate(problems)
-    ]
+    checkpoints = [] if file is None else [Checkpoint(Path(file), options.digest(study.digest()))]
+
+    def one(
+        problem: Problem, time: Clock, k: int = 0, kept: Checkpoint | None = None, real: Reality | None = None
+    ) -> Result:
+        if options.window_h is None:
+            return commit(problem, time, report)
+        return roll(problem, k, kept or Checkpoint(None, ""), time, report, real)
+
+    def each(problems: list[Problem], time: Clock) -> list[Result]:
+        kept = checkpoints.pop() if checkpoints else None  # a later round has other shares
+        real = [own.settled_as(problem) for own, problem in zip(study.realities, problems, strict=False)]
+        return [
+            one(problem, time.part(sizes[k] / sum(sizes[k:])), k, kept, real[k] if real else None)
+            for k, problem in enumerate(problems)
+        ]
+
+    if not are_linked(problems):
+        return each(problems, clock)
+    return solve_linked(study.horizon, problems, one, each, clock, whole_will_do=not (checkpoints or study.realities))

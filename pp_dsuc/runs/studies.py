@@ -94,7 +94,11 @@ def from_pglib_uc(path: str | PathLike[str]) -> Study:
 
 
 def from_rts_gmlc(
-    folder: str | PathLike[str], date: Any, days: int = 1, learn_months: Iterable[int] | None = None
+    folder: str | PathLike[str],
+    date: Any,
+    days: int = 1,
+    learn_months: Iterable[int] | None = None,
+    reserves: bool = False,
 ) -> Study:
     """The RTS-GMLC system from a date on, with its wind uncertainty learned from the other days.
 
@@ -104,5 +108,7 @@ def from_rts_gmlc(
         Its RTS_Data folder.
     learn_months
         Learn only from these months, counted from 1.
+    reserves
+        Require the products of its reserves.csv, in place of a spinning reserve of 3%.
     """
-    return Study(**vars(read_rts_gmlc(Path(folder), date, days, learn_months)))
+    return Study(**vars(read_rts_gmlc(Path(folder), date, days, learn_months, reserves)))

@@ -10,6 +10,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
 import numpy as np
 import pandas as pd
 
@@ -161,7 +162,7 @@ def _plan(
             if (key := repr(parameters)) not in opened:
                 study = source.open(parameters)
                 opened[key] = (
-                    pickle.dumps(study),
+                    cloudpickle.dumps(study),
                     read_horizon(study.net, study.profiles, study.options.get("step_h"), check_step=False).digest(),
                     study.options,
                 )

@@ -6,17 +6,18 @@ import numpy as np
 
 from pp_dsuc.arrays import Floats
 from pp_dsuc.model.evaluator import Evaluation, Result
-from pp_dsuc.model.problem import Problem, ShadowPrices
+from pp_dsuc.model.problem import Problem
+from pp_dsuc.model.solution import ShadowPrices
 
 SUITABLE = (0.5, 2000.0)  # a usual marginal cost per period
 
 
 def steepest_costs(problem: Problem) -> Floats:
-    """[g]: a bound on the size of each unit's marginal cost, per MWh."""
+    """[g]: a bound on the size of each unit's marginal cost, per MWh. Shedding load does not count."""
     units, fuel = problem.units, problem.units.fuel
     reach = np.minimum(np.maximum(units.p_max, -units.p_min), np.abs(problem.demand_mw).max())
     marginal = np.abs(fuel.c1) + 2 * np.abs(fuel.c2) * reach + np.abs(fuel.kink_slope).sum(axis=1)
-    return marginal.max(axis=0)
+    return marginal.max(axis=0) * ~units.sheds
 
 
 def usual_marginal_cost(problem: Problem) -> float:

@@ -7,7 +7,9 @@ import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.model.evaluator import Evaluation, Result
-from pp_dsuc.model.problem import HUGE, SLACK_MW, Problem, Solution
+from pp_dsuc.model.problem import HUGE, SLACK_MW, Problem
+from pp_dsuc.model.solution import Solution
+from pp_dsuc.model.storage import stored_energy
 from pp_dsuc.solvers.clock import Clock, Report
 from pp_dsuc.solvers.currency import converted, exchange_rate
 from pp_dsuc.solvers.incumbent import Incumbent
@@ -15,7 +17,7 @@ from pp_dsuc.solvers.margins import Margins, even_dispatch, first_margins, margi
 from pp_dsuc.solvers.milp.dispatch import Dispatch
 from pp_dsuc.solvers.milp.responders import with_free_spill
 from pp_dsuc.solvers.milp.schedule import redispatch, with_response
-from pp_dsuc.solvers.solve import MOST_FARMS_SHUT_ALONE, solve_by
+from pp_dsuc.solvers.solve import MOST_FARMS_SHUT_ALONE, solve_by, solve_quickly
 
 
 def dispatched(problem: Problem, on: Bools, report: Report) -> Result:
@@ -23,6 +25,9 @@ def dispatched(problem: Problem, on: Bools, report: Report) -> Result:
 
     def search(problem: Problem, found: Incumbent, clock: Clock, _: Report) -> None:
         around = even_dispatch(problem)
+        if _has_choices(problem):
+            fixed = replace(problem, units=replace(problem.units, fixed=on.astype(np.int64)))
+            around = solve_quickly(fixed, clock, report).evaluation.solution.p_mw
         # A commitment that no dispatch can follow gets one that breaks the ramps, which the evaluator then reports.
         for units in (problem.units, problem.units.without_ramps()):
             for _round in range(2 if margins_move(problem) else 1):
@@ -34,6 +39,12 @@ def dispatched(problem: Problem, on: Bools, report: Report) -> Result:
                 return
 
     return solve_by(search, problem, Clock(), report)
+
+
+def _has_choices(problem: Problem) -> bool:
+    """Whether a linear programme alone may miss the cheapest dispatch. Losing power pays only at a negative price."""
+    fuel, loses = problem.units.fuel, len(problem.storage.unit) or problem.links.keys
+    return bool((fuel.kink_slope < 0).any() or (loses and (fuel.c1 < 0).any()))
 
 
 def with_reserve(problem: Problem, on: Bools, p: Floats) -> Evaluation:
@@ -66,7 +77,9 @@ def _responding(problem: Problem, on: Bools, p: Floats, capped: Bools, cheapest:
     units = replace(
         units, p_max=np.where(capped, within, units.p_max), rated_mw=np.where(capped, within, units.rated_mw)
     )
-    storage = replace(storage, min_mwh=storage.min_mwh - HUGE, max_mwh=storage.max_mwh + HUGE)
+    energy, ample = stored_energy(problem, within), np.where(storage.reserve_h > 0, 0.0, HUGE)
+    least, most = np.minimum(storage.min_mwh, energy.min(axis=0)), np.maximum(storage.max_mwh, energy.max(axis=0))
+    storage = replace(storage, min_mwh=least - ample, max_mwh=most + ample)
     lenient = converted(replace(problem, units=units, storage=storage), exchange_rate(problem))
     margins, found = Margins(lenient, within), Solution.without_reserve(lenient, on, within)
     if cheapest:

@@ -9,8 +9,9 @@ from pp_dsuc.arrays import Floats
 from pp_dsuc.evidence import QuadraticForm
 from pp_dsuc.evidence.dependence import negated_left, right_edge
 from pp_dsuc.evidence.edge import Edge
-from pp_dsuc.model.problem import Problem, Solution
+from pp_dsuc.model.problem import Problem
 from pp_dsuc.model.response import Response, capped_noise
+from pp_dsuc.model.solution import Solution
 
 FIRST_PAD_MW = 1e-3
 
@@ -28,7 +29,7 @@ def uncurtailed(problem: Problem, p: Floats) -> Floats:
 def even_dispatch(problem: Problem) -> Floats:
     """Every unit at the same share of its range: a first guess for the loss sensitivities."""
     units = problem.units
-    low, span = units.p_min * units.count, (units.p_max - units.p_min) * units.count
+    low, span = units.p_min * units.count, (units.p_max - units.p_min) * units.count * ~units.sheds
     share = (problem.demand_mw - low.sum(axis=1)) / np.maximum(span.sum(axis=1), 1e-9)
     return low + np.clip(share, 0.0, 1.0)[:, None] * span
 

@@ -1,7 +1,8 @@
 """Picks the search that suits a problem's objective."""
 
 from pp_dsuc.model.evaluator import Result
-from pp_dsuc.model.problem import Problem, Solution
+from pp_dsuc.model.problem import Problem
+from pp_dsuc.model.solution import Solution
 from pp_dsuc.solvers.clock import Clock, Report
 from pp_dsuc.solvers.day.search import solve_expected, solve_expected_again
 from pp_dsuc.solvers.solve import solve, solve_again

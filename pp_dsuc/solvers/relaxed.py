@@ -15,6 +15,7 @@ from pp_dsuc.evidence.noise import Noise
 from pp_dsuc.model.problem import Problem
 from pp_dsuc.model.response import Response
 from pp_dsuc.solvers.margins import Margins, even_dispatch
+from pp_dsuc.solvers.milp.curvature import bend_range
 
 # Of a sum's spread: more than the lattice adds in rounding outward, which differs from one sum to the next.
 ROUNDING = 0.005
@@ -94,14 +95,16 @@ def _drift(problem: Problem, around: Floats) -> Floats:
     """[t, j]: by how much a loss sensitivity can differ from that at `around`, in any dispatch that balances."""
     units, losses, count = problem.units, problem.losses, problem.shape[1]
     low, high = (np.array(each * units.count, dtype=float) for each in (units.p_min.clip(max=0), units.p_max.clip(0)))
-    drift, by_output = np.zeros(problem.inputs.forecast_mw.shape), 2 * losses.quadratic[count:, :count]
-    if not by_output.any():
+    drift = np.zeros(problem.inputs.forecast_mw.shape)
+    if not any(each[count:, :count].any() for each in losses.quadratics):
         return drift
-    reach, both = np.maximum(high - around, around - low), np.vstack([by_output, -by_output])
+    reach = np.maximum(high - around, around - low)
     sloped = (np.abs(losses.gradient(around)[:, :count]) * reach).sum(axis=1)
-    bent = curvature_range(losses.quadratic[:count, :count], -reach, reach)
+    bent = bend_range(losses.state, losses.quadratics, reach)
     totals = problem.demand_mw + losses.at(around) + bent + [-sloped, sloped]
     for t, (least, most) in enumerate(totals.T):
+        by_output = 2 * losses.quadratic(t)[count:, :count]
+        both = np.vstack([by_output, -by_output])
         dispatches, none = Hull([Part(np.arange(count), low[[t]], high[[t]])], np.ones(count)), np.zeros(len(both))
         moved = dispatches.peak(both, none, none + least, none + most).value - both @ around[t]
         drift[t] = moved.reshape(2, -1).max(axis=0).clip(0)

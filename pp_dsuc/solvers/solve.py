@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from pp_dsuc.model.evaluator import Evaluation, Result
-from pp_dsuc.model.problem import Problem, Solution
+from pp_dsuc.model.problem import Problem
+from pp_dsuc.model.solution import Solution
 from pp_dsuc.solvers.clock import Clock, Report
 from pp_dsuc.solvers.currency import converted, converted_back, exchange_rate
 from pp_dsuc.solvers.incumbent import Incumbent
@@ -179,13 +180,13 @@ def _hybrid(problem: Problem, found: Incumbent, clock: Clock, report: Report) ->
 
 def _pack_alone(problem: Problem, found: Incumbent, clock: Clock, report: Report) -> None:
     """The paper's variants take nothing from linear models but the bound, the prices, the reserve's shares, the use of
-    storage, and a dispatch where their own does not hold.
+    the steady units, and a dispatch where their own does not hold.
     """
     dispatcher = Dispatcher(Merged(problem), first_margins(problem, even_dispatch(problem)), found, clock)
     _hunt(None, dispatcher, clock.part(PACK_ALONE_SHARE), report)
     alpha = found.result().evaluation
     exact = redispatch(dispatcher.margins, alpha.solution.on, alpha.solution.p_mw, [], dispatcher.clock)
-    if len(problem.storage.unit) or (alpha.violations and problem.responds):  # the pack leaves storage idle
+    if problem.units.steady.any() or (alpha.violations and problem.responds):  # the pack leaves those idle
         found.keep(exact)
     elif exact is not None:
         alpha.solution = replace(alpha.solution, prices=exact.solution.prices)

@@ -17,6 +17,7 @@ class Timing:
     forced_on: Bools  # [t, g]; the initial state's obligations are all in these two
     forced_off: Bools
     shutdown_mw: Floats  # [t, g], lifted where an outage follows
+    last_top_mw: Floats
 
 
 def read_timing(problem: Problem) -> Timing:
@@ -36,6 +37,7 @@ def read_timing(problem: Problem) -> Timing:
     # Such a unit gains nothing by stopping, and on it supports the voltage.
     idles_free = (units.p_min == 0) & (units.fuel.per_hour(0 * units.p_min) <= 0) & units.available
     idles_free &= (units.startup_mw <= units.ramp_up_mw) & (units.shutdown_mw <= units.ramp_down_mw) & ~held_off
+    idles_free &= units.fixed != 0
     is_on = (
         (status > 0) | (np.isnan(status) & np.isnan(units.initial_p_mw)) | ((status < 0) & ~units.tier_cost.any(axis=1))
     )
@@ -50,4 +52,5 @@ def read_timing(problem: Problem) -> Timing:
         forced_on=np.where(is_free, np.logical_and.accumulate(held_on & units.available) | always_on, units.fixed == 1),
         forced_off=np.where(is_free, held_off | ~units.available, units.fixed == 0),
         shutdown_mw=np.where(outage_next, np.inf, units.shutdown_mw),
+        last_top_mw=np.where(outage_next, np.inf, units.last_top_mw),
     )

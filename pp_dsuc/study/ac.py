@@ -1,15 +1,20 @@
 """From an island to its AC problem."""
 
+from typing import Any
+
 import numpy as np
+from scipy.sparse import csr_array, eye_array
 
 from pp_dsuc.arrays import Floats
 from pp_dsuc.errors import InputError
 from pp_dsuc.grid.admittances import AcGrid
-from pp_dsuc.grid.elements import Key, describe
+from pp_dsuc.grid.elements import Key, bus_of, describe, table_of
 from pp_dsuc.grid.ratings import end_ratings, static_columns
-from pp_dsuc.grid.topology import slack_elements
-from pp_dsuc.model.ac import AcProblem, Admittances
+from pp_dsuc.grid.topology import Topology, slack_elements
+from pp_dsuc.model.ac import AcPeriod, AcProblem, Admittances, Sums
 from pp_dsuc.study.build import Island
+from pp_dsuc.study.periods import period_ranges
+from pp_dsuc.study.places import Place
 from pp_dsuc.study.profiles import Horizon
 from pp_dsuc.study.resources import FACTS, read_resources
 
@@ -20,47 +25,75 @@ FOLLOWED = ("load", "gen", "sgen", "storage", "ext_grid", "dcline", "line", "pol
 
 
 def build_ac_problem(horizon: Horizon, island: Island) -> AcProblem:
-    place, problem, topology = island.place, island.problem, island.place.matrices.topology
-    nodes, rated, resources = island.place.nodes, place.rated_branches, read_resources(horizon, island)
-    injection = (place.injection_mw + topology.shunt_mw[:, None] + 1j * place.injection_mvar)[nodes].T
-    np.subtract.at(injection.T, resources.node, 1j * (resources.q_mvar * resources.present).T)
-    rating, by_current = end_ratings(horizon.net, problem.branches.keys, horizon.values)
-    low, high = _voltage_limits(horizon, island)
-    return AcProblem(
-        admittances=[island_admittances(island, topology.grid)] * len(horizon),
-        injection_mva=injection,
-        shunt_mw=np.tile(topology.shunt_mw[nodes], (len(horizon), 1)),
-        unit_node=np.searchsorted(nodes, place.unit_nodes),
-        slack_rank=_slack_ranks(horizon, island),
-        input_node=np.searchsorted(nodes, place.input_nodes),
-        input_mvar_per_mw=np.array([_mvar_per_mw(horizon, key) for key in problem.inputs.keys]),
-        reference=int(np.searchsorted(nodes, topology.reference[place.number])),
-        start_rad=place.matrices.flow_angles.angles(np.zeros((len(topology.island), 1)))[nodes, 0],
-        min_vm_pu=low[nodes],
-        max_vm_pu=high[nodes],
-        end_node=np.searchsorted(nodes, np.append(topology.from_node[rated], topology.to_node[rated])),
-        end_rating_mva=rating,
-        rated_by_current=by_current,
-        resources=resources,
-    )
+    if split := [t for each in island.places if len(each.parts) != 1 for t in each.supply.periods]:
+        raise InputError(
+            f"ac_secure needs each island in one piece, but that of bus {island.reference_bus} is split or dead in "
+            f"{period_ranges(horizon.index, horizon.index[split])}. Schedule those periods as a study of their own."
+        )
+    ratings, by_current = end_ratings(horizon.net, island.monitor.branch_keys, horizon.values)
+    mvar_per_mw, periods = np.array([_mvar_per_mw(horizon, key) for key in island.problem.inputs.keys]), {}
+    for state, (place, resources) in enumerate(zip(island.places, read_resources(horizon, island), strict=True)):
+        topology, supply, nodes, rated = place.topology, place.supply, place.nodes, island.monitor.branches[state]
+        injection = (place.injection_mw + topology.shunt_mw[:, None] + 1j * supply.injection_mvar)[nodes]
+        np.subtract.at(injection, resources.node, 1j * (resources.q_mvar * resources.present)[supply.periods].T)
+        ends = np.hstack([np.append(each, place.reference)[rated] for each in (topology.from_node, topology.to_node)])
+        low, high = _voltage_limits(horizon, topology)
+        shared: dict[str, Any] = {
+            "admittances": island_admittances(island, state, topology.grid),
+            "shunt_mw": topology.shunt_mw[nodes],
+            "unit_node": np.searchsorted(nodes, place.nodes_of(island.unit_buses)),
+            "slack_rank": _slack_ranks(horizon, island, place),
+            "input_node": np.searchsorted(nodes, place.nodes_of(island.input_buses)),
+            "reference": int(np.searchsorted(nodes, place.reference)),
+            "start_rad": supply.matrices.flow_angles.angles(np.zeros((len(topology.island), 1)))[nodes, 0],
+            "end_node": np.searchsorted(nodes, ends),
+        }
+        for t, own in zip(supply.periods.tolist(), injection.T, strict=True):
+            periods[t] = AcPeriod(
+                **shared,
+                injection_mva=own.copy(),
+                state=state,
+                input_mvar_per_mw=mvar_per_mw,
+                min_vm_pu=low[nodes],
+                max_vm_pu=high[nodes],
+                end_rating_mva=ratings[t],
+                rated_by_current=by_current,
+                sums=_sums(island, t),
+                resources=resources,
+            )
+    return [periods[t] for t in range(len(horizon))]
 
 
-def island_admittances(island: Island, grid: AcGrid) -> Admittances:
-    nodes, (between, ends) = island.place.nodes, grid.admittances(island.place.rated_branches)
-    return Admittances(between[nodes][:, nodes], ends[:, nodes])
+def island_admittances(island: Island, state: int, grid: AcGrid) -> Admittances:
+    """A branch that is out has no current."""
+    nodes, rated = island.places[state].nodes, island.monitor.branches[state]
+    between, ends = grid.admittances(rated[rated >= 0])
+    present = eye_array(2 * len(rated), format="csr")[:, np.flatnonzero(np.tile(rated >= 0, 2))]
+    return Admittances(between[nodes][:, nodes], csr_array(present @ ends[:, nodes]))
 
 
-def needs_a_power_flow(horizon: Horizon) -> bool:
+def needs_a_power_flow(horizon: Horizon, islands: list[Island]) -> bool:
     """Whether the net has something that the AC problem knows only once pandapower has played it."""
     net = horizon.net
     by_voltage = np.nan_to_num(net.load.filter(regex="^const_").to_numpy(dtype=float)).any()
     acting = any(net[et].in_service.any() for et in ("controller", *FACTS))
-    return bool(by_voltage or acting or any(et not in FOLLOWED for et, _ in horizon.frames))
+    moves_load = any(table_of(et) == "load" for each in islands for et, _ in each.problem.units.keys)
+    return bool(by_voltage or acting or moves_load or any(et not in FOLLOWED for et, _ in horizon.frames))
 
 
-def _voltage_limits(horizon: Horizon, island: Island) -> Floats:
+def _sums(island: Island, t: int) -> Sums:
+    sums, branches, keys = island.monitor.sums, island.problem.branches, island.problem.units.keys
+    per_unit = np.array([[each.weights.get(key, 0.0) for key in keys] for each in sums]).reshape(len(sums), len(keys))
+    offset = (
+        np.array([each.fixed_mw[t] - each.mw_per_rad[t] * each.shift_rad[t] for each in sums]) - island.middle_mw[t]
+    )
+    per_rad, rating = np.array([each.mw_per_rad[t] for each in sums]), branches.rating_mw[t, branches.real :]
+    return Sums(island.monitor.weights, per_rad, per_unit, offset, rating)
+
+
+def _voltage_limits(horizon: Horizon, topology: Topology) -> Floats:
     """[end, node]. Buses that a closed switch joins share the narrowest."""
-    topology, read = island.place.matrices.topology, static_columns(horizon.net)
+    read = static_columns(horizon.net)
     low, high = read("bus", "min_vm_pu", -np.inf)[0], read("bus", "max_vm_pu", np.inf)[0]
     if (crossed := low > high).any():
         raise InputError(
@@ -74,11 +107,10 @@ def _voltage_limits(horizon: Horizon, island: Island) -> Floats:
     return limits[:, :-1]
 
 
-def _slack_ranks(horizon: Horizon, island: Island) -> Floats:
-    net, topology, units = horizon.net, island.place.matrices.topology, island.problem.units.keys
-    reference = topology.reference[island.place.number]
-    own = next((key for key in slack_elements(net) if topology.node_of_bus[net[key[0]].bus[key[1]]] == reference), None)
-    return np.array([float(own in units) * (SLACK_RANKS[key[0]] + OWN_SLACK * (key == own)) for key in units])
+def _slack_ranks(horizon: Horizon, island: Island, place: Place) -> Floats:
+    net, nodes, units = horizon.net, place.topology.node_of_bus, island.problem.units.keys
+    own = next((key for key in slack_elements(net) if nodes[bus_of(net, key)] == place.reference), None)
+    return np.array([float(own in units) * (SLACK_RANKS.get(key[0], 0) + OWN_SLACK * (key == own)) for key in units])
 
 
 def _mvar_per_mw(horizon: Horizon, key: Key) -> float:

@@ -17,7 +17,7 @@ from pp_dsuc.study.history import averaged_to
 from pp_dsuc.study.injections import multiplier, nominal_power
 from pp_dsuc.study.profiles import Frames, Horizon, checked_frame
 from pp_dsuc.study.uncertainty import UNCERTAIN_TABLES, set_uncertainty, uncertain_cells
-from pp_dsuc.study.units import find_units
+from pp_dsuc.study.unit_rows import find_units
 
 IMPLAUSIBLE = 10  # times an element's largest planned power
 
@@ -65,7 +65,7 @@ def deviations_of(problem: Problem, powers: Powers) -> Floats:
     for j, key in enumerate(problem.inputs.keys):
         if key in powers:
             deviations[:, j] = powers[key] - problem.inputs.forecast_mw[:, j]
-    return deviations
+    return deviations * problem.inputs.present
 
 
 def with_scenarios(problem: Problem, scenarios: list[tuple[float, Powers]]) -> Problem:

@@ -1,62 +1,73 @@
 """Which outages a study asks for, and their factors."""
 
 import re
+from itertools import compress
 
 import numpy as np
 
-from pp_dsuc.arrays import Ints
+from pp_dsuc.arrays import Floats, Ints
 from pp_dsuc.errors import InputError, did_you_mean
-from pp_dsuc.grid.elements import Key, Net, describe
-from pp_dsuc.grid.matrices import Matrices
+from pp_dsuc.grid.elements import Key, Net, describe, table_of
 from pp_dsuc.grid.outages import outage_factors
-from pp_dsuc.grid.topology import Topology, table_of
 from pp_dsuc.model.branches import Outages
 from pp_dsuc.model.options import Options
+from pp_dsuc.study.monitored import Monitor
+from pp_dsuc.study.profiles import Horizon
 
 TABLES = ("line", "trafo", "trafo3w", "impedance")
 MOST_PAIRS = 50_000_000  # of an outage and a branch
 
 
-def wanted_outages(net: Net, topology: Topology, options: Options) -> dict[Key, list[int]]:
-    """Each element, with the branches that stand for it."""
-    elements: dict[Key, list[int]] = {}
-    for branch, (et, index) in enumerate(topology.branches):
-        if table_of(et) in TABLES:
-            elements.setdefault((table_of(et), index), []).append(branch)
-    # With all but one of its windings gone, nothing flows through a three-winding transformer.
-    elements = {key: branches[: max(len(branches) - 1, 1)] for key, branches in elements.items()}
+def wanted_outages(net: Net, branches: list[Key], options: Options) -> list[Key]:
+    """Of the elements behind these branches."""
+    elements = list(dict.fromkeys((table_of(et), index) for et, index in branches if table_of(et) in TABLES))
     if isinstance(options.n_minus_1, bool):
-        return elements if options.n_minus_1 else {}
-    keys = [_find(net, label) for label in options.n_minus_1]
+        return elements if options.n_minus_1 else []
+    keys = list(dict.fromkeys(_find(net, label) for label in options.n_minus_1))
     if absent := [key for key in keys if key not in elements]:
         raise InputError(f"n_minus_1: {describe(net, *absent[0])} carries no flow in this net. Leave it out.")
-    return {key: elements[key] for key in keys}
+    return keys
 
 
 def island_outages(
-    net: Net, matrices: Matrices, wanted: dict[Key, list[int]], monitored: Ints, options: Options
-) -> Outages:
-    """`monitored` ascends, and holds every branch of the island that is rated or can fail."""
-    own = {key: branches for key, branches in wanted.items() if branches[0] in monitored}
-    if len(own) * len(monitored) > MOST_PAIRS:
+    horizon: Horizon, monitor: Monitor, wanted: list[Key], options: Options
+) -> tuple[Outages, list[tuple[Ints, Floats, Ints]]]:
+    """With the `lost`, `shares` and `circuits` of each state's Factors. An outage moves nothing where it splits."""
+    rows_of: dict[Key, list[int]] = {}
+    for row, (et, index) in enumerate(monitor.branch_keys):
+        rows_of.setdefault((table_of(et), index), []).append(row)
+    own, size = [key for key in wanted if key in rows_of], len(monitor.keys)
+    if len(own) * size * len(monitor.places) > MOST_PAIRS:
+        states = f" in {len(monitor.places)} states of the grid" * (len(monitor.places) > 1)
         raise InputError(
-            f"{len(own)} outages on {len(monitored)} branches exceed the limit of {MOST_PAIRS} pairs. "
+            f"{len(own)} outages on {size} branches{states} exceed the limit of {MOST_PAIRS} pairs. "
             "Give n_minus_1 a list of the outages that matter."
         )
-    circuits = {(et, index): _circuits(net, et, index) for et, index in own}
-    found = dict(
-        zip(own, outage_factors(matrices, list(own.values()), list(circuits.values()), monitored), strict=True)
-    )
-    covered = {key: factors for key, factors in found.items() if factors is not None}
-    branches, padded = np.zeros((len(covered), 2), dtype=np.int64), np.zeros((len(covered), len(monitored), 2))
-    for c, (key, factors) in enumerate(covered.items()):
-        branches[c], padded[c, :, : len(own[key])] = np.searchsorted(monitored, own[key]), factors
-    counts, splitting = np.array([circuits[key] for key in covered]), [key for key in own if key not in covered]
-    return Outages(list(covered), branches, padded, counts, options.emergency_rating, splitting)
+    found, splits, covers = [], np.zeros(len(own), dtype=bool), np.zeros(len(own), dtype=bool)
+    for place, branches in zip(monitor.places, monitor.branches, strict=True):
+        live = {c: rows for c, key in enumerate(own) if (rows := [row for row in rows_of[key] if branches[row] >= 0])}
+        # With all but one of its windings gone, nothing flows through a three-winding transformer.
+        live = {c: rows[: max(len(rows) - 1, 1)] for c, rows in live.items()}
+        lost, shares = np.zeros((len(own), 2), dtype=np.int64), np.zeros((len(own), size, 2))
+        circuits, present = _circuits(horizon, own, int(place.supply.periods[0])), np.flatnonzero(branches >= 0)
+        failing = [branches[rows].tolist() for rows in live.values()]
+        moved = outage_factors(place.supply.matrices, failing, circuits[list(live)].tolist(), branches[present])
+        for (c, rows), factors in zip(live.items(), moved, strict=True):
+            if factors is None:
+                splits[c] = True
+            else:
+                covers[c], lost[c], shares[c, present, : len(rows)] = True, rows, factors
+        found.append((lost, shares, circuits))
+    outages = Outages(list(compress(own, covers)), options.emergency_rating, list(compress(own, splits)))
+    return outages, [(lost[covers], shares[covers], circuits[covers]) for lost, shares, circuits in found]
 
 
-def _circuits(net: Net, et: str, index: int) -> int:
-    return max(int(net[et].at[index, "parallel"]), 1) if et in ("line", "trafo") else 1
+def _circuits(horizon: Horizon, keys: list[Key], t: int) -> Ints:
+    tables = {et for et, _ in keys} & {"line", "trafo"}
+    counts = {
+        et: dict(zip(horizon.net[et].index, horizon.values(et, "parallel", 1.0)[t], strict=True)) for et in tables
+    }
+    return np.array([max(int(counts[et][index]), 1) if et in counts else 1 for et, index in keys], dtype=np.int64)
 
 
 def _find(net: Net, label: str) -> Key:

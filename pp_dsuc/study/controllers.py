@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from pandapower.control import ConstControl
+from pandapower.timeseries import DFData
 
 from pp_dsuc.errors import InputError
 from pp_dsuc.grid.elements import Net, check_net, describe
@@ -13,6 +14,7 @@ from pp_dsuc.grid.elements import Net, check_net, describe
 # Our controllers carry the table's own values under this attribute, which also marks them as ours.
 ORIGINAL = "pp_dsuc_original"
 STAND_IN = "pp_dsuc stand-in"  # the `type` of a gen that we added
+STEP_COUNTER = "pp_dsuc step"  # the one column of a data source that we added
 EPOCH_MS_FROM = 10**11  # to_json turns a time index into milliseconds since 1970
 
 
@@ -32,12 +34,27 @@ def controller_profiles(net: Net) -> dict[tuple[str, str], pd.DataFrame]:
     return {key: pd.DataFrame(series) for key, series in columns.items() if series}
 
 
+def count_steps_for(net: Net, steps: int) -> None:
+    """`run_timeseries(net)` asks the data source of controller 0 for the number of steps, so that has to have one."""
+    first, counter = net.controller.object.get(0), DFData(pd.DataFrame({STEP_COUNTER: range(steps)}))
+    if first is not None and not hasattr(first, "data_source"):
+        first.data_source = counter
+    elif first is None or first.data_source is None:  # which would take its values from a source that it was given
+        if first is not None:
+            first.index = int(net.controller.index.max()) + 1
+            net.controller = net.controller.rename(index={0: first.index})
+        ConstControl(net, "bus", "name", [], [], counter, recycle=False, index=0, **{ORIGINAL: []})
+
+
 def remove_own_controllers(net: Net) -> None:
     """Undoes `write_timeseries`, and what a time series run has left of it in the tables."""
     ours = [index for index, each in net.controller.object.items() if hasattr(each, ORIGINAL)]
-    played = [each for each in net.controller.object[ours] if each.values is not None]
+    played = [each for each in net.controller.object[ours] if each.values is not None and len(each.element_index)]
+    for each in net.controller.object.drop(ours):
+        if STEP_COUNTER in getattr(getattr(each, "data_source", None), "df", ()):
+            del each.data_source
     # JSON turns a controller's booleans into True, so the step that ran last is told from the numbers.
-    numeric = [each for each in played if each.variable not in ("in_service", "slack")]
+    numeric = [each for each in played if each.variable not in ("in_service", "closed", "slack")]
     steps = [np.isclose(each.data_source.df.to_numpy(dtype=float), each.values).all(axis=1) for each in numeric]
     for controller in played:
         table, column, frame = net[controller.element], controller.variable, controller.data_source.df

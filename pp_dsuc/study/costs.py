@@ -7,9 +7,12 @@ import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.errors import InputError
-from pp_dsuc.grid.elements import Key, Net, describe
+from pp_dsuc.grid.elements import DC_ENDS, Key, Net, describe
 from pp_dsuc.model.problem import FuelCosts
 from pp_dsuc.study.profiles import SCHEDULED, Horizon
+
+Kinks = list[tuple[float, float]]  # the MW at which a slope changes, and by how much
+CONSUMERS = {"load": "load", "storage": "storage", DC_ENDS[0]: "dcline"}  # units whose cost is on what they draw
 
 
 def cost_rows(net: Net) -> dict[Key, list[tuple[str, int]]]:
@@ -22,13 +25,15 @@ def cost_rows(net: Net) -> dict[Key, list[tuple[str, int]]]:
     return rows
 
 
-def read_fuel_costs(horizon: Horizon, keys: list[Key], may_be_free: Bools, no_load: Floats) -> FuelCosts:
+def read_fuel_costs(
+    horizon: Horizon, keys: list[Key], may_be_free: Bools, no_load: Floats, limits: tuple[Floats, Floats]
+) -> FuelCosts:
     net, rows = horizon.net, cost_rows(horizon.net)
     polynomials = np.array([horizon.values("poly_cost", column, 0.0) for column in SCHEDULED["poly_cost"]])
     terms = np.zeros((3, len(horizon), len(keys)))
-    kinks: list[list[tuple[float, float]]] = [[] for _ in keys]
+    kinks: list[Kinks] = [[] for _ in keys]
     for g, key in enumerate(keys):
-        place, found = describe(net, *key), rows.get(key, [])
+        place, found = describe(net, *key), rows.get((CONSUMERS.get(key[0], key[0]), key[1]), [])
         if len(found) > 1:
             raise InputError(f"{place} has {len(found)} rows in poly_cost and pwl_cost. Keep one.")
         if not found and not may_be_free[g]:
@@ -45,8 +50,37 @@ def read_fuel_costs(horizon: Horizon, keys: list[Key], may_be_free: Bools, no_lo
             unset = net.poly_cost.iloc[position].reindex(SCHEDULED["poly_cost"]).isna().all()
             if not np.isfinite(terms[:, :, g]).all() or (unset and not terms[:, :, g].any()):
                 raise InputError(f"{place}: its poly_cost holds no finite numbers. Give its coefficients.")
+        if key[0] in CONSUMERS:
+            span = float(limits[0][:, g].min()), float(limits[1][:, g].max())
+            kinks[g] = _turn_round(horizon, place, terms[:, :, g], kinks[g], span)
     kink_mw, kink_slope = padded(kinks, (0.0, 0.0))
     return FuelCosts(terms[0] + no_load, terms[1], terms[2], kink_mw, kink_slope)
+
+
+def _turn_round(horizon: Horizon, place: str, terms: Floats, kinks: Kinks, span: tuple[float, float]) -> Kinks:
+    """From a cost of what is drawn to one of the output, which lies in `span`. The terms [3, t] change in place.
+
+    pandapower documents a function of p_mw, but its OPF only negates the curve. That agrees for a straight line. We
+    follow the OPF where its curve is convex, as only then it solves it, and else the documentation.
+    """
+    is_bent = terms[2].any() or any(rise for _, rise in kinks)
+    inside = terms[2].any() or any(span[0] < mw < span[1] for mw, rise in kinks if rise)
+    as_in_opf = inside and (terms[2] <= 0).all() and all(rise <= 0 for _, rise in kinks)
+    if is_bent and not as_in_opf:
+        horizon.notes.append(
+            f"{place}: its cost is read as a function of its p_mw. rundcopp negates the curve instead."
+        )
+    elif is_bent:
+        horizon.notes.append(f"{place}: as in rundcopp, its cost is the negated curve at minus its p_mw.")
+    if terms[0].any():
+        horizon.notes.append(f"{place}: as in rundcopp, its cp0_eur counts with the opposite sign.")
+    terms[:2] *= -1
+    if as_in_opf:
+        terms[2] *= -1
+        return [(mw, -rise) for mw, rise in kinks]
+    terms[0] -= sum(mw * rise for mw, rise in kinks)
+    terms[1] -= sum(rise for _, rise in kinks)
+    return [(-mw, rise) for mw, rise in reversed(kinks)]
 
 
 def padded(pairs: list[list[tuple[float, float]]], filler: tuple[float, float]) -> Floats:
@@ -68,7 +102,7 @@ def pieces_through(points: Floats) -> tuple[list[list[float]], float]:
     )
 
 
-def _piecewise(place: str, points: Any) -> tuple[float, list[tuple[float, float]]]:
+def _piecewise(place: str, points: Any) -> tuple[float, Kinks]:
     """The first slope and the kinks. As in pandapower, the first piece runs through the origin."""
     try:
         pieces = np.array(points, dtype=float)

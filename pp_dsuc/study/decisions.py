@@ -1,47 +1,21 @@
 """A commitment and a dispatch that the user gives, checked and put into arrays."""
 
-import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pp_dsuc.arrays import Bools, Floats
-from pp_dsuc.errors import InputError, did_you_mean
-from pp_dsuc.grid.elements import Key, Net, describe, describe_all
-from pp_dsuc.study.build import Island
-from pp_dsuc.study.profiles import Horizon, as_numbers, find_element
-from pp_dsuc.study.unit_data import UNIT_TABLES
+from pp_dsuc.errors import InputError
+from pp_dsuc.grid.elements import Key, describe, describe_all, table_of
+from pp_dsuc.model.problem import FREE
+from pp_dsuc.study.build import Island, fixed_generation
+from pp_dsuc.study.dclines import read_links
+from pp_dsuc.study.labels import find_unit
+from pp_dsuc.study.profiles import Horizon, as_numbers
 
-TABLES = (*UNIT_TABLES, "storage")
 WHOLE = 1e-5  # by which another solver's status may miss 0 or 1
 SAME_MW = 1e-3
-SPELLED = re.compile(rf"({'|'.join(TABLES)})[ _]?(\d+)", re.IGNORECASE)
-
-
-def find_unit(net: Net, label: Any, place: str) -> Key:
-    """By (et, element), by a name, by "gen 3", or by a bare index of net.gen."""
-    if isinstance(label, tuple):
-        if len(label) != 2 or label[0] not in TABLES:
-            raise InputError(
-                f"{place}: {label!r} is no unit. Write it like ('gen', 3), with one of {', '.join(TABLES)}."
-            )
-        return label[0], find_element(net, label[0], label[1], place)
-    if not isinstance(label, str) or label.strip().isdecimal():
-        return "gen", find_element(net, "gen", label, place)
-    names = [((et, int(index)), str(name).strip()) for et in TABLES for index, name in net[et].name.dropna().items()]
-    text = label.strip().removeprefix("name:").strip()
-    found = [key for key, name in names if name == text] or [key for key, name in names if name.lower() == text.lower()]
-    if len(found) > 1:
-        raise InputError(
-            f"{place}: {len(found)} elements are named {text!r}. Write it like '{found[0][0]} {found[0][1]}'."
-        )
-    if found:
-        return found[0]
-    if spelled := SPELLED.fullmatch(text):
-        return spelled[1].lower(), find_element(net, spelled[1].lower(), int(spelled[2]), place)
-    hint = did_you_mean(text, [name for _, name in names[:1000]], most=10) if names else "Write it like 'gen 3'."
-    raise InputError(f"{place}: there is no unit {text!r} in the net. {hint}")
 
 
 def read_commitment(horizon: Horizon, islands: list[Island], given: Any) -> list[Bools]:
@@ -59,12 +33,14 @@ def read_commitment(horizon: Horizon, islands: list[Island], given: Any) -> list
         for g in np.flatnonzero(units.thermal):
             if units.keys[g] in columns:
                 found[-1][:, g] = columns.pop(units.keys[g]) > 0.5
+            elif (units.fixed[:, g] != FREE).all():
+                found[-1][:, g] = units.fixed[:, g] == 1
             elif not units.must_run[g]:
                 missing.append(units.keys[g])
     if missing:
         raise InputError(f"The commitment lacks {describe_all(net, missing)}. Give a column for every unit.")
     for (et, element), values in columns.items():
-        there = horizon.values(et, "in_service", 1.0)[:, net[et].index.get_loc(element)] != 0
+        there = horizon.values(table_of(et), "in_service", 1.0)[:, net[table_of(et)].index.get_loc(element)] != 0
         if ((values > 0.5) != there).any():
             raise InputError(
                 f"{describe(net, et, element)} is no unit that this study switches, so its commitment cannot be "
@@ -82,18 +58,36 @@ def read_dispatch(horizon: Horizon, islands: list[Island], given: Any, on: list[
         for g, key in enumerate(units.keys):
             if key in columns:
                 found[-1][:, g] = columns.pop(key)
-            elif units.thermal[g] and running[:, g].any():
+            elif (
+                (units.thermal[g] or table_of(key[0]) in ("load", "dcline"))
+                and running[:, g].any()
+                and not units.sheds[g]
+            ):
                 missing.append(key)
     if missing:
         raise InputError(
             f"p_mw lacks {describe_all(net, missing)}. Give the output of every unit that runs, or leave p_mw out."
         )
-    fixed = {key: p_mw for island in islands for key, p_mw in island.fixed_generation_mw.items()}
+    _check_dclines(horizon, islands, found, on)
+    fixed = fixed_generation(islands)
     if other := [key for key, values in columns.items() if np.abs(values - fixed.get(key, 0.0)).max() > SAME_MW]:
         horizon.notes.append(
             f"{describe_all(net, other)}: not scheduled in this study, so its own power counts and not the given p_mw."
         )
     return found
+
+
+def _check_dclines(horizon: Horizon, islands: list[Island], p: list[Floats], on: list[Bools]) -> None:
+    """Those between islands, which no island's own evaluation sees whole."""
+    links = read_links(horizon.net, [key for each in islands for key in each.problem.units.keys])
+    mismatch = links.mismatch_mw(np.hstack(p)).min(axis=-1) * np.hstack(on)[:, links.ends[:, 0]]
+    within = {key for each in islands for key in each.problem.links.keys}
+    for key, own in zip(links.keys, mismatch.T, strict=True):
+        if key not in within and own.max() > SAME_MW:
+            raise InputError(
+                f"{describe(horizon.net, *key)}: in period {horizon.index[own.argmax()]}, its two ends miss its "
+                f"losses by {own.max():.3g} MW. Give the end that sends as negative, and the other what arrives."
+            )
 
 
 def _columns(horizon: Horizon, given: Any, name: str) -> dict[Key, Floats]:

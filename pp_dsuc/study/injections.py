@@ -4,7 +4,7 @@ import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.errors import InputError
-from pp_dsuc.grid.elements import describe
+from pp_dsuc.grid.elements import describe, pf_options
 from pp_dsuc.grid.ratings import ColumnReader, static_columns
 from pp_dsuc.study.profiles import Horizon
 
@@ -24,9 +24,11 @@ LOAD_TABLES = ("load", "motor", "asymmetric_load")
 
 
 def in_service(horizon: Horizon, et: str, bus_column: str = "bus") -> Bools:
-    """[period, row]: the element and its bus both."""
-    bus_on = horizon.net.bus.in_service.loc[horizon.net[et][bus_column]].to_numpy(dtype=bool)
-    return (horizon.values(et, "in_service", 1.0) != 0) & bus_on
+    """[period, row]: the element is, and its bus is at some time."""
+    buses = horizon.net.bus.index.get_indexer(horizon.net[et][bus_column])
+    return (horizon.values(et, "in_service", 1.0) != 0) & (horizon.values("bus", "in_service", 1.0).max(axis=0) != 0)[
+        buses
+    ]
 
 
 def multiplier(horizon: Horizon, et: str) -> Floats:
@@ -41,6 +43,8 @@ def nominal_power(horizon: Horizon, et: str) -> Floats:
         return read(et, "pn_mech_mw") * read(et, "loading_percent", 100.0) / read(et, "efficiency_percent", 100.0)
     if et.startswith("asymmetric"):
         return read(et, "p_a_mw") + read(et, "p_b_mw") + read(et, "p_c_mw")
+    if et in ("gen", "sgen") and pf_options(horizon.net).get("enforce_p_lims"):
+        return np.clip(read(et, "p_mw"), read(et, "min_p_mw", -np.inf), read(et, "max_p_mw", np.inf))
     return read(et, "ps_mw" if et.endswith("ward") else "p_mw")
 
 
@@ -68,15 +72,15 @@ def keeping_power_factors(horizon: Horizon, load_mw: Floats) -> ColumnReader:
     return read
 
 
-def dcline_injections(horizon: Horizon) -> tuple[Floats, Floats]:
-    """[period, row] at the from and the to bus, by pandapower's rule."""
+def dcline_injections(horizon: Horizon, needed: Bools) -> tuple[Floats, Floats]:
+    """[period, row] at the from and the to bus, by pandapower's rule; zero for the rows that are not needed."""
     p_mw = horizon.values("dcline", "p_mw")
     sent = np.abs(p_mw)
     received = sent * (1 - horizon.values("dcline", "loss_percent", 0.0) / 100) - horizon.values(
         "dcline", "loss_mw", 0.0
     )
-    at_from = np.where(in_service(horizon, "dcline", "from_bus"), np.where(p_mw > 0, -sent, received), 0.0)
-    at_to = np.where(in_service(horizon, "dcline", "to_bus"), np.where(p_mw > 0, received, -sent), 0.0)
+    at_from = np.where(in_service(horizon, "dcline", "from_bus") & needed, np.where(p_mw > 0, -sent, received), 0.0)
+    at_to = np.where(in_service(horizon, "dcline", "to_bus") & needed, np.where(p_mw > 0, received, -sent), 0.0)
     _check_finite(horizon, "dcline", at_from + at_to)
     return at_from, at_to
 

@@ -1,12 +1,12 @@
 """A net's uncertain inputs, period by period."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 
-from pp_dsuc.arrays import Floats
+from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.errors import InputError
 from pp_dsuc.evidence import DSStructure
 from pp_dsuc.grid.elements import Key, describe, describe_all
@@ -27,10 +27,20 @@ class UncertainInput:
     deviations: list[DSStructure]  # [t]
     model: Uncertainty
     likely: list[DSStructure]  # [t]
+    present: Bools  # [t]
+
+    def only_in(self, periods: Bools) -> "UncertainInput":
+        """As an island sees it that has it in these periods [t]."""
+        deviations, likely = (
+            [x if own else CERTAIN for x, own in zip(each, periods, strict=True)]
+            for each in (self.deviations, self.likely)
+        )
+        forecast_mw = self.forecast_mw * periods
+        return replace(self, forecast_mw=forecast_mw, deviations=deviations, likely=likely, present=periods)
 
 
 def read_inputs(horizon: Horizon) -> list[UncertainInput]:
-    net, inputs = horizon.net, []
+    net, inputs, always = horizon.net, [], np.ones(len(horizon), dtype=bool)
     deviation = cache(_deviation)  # periods with one model and scale share one structure, and its later results
     for et in UNCERTAIN_TABLES:
         factors, profiles = multiplier(horizon, et), nominal_power(horizon, et)
@@ -50,7 +60,7 @@ def read_inputs(horizon: Horizon) -> list[UncertainInput]:
                     map(_deviation, model.error.usual.along(profile, horizon.step_h, low, high), centres, factor)
                 )
             planned = scale * centres
-            inputs.append(UncertainInput((et, index), planned, planned * factor, deviations, model, likely))
+            inputs.append(UncertainInput((et, index), planned, planned * factor, deviations, model, likely, always))
     horizon.notes += [note for note in _notes(horizon, inputs) if note not in horizon.notes]
     return inputs
 
@@ -108,6 +118,7 @@ def input_arrays(horizon: Horizon, inputs: list[UncertainInput], unit_keys: list
         is_load=np.array([et == "load" for et, _ in keys], dtype=bool),
         unit=np.array([place_of.get(key, -1) for key in keys], dtype=np.int64),
         forecast_mw=np.array([each.forecast_mw for each in inputs]).reshape(-1, len(horizon)).T,
+        present=np.array([each.present for each in inputs], dtype=bool).reshape(-1, len(horizon)).T,
         deviations=[tuple(each.deviations[t] for each in inputs) for t in range(len(horizon))],
         likely=[tuple(each.likely[t] for each in inputs) for t in range(len(horizon))],
         persistence_h=np.array([_persistence_h(each.model) for each in inputs]),

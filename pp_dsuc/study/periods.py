@@ -1,6 +1,6 @@
 """The periods that all profiles share, and their length."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -84,3 +84,20 @@ def simbench_step(net: Net, index: pd.Index) -> float | None:
     times = pd.to_datetime(tables["load"]["time"].iloc[:2], dayfirst=True, format="mixed", errors="coerce")
     step = times.diff().iloc[-1] / pd.Timedelta(hours=1)
     return step * (check_spacing(index) or 1) if step > 0 else None
+
+
+def period_label(period: object) -> str:
+    if isinstance(period, pd.Timedelta):
+        return "{:02d}:{:02d}".format(*divmod(round(period.total_seconds() / 60), 60))
+    return f"{period:%Y-%m-%d %H:%M}" if isinstance(period, pd.Timestamp) else str(period)
+
+
+def period_ranges(index: pd.Index, periods: Iterable[object], most: int = 4) -> str:
+    """Like "periods 3 to 5, 9"."""
+    places = np.unique(index.get_indexer(list(periods)))
+    if len(places) == len(index) > 1:
+        return "every period"
+    runs = np.split(places, np.flatnonzero(np.diff(places) > 1) + 1)
+    texts = [" to ".join(period_label(index[place]) for place in dict.fromkeys(run[[0, -1]])) for run in runs]
+    rest = sum(map(len, runs[most:]))
+    return f"period{'s' * (len(places) > 1)} {', '.join(texts[:most])}" + (f" and {rest} more" if rest else "")

@@ -14,6 +14,8 @@ from pp_dsuc.arrays import Floats
 from pp_dsuc.errors import InputError, did_you_mean
 from pp_dsuc.grid.elements import Net, describe, flag
 from pp_dsuc.grid.ratings import static_columns
+from pp_dsuc.model.branches import INTERFACE
+from pp_dsuc.model.couplings import RESERVE
 from pp_dsuc.study.columns import NOTES_KEY
 from pp_dsuc.study.controllers import controller_profiles, profile_controllers, reset_played_loads, snapshot
 from pp_dsuc.study.periods import MOST_PERIODS, common_index, simbench_step, step_hours
@@ -22,13 +24,15 @@ Frames = dict[tuple[str, str], pd.DataFrame]
 
 _POWER = ("p_mw", "scaling", "in_service")
 _LIMITS = ("min_p_mw", "max_p_mw")
+COMMITMENT = "commitment"  # 1 for on, 0 for off, and NaN where the solver decides
+STATUS_COLUMNS = (COMMITMENT, "must_run")
 SCHEDULED = {
-    "load": _POWER,
+    "load": (*_POWER, *_LIMITS),
     "storage": (*_POWER, *_LIMITS),
-    "sgen": (*_POWER, *_LIMITS),
-    "gen": (*_POWER, *_LIMITS),
-    "ext_grid": ("in_service", *_LIMITS),
-    "dcline": ("p_mw", "in_service"),
+    "sgen": (*_POWER, *_LIMITS, *STATUS_COLUMNS),
+    "gen": (*_POWER, *_LIMITS, *STATUS_COLUMNS),
+    "ext_grid": ("in_service", *_LIMITS, *STATUS_COLUMNS),
+    "dcline": ("p_mw", "in_service", *_LIMITS),
     "motor": ("pn_mech_mw", "loading_percent", "scaling", "in_service"),
     "ward": ("ps_mw",),
     "xward": ("ps_mw",),
@@ -38,7 +42,22 @@ SCHEDULED = {
     "line": ("max_i_ka", "max_loading_percent", "df"),
     "trafo": ("max_loading_percent", "df"),
     "trafo3w": ("max_loading_percent",),
+    RESERVE: ("mw",),
+    INTERFACE: ("min_mw", "max_mw"),
 }
+# These change the grid itself.
+GRID = {
+    "bus": ("in_service",),
+    "switch": ("closed",),
+    "line": ("in_service", "parallel"),
+    "trafo": ("in_service", "parallel", "tap_pos", "tap2_pos", "shift_degree"),
+    "trafo3w": ("in_service", "tap_pos"),
+    "impedance": ("in_service",),
+    "shunt": ("in_service", "step", "p_mw"),
+    "ward": ("in_service", "pz_mw"),
+    "xward": ("in_service", "pz_mw"),
+}
+FLAG_COLUMNS = ("in_service", "closed", "must_run")
 # These leave active power alone, so only the AC check reads them.
 AC_ONLY = (
     "q_mvar",
@@ -105,22 +124,21 @@ def read_horizon(net: Net, profiles: Any, step_h: float | None, check_step: bool
     if profiles is None:
         profiles = controller_profiles(given_net)
         if not profiles:
-            raise InputError(
-                "There are no profiles, and the net has no ConstControl that holds one. Give a series of total "
-                "load in MW, or {('load', 'p_mw'): DataFrame} as simbench.get_absolute_values returns it."
-            )
+            notes.append("There are no profiles, so one period is scheduled, with the net as it stands.")
+            as_it_stands = pd.RangeIndex(1, name="period")
+            return Horizon(net, {}, as_it_stands, step_hours(as_it_stands, step_h), notes + _controller_notes(net))
         if reset_played_loads(net, given_net, profiles):
             notes.append("A time series has overwritten the loads' p_mw, so their power factor is taken at their peak.")
     elif profile_controllers(given_net).in_service.any():
         notes.append("The net's own ConstControl profiles are not used, because profiles were given.")
-    if len(net.controller) and net.controller.in_service.any():
-        notes.append("Controllers other than ConstControl act in the AC check only, not in the schedule.")
+    notes += _controller_notes(net)
     if not isinstance(profiles, Mapping):
         profiles = {("load", "p_mw"): spread_total_load(net, profiles, notes)}
     frames = {}
     for key, given in profiles.items():
         frame = checked_frame(net, key, given)
-        if frame.shape[1] and _is_used(net, key, frame, notes):
+        if frame.shape[1]:
+            _check_followed(net, key, frame)
             frames[key] = frame
     index = common_index(frames)
     if step_h is None and (step_h := simbench_step(given_net, index)):
@@ -129,6 +147,12 @@ def read_horizon(net: Net, profiles: Any, step_h: float | None, check_step: bool
         )
     frames = {key: frame.set_axis(index) for key, frame in frames.items()}
     return Horizon(net, frames, index, step_hours(index, step_h) if check_step else np.nan, notes)
+
+
+def _controller_notes(net: Net) -> list[str]:
+    if len(net.controller) and net.controller.in_service.any():
+        return ["Controllers other than ConstControl act in the AC check only, not in the schedule."]
+    return []
 
 
 def spread_total_load(net: Net, total_mw: Any, notes: list[str] | None = None) -> pd.DataFrame:
@@ -191,10 +215,17 @@ def checked_frame(net: Net, key: Any, given: Any) -> pd.DataFrame:
     if elements.has_duplicates:
         twice = describe(net, et, elements[elements.duplicated()][0])
         raise InputError(f"Profile {key} has two columns for {twice}. Keep one.")
-    frame = as_numbers(
-        given.set_axis(elements, axis=1), lambda index: f"{describe(net, et, index)}: its {column} profile"
-    )
-    if column in ("in_service", "closed"):
+    given = given.set_axis(elements, axis=1)
+    numbers = given.astype(object).mask(given.isna(), 0.0) if column == COMMITMENT else given
+    frame = as_numbers(numbers, lambda index: f"{describe(net, et, index)}: its {column} profile")
+    if column == COMMITMENT:
+        if (odd := ~frame.isin([0, 1]).all()).any():
+            raise InputError(
+                f"{describe(net, et, odd.idxmax())}: its commitment profile holds more than 1 and 0. Give 1 for on, 0 "
+                "for off, and NaN or an empty cell where the solver is to decide."
+            )
+        return frame.mask(given.isna())
+    if column in FLAG_COLUMNS:
         if (odd := ~frame.isin([0, 1]).all()).any():
             raise InputError(
                 f"{describe(net, et, odd.idxmax())}: its {column} profile holds more than True and False. "
@@ -249,26 +280,14 @@ def as_numbers(frame: pd.DataFrame, place: Any) -> pd.DataFrame:
     return pd.DataFrame(values, frame.index, frame.columns)
 
 
-def _is_used(net: Net, key: tuple[str, str], frame: pd.DataFrame, notes: list[str]) -> bool:
-    """Refuses a profile that would change the grid itself, which is modelled once for all periods."""
+def _check_followed(net: Net, key: tuple[str, str], frame: pd.DataFrame) -> None:
     et, column = key
-    if column in SCHEDULED.get(et, ()) or column in AC_ONLY:
-        return True
-    rows = net[et].loc[frame.columns]
-    changes = frame.ne(rows[column]).any()
-    if not changes.any():
-        return True
-    if et == "shunt" and not rows.p_mw.any() and column != "p_mw":
-        return True
-    if column == "tap_pos" and not _shifts_phase(rows):
-        notes.append(f"The {et} tap_pos profile acts in the AC check only; the schedule uses the net's own taps.")
-        return True
-    raise InputError(
-        f"{describe(net, et, changes.idxmax())}: pp_dsuc cannot follow a profile of {column}, because it uses "
-        "one grid for all periods. Set the value in the net, and schedule each state as a study of its own."
-    )
-
-
-def _shifts_phase(rows: pd.DataFrame) -> bool:
-    ideal = "tap_changer_type" in rows and rows.tap_changer_type.isin(["Ideal", "Tabular"]).any()
-    return bool(ideal or ("tap_step_degree" in rows and rows.tap_step_degree.fillna(0).any()))
+    known = (*SCHEDULED.get(et, ()), *GRID.get(et, ()))
+    if column in known or column in AC_ONLY:
+        return
+    if (changes := frame.ne(net[et].loc[frame.columns, column]).any()).any():
+        others = f" Of net.{et}, these can have a profile: {', '.join(known)}." if known else ""
+        raise InputError(
+            f"{describe(net, et, changes.idxmax())}: pp_dsuc cannot follow a profile of {column}. Set the value in "
+            f"the net, and schedule each value as a study of its own.{others}"
+        )

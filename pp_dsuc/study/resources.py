@@ -1,12 +1,13 @@
 """Finds what gives reactive power in an island, and within which limits."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from pp_dsuc.arrays import Bools, Floats
+from pp_dsuc.arrays import Bools, Floats, Ints
 from pp_dsuc.errors import InputError
 from pp_dsuc.grid.elements import Key, describe, flag
 from pp_dsuc.model.ac import Curve, Resources
@@ -22,7 +23,7 @@ FACTS = ("svc", "ssc")
 
 class _Row(NamedTuple):
     key: Key
-    node: int
+    node: Ints  # [state]: in its topology, or -1
     holds_voltage: bool
     adjustable: bool
     present: Bools  # [t]
@@ -31,12 +32,18 @@ class _Row(NamedTuple):
     set_point: Floats  # [t], in pu or in Mvar
 
 
-def read_resources(horizon: Horizon, island: Island) -> Resources:
-    topology, units = island.place.matrices.topology, island.problem.units.keys
-    found = [row for row in _elements(horizon, island) if row.node >= 0 and row.present.any()]
-    found += _inner_sources(horizon, island)
-    rows = [row for row in found if topology.island[row.node] == island.place.number]
-    nodes, places = island.place.nodes, {key: g for g, key in enumerate(units)}
+def read_resources(horizon: Horizon, island: Island) -> list[Resources]:
+    """By state of the grid. They differ only in their nodes."""
+    units, state, rows = island.problem.units.keys, island.problem.branches.state, []
+    for row in (*_elements(horizon, island), *_inner_sources(horizon, island)):
+        inside = np.array([node in each.node_set for node, each in zip(row.node.tolist(), island.places, strict=True)])
+        if (present := row.present & inside[state]).any():
+            rows.append(
+                row._replace(
+                    node=np.where(inside, row.node, [each.reference for each in island.places]), present=present
+                )
+            )
+    places = {key: g for g, key in enumerate(units)}
     curves, holds = read_curves(horizon.net, strict=True), np.array([row.holds_voltage for row in rows])
     low, high = np.stack([row.mvar_limits for row in rows], axis=-1)
     least_pu, most_pu = np.stack([row.vm_limits for row in rows], axis=-1)
@@ -49,9 +56,10 @@ def read_resources(horizon: Horizon, island: Island) -> Resources:
         row.key: curves.get(row.key) for row in rows if row.key in places and (row.holds_voltage or row.adjustable)
     }
     set_points = np.column_stack([row.set_point for row in rows])
-    return Resources(
+    nodes = [np.searchsorted(each.nodes, [row.node[s] for row in rows]) for s, each in enumerate(island.places)]
+    resources = Resources(
         keys=[row.key for row in rows],
-        node=np.searchsorted(nodes, [row.node for row in rows]),
+        node=nodes[0],
         unit=np.array([places.get(row.key, -1) for row in rows]),
         holds_voltage=holds,
         adjustable=np.array([row.adjustable for row in rows]),
@@ -64,17 +72,18 @@ def read_resources(horizon: Horizon, island: Island) -> Resources:
         vm_pu=np.where(holds, set_points, 1.0),
         q_mvar=np.where(holds, 0.0, set_points),
     )
+    return [replace(resources, node=own) for own in nodes]
 
 
 def _elements(horizon: Horizon, island: Island) -> Iterator[_Row]:
     net, read, units = horizon.net, cache(horizon.values), set(island.problem.units.keys)
-    node_of_bus, none = island.place.matrices.topology.node_of_bus, _unlimited(horizon)
+    by_bus, none = np.array([each.topology.node_of_bus for each in island.places]).T, _unlimited(horizon)
 
     def limits(et: str, column: str, k: int) -> Floats:
         return np.array([read(et, f"min_{column}", -np.inf)[:, k], read(et, f"max_{column}", np.inf)[:, k]])
 
-    def rows(et: str, bus: str = "bus") -> Iterator[tuple[int, Key, int, Bools]]:
-        present, nodes = in_service(horizon, et, bus), node_of_bus.loc[net[et][bus]].tolist()
+    def rows(et: str, bus: str = "bus") -> Iterator[tuple[int, Key, Ints, Bools]]:
+        present, nodes = in_service(horizon, et, bus), by_bus[net.bus.index.get_indexer(net[et][bus])]
         return ((k, (et, index), nodes[k], present[:, k]) for k, index in enumerate(net[et].index.tolist()))
 
     for et in ("ext_grid", "gen"):
@@ -112,11 +121,11 @@ def _elements(horizon: Horizon, island: Island) -> Iterator[_Row]:
 
 def _inner_sources(horizon: Horizon, island: Island) -> Iterator[_Row]:
     """An extended ward holds the voltage of a node of its own."""
-    topology, none, always = island.place.matrices.topology, _unlimited(horizon), np.ones(len(horizon), dtype=bool)
-    for key, node in zip(topology.branches, topology.to_node.tolist(), strict=True):
-        if key[0] == "xward":
-            vm_pu = horizon.values("xward", "vm_pu")[:, horizon.net.xward.index.get_loc(key[1])]
-            yield _Row(key, node, True, False, always, none, none, vm_pu)
+    none, always = _unlimited(horizon), np.ones(len(horizon), dtype=bool)
+    ends = [dict(zip(each.topology.branches, each.topology.to_node.tolist(), strict=True)) for each in island.places]
+    for element, vm_pu in zip(horizon.net.xward.index.tolist(), horizon.values("xward", "vm_pu").T, strict=True):
+        node = np.array([own.get(("xward", element), -1) for own in ends])
+        yield _Row(("xward", element), node, True, False, always, none, none, vm_pu)
 
 
 def _unlimited(horizon: Horizon) -> Floats:

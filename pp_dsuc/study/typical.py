@@ -2,7 +2,7 @@
 
 from pp_dsuc.study.profiles import Horizon
 from pp_dsuc.study.unit_data import FIELDS, store_unit_data
-from pp_dsuc.study.units import UNLIMITED_MW, UnitRow
+from pp_dsuc.study.unit_rows import UNLIMITED_MW, UnitRow
 
 # Round figures of our own, from small gas turbines to large steam units.
 # (up to MW): least hours on, least hours off, ramp per hour as a share of the maximum, start-up EUR per MW

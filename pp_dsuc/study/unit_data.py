@@ -23,6 +23,7 @@ NON_NEGATIVE = (
     "ramp_down_mw_per_h",
     "startup_ramp_mw",
     "shutdown_ramp_mw",
+    "shutdown_reserve_mw",
     "startup_cost_eur",
     "shutdown_cost_eur",
     "max_reserve_mw",
@@ -47,6 +48,7 @@ MAY_BE_INFINITE = (
     "ramp_down_mw_per_h",
     "startup_ramp_mw",
     "shutdown_ramp_mw",
+    "shutdown_reserve_mw",
     "max_reserve_mw",
     "initial_status_h",
 )
@@ -70,6 +72,9 @@ def set_unit(net: Net, element: int | Iterable[int], et: str = "gen", **data: An
     startup_ramp_mw, shutdown_ramp_mw
         The greatest output in the first and the last period on. With only a ramp given they are
         max(min_p_mw, ramp x step).
+    shutdown_reserve_mw
+        With `reserve_within_ramps`: the greatest sum of output and spinning reserve in the last period on, if that is
+        more than `shutdown_ramp_mw`.
     startup_cost_eur
         A number, or tiers [(least hours off, cost), ...].
     shutdown_cost_eur, no_load_cost_eur

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,9 @@ import pandas as pd
 
 from pp_dsuc.arrays import Floats
 from pp_dsuc.grid.elements import Key
-from pp_dsuc.model.problem import Problem, Solution
+from pp_dsuc.model.problem import Problem
 from pp_dsuc.model.response import Response
+from pp_dsuc.model.solution import Solution
 from pp_dsuc.results.restore import restore
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.results.tables import FINDING_TYPES, INSECURE_TYPES, element_name, records
@@ -34,6 +36,7 @@ PERIOD_COLUMNS = (
     "reactive_down_mvar",
 )
 UNITS = {"overload": "percent", "voltage": "pu", "reactive": "Mvar", "active": "MW", "slack_limit": "MW"}
+UNITS |= {"interface": "MW", "angle": "degree"}
 # A mismatch below this share of the load, or this many MW, is as good as none. The second is less on a net of kW.
 SETTLED_SHARE, SETTLED_MW = 1e-4, 1e-3
 
@@ -49,7 +52,8 @@ class AcCheck:
         `reactive_down_mvar` are what the resources with limits could still give and absorb.
     findings
         A row per limit that is broken: its case, its period, its element, and its kind, which is "overload"
-        (in percent), "voltage" (pu), "reactive" (Mvar), "active" (MW, of a DC line) or "slack_limit" (MW).
+        (in percent), "voltage" (pu), "reactive" (Mvar), "active" (MW, of a DC line), "slack_limit" (MW),
+        "interface" (MW) or "angle" (degrees).
     stressed
         Like `periods`, for the cases "shortfall" and "surplus", indexed by (case, period); or None.
     """
@@ -107,15 +111,16 @@ def check_outcomes(
     """Each case has each island's deviations [t, j]. Its periods are indexed by (case, period)."""
     checks = {}
     for case, deviations in cases.items():
-        p_mw, changes, loss_mw = schedule.p_mw.copy(), {}, schedule.loss_mw.copy()
+        p_mw, changes, loss_mw = schedule.p_mw.copy(), dict[Key, Any](), schedule.loss_mw.copy()
         for (problem, solution), values in zip(islands, deviations, strict=True):
             outcomes = [Response(problem, solution, t).at(row[None]) for t, row in enumerate(values)]
             for j, key in enumerate(problem.inputs.keys):
                 if problem.inputs.unit[j] < 0:
-                    changes[key] = values[:, j]
+                    changes[key] = changes.get(key, 0.0) + values[:, j]
                     if key in p_mw:
                         p_mw[key] += values[:, j]
-            p_mw[problem.units.keys] = np.vstack([each.p_mw for each in outcomes])
+            shown = ~problem.units.sheds
+            p_mw[list(compress(problem.units.keys, shown))] = np.vstack([each.p_mw for each in outcomes])[:, shown]
             loss_mw += [each.added_loss_mw[0] for each in outcomes]
         played, p_mw = _with_started_units(schedule, p_mw)
         playback = Playback(played, p_mw, changes)

@@ -5,13 +5,15 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from pp_dsuc.grid.elements import Key, flag
-from pp_dsuc.model.problem import HUGE
+from pp_dsuc.grid.elements import DC_ENDS, Key, flag
+from pp_dsuc.model.couplings import RESERVE
+from pp_dsuc.model.problem import HUGE, SLACK_MW
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.study.capability import converter_limits, read_curves
+from pp_dsuc.study.dclines import read_links, set_points
 from pp_dsuc.study.injections import SIGN
 from pp_dsuc.study.inputs import read_inputs
-from pp_dsuc.study.profiles import Horizon
+from pp_dsuc.study.profiles import STATUS_COLUMNS, Horizon
 
 HOLD_VOLTAGE = ("gen", "ext_grid")
 
@@ -26,8 +28,11 @@ class Cells:
         self._schedule, self.p_mw = schedule, schedule.p_mw if p_mw is None else p_mw
         self.horizon = Horizon(schedule.net, schedule.profiles, schedule.p_mw.index, schedule.options["step_h"])
         self.cells: dict[tuple[str, str], dict[int, np.ndarray]] = {
-            key: {element: frame[element].to_numpy() for element in frame} for key, frame in schedule.profiles.items()
+            key: {element: frame[element].to_numpy() for element in frame}
+            for key, frame in schedule.profiles.items()
+            if key[1] not in STATUS_COLUMNS and key[0] != RESERVE
         }
+        self.units = [key for key in schedule.reserve_up_mw.columns if key[0] not in ("load", *DC_ENDS)]
         self.curves = read_curves(schedule.net)
         self._tables: dict[tuple[str, str, float], np.ndarray] = {}
         for each in read_inputs(self.horizon):
@@ -35,8 +40,10 @@ class Cells:
             self._set(
                 each.key, "p_mw", each.p_mw + (deviations or {}).get(each.key, 0.0) / np.where(scaling == 0, 1, scaling)
             )
+        self._follow_loads()
         self._keep_power_factors()
         self._follow_units()
+        self._follow_dclines()
         self._follow_set_points()
 
     def values(self, key: Key, column: str, default: float = np.nan) -> np.ndarray:
@@ -51,6 +58,28 @@ class Cells:
     def _set(self, key: Key, column: str, values: np.ndarray) -> None:
         self.cells.setdefault((key[0], column), {})[key[1]] = values
 
+    def _follow_loads(self) -> None:
+        """Those that are scheduled, and those of which some is shed. A q_mvar profile is shed in proportion."""
+        for key, shed_mw in self._schedule.shed_mw.items():
+            if shed_mw.any():
+                drawn = self.values(key, "p_mw") * self.values(key, "scaling", 1.0)
+                served = 1 - np.divide(shed_mw.to_numpy(), drawn, out=np.zeros(len(drawn)), where=drawn > 0)
+                for column in ("p_mw", "q_mvar"):
+                    self._set(key, column, served * self.values(key, column, 0.0))
+        for key in (key for key in self._schedule.reserve_up_mw.columns if key[0] == "load"):
+            self._set(key, "p_mw", 0.0 - self.p_mw[key].to_numpy())
+            if ((scaling := self.values(key, "scaling", 1.0)) != 1).any():
+                self._set(key, "scaling", np.ones(len(scaling)))
+                self._set(key, "q_mvar", scaling * self.values(key, "q_mvar", 0.0))
+
+    def _follow_dclines(self) -> None:
+        links, p = read_links(self.horizon.net, list(self.p_mw.columns)), self.p_mw.to_numpy()
+        is_out = links.mismatch_mw(p).min(axis=-1) > SLACK_MW  # so that it does not even draw its loss_mw
+        for key, p_mw, out in zip(links.keys, set_points(links, p).T, is_out.T, strict=True):
+            self._set(key, "p_mw", p_mw)
+            if out.any():
+                self._set(key, "in_service", (self.values(key, "in_service", 1.0) != 0) & ~out)
+
     def _keep_power_factors(self) -> None:
         loads = self.horizon.net.load
         for element, p_mw in self.cells.get(("load", "p_mw"), {}).items():
@@ -60,7 +89,7 @@ class Cells:
 
     def _follow_units(self) -> None:
         schedule = self._schedule
-        for key in schedule.reserve_up_mw.columns:
+        for key in self.units:
             if key in schedule.commitment.columns:
                 self._set(key, "in_service", schedule.commitment[key].to_numpy())
             if key[0] != "ext_grid":

@@ -12,7 +12,8 @@ from pp_dsuc.errors import InputError
 from pp_dsuc.grid.elements import Key, describe, describe_all
 from pp_dsuc.model.options import parse_options
 from pp_dsuc.model.outcomes import draw_days, has_spread
-from pp_dsuc.model.problem import Problem, Solution, Units
+from pp_dsuc.model.problem import Problem, Units
+from pp_dsuc.model.solution import Solution
 from pp_dsuc.results.days import scenarios_from
 from pp_dsuc.results.restore import horizon_of, kept_units, restore
 from pp_dsuc.results.schedule import Schedule

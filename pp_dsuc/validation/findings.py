@@ -9,7 +9,10 @@ from pp_dsuc.arrays import Floats
 from pp_dsuc.grid.elements import Key, Net, flag
 from pp_dsuc.grid.ratings import static_columns
 from pp_dsuc.model.ac import Curve
+from pp_dsuc.model.branches import INTERFACE
 from pp_dsuc.model.problem import HUGE
+from pp_dsuc.study.monitored import ANGLE_COLUMNS
+from pp_dsuc.study.rules import rules_of
 
 BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance", "switch")
 
@@ -101,7 +104,31 @@ def limit_findings(net: Net, loaded: dict[Key, tuple[float, float]], reactive: l
         read = static_columns(net)
         p_mw, most = read("dcline", "p_mw", 0.0)[0], read("dcline", "max_p_mw", np.nan)
         sent = np.where(net.dcline.in_service, p_mw, np.nan)
-        yield from _outside(net, "active", "dcline", sent, np.vstack([-most, most]), close)
+        least = np.where(np.isnan(given := read("dcline", "min_p_mw", np.nan)), -most, given)
+        yield from _outside(net, "active", "dcline", sent, np.vstack([least, most]), close)
+    yield from _angle_findings(net)
+    yield from _interface_findings(net, close)
+
+
+def _angle_findings(net: Net) -> Iterator[Finding]:
+    for et, (first, second) in (("line", ("from", "to")), ("trafo", ("hv", "lv"))):
+        if net[et].columns.isin(ANGLE_COLUMNS).any():
+            across = (
+                _result(net, et, f"va_{first}_degree") - _result(net, et, f"va_{second}_degree") + 180
+            ) % 360 - 180
+            across = np.where(net[et].in_service, across, np.nan)
+            yield from _outside(net, "angle", et, across, _limits(net, et, "angle_degree"), 1e-4)
+
+
+def _interface_findings(net: Net, close: float) -> Iterator[Finding]:
+    for key, _, row, members in rules_of(net, INTERFACE):
+        flows = [
+            weight * net[f"res_{et}"].at[element, "p_hv_mw" if et == "trafo" else "p_from_mw"]
+            for (et, element), (weight,) in members.items()
+        ]
+        for sign, limit in ((1, row["max_mw"]), (-1, row["min_mw"])):
+            if limit is not None and sign * (np.nansum(flows) - limit) > close:
+                yield Finding("interface", key, float(np.nansum(flows)), float(limit))
 
 
 def _limits(net: Net, et: str, column: str) -> Floats:

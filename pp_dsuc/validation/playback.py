@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pp_dsuc.grid.elements import Key, Net
-from pp_dsuc.grid.topology import read_topology, slack_elements
+from pp_dsuc.arrays import Bools, Floats, Ints
+from pp_dsuc.grid.elements import Key, bus_of
+from pp_dsuc.grid.topology import slack_elements
 from pp_dsuc.model.problem import HUGE
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.study.ac import OWN_SLACK, SLACK_RANKS
 from pp_dsuc.study.injections import SIGN
+from pp_dsuc.study.states import read_states
 from pp_dsuc.validation.cells import HOLD_VOLTAGE, Cells
 
 
@@ -43,61 +45,66 @@ class Playback(Cells):
         self._place_slacks()
 
     def _place_slacks(self) -> None:
-        net = self.horizon.net
-        topology = read_topology(net)
-        members: dict[int, list[Key]] = {}
-        for key in dict.fromkeys([*slack_elements(net), *self._schedule.reserve_up_mw.columns]):
-            if (node := topology.node_of_bus.at[_bus(net, key)]) >= 0:
-                members.setdefault(int(topology.island[node]), []).append(key)
-        for keys in members.values():
-            self._place_slack(keys, topology.node_of_bus)
-
-    def _choose_slack(self, keys: list[Key], running: np.ndarray) -> np.ndarray:
-        """[t]: the net's own slack while it runs, else an ext_grid, a gen, an sgen or a storage with the most room."""
-        room = np.array([self.values(key, "max_p_mw", 1e6) - self.p_mw.get(key, 0.0) for key in keys]).clip(0, 1e6)
-        rank = np.array([SLACK_RANKS[et] + OWN_SLACK * (place == 0) for place, (et, _) in enumerate(keys)])
-        has_set_point = self._schedule.vm_pu.reindex(columns=keys).notna().to_numpy().T
-        is_lead = has_set_point & np.array([et not in HOLD_VOLTAGE for et, _ in keys])[:, None]
-        return (running * (rank[:, None] + OWN_SLACK * is_lead + room / 2e6)).argmax(axis=0)
-
-    def _place_slack(self, keys: list[Key], node_of_bus: pd.Series) -> None:
-        net = self.horizon.net
-        running = np.array([self.values(key, "in_service", 1.0) != 0 for key in keys])
-        chosen = self._choose_slack(keys, running)
-        for t, place in enumerate(chosen):
+        net, states = self.horizon.net, read_states(self.horizon)
+        keys = list(dict.fromkeys([*slack_elements(net), *self.units]))
+        nodes, parts = (each[:, states.buses(keys)][states.of_period].T for each in (states.nodes, states.parts))
+        running = np.array([self.values(key, "in_service", 1.0) != 0 for key in keys]) & (nodes >= 0)
+        is_slack, heads = self._choose_slacks(keys, running, parts)
+        for place, t in np.argwhere(is_slack).tolist():
             self.slacks[t].append(keys[place])
-        nodes = node_of_bus.loc[[_bus(net, key) for key in keys]].to_numpy()
+        holders = net.bus.index.get_indexer([*net.gen.bus, *net.dcline.from_bus, *net.dcline.to_bus, *net.ext_grid.bus])
+        shared = states.nodes[:, holders][states.of_period].T
         regulating = np.array([et in HOLD_VOLTAGE for et, _ in keys])
-        regulated = {node: running[regulating & (nodes == node)].any(axis=0) for node in nodes}
         thermal = np.array([key[0] == "sgen" and key in self._schedule.commitment.columns for key in keys])
-        shared = node_of_bus.loc[[*net.gen.bus, *net.dcline.from_bus, *net.dcline.to_bus, *net.ext_grid.bus]].tolist()
+        holding = running & regulating[:, None]
         for place, key in enumerate(keys):
-            is_slack, on, node = chosen == place, running[place], nodes[place]
-            beside = [keys[other] for other in np.flatnonzero(regulating & (nodes == node))]
-            behind, carried = {key: on}, 0.0
+            leads, on, same = is_slack[place], running[place], (nodes == nodes[place]) & (nodes >= 0)
+            beside, behind, carried = same & regulating[:, None], {key: on}, 0.0
+            if not same[place].any():
+                continue
             if key[0] == "gen":
-                if is_slack.any() or net.gen.slack[key[1]]:
-                    self._set(key, "slack", is_slack)
-                extra = is_slack & ~on
+                if leads.any() or net.gen.slack[key[1]]:
+                    self._set(key, "slack", leads)
+                extra = leads & ~on
             elif key[0] == "ext_grid":
                 # pandapower gives an ext_grid no reactive power where a gen shares its bus.
-                plays_itself = is_slack & on & (not self._is_secure or shared.count(node) == 1)
+                plays_itself = leads & on & (((shared == nodes[place]).sum(axis=0) == 1) | (not self._is_secure))
                 self._set(key, "in_service", plays_itself)
-                extra, carried = (is_slack | on) & ~plays_itself, self.p_mw[key].to_numpy()
+                extra, carried = (leads | on) & ~plays_itself, self.p_mw[key].to_numpy()
             else:
                 # Converters make a plant's further units sgens, which hold its voltage while its gen is off.
-                takes_over = (thermal[place] and bool(beside) and not self._is_secure) & on & ~regulated[node]
-                regulated[node] |= takes_over
-                others = np.flatnonzero(thermal & (nodes == node) & (np.arange(len(keys)) != place))
-                behind |= {keys[other]: running[other] & takes_over for other in others}
-                extra = is_slack | takes_over
+                may = thermal[place] and not self._is_secure
+                holding[place] = takes_over = may & beside.any(axis=0) & on & ~(holding & same).any(axis=0)
+                others = np.flatnonzero(thermal & same.any(axis=1) & (np.arange(len(keys)) != place))
+                behind |= {keys[other]: running[other] & same[other] & takes_over for other in others}
+                extra = leads | takes_over
             if extra.any():
-                # Gens on one node must agree on its voltage.
-                vm_pu = self.values([*beside, keys[0]][0], "vm_pu")
-                if key in self._schedule.vm_pu:
-                    vm_pu = np.where(self._schedule.vm_pu[key].isna(), vm_pu, self._schedule.vm_pu[key])
-                played = (vm_pu, carried * extra, extra, is_slack, *self._reactive_room(behind))
-                self.stand_ins.append(StandIn(key, _bus(net, key), *played))
+                vm_pu = self._voltage(keys, key, np.where(beside.any(axis=0), beside.argmax(axis=0), heads[place]))
+                played = (vm_pu, carried * extra, extra, leads, *self._reactive_room(behind))
+                self.stand_ins.append(StandIn(key, bus_of(net, key), *played))
+
+    def _choose_slacks(self, keys: list[Key], running: Bools, parts: Ints) -> tuple[Bools, Ints]:
+        """[key, t]: whether it is the slack of its part of the grid, and the net's own slack of that part.
+
+        That one while it runs, else an ext_grid, a gen, an sgen or a storage with the most room.
+        """
+        room = np.array([self.values(key, "max_p_mw", 1e6) - self.p_mw.get(key, 0.0) for key in keys]).clip(0, 1e6)
+        has_set_point = self._schedule.vm_pu.reindex(columns=keys).notna().to_numpy().T
+        is_lead = has_set_point & np.array([et not in HOLD_VOLTAGE for et, _ in keys])[:, None]
+        rank = np.array([SLACK_RANKS[et] for et, _ in keys])[:, None] + OWN_SLACK * is_lead + room / 2e6
+        places, is_slack, heads = np.arange(len(keys))[:, None], np.zeros(parts.shape, dtype=bool), 0 * parts
+        for inside in (parts == part for part in range(parts.max() + 1)):
+            head = inside.argmax(axis=0)
+            merit = np.where(inside, running * (rank + OWN_SLACK * (places == head)), -1.0)
+            is_slack |= inside & (places == merit.argmax(axis=0))
+            heads = np.where(inside, head, heads)
+        return is_slack, heads
+
+    def _voltage(self, keys: list[Key], key: Key, like: Ints) -> Floats:
+        """[t]: a stand-in's set point, which is that of the key at `like` [t], as gens on one node must agree."""
+        vm_pu = sum((like == place) * self.values(keys[place], "vm_pu", 1.0) for place in np.unique(like))
+        own = self._schedule.vm_pu.get(key, np.nan)
+        return np.where(np.isnan(own), vm_pu, own)
 
     def _reactive_room(self, units: dict[Key, np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """[t]: the least and the most that these units can add while they count, and what they give themselves."""
@@ -108,7 +115,3 @@ class Playback(Cells):
                 given += SIGN[key[0]] * self.values(key, "q_mvar", 0.0) * counts
         low, high = np.clip(limits - given, -HUGE, HUGE)
         return low, high, given
-
-
-def _bus(net: Net, key: Key) -> int:
-    return int(net[key[0]].at[key[1], "bus"])

@@ -8,8 +8,10 @@ import pandas as pd
 
 from pp_dsuc.arrays import Floats
 from pp_dsuc.errors import InputError
-from pp_dsuc.model.problem import SLACK_MW, Key, Problem, Solution
+from pp_dsuc.grid.elements import SHED
+from pp_dsuc.model.problem import SLACK_MW, Key, Problem
 from pp_dsuc.model.response import Response
+from pp_dsuc.model.solution import Solution
 from pp_dsuc.model.unit_rules import transition_costs
 from pp_dsuc.results.restore import horizon_of, kept_units, restore
 from pp_dsuc.results.schedule import Schedule
@@ -26,7 +28,8 @@ class Replay:
     Attributes
     ----------
     periods
-        The `imbalance_mw`; the `shortfall_mw` and `surplus_mw` that were left uncovered; the `spill_mw` of all that
+        The `imbalance_mw`; the `shortfall_mw` and `surplus_mw` that were left uncovered, with load that the
+        schedule sheds; the `spill_mw` of all that
         renewables could have given and did not; the `max_loading_percent` of the DC flows; and `cost_eur`. With
         redispatch also the `starts` of quick-start units, and the shortfall is the load that was shed.
     shortfall_hours
@@ -114,15 +117,11 @@ def operation_table(problem: Problem, run: Operation, deviations: Floats) -> pd.
             "shortfall_mw": run.shed_mw,
             "surplus_mw": run.surplus_mw,
             "spill_mw": run.spill_mw,
-            "max_loading_percent": _loadings(problem, run.flow_mw).max(axis=1, initial=0.0),
+            "max_loading_percent": problem.branches.loadings(run.flow_mw).max(axis=1, initial=0.0),
             "cost_eur": run.cost_eur,
             "starts": run.starts.astype(int),
         }
     )
-
-
-def _loadings(problem: Problem, flow_mw: Floats) -> Floats:
-    return 100 * np.abs(flow_mw) / problem.branches.ratings(np.arange(len(problem.branches.keys)))
 
 
 def _details(schedule: Schedule, runs: list[tuple[Problem, Operation]]) -> dict[str, Any]:
@@ -130,12 +129,12 @@ def _details(schedule: Schedule, runs: list[tuple[Problem, Operation]]) -> dict[
     for problem, run in runs:
         on |= dict(zip(problem.units.keys, run.on.T, strict=True))
         p_mw |= dict(zip(problem.units.keys, run.p_mw.T, strict=True))
-        loadings |= dict(zip(problem.branches.keys, _loadings(problem, run.flow_mw).T, strict=True))
+        loadings |= dict(zip(problem.branches.keys, problem.branches.loadings(run.flow_mw).T, strict=False))
     hours = len(index) * schedule.options["step_h"]
     return {
         "foresight_h": float(min(schedule.options.get("window_h") or hours, hours)),
         "commitment": by_element(index, on)[schedule.commitment.columns],
-        "p_mw": by_element(index, p_mw),
+        "p_mw": by_element(index, {key: each for key, each in p_mw.items() if key[0] != SHED}),
         "loading_percent": by_element(index, loadings),
     }
 
@@ -151,12 +150,12 @@ def _responses(problem: Problem, solution: Solution, deviations: Floats) -> pd.D
         rows.append(
             {
                 "imbalance_mw": outcome.imbalance_mw[0],
-                "shortfall_mw": outcome.shortfall_mw[0],
+                "shortfall_mw": outcome.shortfall_mw[0] + response.p @ units.sheds,
                 "surplus_mw": outcome.surplus_mw[0],
                 "spill_mw": (available[t] - outcome.p_mw[0]) @ units.renewable,
                 "cost_eur": transition + response.running_cost_eur(outcome)[0],
             }
         )
     table = pd.DataFrame(rows)
-    table.insert(4, "max_loading_percent", _loadings(problem, np.array(flows)).max(axis=1, initial=0.0))
+    table.insert(4, "max_loading_percent", problem.branches.loadings(np.array(flows)).max(axis=1, initial=0.0))
     return table

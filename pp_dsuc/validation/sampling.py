@@ -132,13 +132,14 @@ def _flow_tallies(response: Response, draws: Draws, at_points: Outcome, ends: li
     """A limit is broken only by an outcome that the reserve covers."""
     problem, branches, t = response.problem, response.problem.branches, response.t
     allowed = problem.options.tolerance_mw + SLACK_MW if problem.responds else np.inf
-    reach = np.abs(branches.per_input) @ np.max([np.abs(each.deviations).max(axis=0) for each in ends], axis=0)
-    reach += np.abs(branches.per_unit) @ np.max([np.abs(each.moves).max(axis=0) for each in ends], axis=0)
-    planned = branches.base_flow_mw[t] + branches.per_unit @ response.p
+    own = branches.at(t)
+    reach = np.abs(own.per_input) @ np.max([np.abs(each.deviations).max(axis=0) for each in ends], axis=0)
+    reach += np.abs(own.per_unit) @ np.max([np.abs(each.moves).max(axis=0) for each in ends], axis=0)
+    planned = branches.base_flow_mw[t] + own.per_unit @ response.p
     near = branches.reachable(t, planned - reach, planned + reach)
     held, widths = response.up + response.down, (draws.high - draws.low).max(axis=0, initial=0.0)
-    responding = branches.rows(branches.per_unit @ held / max(held.sum(), 1e-12), near)
-    by_input = branches.rows(branches.per_input, near) - np.outer(responding, response.sensitivities)
+    responding = own.rows(own.per_unit @ held / max(held.sum(), 1e-12), near)
+    by_input = own.rows(own.per_input, near) - np.outer(responding, response.sensitivities)
 
     def holds(outcome: Outcome, k: int, side: int, rating: float) -> Bools:
         within = side * response.flows(outcome, np.array([k]))[:, 0] <= rating + SLACK_MW
@@ -146,11 +147,11 @@ def _flow_tallies(response: Response, draws: Draws, at_points: Outcome, ends: li
 
     for k, factors, rating in zip(near.tolist(), by_input, branches.ratings(near, t), strict=True):
         flow = response.flows(at_points, np.array([k]))[:, 0]
-        for constraint, side in (("flow_forward", 1), ("flow_backward", -1)):
+        for place, side in enumerate((1, -1)):
             # The ends that push this flow furthest lie about this far from the points.
             if (side * flow).max() + 1.5 * np.abs(factors) @ widths > 0.9 * rating:
                 adverse = response.at(draws.toward(side * factors))
-                yield constraint, *branches.names(k), holds(at_points, k, side, rating), holds(adverse, k, side, rating)
+                yield *branches.names(k, place), holds(at_points, k, side, rating), holds(adverse, k, side, rating)
 
 
 def _constraint_table(rows: list[tuple[Any, ...]], samples: int) -> pd.DataFrame:

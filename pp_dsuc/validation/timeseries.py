@@ -13,10 +13,11 @@ from pp_dsuc.study.controllers import (
     ORIGINAL,
     STAND_IN,
     controller_profiles,
+    count_steps_for,
     profile_controllers,
     remove_own_controllers,
 )
-from pp_dsuc.study.profiles import SCHEDULED, Frames
+from pp_dsuc.study.profiles import FLAG_COLUMNS, GRID, SCHEDULED, STATUS_COLUMNS, Frames
 from pp_dsuc.validation.playback import Playback
 
 
@@ -47,10 +48,10 @@ def play_into(net: Net, playback: Playback) -> dict[Key, int]:
     cells = {key: dict(columns) for key, columns in playback.cells.items()}
     for (et, column), frame in theirs.items():
         # A profile that the schedule did not use must not move power under it.
-        if column in SCHEDULED.get(et, ()):
+        if column in (*SCHEDULED.get(et, ()), *GRID.get(et, ())) and column not in STATUS_COLUMNS:
             for element in frame.columns.intersection(playback.horizon.net[et].index):
                 values = playback.values((et, element), column)
-                cells.setdefault((et, column), {})[element] = values.astype(bool) if column == "in_service" else values
+                cells.setdefault((et, column), {})[element] = values.astype(bool) if column in FLAG_COLUMNS else values
     added = {}
     for each in playback.stand_ins:
         name = f"stand-in for {describe(net, *each.key)}"
@@ -68,6 +69,7 @@ def play_into(net: Net, playback: Playback) -> dict[Key, int]:
         frame = frame.set_axis(steps.as_unit("ms").astype("int64")) if as_stored else frame
         if frame.shape[1]:
             _add_controller(net, et, column, frame, level, order)
+    count_steps_for(net, len(steps))
     return added
 
 
@@ -95,7 +97,7 @@ def _check_same_elements(net: Net, playback: Playback) -> None:
     own = playback.horizon.net
     for (et, _), columns in playback.cells.items():
         elements = pd.Index(list(columns))
-        differs = ~elements.isin(net[et].index)
+        differs = ~elements.isin(net[et].index if et in net else [])
         if not differs.any() and "bus" in own[et]:
             differs = net[et].bus[elements].to_numpy() != own[et].bus[elements].to_numpy()
         if differs.any():

@@ -109,10 +109,10 @@ def test_bad_windows_and_foreign_files_are_refused(tmp_path):
 
 def test_ac_correction_keeps_the_limited_foresight():
     net = triangle()
-    pp.create_storage(net, 2, 0, 60, soc_percent=50, min_p_mw=-30, max_p_mw=30, controllable=True)
+    uc.set_unit(net, 1, initial_status_h=5, startup_cost_eur=5000)  # with foresight it would stay on
     schedule = run(net, [60, 60, 260, 260], solver="milp", window_h=2, lookahead_h=0, ac_correction=True)
     assert (schedule.ac_rounds > 1, schedule.status, schedule.lower_bound_eur) == (True, "feasible", None)
-    assert schedule.stored_mwh.iloc[1, 0] == pytest.approx(30)
+    assert schedule.commitment["gen", 1].tolist() == [False, False, True, True]
 
 
 @pytest.mark.parametrize(("loads", "cost"), [([120, 10], 3200), ([120, 50], 4000)])

@@ -52,7 +52,7 @@ def test_flows_after_an_outage_equal_rundcpp_with_a_shifter_and_three_windings()
         net[et].at[element, "in_service"] = False
         pp.rundcpp(net)
         expected = pandapower_flows(net, uc.grid_model(net).rating_mw.index).reindex(branches.keys, fill_value=0.0)
-        assert branches.rows(flows, c * count + np.arange(count)) == pytest.approx(expected.to_numpy(), abs=1e-6)
+        assert branches.at(0).rows(flows, c * count + np.arange(count)) == pytest.approx(expected.to_numpy(), abs=1e-6)
         net[et].at[element, "in_service"] = True
 
 

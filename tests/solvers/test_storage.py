@@ -71,4 +71,4 @@ def test_bad_storage_data_is_named():
         add_storage(net, charge_efficiency=90)
     add_storage(net, soc_percent=np.nan)
     with pytest.raises(uc.InputError, match=r"storage 1.*soc_percent"):
-        run(net, [100])
+        run(net, [100, 100])

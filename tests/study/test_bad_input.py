@@ -76,7 +76,6 @@ def frame(values=LOAD, column=0, index=None):
 @pytest.mark.parametrize(
     ("profiles", "message"),
     [
-        (None, "There are no profiles"),
         ([], "no period"),
         ([100, np.nan], "total load is NaN in period 1"),
         ({("load", "p_mw"): frame([1, np.nan])}, "load 0: its p_mw profile is NaN in period 1"),
@@ -88,7 +87,7 @@ def frame(values=LOAD, column=0, index=None):
         ({("load", "p_mw"): frame(), ("gen", "max_p_mw"): frame([1, 2, 3])}, "has 3 periods but"),
         ({("load", "p_mw"): frame(), ("gen", "max_p_mw"): frame(index=[1, 0])}, "label their periods differently"),
         ({("gen", "in_service"): frame([1, 0.5])}, "Cheap.*more than True and False"),
-        ({("line", "in_service"): frame([True, False])}, "line 0: .* cannot follow a profile of in_service"),
+        ({("line", "length_km"): frame([1, 2])}, "line 0: .* cannot follow a profile of length_km"),
         (pd.Series([1, 2, 3, 4], pd.to_datetime([0, 1, 2, 5], unit="h")), "not evenly spaced"),
         (pd.Series([1, 2], ["00:00", "00:15"]), "gives no step length"),
     ],

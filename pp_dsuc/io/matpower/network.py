@@ -10,6 +10,7 @@ from pandapower.converter.pypower import from_ppc
 from pp_dsuc.grid.elements import Net
 from pp_dsuc.io.matpower.case import Case
 from pp_dsuc.io.matpower.generators import add_dclines, add_generators
+from pp_dsuc.study.monitored import ANGLE_COLUMNS
 
 ASSUMED_KV = 110.0
 NO_RATING_MVA = 99999.0  # from_ppc's own placeholder
@@ -24,6 +25,7 @@ def build_net(case: Case) -> Net:
     transforms = (kv[branch.f_bus] != kv[branch.t_bus]) | (branch.tap != 1) | (branch["shift"] != 0)
     net = _lines_and_buses(case, branch[~transforms])
     _add_transformers(net, case, branch[transforms])
+    _add_angle_limits(net, case)
     voltages = add_generators(net, case)
     add_dclines(net, case, voltages)
     net.res_bus = pd.DataFrame({"vm_pu": bus.vm, "va_degree": bus.va, "p_mw": np.nan, "q_mvar": np.nan})
@@ -50,6 +52,18 @@ def _repair(case: Case) -> None:
     branch["rate_a"] = branch.rate_a.where(np.isfinite(branch.rate_a) & (branch.rate_a > 0), 0.0)
     branch["name"] = [f"{a} to {b}" for a, b in zip(*map(case.bus_numbers, (branch.f_bus, branch.t_bus)), strict=True)]
     branch["case_row"] = branch.index + 1
+
+
+def _add_angle_limits(net: Net, case: Case) -> None:
+    """In MATPOWER, 360 degrees or more mean none, and so do two zeros."""
+    low, high = case.branch.angmin.fillna(0.0), case.branch.angmax.fillna(0.0)
+    is_set = (low != 0) | (high != 0)
+    low, high = low.where(is_set & (low > -360)).to_numpy(), high.where(is_set & (high < 360)).to_numpy()
+    for et, first_bus in (("line", "from_bus"), ("trafo", "hv_bus")):
+        rows = net[et].get("case_row", pd.Series(dtype=int)).to_numpy(dtype=int) - 1
+        if np.isfinite([low[rows], high[rows]]).any():
+            turned = net[et][first_bus].to_numpy() != case.branch.f_bus.to_numpy()[rows]
+            net[et][list(ANGLE_COLUMNS)] = np.where(turned, [-high[rows], -low[rows]], [low[rows], high[rows]]).T
 
 
 def _lines_and_buses(case: Case, lines: pd.DataFrame) -> Net:

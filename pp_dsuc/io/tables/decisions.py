@@ -14,16 +14,16 @@ from pp_dsuc.io.tables.table import Table, key_of, label_text, table_of_rows
 from pp_dsuc.io.tables.times import is_time_heading, read_periods, time_columns
 from pp_dsuc.io.tables.units import FREE_TEXT
 from pp_dsuc.results.tables import element_index
-from pp_dsuc.study.decisions import SPELLED, TABLES, find_unit
+from pp_dsuc.study.labels import SPELLED_UNIT, UNITS, find_unit
 
 
 def read_decisions(path: Path, net: Net, role: str, conventions: Conventions) -> pd.DataFrame:
     """`role` is "commitment" or "p_mw". The files of that name in a saved schedule can be read too."""
-    names = {str(name).strip().lower() for et in TABLES for name in net[et].name.dropna()}
+    names = {str(name).strip().lower() for et in (*UNITS, "load") for name in net[et].name.dropna()}
     rows, delimiter = read_rows(path, role, True)
 
     def is_heading(label: str) -> bool:
-        return is_time_heading(label) or label.lower() in names or bool(SPELLED.fullmatch(label))
+        return is_time_heading(label) or label.lower() in names or bool(SPELLED_UNIT.fullmatch(label))
 
     table = table_of_rows(path, _with_one_header(rows), delimiter, conventions, is_heading)
     times = [place for place in time_columns(table) if table.header[place].lower() not in names]

@@ -14,7 +14,7 @@ from pp_dsuc.io.tables.conventions import Conventions
 from pp_dsuc.io.tables.table import Table, key_of, label_text, read_table
 from pp_dsuc.io.tables.times import is_time_heading, read_periods, time_columns
 from pp_dsuc.study.periods import MOST_PERIODS, check_spacing
-from pp_dsuc.study.profiles import find_element
+from pp_dsuc.study.profiles import COMMITMENT, FLAG_COLUMNS, find_element
 
 LOAD_WORDS = {"load", "demand", "total", "consumption", "last", "verbrauch"}
 POWER_WORDS = {"p", "power", "value", "system", "forecast"}
@@ -99,7 +99,7 @@ def _element_columns(
         element = find_element(net, et, float(bare) if as_index else bare, f"{path}, column {place + 1}")
         if element in columns:
             raise InputError(f"{path} has two columns for {et} {element}. Keep one.")
-        if column == "in_service":
+        if column in (*FLAG_COLUMNS, COMMITMENT):
             columns[element] = np.array(table.flags(place), dtype=float)
         else:
             columns[element] = (

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pp_dsuc.arrays import Floats, Ints
-from pp_dsuc.model.ac import AcProblem
+from pp_dsuc.model.ac import AcPeriod
 from pp_dsuc.solvers.ac.task import Task
 
 MILLI = 1e3  # voltages count in thousandths of a pu, which suits the LP's tolerances
@@ -25,7 +25,7 @@ class Controls:
         [n, control]: the MVA that each control feeds in.
     """
 
-    def __init__(self, ac: AcProblem, task: Task) -> None:
+    def __init__(self, ac: AcPeriod, task: Task) -> None:
         self._ac, self._task, resources, t = ac, task, ac.resources, task.response.t
         is_unit = resources.unit >= 0
         running = resources.present[t] & (task.response.on[resources.unit] | ~is_unit)

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pp_dsuc.arrays import Complex, Floats, Ints
-from pp_dsuc.model.ac import AcProblem
+from pp_dsuc.model.ac import AcPeriod
+from pp_dsuc.model.covered_flows import SIDES
 from pp_dsuc.model.problem import HUGE
 from pp_dsuc.solvers.ac.controls import MILLI, Controls
 from pp_dsuc.solvers.ac.flow import PowerFlow, State
@@ -27,6 +28,7 @@ class Case(NamedTuple):
     moves: Floats  # [g]: the response
     slack_unit: int  # whose limits the mismatch has to keep; -1 for none
     swing_mw: Floats  # [down | up, 2 l]: how far the active power into each end can move besides
+    sum_swing_mw: Floats  # [forward | backward, sum]
     flow: PowerFlow
 
 
@@ -47,10 +49,10 @@ class Limits:
         [limit]: how much each one's excess counts.
     """
 
-    def __init__(self, ac: AcProblem, task: Task, stressed: bool, caution: float) -> None:
+    def __init__(self, ac: AcPeriod, task: Task, stressed: bool, caution: float) -> None:
         self.task, self.ac, self.controls, t = task, ac, Controls(ac, task), task.response.t
-        self._t, self._admittances, self._causes = t, ac.admittances[t], self.controls.causes
-        self.size_mw = max(float(np.abs(ac.injection_mva[t]).sum()), float(np.abs(task.response.p).sum()), 1e-3)
+        self._t, self._admittances, self._causes = t, ac.admittances, self.controls.causes
+        self.size_mw = max(float(np.abs(ac.injection_mva).sum()), float(np.abs(task.response.p).sum()), 1e-3)
         self._is_held = np.isin(np.arange(ac.node_count), self.controls.held)
         self._curved = np.array([ac.resources.curves[r] is not None for r in self.controls.free], dtype=bool)
         self._has_curves = any(each is not None for each in ac.resources.curves)
@@ -114,11 +116,24 @@ class Limits:
         return given.imag[self.controls.held]
 
     def active_room_mw(self, state: State) -> Floats:
-        """[side, l]: how much more active power each branch can take, forward and backward."""
+        """[side, l]: how much more active power each branch and each sum can take, forward and backward."""
         power, scale = self._end_power(state.voltage)
-        most = np.sqrt(np.maximum((self.ac.end_rating_mva[self._t] * scale) ** 2 - power.imag**2, 0.0))
+        most = np.sqrt(np.maximum((self.ac.end_rating_mva * scale) ** 2 - power.imag**2, 0.0))
         (rise_from, rise_to), (fall_from, fall_to) = (np.split(most - way * power.real, 2) for way in (1, -1))
-        return np.minimum([rise_from, fall_from], [fall_to, rise_to])
+        of_sums = self.ac.sums.rating_mw - SIDES[:, None] * self._sums(state.voltage)
+        return np.hstack([np.minimum([rise_from, fall_from], [fall_to, rise_to]), of_sums])
+
+    def _sums(self, voltage: Complex) -> Floats:
+        sums, (at_from, at_to) = self.ac.sums, np.split(voltage[self.ac.end_node], 2)
+        if not len(sums.weights):
+            return sums.offset_mw
+        flows, angles = np.split(self._end_power(voltage)[0].real, 2)[0], np.angle(at_from * np.conj(at_to))
+        return self._summed(flows, angles) + sums.per_unit @ self.task.response.p + sums.offset_mw
+
+    def _summed(self, flows: Floats, angles: Floats) -> Floats:
+        """[sum, ...], from [l, ...]."""
+        weights, per_rad = self.ac.sums.weights, self.ac.sums.mw_per_rad[:, None]
+        return (weights * (per_rad == 0)) @ flows + (weights * per_rad) @ angles
 
     def _end_power(self, voltage: Complex) -> tuple[Complex, Floats]:
         own = voltage[self.ac.end_node]
@@ -141,9 +156,10 @@ class Limits:
         low, high = self._reactive_limits(self.task.response.p + case.moves)
         voltage = SPARE_PU * PU_WEIGHT * self.size_mw * ~self._is_held
         reactive = np.minimum(SPARE_MVAR * self.size_mw, (high - low) / 100)
-        branch = SPARE_RATING * np.minimum(self.ac.end_rating_mva[self._t], self.size_mw)
+        branch = SPARE_RATING * np.minimum(self.ac.end_rating_mva, self.size_mw)
+        sums = np.tile(SPARE_RATING * np.minimum(self.ac.sums.rating_mw, self.size_mw), 2)
         more = 1.0 if case is self._cases[0] else AT_THE_ENDS
-        return more * np.concatenate([[0.0, 0.0], voltage, voltage, reactive, reactive, branch])
+        return more * np.concatenate([[0.0, 0.0], voltage, voltage, reactive, reactive, branch, sums])
 
     def _excess(self, values: Floats, case: Case, state: State) -> Floats:
         ac, units, t, g = self.ac, self.task.problem.units, self._t, case.slack_unit
@@ -155,8 +171,9 @@ class Limits:
         voltage = PU_WEIGHT * self.size_mw * np.concatenate([size - ac.max_vm_pu, ac.min_vm_pu - size])
         given = np.append(self._held_mvar(values, state, case), values[self.controls.q[self._curved]])
         (low, high), (power, scale) = self._reactive_limits(p), self._worst_power(state.voltage, case)
-        overload = np.abs(power) / scale - ac.end_rating_mva[t]
-        return np.maximum(np.concatenate([balance, voltage, given - high, low - given, overload]), -HUGE)
+        overload = np.abs(power) / scale - ac.end_rating_mva
+        sums = SIDES[:, None] * self._sums(state.voltage) + case.sum_swing_mw - ac.sums.rating_mw
+        return np.maximum(np.concatenate([balance, voltage, given - high, low - given, overload, *sums]), -HUGE)
 
     def _slopes(self, values: Floats, case: Case, state: State) -> tuple[Floats, State]:
         controls, ends, end_node = self.controls, self._admittances.ends, self.ac.end_node
@@ -171,7 +188,10 @@ class Limits:
         rise = (np.exp(-1j * np.angle(power))[:, None] * flow).real
         by_voltage = (np.abs(power) / scale * self.ac.rated_by_current)[:, None] * size[end_node]
         weighted, overload = PU_WEIGHT * self.size_mw * size, (rise - by_voltage) / scale[:, None]
-        return np.vstack([mismatch, -mismatch, weighted, -weighted, given - high, low - given, overload]), state
+        turn_from, turn_to = np.split((moves[end_node] / voltage[end_node, None]).imag, 2)
+        sums = self._summed(np.split(flow.real, 2)[0], turn_from - turn_to)
+        rows = [mismatch, -mismatch, weighted, -weighted, given - high, low - given, overload, sums, -sums]
+        return np.vstack(rows), state
 
     def _curve_slopes(self, p: Floats) -> Floats:
         """[end, row, control]: how the outputs move the reactive limits."""
@@ -185,16 +205,17 @@ class Limits:
 
     def _forecast(self) -> Case:
         """Its mismatch ends at zero. Until then all units share it, as one alone may be too weakly connected."""
-        ac, units, (forward, backward) = self.ac, self.task.problem.units, self.task.needs.swing_mw
+        ac, units = self.ac, self.task.problem.units
+        (forward, backward), of_sums = np.split(self.task.needs.swing_mw, [self.task.problem.branches.real], axis=1)
         sizes = self.task.response.on * units.thermal * np.abs(units.p_max[self._t])
         slack = np.bincount(ac.unit_node, sizes, ac.node_count) if sizes.any() else 1.0 * self._is_held
         swing = np.array([-np.append(backward, forward), np.append(forward, backward)])
         flow = PowerFlow(self._admittances.nodes, self._is_held, slack / slack.sum(), ac.reference)
-        return Case(ac.injection_mva[self._t], np.zeros(len(sizes)), -1, swing, flow)
+        return Case(ac.injection_mva, np.zeros(len(sizes)), -1, swing, of_sums, flow)
 
     def _end(self, way: float) -> Case:
         ac, response, problem = self.ac, self.task.response, self.task.problem
-        outcome, injection = response.at(response.covered_end(way)[None]), ac.injection_mva[self._t].copy()
+        outcome, injection = response.at(response.covered_end(way)[None]), ac.injection_mva.copy()
         fed = problem.inputs.sign * outcome.deviations[0] * (problem.inputs.unit < 0)
         np.add.at(injection, ac.input_node, fed * (1 + 1j * ac.input_mvar_per_mw))
         np.add.at(injection, ac.unit_node, moves := outcome.p_mw[0] - response.p)
@@ -204,7 +225,7 @@ class Limits:
             g = int(np.argmax(response.on * (ac.slack_rank + room / 2e6)))
         slack = 1.0 * (np.arange(ac.node_count) == (ac.reference if g < 0 else ac.unit_node[g]))
         flow = PowerFlow(self._admittances.nodes, self._is_held, slack, ac.reference)
-        return Case(injection, moves, g, np.zeros((2, len(ac.end_node))), flow)
+        return Case(injection, moves, g, np.zeros((2, len(ac.end_node))), np.zeros((2, len(ac.sums.weights))), flow)
 
 
 def _power_slopes(currents: csr_array, nodes: Ints, voltage: Complex, moves: Complex) -> Complex:

@@ -7,15 +7,16 @@ import numpy as np
 
 from pp_dsuc.arrays import Floats
 from pp_dsuc.model.ac import AcProblem
+from pp_dsuc.model.coupling_rules import budget_use
 from pp_dsuc.model.evaluator import Evaluation
 from pp_dsuc.model.response import Response
-from pp_dsuc.model.unit_rules import standby_room
+from pp_dsuc.model.unit_rules import headroom, standby_room
 from pp_dsuc.solvers.ac.flow import State
 from pp_dsuc.solvers.ac.limits import BALANCE, Limits, Point
 from pp_dsuc.solvers.ac.optimise import Effort, Optimum, optimise
 from pp_dsuc.solvers.ac.plan import Plan
 from pp_dsuc.solvers.ac.ramps import read_reach, without_ramps
-from pp_dsuc.solvers.ac.task import Task, read_needs, read_task, within_what_is_met
+from pp_dsuc.solvers.ac.task import Needs, Task, read_needs, read_task, within_what_is_met
 from pp_dsuc.solvers.clock import Clock
 from pp_dsuc.solvers.currency import converted, exchange_rate, usual_marginal_cost
 from pp_dsuc.solvers.timing import read_timing
@@ -43,6 +44,14 @@ class Periods:
         usual = usual_marginal_cost(self.problem)
         self.energy = np.full(self.problem.shape[0], usual) if prices is None else rate * prices.energy
         self._price = np.clip(self.energy, usual, 20 * usual)
+        problem, solution, budgets = given.problem, given.solution, given.problem.budgets
+        self._stored_headroom_mw = headroom(problem, solution) @ problem.units.steady
+        left = budgets.less(budget_use(problem, solution.on, solution.p_mw).sum(axis=0))
+        scale, hours = np.tile(budgets.scale, 2), problem.step_h * problem.shape[0]
+        self._budget_rows = np.vstack([budgets.per_mwh, -budgets.per_mwh]) / scale[:, None]
+        self._budget_room = (
+            solution.p_mw @ self._budget_rows.T + np.append(left.most, -left.least).clip(0) / scale / hours
+        )
 
     def alone(self, plan: Plan, t: int, clock: Clock) -> Optimum | None:
         """With the units that are on, and the periods before and after as they are."""
@@ -79,7 +88,7 @@ class Periods:
     def _task(self, plan: Plan, t: int, span: range | None, start_eur: Floats | None = None) -> Task:
         """Ramps tie it to the periods outside the span. With no span there are none."""
         response = Response(self.problem, plan.solution, t, plan.solution.p_mw[t])
-        needs = read_needs(response, plan.caution[t])
+        needs = self._with_couplings(read_needs(response, plan.caution[t]), plan, t)
         if t in self.excused:
             needs = within_what_is_met(needs, response, self._spinning_mw[t])
         start_eur = np.full(self.problem.shape[1], np.inf) if start_eur is None else start_eur
@@ -89,10 +98,22 @@ class Periods:
             else read_reach(self.problem, self.timing, plan.solution, t, span)
         )
         standby_mw = standby_room(self.problem, plan.solution.on)[t]
-        return read_task(response, reach, needs, bool(plan.stressed[t] or plan.caution[t] > 1), start_eur, standby_mw)
+        upward, keeps_reserve = self.problem.products.upward, bool(plan.stressed[t] or plan.caution[t] > 1)
+        products_mw = np.array([upward, ~upward]) @ plan.solution.held_mw[t].T
+        return read_task(response, reach, needs, keeps_reserve, start_eur, standby_mw, products_mw)
+
+    def _with_couplings(self, needs: Needs, plan: Plan, t: int) -> Needs:
+        """Storage keeps the reserve that it has, and the period stays within its share of each budget."""
+        up_mw, limited = plan.solution.up_mw[t] @ self.problem.units.steady, np.isfinite(self._budget_room[t])
+        return needs._replace(
+            up_mw=max(needs.up_mw - up_mw, 0.0),
+            spinning_mw=max(needs.spinning_mw - max(self._stored_headroom_mw[t] - up_mw, 0.0), 0.0),
+            flow_rows=np.vstack([needs.flow_rows, self._budget_rows[limited]]),
+            flow_room=np.append(needs.flow_room, self._budget_room[t, limited]),
+        )
 
     def _limits(self, plan: Plan, task: Task) -> Limits:
-        return Limits(self._ac, task, plan.stressed[task.response.t], plan.caution[task.response.t])
+        return Limits(self._ac[task.response.t], task, plan.stressed[task.response.t], plan.caution[task.response.t])
 
     def _first(self, plan: Plan, limits: Limits, effort: Effort, clock: Clock) -> Optimum | None:
         return next(iter(self._optimise(plan, [limits], effort, clock)), None)
@@ -107,10 +128,11 @@ class Periods:
 
     def _starting_points(self, plan: Plan, limits: Limits) -> Iterator[Point | None]:
         """The period's last set points or those of the period before, the net's own, and high ones."""
-        resources, controls, t = self._ac.resources, limits.controls, limits.task.response.t
-        flat, own = np.exp(1j * self._ac.start_rad), np.ones(self._ac.node_count)
+        ac, resources, controls, t = limits.ac, limits.ac.resources, limits.controls, limits.task.response.t
+        flat, own = np.exp(1j * ac.start_rad), np.ones(ac.node_count)
         own[resources.node[resources.holds_voltage]] = resources.vm_pu[t, resources.holds_voltage]
-        known = [each for each in (t, t - 1) if each >= 0 and np.isfinite(plan.voltage[each, 0])]
+        alike = [each for each in (t, t - 1) if each >= 0 and self._ac[each].state == ac.state]
+        known = [each for each in alike if np.isfinite(plan.voltage[each][0])]
         starts = [(np.abs(plan.voltage[each]), plan.q_mvar[each], plan.voltage[each]) for each in known[:1]]
         starts += [(each, resources.q_mvar[t], flat) for each in (own, np.full(len(own), HIGH_START_PU))]
         for vm_pu, q_mvar, voltage in starts:
@@ -126,7 +148,7 @@ class Periods:
 def _within_dc_limits(task: Task) -> Task:
     """The intact flows keep their DC limits, or grow no further beyond them."""
     branches, needs, t = task.problem.branches, task.needs, task.response.t
-    rows, base = np.vstack([branches.per_unit, -branches.per_unit]), branches.base_flow_mw[t]
+    rows, base = np.vstack([branches.at(t).per_unit, -branches.at(t).per_unit]), branches.base_flow_mw[t]
     room = np.tile(branches.rating_mw[t], 2) - np.append(base, -base) - needs.swing_mw.ravel()
     near = room < np.maximum(rows * task.reach.low, rows * task.reach.high).sum(axis=1)
     room = np.maximum(room, rows @ task.response.p)

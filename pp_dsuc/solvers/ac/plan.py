@@ -8,7 +8,8 @@ import numpy as np
 from pp_dsuc.arrays import Bools, Complex, Floats
 from pp_dsuc.model.ac import AcProblem
 from pp_dsuc.model.correction import Correction
-from pp_dsuc.model.problem import Problem, Solution
+from pp_dsuc.model.problem import Problem
+from pp_dsuc.model.solution import Solution
 from pp_dsuc.model.unit_rules import standby_room
 from pp_dsuc.solvers.ac.controls import MILLI
 from pp_dsuc.solvers.ac.optimise import Optimum
@@ -24,7 +25,7 @@ class Plan:
     correction: Correction  # with which the DC model agrees with the AC power flow at the forecast
     vm_pu: Floats  # [t, r]: the set point of each resource that holds a voltage, else NaN
     q_mvar: Floats  # [t, r]
-    voltage: Complex  # [t, n]; NaN where no power flow has converged
+    voltage: list[Complex]  # [t][n]; NaN where no power flow has converged
     clean: Bools  # [t], as are all below: by this model
     waiting: Bools  # yet to be optimised as it stands
     hopeless: Bools
@@ -35,13 +36,13 @@ class Plan:
     @staticmethod
     def first(problem: Problem, ac: AcProblem, solution: Solution) -> "Plan":
         """With the net's own set points."""
-        resources, none = ac.resources, np.zeros(problem.shape[0], dtype=bool)
+        resources, none = ac[0].resources, np.zeros(problem.shape[0], dtype=bool)
         return Plan(
             solution=copy.deepcopy(solution),
             correction=Correction.none(problem),
             vm_pu=np.where(resources.holds_voltage, resources.vm_pu, np.nan),
             q_mvar=resources.q_mvar.copy(),
-            voltage=np.full(ac.injection_mva.shape, np.nan, dtype=complex),
+            voltage=[np.full(each.node_count, np.nan, dtype=complex) for each in ac],
             clean=none.copy(),
             waiting=~none,
             hopeless=none.copy(),
@@ -69,7 +70,7 @@ class Plan:
         p = np.where(units.renewable & ~moved, solution.p_mw[t], p)
         solution.cap_mw[t, moved] = np.where(p < units.p_max[t] - UNMOVED_MW, p, np.inf)[moved]
         solution.floor_mw[t] = np.where(np.isfinite(solution.floor_mw[t]), np.minimum(solution.floor_mw[t], p), np.inf)
-        solution.p_mw[t], solution.up_mw[t] = p, found.held.up
+        solution.p_mw[t], solution.up_mw[t] = p, np.where(units.thermal, found.held.up, solution.up_mw[t])
         solution.down_mw[t] = np.where(units.thermal, found.held.down, solution.down_mw[t])
         self.clean[t], self.waiting[t] = found.is_clean and limits.weights.all(), False
         self.unbalanced[t] &= not limits.is_balanced(found.point)
@@ -97,13 +98,13 @@ class Plan:
         limits = found.limits
         problem, ac, t, correction = limits.task.problem, limits.ac, limits.task.response.t, self.correction
         p, state, branches = self.solution.p_mw[t], found.point.states[0], problem.branches
-        drawn = ac.shunt_mw[t] @ np.abs(state.voltage) ** 2 - ac.injection_mva[t].real.sum()
+        drawn = ac.shunt_mw @ np.abs(state.voltage) ** 2 - ac.injection_mva.real.sum()
         missing = 0.0 if limits.is_balanced(found.point) else state.mismatch_mw
         more = drawn - problem.demand_mw[t]
         correction.demand_mw[t] = more if abs(more) > UNMOVED_MW else 0.0
         correction.loss_mw[t] = problem.imbalance_mw(p, t) + missing - correction.demand_mw[t]
         room = limits.active_room_mw(state)
         rated = self.clean[t] & np.isfinite(room).all(axis=0)
-        (forward, backward), flows = np.where(rated, room, 0.0), branches.base_flow_mw[t] + branches.per_unit @ p
+        (forward, backward), flows = np.where(rated, room, 0.0), branches.base_flow_mw[t] + branches.at(t).per_unit @ p
         correction.intact.shift_mw[t] = np.where(rated, (backward - forward) / 2 - flows, 0.0)
         correction.intact.cut_mw[t] = np.where(rated, branches.rating_mw[t] - (backward + forward) / 2, 0.0)

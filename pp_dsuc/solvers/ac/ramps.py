@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats
-from pp_dsuc.model.problem import Problem, Solution
+from pp_dsuc.model.problem import Problem
+from pp_dsuc.model.solution import Solution
 from pp_dsuc.model.unit_rules import headroom
 from pp_dsuc.solvers.timing import Timing
 

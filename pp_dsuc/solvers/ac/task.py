@@ -46,6 +46,7 @@ class Task:
     optional: Bools  # [g]: off, but allowed to run in part
     start_eur: Floats  # [g], per hour, for having an optional unit on
     standby_mw: Floats  # [g]: the up reserve that a unit which stays off can hold
+    products_mw: Floats  # [up | down, g], which each unit keeps
 
     @property
     def problem(self) -> Problem:
@@ -63,10 +64,13 @@ class Task:
             model.add_variables(
                 holders & (need > 0 or now.any()),
                 self.keeps_reserve * now * ~self.optional,
-                np.where(standby, self.standby_mw, units.max_reserve_mw),
+                np.where(standby, self.standby_mw, np.maximum(units.max_reserve_mw - products_mw, 0.0)),
                 SLIGHT * penalty * (2 - (now > 0)),
             )
-            for holders, need, now in ((able | standby, needs.up_mw, response.up), (able, needs.down_mw, response.down))
+            for holders, need, now, products_mw in (
+                (able | standby, needs.up_mw, response.up, self.products_mw[0]),
+                (able, needs.down_mw, response.down, self.products_mw[1]),
+            )
         )
         spinning = model.add_variables(able & (needs.spinning_mw > 0 or self.problem.options.reserve_largest_unit))
         held = Held(up, down, spinning, model.add_variables(self.optional, 0.0, 1.0, self.start_eur))
@@ -89,8 +93,12 @@ class Task:
         rises = (held.up != ABSENT) & self.response.on
         at_most(self.optional | rises | spins, self.reach.top, (1.0, p), *ramped)
         at_most(self.optional | (held.down != ABSENT), -self.reach.bottom, (-1.0, p), (1.0, held.down))
-        at_most(spins, units.p_max[self.response.t], (1.0, p), (1.0, held.up), (1.0, spinning))
-        at_most(spins & np.isfinite(units.max_reserve_mw), units.max_reserve_mw, (1.0, held.up), (1.0, spinning))
+        highest, most_held = (
+            units.p_max[self.response.t] - self.products_mw[0],
+            units.max_reserve_mw - self.products_mw[0],
+        )
+        at_most(spins, np.maximum(highest, self.reach.low), (1.0, p), (1.0, held.up), (1.0, spinning))
+        at_most(spins & np.isfinite(most_held), most_held.clip(0), (1.0, held.up), (1.0, spinning))
 
     def _add_totals(self, model: LinearModel, p: Ints, held: Held, penalty: float) -> None:
         response, needs, spinning, none = self.response, self.needs, held.spinning, np.full(len(p), ABSENT)
@@ -109,21 +117,30 @@ class Task:
 
 
 def read_task(
-    response: Response, reach: Reach, needs: Needs, keeps_reserve: bool, start_eur: Floats, standby_mw: Floats
+    response: Response,
+    reach: Reach,
+    needs: Needs,
+    keeps_reserve: bool,
+    start_eur: Floats,
+    standby_mw: Floats,
+    products_mw: Floats,
 ) -> Task:
     """`start_eur` [g] is finite for the units that may be started."""
     units, t, optional = response.problem.units, response.t, np.isfinite(start_eur)
+    ceiling = reach.top if response.problem.options.reserve_within_ramps else units.p_max[t]
+    top = np.minimum(reach.top, ceiling - products_mw[0])
+    reach = reach._replace(bottom=np.maximum(reach.bottom, units.p_min[t] + products_mw[1]), top=top)
     up, down = keeps_reserve * response.up, np.where(units.thermal, keeps_reserve * response.down, response.down)
     low, high = np.maximum(reach.low, reach.bottom + down), np.minimum(reach.high, reach.top - up)
-    # Storage keeps its plan, which binds all periods. An uncertain farm that rose would call for more reserve.
-    stores, farms = ~units.thermal & ~units.renewable, np.isin(np.arange(len(low)), response.problem.inputs.unit)
+    # Storage, loads and DC lines keep their plan. An uncertain farm that rose would call for more reserve.
+    stores, farms = units.steady & ~units.sheds, np.isin(np.arange(len(low)), response.problem.inputs.unit)
     low, high = np.where(stores, response.p, low), np.where(stores | farms, response.p, high)
     # Where the ramps leave no room, the set point stays.
     low, high = np.where(low > high, np.clip(response.p, units.p_min[t], units.p_max[t]), [low, high])
     bottom, top = np.minimum(reach.bottom, low - down), np.maximum(reach.top, high + up)
     low, high = np.where(response.on, [low, high], optional * np.array([bottom.clip(max=0), top.clip(min=0)]))
     reach, start_eur = Reach(low, high, bottom, top), np.where(optional, start_eur, 0)
-    return Task(response, reach, needs, keeps_reserve, optional, start_eur, standby_mw * ~optional)
+    return Task(response, reach, needs, keeps_reserve, optional, start_eur, standby_mw * ~optional, products_mw)
 
 
 def read_needs(response: Response, caution: float) -> Needs:
@@ -151,16 +168,17 @@ def within_what_is_met(needs: Needs, response: Response, spinning_mw: float) -> 
 
 def _flow_needs(response: Response, caution: float) -> tuple[Floats, Floats, Floats]:
     branches, t, spare = response.problem.branches, response.t, (caution - 1) * SPARE_RESERVE
-    count, flows = len(branches.keys), branches.base_flow_mw[t] + branches.per_unit @ response.p
+    count, factors = len(branches.keys), branches.at(t)
+    flows = branches.base_flow_mw[t] + factors.per_unit @ response.p
     limits, margins = np.arange(count), np.zeros(2 * count)
     covered = CoveredFlows(response) if count and response.problem.inputs.keys else None
     if branches.outages.keys:
         moves = margins if covered is None else covered.rough(covered.effects(limits))
         limits = np.union1d(limits, branches.reachable(t, flows - moves[1::2], flows + moves[::2], NEAR))
-    signed, rating = (branches.rows(flows, limits)[:, None] * SIDES).ravel(), np.repeat(branches.ratings(limits, t), 2)
+    signed, rating = (factors.rows(flows, limits)[:, None] * SIDES).ravel(), np.repeat(branches.ratings(limits, t), 2)
     margins = 0 * signed if covered is None else covered.margins(covered.effects(limits), NEAR * rating - signed)
     reached = signed + (1 + spare) * margins
     after = np.flatnonzero((reached > NEAR * rating) & (np.arange(len(rating)) >= 2 * count))
-    rows = SIDES[after % 2, None] * branches.rows(branches.per_unit, limits[after // 2])
+    rows = SIDES[after % 2, None] * factors.rows(factors.per_unit, limits[after // 2])
     room = (rating - reached)[after] + rows @ response.p - caution * SPARE_MW
     return (1 + spare) * margins[: 2 * count].reshape(-1, 2).T, rows, room

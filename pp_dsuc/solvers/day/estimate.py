@@ -6,7 +6,8 @@ import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats, Ints
 from pp_dsuc.model.outcomes import draw_pool
-from pp_dsuc.model.problem import Outcomes, Problem, Solution
+from pp_dsuc.model.problem import SLACK_MW, Outcomes, Problem
+from pp_dsuc.model.solution import Solution
 from pp_dsuc.solvers.clock import Clock
 from pp_dsuc.solvers.day.screening import flow_stress, merit_order_cost, ramp_stress
 from pp_dsuc.solvers.day.windows import Runner
@@ -83,6 +84,6 @@ def _run_days(problem: Problem, runner: Runner, days: Floats, clock: Clock) -> F
         if (key := deviations.tobytes()) not in known:
             if (run := runner.run_in_time(deviations, clock)) is None:
                 return None
-            overloads = (np.abs(run.flow_mw) > 1.0001 * ratings).sum()
+            overloads = (np.abs(run.flow_mw) > 1.0001 * ratings + SLACK_MW).sum()
             known[key] = run.cost_eur.sum(), run.shed_mw.sum() * problem.step_h, overloads
     return np.array([known[each.tobytes()] for each in days])

@@ -42,10 +42,8 @@ class TwoStage(StatusModel):
             owners = np.append(owners, quick)
             status = [np.hstack([own, its[:, quick]]) for own, its in zip(status, self._plan.status, strict=True)]
         self.owners, decided = owners, replace(problem, units=problem.units.picked(owners))
-        choices: list[Choice] = [day.stores] if whole else []
-        if self._plan is not None:
-            choices.append(self._plan.standby)
-        super().__init__(model, decided, StatusColumns(*status), day.p.reshape(len(day.p), -1), choices)
+        priced, others = day.choices if whole else [], list[Choice]([] if self._plan is None else [self._plan.standby])
+        super().__init__(model, decided, StatusColumns(*status), day.p.reshape(len(day.p), -1), priced, others)
 
     def by_unit(self, values: Floats) -> Floats:
         """From [t, status] to [t, g]. A quick unit gets the last of its own, or 0 if it has none."""
@@ -60,7 +58,7 @@ class TwoStage(StatusModel):
         return bool(self.day.limits.missing()) or (self._plan is not None and self._plan.breaks_limits())
 
     def refine(self, point: Point) -> bool:
-        refined = self.day.fuel.refine(self.tolerance) | self.day.settle_losses()
+        refined = self.day.fuel.add_tangents(self.tolerance) | self.day.settle_losses()
         return refined | (self._plan is not None and self._plan.system.need.refine(exact=False))
 
     def linearise(self, p: Floats) -> None:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_dsuc.arrays import Floats, Ints
+from pp_dsuc.model.branches import by_state
 from pp_dsuc.model.covered_flows import SIDES
 from pp_dsuc.model.problem import Problem
 from pp_dsuc.solvers.milp.flows import MOST_PER_ROUND, OVERLOAD_MW
@@ -26,18 +27,20 @@ class Limits:
         assert problem.loads is not None
         self._model, self._branches, self._price = model, problem.branches, price
         self._columns = np.concatenate([p, shed], axis=-1)
-        self._ptdf = np.hstack([problem.branches.per_unit, problem.loads.ptdf])
+        by_unit = (each.per_unit for each in problem.branches.factors)
+        self._ptdfs = [np.hstack(each) for each in zip(by_unit, problem.loads.ptdfs, strict=True)]
         self._rows: dict[Side, int] = {}
 
     def set_deviations(self, deviations: Floats) -> None:
         """[t, k, j]."""
-        self._base = self._branches.base_flow_mw[:, None] + deviations @ self._branches.per_input.T
+        self._base = self._branches.base_flow_mw[:, None] + self._branches.moves(deviations)
         if self._rows:
             self._model.set_upper_sides(np.array(list(self._rows.values())), self._room(list(self._rows)))
 
     def flows(self) -> Floats:
         """[t, k, l], in the last solution."""
-        return self._base + self._model.value(self._columns) @ self._ptdf.T
+        values = self._model.value(self._columns)
+        return self._base + by_state(self._branches.state, values, [each.T for each in self._ptdfs])
 
     def missing(self) -> list[Side]:
         """If the last solution breaks a limit that the model lacks: those that it loads most."""
@@ -45,7 +48,7 @@ class Limits:
         for t, by_outcome in enumerate(self.flows() if branches.keys else ()):
             limits = branches.reachable(t, by_outcome.min(axis=0), by_outcome.max(axis=0), NEAR_LIMIT)
             flows, rating = (
-                branches.rows(by_outcome.T, limits).T + branches.shifts(limits, t),
+                branches.at(t).rows(by_outcome.T, limits).T + branches.shifts(limits, t),
                 branches.ratings(limits, t),
             )
             for k, own in enumerate(flows):
@@ -63,7 +66,7 @@ class Limits:
         if not (sides := self.missing()):
             return False
         (t, k, limit, side), every = np.array(sides).T, np.ones(len(sides))
-        slopes = SIDES[side, None] * self._branches.rows(self._ptdf, limit)
+        slopes = SIDES[side, None] * self._branches.rows(self._ptdfs, t, limit)
         overload = self._model.add_variables(every, cost=self._price[k])
         rows = self._model.add_rows(every, (slopes, self._columns[t, k]), (-1.0, overload), upper=self._room(sides))
         self._rows.update(zip(sides, rows.tolist(), strict=True))
@@ -72,5 +75,7 @@ class Limits:
     def _room(self, sides: list[Side]) -> Floats:
         branches, (t, k, limit, side) = self._branches, np.array(sides).T
         limits, place = np.unique(limit, return_inverse=True)
-        base = branches.rows(self._base.transpose(2, 0, 1), limits)[place, t, k] + branches.shifts(limits)[t, place]
+        by_branch, base = self._base.transpose(2, 0, 1), branches.shifts(limits)[t, place]
+        for s in np.unique(branches.state[t]):
+            base += (branches.state[t] == s) * branches.factors[s].rows(by_branch, limits)[place, t, k]
         return branches.ratings(limits)[t, place] - SIDES[side] * base

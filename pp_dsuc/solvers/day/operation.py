@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats
-from pp_dsuc.model.problem import FREE, Outcomes, Problem, Solution
+from pp_dsuc.model.problem import Outcomes, Problem
+from pp_dsuc.model.solution import Solution
 from pp_dsuc.model.unit_rules import history, transition_costs
 from pp_dsuc.solvers.clock import Clock
 from pp_dsuc.solvers.currency import converted, exchange_rate
@@ -43,7 +44,7 @@ class Operator:
 
     def __init__(self, problem: Problem, plan: Solution, kept: Bools) -> None:
         units = problem.units
-        fixed = np.where(units.quick & ~kept, FREE, plan.on)
+        fixed = np.where(units.quick & ~kept, units.fixed, plan.on)
         self.problem, self._plan = replace(problem, units=replace(units, fixed=fixed)), plan
         self._build(self.problem)
 
@@ -101,6 +102,7 @@ class Operator:
         cost = transition_costs(problem, done) + problem.step_h * (running + price * (shed + surplus)[:, 0])
         unstored = np.zeros(len(cost))
         unstored[-1] = UNSTORED_PRICE * price * value(day.unstored)[0] @ problem.storage.discharge_efficiency
+        cost[-1] += UNSTORED_PRICE * price * value(day.overspent).sum()
         return Operation(
             on=on,
             p_mw=p,

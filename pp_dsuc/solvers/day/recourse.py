@@ -5,16 +5,20 @@ from dataclasses import replace
 import numpy as np
 
 from pp_dsuc.arrays import Floats
+from pp_dsuc.model.branches import by_state
+from pp_dsuc.model.couplings import Links
 from pp_dsuc.model.problem import Outcomes, Problem
 from pp_dsuc.solvers.day.limits import Limits
 from pp_dsuc.solvers.milp.commitment import StatusColumns, add_output, add_status
+from pp_dsuc.solvers.milp.couplings import Transfers, add_budgets
 from pp_dsuc.solvers.milp.fuel import FuelCuts
 from pp_dsuc.solvers.milp.linear import LinearModel
 from pp_dsuc.solvers.milp.reserves import ReserveColumns
+from pp_dsuc.solvers.milp.statuses import Choice
 from pp_dsuc.solvers.milp.storage import Stores
 from pp_dsuc.solvers.timing import read_timing
 
-# As multiples of the cost of lost load: storage runs down before load is shed, and load is shed before a branch gives.
+# As multiples of the cost of lost load: storage and budgets give way before load is shed, and a branch after that.
 UNSTORED_PRICE, OVERLOAD_PRICE = 0.5, 100.0
 LOSS_ERROR = 1e-7  # of the demand
 
@@ -29,6 +33,8 @@ class Recourse:
         Columns [t, k, g], [t, k, n] and [t, k]. A surplus is power that nothing can take, and costs like lost load.
     unstored
         Columns [k, s]: the MWh that a storage lacks at the end.
+    overspent
+        Columns [k, b, side]: the MWh by which a budget is missed.
     """
 
     def __init__(self, model: LinearModel, problem: Problem, outcomes: Outcomes, around: Floats) -> None:
@@ -41,7 +47,7 @@ class Recourse:
         hourly, every = price * problem.step_h, np.ones(self.p.shape[:2], dtype=bool)
         self.shed = model.add_variables(np.repeat(every[..., None], self._loads.mw.shape[1], -1), cost=hourly[:, None])
         self.surplus = model.add_variables(every, cost=hourly)
-        self._add_storage(price)
+        self._add_couplings(price)
         self._slopes = problem.losses.gradient(around)[:, : problem.shape[1]]
         self._around = np.repeat(around[:, None], len(self.weights), axis=1), np.zeros(self.shed.shape)
         terms = (((1 - self._slopes)[:, None], self.p), (1.0, self.shed), (-1.0, self.surplus))
@@ -85,14 +91,17 @@ class Recourse:
         problem, losses, loads = self.problem, self.problem.losses, self._loads
         demand = (problem.demand_mw + losses.constant)[:, None] - self._fixed @ problem.inputs.sign
         z = np.concatenate([p, self._fixed], axis=-1)
-        loss = (z * (losses.linear[:, None] + z @ losses.quadratic)).sum(axis=-1)
+        loss = (z * (losses.linear[:, None] + by_state(losses.state, z, losses.quadratics))).sum(axis=-1)
         if shed.any():
-            slopes = loads.loss_linear[:, None] + np.concatenate([2 * z, shed], axis=-1) @ loads.loss_quadratic
+            slopes = loads.loss_linear[:, None] + by_state(
+                losses.state, np.concatenate([2 * z, shed], axis=-1), loads.loss_quadratics
+            )
             loss += (shed * slopes).sum(axis=-1)
         return demand + loss - (self._slopes[:, None] * p).sum(axis=-1)
 
     def _add_units(self) -> None:
         model, problem, units, weights = self._model, self.problem, self.problem.units, self.weights
+        units = replace(units, p_max=units.p_max * ~units.sheds)  # as the day has its own
         (periods, count), quick = problem.shape, np.flatnonzero(units.quick)
         shares = np.append(np.ones(len(self.slow)), np.repeat(weights, len(quick)))
         self.owners = np.append(self.slow, np.tile(quick, len(weights)))
@@ -103,15 +112,28 @@ class Recourse:
         places[:, quick] = np.arange(len(self.slow), len(shares)).reshape(len(weights), len(quick))
         status = StatusColumns(*(each[:, places.ravel()] for each in self.status))
         running = units.picked(np.tile(np.arange(count), len(weights))).priced(np.repeat(weights, count))
-        self._running = replace(problem, units=running)
+        self._running, self._stacked = replace(problem, units=running), status
         p = add_output(model, self._running, read_timing(self._running), status, ReserveColumns.none(status.on.shape)).p
         self.fuel, self.p = FuelCuts(model, self._running, status.on, p), p.reshape(periods, len(weights), count)
 
-    def _add_storage(self, price: Floats) -> None:
+    def _add_couplings(self, price: Floats) -> None:
         storage, outcomes = self.problem.storage, len(price)
         prices = UNSTORED_PRICE * np.outer(price, storage.discharge_efficiency)
         self.unstored = self._model.add_variables(np.ones(prices.shape), cost=prices)
         copies = replace(storage, **{name: np.tile(values, outcomes) for name, values in vars(storage).items()})
-        places = (storage.unit + self.problem.shape[1] * np.arange(outcomes)[:, None]).ravel()
-        stacked = replace(self._running, storage=replace(copies, unit=places))
-        self.stores = Stores(self._model, stacked, self.p.reshape(len(self.p), -1), self.unstored.ravel())
+        first, links, p = (
+            self.problem.shape[1] * np.arange(outcomes),
+            self.problem.links,
+            self.p.reshape(len(self.p), -1),
+        )
+        ends = (links.ends + first[:, None, None]).reshape(-1, 2)
+        links = Links(links.keys * outcomes, ends, np.tile(links.kept, outcomes), np.tile(links.loss_mw, outcomes))
+        stacked = replace(
+            self._running, storage=replace(copies, unit=(storage.unit + first[:, None]).ravel()), links=links
+        )
+        stores, transfers = Stores(self._model, stacked, p, self.unstored.ravel()), Transfers(self._model, stacked, p)
+        self.choices: list[Choice] = [stores, self.fuel, transfers]
+        sides = np.ones((outcomes, len(self.problem.budgets.keys), 2))
+        self.overspent = self._model.add_variables(sides, cost=UNSTORED_PRICE * price[:, None, None])
+        on, start = (each.reshape(self.p.shape) for each in (self._stacked.on, self._stacked.start))
+        add_budgets(self._model, self.problem, on, start, self.p, self.overspent)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from pp_dsuc.arrays import Floats
-from pp_dsuc.model.problem import HUGE, Problem, Solution
+from pp_dsuc.model.problem import HUGE, Problem
+from pp_dsuc.model.solution import Solution
 
 
 def merit_order_cost(problem: Problem, plan: Solution, days: Floats) -> Floats:
@@ -12,7 +13,7 @@ def merit_order_cost(problem: Problem, plan: Solution, days: Floats) -> Floats:
     running, price = plan.on & ~units.quick & units.thermal, problem.options.lost_load_cost
     low, high = units.p_min * running, units.p_max * (running | (units.quick & units.available))
     slopes = (units.fuel.per_hour(high) - running * units.fuel.per_hour(low)) / np.maximum(high - low, 1e-9)
-    left = problem.demand_mw - plan.p_mw @ ~(units.thermal | units.renewable) - low.sum(axis=1)
+    left = problem.demand_mw - plan.p_mw @ (units.steady & ~units.sheds) - low.sum(axis=1)
     for t, deviations in enumerate(days.transpose(1, 0, 2)):
         order = np.argsort(slopes[t])
         widths = np.append((high - low)[t, order], HUGE)
@@ -43,8 +44,11 @@ def flow_stress(problem: Problem, plan: Solution, days: Floats) -> Floats:
     """The greatest overload in MW, if the running units shared the imbalance by their size."""
     branches, units, worst = problem.branches, problem.units, np.full(len(days), -HUGE)
     sizes = plan.on * units.thermal * (units.p_max - units.p_min + 1e-9)
-    responses = sizes / np.maximum(sizes.sum(axis=1, keepdims=True), 1e-300) @ branches.per_unit.T
+    shares = sizes / np.maximum(sizes.sum(axis=1, keepdims=True), 1e-300)
     for t, planned in enumerate(branches.flows(plan.p_mw)):
-        flows = planned + days[:, t] @ (branches.per_input.T - np.outer(problem.inputs.sign, responses[t]))
+        factors = branches.at(t)
+        flows = planned + days[:, t] @ (
+            factors.per_input.T - np.outer(problem.inputs.sign, factors.per_unit @ shares[t])
+        )
         worst = np.maximum(worst, (np.abs(flows) - branches.rating_mw[t]).max(axis=1, initial=-HUGE))
     return worst

@@ -6,7 +6,8 @@ import numpy as np
 
 from pp_dsuc.model.evaluator import Evaluation, Result, Search
 from pp_dsuc.model.outcomes import distinct, draw_pool, representative
-from pp_dsuc.model.problem import FREE, Outcomes, Problem, Solution
+from pp_dsuc.model.problem import Outcomes, Problem
+from pp_dsuc.model.solution import Solution
 from pp_dsuc.solvers.clock import Clock, Report
 from pp_dsuc.solvers.currency import converted, exchange_rate
 from pp_dsuc.solvers.day.committing import commit_slow_units
@@ -103,7 +104,7 @@ class _Stages:
         """The cheapest at the forecast, with the slow units as the point has them."""
         problem, units = self._problem, self._problem.units
         on = self._merged.split_status(model.by_unit(point.on), model.by_unit(point.starts))
-        given = replace(problem, units=replace(units, fixed=np.where(units.quick, FREE, on)))
+        given = replace(problem, units=replace(units, fixed=np.where(units.quick, units.fixed, on)))
         result = solve_quickly(given, clock.part(PLAN_SHARE), self._report)
         return replace(result, evaluation=Evaluation(problem, result.evaluation.solution))
 

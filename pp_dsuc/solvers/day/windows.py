@@ -5,8 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats
-from pp_dsuc.model.problem import Problem, Solution, State
-from pp_dsuc.model.unit_rules import stored_energy
+from pp_dsuc.model.coupling_rules import budget_use
+from pp_dsuc.model.problem import Problem, State
+from pp_dsuc.model.solution import Solution
+from pp_dsuc.model.storage import stored_energy
 from pp_dsuc.model.windows import begun_from, state_after, window, window_starts
 from pp_dsuc.solvers.clock import Clock
 from pp_dsuc.solvers.day.operation import Operation, Operator
@@ -54,11 +56,15 @@ def finished(operation: Operation | None) -> Operation:
 def window_operator(problem: Problem, plan: Solution, kept: Bools, t: slice, state: State | None = None) -> Operator:
     """From this state, or else from that which the window was planned from.
 
-    It hands over what the plan needs next: the stored energy, and slow units that can stop in time.
+    It hands over what the plan needs next: the stored energy, and slow units that can stop in time. Of a budget it
+    gets what the plan uses, and its share of the rest.
     """
     part = window(problem, t.start, t.stop, plan.during(slice(t.start)) if t.start else None)
     none, units = np.zeros(problem.shape[1]), part.units
     part = replace(part, units=replace(units, initial_up_mw=none, initial_down_mw=none, held_on=none > 0), restarts={})
+    use = budget_use(window(problem, 0, len(plan.on)), plan.on, plan.p_mw)
+    share = (t.stop - t.start) / problem.shape[0]
+    part = replace(part, budgets=problem.budgets.less(use.sum(axis=0)).around(use[t].sum(axis=0), share))
     if t.stop < problem.shape[0]:
         p_max = units.p_max.copy()
         p_max[-1] = np.clip(_ceiling(problem, plan.on, t.stop - 1), units.p_min[-1], p_max[-1])

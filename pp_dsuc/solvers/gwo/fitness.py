@@ -57,12 +57,13 @@ def network_violation(on: Bools, p: Floats, reserve: Reserve, t: int, limits: Li
     total = up = down = 0.0
     for g in range(on.shape[1]):
         up, down = up + reserve.up[g], down + reserve.down[g]
-    for k in range(limits.per_unit.shape[0]):
+    per_unit = limits.per_unit[limits.state[t]]
+    for k in range(per_unit.shape[0]):
         flow, rising, falling = limits.base_flow_mw[t, k], 0.0, 0.0
         for g in range(on.shape[1]):
-            flow += limits.per_unit[k, g] * p[t, g] * on[t, g]
-            rising += limits.per_unit[k, g] * reserve.up[g]
-            falling += limits.per_unit[k, g] * reserve.down[g]
+            flow += per_unit[k, g] * p[t, g] * on[t, g]
+            rising += per_unit[k, g] * reserve.up[g]
+            falling += per_unit[k, g] * reserve.down[g]
         rising, falling = rising / max(up, 1e-12), falling / max(down, 1e-12)
         forward = max(_move(limits, t, k, UP, 0, rising), _move(limits, t, k, DOWN, 0, falling))
         backward = max(_move(limits, t, k, UP, 1, rising), _move(limits, t, k, DOWN, 1, falling))

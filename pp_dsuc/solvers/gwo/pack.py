@@ -6,7 +6,7 @@ import numpy as np
 
 from pp_dsuc.arrays import Floats
 from pp_dsuc.errors import InputError
-from pp_dsuc.model.problem import Solution
+from pp_dsuc.model.solution import Solution
 from pp_dsuc.solvers.gwo.hunt import STAY, Scratch, Step, Wolves, advance
 from pp_dsuc.solvers.gwo.tables import fleet_table, limits_table, needs_table, typical_swings
 from pp_dsuc.solvers.margins import Margins, even_dispatch, first_margins, linear_balance, margins_move
@@ -97,7 +97,7 @@ class Pack:
             for t, flows in enumerate(branches.flows(output)):
                 forward, backward = self._swings[t]
                 limits = branches.reachable(t, flows - backward, flows + forward, WATCH_ABOVE)
-                room = branches.ratings(limits, t) - np.abs(branches.rows(flows, limits))
+                room = branches.ratings(limits, t) - np.abs(branches.at(t).rows(flows, limits))
                 self._watched.update(limits[np.argsort(room)[:MOST_PER_PERIOD]].tolist())
         return len(self._watched) > before
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats
-from pp_dsuc.model.problem import Solution
+from pp_dsuc.model.solution import Solution
 from pp_dsuc.solvers.clock import Clock, Report
 from pp_dsuc.solvers.gwo.hunt import FOLLOW, SCATTER, STAY, Step
 from pp_dsuc.solvers.gwo.pack import Pack

@@ -7,7 +7,8 @@ import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats, Ints
 from pp_dsuc.model.covered_flows import SIDES, CoveredFlows, Effects
-from pp_dsuc.model.problem import Problem, Solution
+from pp_dsuc.model.problem import Problem
+from pp_dsuc.model.solution import Solution
 from pp_dsuc.solvers.margins import Margins, needed
 from pp_dsuc.solvers.timing import read_timing
 
@@ -38,7 +39,7 @@ class Fleet(NamedTuple):
     ramp_up_mw: Floats
     ramp_down_mw: Floats
     max_reserve_mw: Floats
-    renewable: Bools  # or storage
+    renewable: Bools  # or steady
     c0: Floats
     c1: Floats
     c2: Floats
@@ -69,7 +70,8 @@ class Limits(NamedTuple):
     """The branches that are watched."""
 
     threshold: float
-    per_unit: Floats  # [l, g]
+    state: Ints  # [t]
+    per_unit: Floats  # [state, l, g]
     base_flow_mw: Floats  # [t, l]
     rating_mw: Floats  # [t, l]
     response: Floats  # [l, 2], the range of the response's mean PTDF
@@ -86,16 +88,16 @@ class Reserve(NamedTuple):
 
 
 def fleet_table(problem: Problem, plan: Floats | None) -> Fleet:
-    """Storage is held to its output in `plan` [t, g], or stays idle."""
+    """The steady units are held to their output in `plan` [t, g], or stay as idle as they can."""
     units, timing = problem.units, read_timing(problem)
     capacity = np.maximum(units.p_max, 0.0).sum(axis=0)
     full_load = (units.fuel.per_hour(units.p_max) * units.available).sum(axis=0)
     average = np.divide(full_load, capacity, out=np.full(len(capacity), np.inf), where=capacity > 0)
     arrays = {**vars(units), **vars(units.fuel), **vars(timing), "order": np.argsort(average, kind="stable")}
-    arrays["renewable"], stores = ~units.thermal, ~units.thermal & ~units.renewable
+    arrays["renewable"], held = ~units.thermal, np.clip(0.0, units.p_min, units.p_max) if plan is None else plan
     arrays["first_least_mw"], arrays["first_most_mw"] = units.first_reach
     for name in ("p_min", "p_max"):
-        arrays[name] = np.where(stores, 0.0 if plan is None else plan, arrays[name])
+        arrays[name] = np.where(units.steady, held, arrays[name])
     return Fleet(
         float(problem.step_h),
         problem.options.reserve_within_ramps,
@@ -141,9 +143,9 @@ def needs_table(margins: Margins, weights: Floats, demand_mw: Floats, aim_at_bes
 
 def limits_table(margins: Margins, watched: Ints) -> Limits:
     problem, branches = margins.problem, margins.problem.branches
-    per_unit = np.array(branches.rows(branches.per_unit, watched), order="C")
+    per_unit = np.array([each.rows(each.per_unit, watched) for each in branches.factors], order="C")
     moving = per_unit * problem.holds_reserve
-    response = np.column_stack([moving.min(axis=1), moving.max(axis=1)])
+    response = np.column_stack([moving.min(axis=(0, 2)), moving.max(axis=(0, 2))])
     points = np.linspace(response[:, 0], response[:, 1], RESPONSE_POINTS if moving.any() else 1)
     margin = np.zeros((problem.shape[0], len(watched), 2, 2, len(points)))
     if len(watched) and problem.inputs.keys:
@@ -154,8 +156,9 @@ def limits_table(margins: Margins, watched: Ints) -> Limits:
                 margin[t, :, way] = _moves(CoveredFlows(margins.response(even, t)), watched, points)
     return Limits(
         threshold=float(problem.options.belief_network),
+        state=np.array(branches.state, order="C"),
         per_unit=per_unit,
-        base_flow_mw=np.array(branches.rows(branches.base_flow_mw.T, watched).T, order="C"),
+        base_flow_mw=np.array([branches.at(t).rows(each, watched) for t, each in enumerate(branches.base_flow_mw)]),
         rating_mw=np.array(branches.ratings(watched), order="C"),
         response=response,
         margin_mw=margin,

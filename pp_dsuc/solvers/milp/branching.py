@@ -10,7 +10,7 @@ import numpy as np
 
 from pp_dsuc.arrays import Floats, Ints
 from pp_dsuc.solvers.clock import Clock
-from pp_dsuc.solvers.milp.linear import ABSENT, VERDICTS, LinearModel, Status, new_highs, record_failure
+from pp_dsuc.solvers.milp.linear import ABSENT, VERDICTS, LinearModel, Status, new_highs, record_failure, run_highs
 
 POLL_S = 0.05
 GRACE_S = 0.1
@@ -61,7 +61,7 @@ def branch_and_bound(
     highs.cbMipImprovingSolution.subscribe(improved)
     highs.cbMipInterrupt.subscribe(check)
     # HiGHS can go for many seconds without a look at the clock, so it is left behind and stops when it next looks.
-    worker = threading.Thread(target=highs.run, name="HiGHS")
+    worker = threading.Thread(target=run_highs, args=(highs,), name="HiGHS")
     worker.start()
     try:
         while worker.is_alive() and not clock.is_up:

@@ -133,7 +133,11 @@ def _add_output_limits(
     output = ((1.0, p), (-high, on))
     if (reserve.ramped != ABSENT).any():
         # Reserve obeys the stop ramp in the last period, but need not come down toward it before.
-        last, output_and_room = falling * (lags == 0), (*output, (1.0, reserve.ramped))
+        last = below_maximum(timing.last_top_mw, units.ramp_down_mw, -1) * (lags == 0) * (stops != ABSENT)
+        output_and_room, stopping = (*output, (1.0, reserve.ramped)), (falling[..., 0], stops[..., 0])
+        model.add_rows(
+            (stopping[0] > last[..., 0]) & (reserve.up != ABSENT), *output, (1.0, reserve.up), stopping, upper=0.0
+        )
         with_rising = compatible(rising, last)
         model.add_rows(p != ABSENT, *output_and_room, (rising, starts), (with_rising, stops), upper=0.0)
         left_out = (with_rising < last).any(axis=-1)

@@ -5,15 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats
-from pp_dsuc.model.problem import ShadowPrices, Solution
-from pp_dsuc.model.unit_rules import standby_room
+from pp_dsuc.model.solution import ShadowPrices, Solution
+from pp_dsuc.model.unit_rules import standby_room, starts
 from pp_dsuc.solvers.clock import Clock
 from pp_dsuc.solvers.margins import Margins
+from pp_dsuc.solvers.milp.couplings import Transfers
 from pp_dsuc.solvers.milp.flows import Cut
 from pp_dsuc.solvers.milp.fuel import FuelCuts
-from pp_dsuc.solvers.milp.linear import LinearModel
+from pp_dsuc.solvers.milp.linear import ABSENT, LinearModel
 from pp_dsuc.solvers.milp.reserves import add_reserve_columns
 from pp_dsuc.solvers.milp.running import add_reach, output_limits
+from pp_dsuc.solvers.milp.statuses import Choice
 from pp_dsuc.solvers.milp.system import System
 
 MOST_SOLVES = 200
@@ -41,15 +43,21 @@ class Dispatch:
         status = model.add_variables(on, 1.0, 1.0, fuel.c0 * problem.step_h)
         self._p = p = model.add_variables(on, self._low, self._high, fuel.c1 * problem.step_h)
         self._around, self._price = np.clip(around, self._low, self._high), np.zeros(len(on))
-        curved = (self._bend > 0) | (on & (np.diag(problem.losses.quadratic)[: on.shape[1]] > 0))
+        own_loss = np.array([np.diag(each)[: on.shape[1]] for each in problem.losses.quadratics])[problem.losses.state]
+        curved = (self._bend > 0) | (on & (own_loss > 0))
         self._start = model.add_variables(curved)
         self._segments = model.add_variables(np.repeat(curved[..., None], SEGMENTS, axis=-1))
         model.add_rows(curved, (1.0, p), (-1.0, self._start), (-1.0, self._segments), lower=0.0, upper=0.0)
         reserve = add_reserve_columns(model, margins, on, margins.down, standby_room(problem, on))
         add_reach(model, problem, p, reserve, self._low, self._high)
-        FuelCuts(model, replace(problem, units=replace(units, fuel=replace(fuel, c2=fuel.c2 - self._bend))), status, p)
+        straight = replace(units, fuel=replace(fuel, c2=fuel.c2 - self._bend))
+        self._fuel = FuelCuts(model, replace(problem, units=straight), status, p)
         self.system = System(model, margins, status, p, reserve, around)
         self.system.flows.add(cuts)
+        self.system.add_budgets(
+            model.add_variables(starts(problem, on) & problem.budgets.per_start.any(axis=0), 1.0, 1.0)
+        )
+        self._choices: list[Choice] = [self.system.stores, self.system.caps, self._fuel, Transfers(model, problem, p)]
         self._could_hold = True
 
     def pin(self, p: Floats) -> None:
@@ -57,7 +65,7 @@ class Dispatch:
         self._low = self._high = self._around = p
 
     def optimise(self, hint: Floats, clock: Clock) -> Solution | None:
-        """If time runs out, the best that it got to. Where in doubt, storage and farms follow the output `hint`."""
+        """If time runs out, the best that it got to. Where in doubt, each `Choice` follows the output `hint`."""
         problem, solution = self._problem, None
         lossy = problem.is_lossy
         p, reach, heading = self._around, self._high - self._low, np.zeros(self._low.shape)
@@ -93,6 +101,7 @@ class Dispatch:
     def _prices(self, p: Floats, clock: Clock) -> ShadowPrices | None:
         """With the windows opened a little, so that none of them sets a price."""
         lossy = self._problem.is_lossy
+        self._fuel.follow(p, self._p != ABSENT)
         # Without losses the first solve finds the optimum to a segment, and so a narrower window still holds it.
         for reach in (PRICING_MW,) if lossy or not self._bend.any() else (PRICING_MW, PRICING_MW / 4):
             if lossy or self._bend.any():
@@ -120,7 +129,7 @@ class Dispatch:
         self._model.set_bounds(self._start, low, low)
         self._model.set_bounds(self._segments, 0.0, width)
         middles = low[..., None] + width * (np.arange(SEGMENTS) + 0.5)
-        damping = self._price[:, None] * np.maximum(np.diag(self.system.curvature.rest), 0.0)
+        damping = self._price[:, None] * np.maximum(self.system.curvature.rest_diagonal, 0.0)
         slopes = self._bend[..., None] * self._problem.step_h * middles + damping[..., None] * (
             middles - centre[..., None]
         )
@@ -131,7 +140,8 @@ class Dispatch:
         for _ in range(MOST_SOLVES):
             if not self._solve(clock):
                 return False
-            if not (system.settle_binaries(hint) or system.need.refine(exact=True) | system.refine_flows()):
+            fixed = [each.refine(hint) for each in self._choices]
+            if not (any(fixed) or system.need.refine(exact=True) | system.refine_flows()):
                 break
         return True
 

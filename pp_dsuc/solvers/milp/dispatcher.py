@@ -22,6 +22,7 @@ class Dispatcher:
         self.merged, self.margins, self.found, self._clock = merged, margins, found, clock
         self.outputs: list[Floats] = []
         self._failures: dict[bytes, Evaluation | None] = {}  # by each commitment that has been dispatched
+        self._points: dict[bytes, Point] = {}
         self._longest_s = 0.0
 
     @property
@@ -34,13 +35,14 @@ class Dispatcher:
         return self._failures.get(self.merged.split_status(point.on, point.starts).tobytes())
 
     def dispatch(self, near: Neighbourhoods) -> None:
-        """The model's best commitment, unless that has been dispatched. The model's losses move to the result."""
+        """The model's best commitment, unless it has been dispatched as it is. The losses move to the result."""
         point, start = near.best, time.monotonic()
         if point is None:
             return
         on = self.merged.split_status(point.on, point.starts)
-        if on.tobytes() in self._failures:
+        if on.tobytes() in self._failures and not (near.formulation.leans and point.beats(self._points[on.tobytes()])):
             return
+        self._points[on.tobytes()] = point
         around, cuts = self.merged.split_output(point.p), near.formulation.system.flows.binding(point.p)
         # After Ctrl-C or at the very end, the best commitment is still worth one dispatch.
         least_s = 1.0 if self.found.best is None else FINISH * self._longest_s

@@ -8,8 +8,8 @@ import numpy as np
 from pp_dsuc.arrays import Floats
 from pp_dsuc.evidence.boxes import curvature_range
 from pp_dsuc.model.covered_flows import CoveredFlows, Effects, Worst
-from pp_dsuc.model.problem import Solution
 from pp_dsuc.model.response import Response
+from pp_dsuc.model.solution import Solution
 from pp_dsuc.solvers.margins import Margins
 from pp_dsuc.solvers.relaxed import RelaxedMargins
 

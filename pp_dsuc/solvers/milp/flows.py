@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_dsuc.arrays import Floats, Ints
+from pp_dsuc.model.branches import CUT_OFF
 from pp_dsuc.model.covered_flows import SIDES, CoveredFlows
-from pp_dsuc.model.problem import Solution
+from pp_dsuc.model.solution import Solution
 from pp_dsuc.solvers.margins import Margins
 from pp_dsuc.solvers.milp.flow_planes import Plane, likely_plane, valid_plane, worst_plane
 from pp_dsuc.solvers.milp.linear import ABSENT, LinearModel
@@ -17,6 +18,7 @@ from pp_dsuc.solvers.relaxed import RelaxedMargins
 MOST_PER_ROUND = 12  # per period: the worst few usually relieve the others
 OVERLOAD_MW = 2e-6
 NEAR_LIMIT = 0.9
+CUT_OFF_PRICE = 50.0  # times that of an overload: such a row is a balance, which gives way after the reserves
 AT_FORECAST = Plane(0.0)
 
 
@@ -91,7 +93,7 @@ class FlowCuts:
             if len(taken) == MOST_PER_ROUND or (branch := (cut.limit % len(branches.keys), cut.side)) in taken:
                 continue
             if isinstance(margins, RelaxedMargins):
-                strongest = np.abs(branches.rows(branches.per_unit, np.array([cut.limit]))).max()
+                strongest = np.abs(covered.factors.rows(covered.factors.per_unit, np.array([cut.limit]))).max()
                 plane = valid_plane(margins, covered, own, strongest)
             elif (move := covered.margins(own, room[[row]], worst[[row]])[0]) <= room[row]:
                 continue
@@ -110,7 +112,7 @@ class FlowCuts:
             Cut(t, k, int(flow < 0))
             for t, flows in enumerate(self._branches.flows(p))
             for limits in [self._branches.reachable(t, flows, flows, NEAR_LIMIT)]
-            for k, flow in zip(limits.tolist(), self._branches.rows(flows, limits), strict=True)
+            for k, flow in zip(limits.tolist(), self._branches.at(t).rows(flows, limits), strict=True)
         ]
 
     def _add_planes(self, planes: list[tuple[Cut, Plane]]) -> None:
@@ -119,9 +121,11 @@ class FlowCuts:
             return
         model, branches, (cuts, own) = self._model, self._branches, zip(*planes, strict=True)
         new = [cut for cut in dict.fromkeys(cuts) if cut not in self._overload]
-        self._overload.update(zip(new, model.add_slack(np.ones(len(new)), self._penalty).tolist(), strict=True))
+        weights = [CUT_OFF_PRICE if branches.keys[cut.limit % len(branches.keys)][0] == CUT_OFF else 1.0 for cut in new]
+        slack = model.add_slack(np.ones(len(new)), self._penalty * np.array(weights))
+        self._overload.update(zip(new, slack.tolist(), strict=True))
         (t, k, side), places = np.array(cuts).T, np.arange(len(cuts))
-        per_unit = SIDES[side, None] * branches.rows(branches.per_unit, k)
+        per_unit = SIDES[side, None] * branches.rows([each.per_unit for each in branches.factors], t, k)
         by_up, by_down = np.array([each.by_up for each in own]), np.array([each.by_down for each in own])
         slopes = [
             (by_up[:, :1] * per_unit + by_up[:, 1:], self._reserve.up[t]),
@@ -131,7 +135,10 @@ class FlowCuts:
         ]
         now = sum((slope * model.value(columns)).reshape(len(cuts), -1).sum(axis=1) for slope, columns in slopes)
         move = np.array([each.mw for each in own]) + self._margins.pad_mw - now
-        base = branches.rows(branches.base_flow_mw.T, k)[places, t] + branches.shifts(k)[t, places]
+        base = (
+            branches.rows([branches.base_flow_mw.T] * len(branches.factors), t, k)[places, t]
+            + branches.shifts(k)[t, places]
+        )
         room = branches.ratings(k)[t, places] - SIDES[side] * base
         overload = np.array([self._overload[cut] for cut in cuts])
         rows = model.add_rows(np.ones(len(cuts)), (per_unit, self._p[t]), *slopes, (-1.0, overload), upper=room - move)
@@ -146,6 +153,7 @@ class FlowCuts:
                 outage, branch = divmod(cut.limit, len(branches.keys))
                 prices[cut.period, branch] += SIDES[cut.side] * dual
                 if outage:
-                    lost, factors = branches.outages.branches[outage - 1], branches.outages.factors[outage - 1, branch]
-                    np.add.at(prices[cut.period], lost, SIDES[cut.side] * dual * factors)
+                    factors = branches.at(cut.period)
+                    lost, shares = factors.lost[outage - 1], factors.shares[outage - 1, branch]
+                    np.add.at(prices[cut.period], lost, SIDES[cut.side] * dual * shares)
         return prices

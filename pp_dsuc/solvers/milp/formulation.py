@@ -5,12 +5,13 @@ import numpy as np
 from pp_dsuc.arrays import Floats
 from pp_dsuc.solvers.margins import Margins
 from pp_dsuc.solvers.milp.commitment import add_output, add_status
+from pp_dsuc.solvers.milp.couplings import Transfers
 from pp_dsuc.solvers.milp.flows import Cut
 from pp_dsuc.solvers.milp.fuel import FuelCuts
 from pp_dsuc.solvers.milp.linear import LinearModel
 from pp_dsuc.solvers.milp.reserves import add_reserve_columns
 from pp_dsuc.solvers.milp.standby import Standby
-from pp_dsuc.solvers.milp.statuses import Point, StatusModel
+from pp_dsuc.solvers.milp.statuses import Choice, Point, StatusModel
 from pp_dsuc.solvers.milp.system import System
 from pp_dsuc.solvers.timing import read_timing
 
@@ -29,7 +30,9 @@ class Formulation(StatusModel):
         self._fuel = FuelCuts(model, problem, status.on, p)
         self.system = System(model, margins, status.on, p, reserve, around)
         self.system.flows.add(cuts)
-        super().__init__(model, problem, status, p, [self.system.stores, self.system.caps, self.standby])
+        self.system.add_budgets(status.start)
+        priced: list[Choice] = [self.system.stores, self._fuel, Transfers(model, problem, p)]
+        super().__init__(model, problem, status, p, priced, [self.system.caps, self.standby])
 
     def add_broken_limits(self) -> bool:
         return self.system.refine_flows()
@@ -39,7 +42,7 @@ class Formulation(StatusModel):
 
     def refine(self, point: Point) -> bool:
         """Linear losses stay, so that costs compare."""
-        refined = self._fuel.refine(self.tolerance)
+        refined = self._fuel.add_tangents(self.tolerance)
         if self.proves and self.system.loss_error_mw(point.p) > self.tolerance * np.abs(self.problem.demand_mw).mean():
             self.system.linearise(point.p)
             refined = True

@@ -10,7 +10,11 @@ FIRST_TANGENTS = 5
 
 
 class FuelCuts:
-    """The cost of each running unit: on * c0 + c1 p, plus a variable above the rest of its curve."""
+    """The cost of each running unit: on * c0 + c1 p, plus a variable above the rest of its curve.
+
+    Where a piecewise curve falls at a kink, a `binary` says whether the output lies beyond it. A linear programme fixes
+    it only where it must.
+    """
 
     def __init__(self, model: LinearModel, problem: Problem, on: Ints, p: Ints) -> None:
         self._model, self._units, self._on, self._p = model, problem.units, on, p
@@ -29,8 +33,34 @@ class FuelCuts:
             inside = (rise > 0) & (low < kink) & (kink < high)
             self._add(self._curved & self._convex & inside, self._slope(np.broadcast_to(kink, low.shape)))
         self._add_convex_hull(self._curved & ~self._convex)
+        self._falls = self._add_falling_kinks()
+        self.binary = self._falls.reshape(len(p), -1)
 
-    def refine(self, tolerance: float) -> bool:
+    def refine(self, hint: Floats | None) -> bool:
+        """Where the last solution pays less than a curve with such kinks, keeps the hint's [t, g] piece, or its own."""
+        if not (has_falls := (self._falls != ABSENT).any(axis=-1)).any():
+            return False
+        on, p = self._model.value(self._on), self._model.value(self._p)
+        gap = on * self._rest(p) - self._model.value(self._excess)
+        wrong = has_falls & (on > 1 - 1e-6) & (gap > 1e-6 * np.maximum(np.abs(self._rest(p)), 1.0))
+        self.follow(p if hint is None else hint, wrong)
+        return bool(wrong.any())
+
+    def follow(self, p: Floats, where: Bools) -> None:
+        """Fixes the binaries [t, g] by this output."""
+        beyond = p[..., None] > self._units.fuel.kink_mw
+        self._model.set_bounds(np.where(where[..., None], self._falls, ABSENT), beyond, beyond)
+
+    def release(self) -> None:
+        self._model.set_bounds(self._falls, 0.0, 1.0)
+
+    def made_integral(self, values: Floats) -> Floats:
+        """The last solution's values, with each binary set by the output."""
+        on, p, present = self._model.value(self._on), self._model.value(self._p), self._falls != ABSENT
+        values[self._falls[present]] = ((p[..., None] > self._units.fuel.kink_mw) & (on[..., None] > 0.5))[present]
+        return values
+
+    def add_tangents(self, tolerance: float) -> bool:
         """Adds a tangent wherever the last solution underrates a cost by more than this share of the mean."""
         on, p = self._model.value(self._on), self._model.value(self._p)
         running = self._curved & self._convex & (on > 1e-6)
@@ -65,6 +95,24 @@ class FuelCuts:
         points = np.concatenate([corners, np.clip(corners[:-1] + step, corners[:-1], corners[1:])])
         intercept = (self._rest(points) - slope * points).min(axis=0)
         self._model.add_rows(where, (1.0, self._excess), (-slope, self._p), (-intercept, self._on), lower=0.0)
+
+    def _add_falling_kinks(self) -> Ints:
+        """The cost is that of the rising kinks alone, less what the MW beyond each falling one save."""
+        model, fuel, on, p = self._model, self._units.fuel, self._on[..., None], self._p[..., None]
+        falls = self._curved[..., None] & (fuel.kink_slope < 0)
+        beyond, binary = model.add_variables(falls), model.add_variables(falls, upper=1.0)
+        if not falls.any():
+            return binary
+        low, high, kink = self._units.p_min[..., None], self._units.p_max[..., None], fuel.kink_mw
+        model.add_rows(falls, (1.0, binary), (-1.0, on), upper=0.0)
+        model.add_rows(falls, (1.0, beyond), (kink - high, binary), upper=0.0)
+        model.add_rows(falls, (1.0, beyond), (-1.0, p), (kink - low, binary), (low, on), upper=0.0)
+        rises, saved = fuel.kink_slope.clip(0), (-fuel.kink_slope, beyond)
+        for count in range(rises.shape[1] + 1):  # the kinks ascend
+            slope, intercept = rises[:, :count].sum(axis=1), -(rises * kink)[:, :count].sum(axis=1)
+            is_new = falls.any(axis=-1) & (count == 0 or rises[:, count - 1] > 0)
+            model.add_rows(is_new, (1.0, self._excess), saved, (-slope, self._p), (-intercept, self._on), lower=0.0)
+        return binary
 
     def _add_convex_hull(self, where: Bools) -> None:
         """Walks along the lower hull of each curve that is not convex."""

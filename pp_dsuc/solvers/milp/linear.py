@@ -27,7 +27,20 @@ def new_highs() -> highspy.Highs:
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("parallel", "off")  # so that a result does not depend on the number of cores
+    highs.setOptionValue("threads", 1)
     return highs
+
+
+def run_highs(highs: highspy.Highs) -> None:
+    """HiGHS keeps one pool for each thread that calls it, and refuses any later model that asks for another size.
+
+    So none is left behind. That also lets a thread end without waiting on its pool, which can hang on Windows.
+    """
+    highspy.Highs.resetGlobalScheduler(True)
+    try:
+        highs.run()
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)
 
 
 @contextmanager
@@ -224,7 +237,7 @@ class LinearModel:
 
     def _run(self, clock: Clock) -> None:
         if self.highs.getNumNz() < WATCH_ABOVE:
-            self.highs.run()
+            run_highs(self.highs)
             return
 
         def check(event: Any) -> None:
@@ -233,7 +246,7 @@ class LinearModel:
 
         self.highs.cbSimplexInterrupt.subscribe(check)
         try:
-            self.highs.run()
+            run_highs(self.highs)
         finally:
             self.highs.cbSimplexInterrupt.unsubscribe(check)
 

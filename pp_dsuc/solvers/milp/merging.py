@@ -7,6 +7,7 @@ from scipy.optimize import linear_sum_assignment
 
 from pp_dsuc.arrays import Bools, Floats, Ints
 from pp_dsuc.model.problem import FREE, SLACK_H, Problem
+from pp_dsuc.model.unit_rules import starts
 from pp_dsuc.solvers.timing import Timing, read_timing
 
 
@@ -27,9 +28,7 @@ class Merged:
 
     def counts(self, on: Bools) -> tuple[Floats, Floats]:
         """[t, group]: how many units run, and how many start."""
-        status = self.original.units.initial_status_h
-        starts = on & ~np.vstack([(status > 0) | np.isnan(status), on[:-1]])
-        return self.totals(on), self.totals(starts)
+        return self.totals(on), self.totals(starts(self.original, on))
 
     def split_output(self, totals: Floats) -> Floats:
         p = np.empty(self.original.shape)
@@ -39,20 +38,20 @@ class Merged:
 
     def split_status(self, running: Floats, starting: Floats) -> Bools:
         """Which units of each group run, given how many do and how many start."""
-        on, starts = (each.round().astype(np.int64) for each in (running, starting))
+        on, started = (each.round().astype(np.int64) for each in (running, starting))
         result = np.zeros(self.original.shape, dtype=bool)
         for place, group in enumerate(self.groups):
             result[:, group] = (
-                on[:, [place]] > 0 if len(group) == 1 else self._assign(group, on[:, place], starts[:, place])
+                on[:, [place]] > 0 if len(group) == 1 else self._assign(group, on[:, place], started[:, place])
             )
         return result
 
-    def _assign(self, group: list[int], on: Ints, starts: Ints) -> Bools:
+    def _assign(self, group: list[int], on: Ints, started: Ints) -> Bools:
         """Matches starts to earlier stops at the least cost, and stops whichever unit has run longest."""
         g, timing, units = group[0], self._timing, self.original.units
         first = on[0] if timing.was_on[g] == FREE else len(group) * timing.was_on[g]
-        stops = starts - np.diff(on, prepend=first)
-        start_times, stop_times = (np.repeat(np.arange(len(on)), each) for each in (starts, stops))
+        stops = started - np.diff(on, prepend=first)
+        start_times, stop_times = (np.repeat(np.arange(len(on)), each) for each in (started, stops))
         idle = len(group) - first
         gaps = start_times[:, None] - np.append(np.zeros(idle), stop_times)
         is_stop = np.arange(gaps.shape[1]) >= idle
@@ -94,23 +93,30 @@ def _signature(problem: Problem, timing: Timing, g: int) -> bytes:
         each[g] for each in (*by_unit, timing.min_up, timing.min_down, timing.was_on)
     ]
     parts += [units.quick[g] and problem.loads is not None, units.fixed[:, g]]
-    parts += [hours_off, problem.branches.per_unit[:, g], problem.losses.quadratic[g], problem.losses.linear[:, g]]
+    parts += [hours_off, problem.losses.linear[:, g], *(each[g] for each in problem.losses.quadratics)]
+    parts += [each.per_unit[:, g] for each in problem.branches.factors]
+    budgets, members = problem.budgets, problem.products.members[:, g]
+    parts += [budgets.per_mwh[:, g], budgets.per_hour[:, g], budgets.per_start[:, g], members]
+    parts += [units.ramp_up_mw[g], units.ramp_down_mw[g]] if members.any() else []
     return (np.concatenate([np.ravel(each) for each in parts]).round(12) + 0.0).tobytes()
 
 
 def _reduced(problem: Problem, groups: list[list[int]]) -> Problem:
-    kept, (_, count) = [group[0] for group in groups], problem.shape
-    units = replace(problem.units.picked(np.array(kept)), count=np.array([len(group) for group in groups]))
-    inputs, losses, columns = problem.inputs, problem.losses, [*kept, *range(count, count + len(problem.inputs.keys))]
+    kept, (_, count) = np.array([group[0] for group in groups]), problem.shape
+    units = replace(problem.units.picked(kept), count=np.array([len(group) for group in groups]))
+    inputs = problem.inputs
     if (loads := problem.loads) is not None:
-        rows = [*kept, *range(count, len(loads.loss_quadratic))]
-        loads = replace(loads, loss_quadratic=loads.loss_quadratic[rows])
+        rows = [*kept, *range(count, len(loads.loss_quadratics[0]))]
+        loads = replace(loads, loss_quadratics=[each[rows] for each in loads.loss_quadratics])
     return replace(
         problem,
         units=units,
         loads=loads,
         storage=replace(problem.storage, unit=np.searchsorted(kept, problem.storage.unit)),
         inputs=replace(inputs, unit=np.where(inputs.unit >= 0, np.searchsorted(kept, inputs.unit), -1)),
-        branches=replace(problem.branches, per_unit=problem.branches.per_unit[:, kept]),
-        losses=replace(losses, quadratic=losses.quadratic[np.ix_(columns, columns)], linear=losses.linear[:, columns]),
+        branches=problem.branches.of_units(kept),
+        losses=problem.losses.of(np.append(kept, count + np.arange(len(inputs.keys)))),
+        links=replace(problem.links, ends=np.searchsorted(kept, problem.links.ends)),
+        products=replace(problem.products, members=problem.products.members[:, kept]),
+        budgets=problem.budgets.of_units(kept),
     )

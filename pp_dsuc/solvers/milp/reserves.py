@@ -16,13 +16,15 @@ class ReserveColumns(NamedTuple):
     down: Ints
     spinning: Ints
     spill: Ints  # how far below its set point an uncertain farm spills
-    ramped: Ints  # [t, g, kind]: those of `up` and `spinning` that have to fit under the ramps
+    held: Ints  # [t, g, k], for the products
+    ramped: Ints  # [t, g, kind]: those of `up`, `spinning` and `held` that have to fit under the ramps
     most_down_mw: Floats  # [t]
 
     @staticmethod
     def none(shape: tuple[int, int]) -> "ReserveColumns":
         absent = np.full(shape, ABSENT)
-        return ReserveColumns(absent, absent, absent, absent, absent, absent[..., None], np.zeros(shape[0]))
+        stacked = absent[..., None]
+        return ReserveColumns(absent, absent, absent, absent, absent, stacked[..., :0], stacked, np.zeros(shape[0]))
 
     @property
     def all_up(self) -> Ints:
@@ -43,20 +45,24 @@ def add_reserve_columns(
 ) -> ReserveColumns:
     """The unit's own formulation keeps `ramped` and `down` within its limits and ramps."""
     problem, units = margins.problem, margins.problem.units
-    thermal = present & units.thermal
+    able, products = present & units.can_hold, problem.products
     spins = (margins.spinning > 0) | problem.options.reserve_largest_unit
     # A renewable's down reserve is firm, so it ends at the least that the renewable can have.
-    firm = np.where(units.renewable, problem.supply_range[0] - units.p_min, np.where(units.thermal, np.inf, 0.0))
+    firm = np.where(units.renewable, problem.supply_range[0] - units.p_min, np.where(units.can_hold, np.inf, 0.0))
     is_farm = np.isin(np.arange(problem.shape[1]), margins.farm_units)
-    up = model.add_variables(thermal & (margins.most_up > 0)[:, None])
-    spinning = model.add_variables(thermal & spins[:, None])
+    up = model.add_variables(able & (margins.most_up > 0)[:, None])
+    spinning = model.add_variables(able & spins[:, None])
+    wanted = (products.need_mw > 0) @ (products.product[:, None] == np.arange(len(products.names)))
+    held = model.add_variables(present[..., None] & products.eligible & wanted[:, None])
+    under_ramps = [spinning[..., None], held[..., products.upward]] if problem.options.reserve_within_ramps else []
     return ReserveColumns(
         up=up,
         standby=model.add_variables((standby_mw > 0) & (margins.most_up > 0)[:, None], upper=standby_mw),
         down=model.add_variables(present & (firm > 0) & (most_down_mw > 0)[:, None], upper=firm),
         spinning=spinning,
         spill=model.add_variables(present & is_farm & (margins.down > 0)[:, None]),
-        ramped=np.stack([up, spinning] if problem.options.reserve_within_ramps else [up], axis=-1),
+        held=held,
+        ramped=np.concatenate([up[..., None], *under_ramps], axis=-1),
         most_down_mw=most_down_mw,
     )
 
@@ -76,6 +82,7 @@ class Reserves:
         if not margins.has_farms:  # whose curtailment makes the need a variable
             self._require(margins.up > self._tolerance_mw, margins.up - self._tolerance_mw, (1.0, columns.all_up))
         self._add_down_total()
+        self.requirement_rows = self._add_products()
         if margins.problem.options.reserve_largest_unit:
             self._cover_largest_unit()
 
@@ -93,13 +100,25 @@ class Reserves:
 
     def _add_unit_limits(self) -> None:
         model, units, columns, on, p = self._model, self._units, self._columns, self._on, self._p
-        upward = ((1.0, columns.up), (1.0, columns.spinning))
-        if not self._margins.problem.options.reserve_within_ramps:
-            model.add_rows(columns.spinning != ABSENT, *upward, (1.0, p), (-units.p_max, on), upper=0.0)
-        limited = units.thermal & (units.max_reserve_mw < units.p_max - units.p_min)
-        rises = (columns.up != ABSENT) | (columns.spinning != ABSENT)
-        model.add_rows(limited & rises, *upward, (-units.max_reserve_mw, on), upper=0.0)
-        model.add_rows(limited & (columns.down != ABSENT), (1.0, columns.down), (-units.max_reserve_mw, on), upper=0.0)
+        problem = self._margins.problem
+        raised, lowered = (columns.held[..., side] for side in (problem.products.upward, ~problem.products.upward))
+        upward, downward = (
+            ((1.0, columns.up), (1.0, columns.spinning), (1.0, raised)),
+            ((1.0, columns.down), (1.0, lowered)),
+        )
+        stands_by, has_lowered = (
+            (columns.spinning != ABSENT) | (raised != ABSENT).any(axis=-1),
+            (lowered != ABSENT).any(axis=-1),
+        )
+        if not problem.options.reserve_within_ramps:
+            model.add_rows(stands_by, *upward, (1.0, p), (-units.p_max, on), upper=0.0)
+        model.add_rows(has_lowered, *downward, (-1.0, p), (units.p_min, on), upper=0.0)
+        limited, most_mw = (
+            units.can_hold & (units.max_reserve_mw < units.p_max - units.p_min),
+            (-units.max_reserve_mw, on),
+        )
+        model.add_rows(limited & (stands_by | (columns.up != ABSENT)), *upward, most_mw, upper=0.0)
+        model.add_rows(limited & (has_lowered | (columns.down != ABSENT)), *downward, most_mw, upper=0.0)
         # No unit holds more than the total, which keeps a fraction of a large unit from holding it all.
         for held, most in ((columns.up, self._margins.most_up[:, None]), (columns.down, columns.most_down_mw[:, None])):
             tighter = (held != ABSENT) & (most < np.minimum(units.max_reserve_mw, units.p_max - units.p_min))
@@ -118,12 +137,23 @@ class Reserves:
         least = margins.down - self._tolerance_mw
         self._require(least > 0, least, (1.0, columns.down), (weights, columns.spill))
 
+    def _add_products(self) -> Ints:
+        """Returns the rows [t, r] of the requirements."""
+        problem, units, held = self._margins.problem, self._units, self._columns.held
+        products = problem.products
+        for k in np.flatnonzero(np.isfinite(products.within_h)):
+            ramp = units.ramp_up_mw if products.upward[k] else units.ramp_down_mw
+            in_time, sharing = ramp / problem.step_h * products.within_h[k], held[..., products.no_slower[k]]
+            binds = (sharing != ABSENT).any(axis=-1) & (in_time < units.p_max - units.p_min)
+            self._model.add_rows(binds, (1.0, sharing), (-in_time, self._on), upper=0.0)
+        by_requirement = held[..., products.product].transpose(0, 2, 1)
+        return self._require(products.need_mw > 0, products.need_mw, (products.members, by_requirement))
+
     def _cover_largest_unit(self) -> None:
         """The others' spinning reserve replaces a unit's output and its up reserve."""
         spinning, every = self._columns.spinning, np.ones(len(self._p), dtype=bool)
         total = self._model.add_variables(every)
         self._require(every, np.zeros(len(every)), (1.0, spinning), (-1.0, total))
         own = ((1.0, self._p), (1.0, self._columns.up), (1.0, spinning))
-        self._model.add_rows(
-            spinning != ABSENT, *own, (-1.0, np.broadcast_to(total[:, None], spinning.shape)), upper=0.0
-        )
+        others = (-1.0, np.broadcast_to(total[:, None], spinning.shape))
+        self._model.add_rows((spinning != ABSENT) & self._units.thermal, *own, others, upper=0.0)

@@ -6,8 +6,9 @@ import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.model.covered_flows import CoveredFlows
-from pp_dsuc.model.problem import SLACK_MW, Problem, Solution
+from pp_dsuc.model.problem import SLACK_MW, Problem
 from pp_dsuc.model.response import Response
+from pp_dsuc.model.solution import Solution
 from pp_dsuc.model.unit_rules import standby_room
 from pp_dsuc.solvers.clock import Clock
 from pp_dsuc.solvers.margins import Margins
@@ -32,12 +33,14 @@ def choose_responders(margins: Margins, given: Solution, kept: Bools, clock: Clo
     most_down_mw = np.maximum(margins.down_without_spill - problem.options.tolerance_mw, 0.0)
     most_down_mw = np.where(kept, given.down_mw.sum(axis=1), most_down_mw)
     reserve = add_reserve_columns(model, margins, on, most_down_mw, standby_room(problem, on))
-    for columns, held in ((reserve.up, given.up_mw), (reserve.standby, given.up_mw), (reserve.down, given.down_mw)):
+    holding = (reserve.up, reserve.standby, reserve.down, reserve.held)
+    for columns, held in zip(holding, (given.up_mw, given.up_mw, given.down_mw, given.held_mw), strict=True):
         model.set_bounds(columns[kept], np.maximum(held[kept] - ROUNDING_MW, 0.0), held[kept])
     reach = np.minimum(low, given.p_mw), np.maximum(high, given.p_mw)
     add_reach(model, problem, p, reserve, *reach, np.diff(given.p_mw, axis=0))
     system = System(model, margins, status, p, reserve, given.p_mw)
     system.caps.follow(given.p_mw)
+    system.stores.follow(given.p_mw)
     scale = system.dearest_price / problem.step_h
     rising = _slopes(problem, given.p_mw, np.minimum(high - given.p_mw, margins.most_up[:, None]), scale)
     falling = _slopes(problem, given.p_mw, -np.minimum(given.p_mw - low, reserve.most_down_mw[:, None]), scale)
@@ -45,6 +48,7 @@ def choose_responders(margins: Margins, given: Solution, kept: Bools, clock: Clo
     for columns in (reserve.up, reserve.standby):
         model.set_costs(columns, rising - min(rising.min(), 0.0) + SLIGHT * scale)
     model.set_costs(reserve.down, 2 * SLIGHT * scale * ~problem.units.thermal - falling + 0.01 * SLIGHT * scale)
+    model.set_costs(reserve.held, np.full(reserve.held.shape, SLIGHT * scale))
     model.set_costs(reserve.spill, np.full(problem.shape, SLIGHT * scale))
     model.set_costs(system.caps.above, np.full(system.caps.above.shape, -2 * scale))
     for _ in range(MOST_SOLVES):
@@ -85,7 +89,8 @@ def with_free_spill(problem: Problem, solution: Solution) -> Solution:
     units = problem.units
     if not (problem.responds and units.renewable.any()):
         return solution
-    lowest = np.where(units.renewable, np.minimum(units.p_min + solution.down_mw, solution.p_mw), np.inf)
+    taken = solution.down_mw + solution.held_mw @ ~problem.products.upward
+    lowest = np.where(units.renewable, np.minimum(units.p_min + taken, solution.p_mw), np.inf)
     uncertain = np.where(np.isfinite(solution.floor_mw), np.maximum(lowest, problem.supply_range[0]), np.inf)
     choices = [replace(solution, floor_mw=np.minimum(solution.floor_mw, each)) for each in (lowest, uncertain)]
     floors = solution.floor_mw.copy()

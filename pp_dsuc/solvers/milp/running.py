@@ -1,5 +1,7 @@
 """The limits and ramps of units whose commitment is given."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats, Ints
@@ -37,11 +39,16 @@ def add_reach(
 ) -> None:
     """Keeps output and reserve within the `output_limits` and the ramps, or these `moves` [t - 1, g] if greater."""
     units, on = problem.units, p != ABSENT
-    model.add_rows((reserve.ramped != ABSENT).any(axis=-1), (1.0, p), (1.0, reserve.ramped), upper=high)
+    top = high
+    if (units.last_top_mw > units.shutdown_mw).any():
+        lifted = replace(problem, units=replace(units, shutdown_mw=units.last_top_mw))
+        top = np.maximum(high, output_limits(lifted, on)[1])
+        model.add_rows((top > high) & (reserve.up != ABSENT), (1.0, p), (1.0, reserve.up), upper=high)
+    model.add_rows((reserve.ramped != ABSENT).any(axis=-1), (1.0, p), (1.0, reserve.ramped), upper=top)
     model.add_rows(reserve.down != ABSENT, (1.0, p), (-1.0, reserve.down), lower=low)
     # Limits that move faster than the ramp leave no choice, and the evaluator reports the breach.
     rise = np.maximum(units.ramp_up_mw, np.maximum(low[1:] - high[:-1], moves))
     fall = np.maximum(units.ramp_down_mw, np.maximum(low[:-1] - high[1:], -moves))
     both, (rising, falling) = on[1:] & on[:-1], reserve.ramp_terms(problem)
-    model.add_rows(both & (rise < high[1:] - low[:-1]), (1.0, p[1:]), (-1.0, p[:-1]), *rising, upper=rise)
+    model.add_rows(both & (rise < top[1:] - low[:-1]), (1.0, p[1:]), (-1.0, p[:-1]), *rising, upper=rise)
     model.add_rows(both & (fall < high[:-1] - low[1:]), (1.0, p[:-1]), (-1.0, p[1:]), *falling, upper=fall)

@@ -4,7 +4,7 @@ import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.model.evaluator import Evaluation
-from pp_dsuc.model.problem import Solution
+from pp_dsuc.model.solution import Solution
 from pp_dsuc.solvers.clock import Clock
 from pp_dsuc.solvers.margins import FIRST_PAD_MW, Margins, margins_move
 from pp_dsuc.solvers.milp.dispatch import Dispatch
@@ -40,7 +40,7 @@ def redispatch(margins: Margins, on: Bools, around: Floats, cuts: list[Cut], clo
 def with_response(margins: Margins, solution: Solution, clock: Clock) -> Evaluation:
     """The set points with the best response for them. A period in which that fails keeps the one it came with."""
     problem, kept = margins.problem, np.zeros(len(solution.on), dtype=bool)
-    if not problem.holds_reserve:
+    if not (problem.holds_reserve or problem.products.keys):
         return Evaluation(problem, with_free_spill(problem, solution))
     exact = (
         Margins(problem, solution.p_mw)

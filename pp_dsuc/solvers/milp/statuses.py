@@ -53,12 +53,22 @@ class Choice(Protocol):
 
 
 class StatusModel(ABC):
-    """`problem` has a unit for each column of `status`."""
+    """`problem` has a unit for each column of `status`.
+
+    It `leans` once a linear programme has got a lower cost by leaving one of the `priced` choices open.
+    """
 
     def __init__(
-        self, model: LinearModel, problem: Problem, status: StatusColumns, p: Ints, choices: list[Choice]
+        self,
+        model: LinearModel,
+        problem: Problem,
+        status: StatusColumns,
+        p: Ints,
+        priced: list[Choice],
+        others: list[Choice],
     ) -> None:
-        self.model, self.problem, self.status, self._p, self._choices = model, problem, status, p, choices
+        self.model, self.problem, self.status, self._p, self._choices = model, problem, status, p, priced + others
+        self._priced, self.leans = priced, False
         timing, count = read_timing(problem), problem.units.count
         self.lowest, self.highest = 1.0 * timing.forced_on * count, 1.0 * ~timing.forced_off * count
         self.tolerance = min(max(problem.options.gap, 1e-7), 1e-3) / 10
@@ -108,12 +118,14 @@ class StatusModel(ABC):
     def complete(
         self, clock: Clock, on: Floats, starts: Floats | None = None, hint: Floats | None = None
     ) -> Point | None:
-        """The best that this commitment allows. Where in doubt, storage and farms follow the output `hint`."""
+        """The best that this commitment allows. Where in doubt, each `Choice` follows the output `hint`."""
         if starts is not None:
             self.model.set_bounds(self._counted_starts, starts, starts)
         point = self.solve(clock, on, on)
-        while point is not None and sum(each.refine(hint) for each in self._choices):
+        while point is not None and (fixed := [each for each in self._choices if each.refine(hint)]):
+            before: Point = point
             point = self.solve(clock, on, on)
+            self.leans |= fixed[0] in self._priced and (point is None or before.beats(point))
         for each in self._choices:
             each.release()
         self.model.set_bounds(self._counted_starts, 0.0, self.problem.units.count)

@@ -5,15 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats, Ints
-from pp_dsuc.evidence.boxes import curvature_range
-from pp_dsuc.model.problem import Problem, ShadowPrices, Solution
+from pp_dsuc.model.problem import Problem
+from pp_dsuc.model.solution import ShadowPrices, Solution
 from pp_dsuc.solvers.currency import steepest_costs, usual_marginal_cost
 from pp_dsuc.solvers.margins import Margins, linear_balance
 from pp_dsuc.solvers.milp.caps import Caps
+from pp_dsuc.solvers.milp.couplings import add_budgets
 from pp_dsuc.solvers.milp.curtailment import UpNeed
-from pp_dsuc.solvers.milp.curvature import LossCurvature
+from pp_dsuc.solvers.milp.curvature import LossCurvature, bend_range
 from pp_dsuc.solvers.milp.flows import FlowCuts
-from pp_dsuc.solvers.milp.linear import LinearModel, Term
+from pp_dsuc.solvers.milp.linear import ABSENT, LinearModel, Term
 from pp_dsuc.solvers.milp.reserves import ReserveColumns, Reserves
 from pp_dsuc.solvers.milp.storage import Stores
 
@@ -42,15 +43,17 @@ class System:
         self.need = UpNeed(model, margins, reserve.all_up, self.caps, around, reserve_price)
         lacking = model.add_slack(np.ones(len(self.problem.storage.unit)), BALANCE_PRICE * self.dearest_price / 2)
         self.stores = Stores(model, self.problem, p, lacking)
+        self.stores.back(reserve)
+        self._budget_rows = np.full(len(self.problem.budgets.keys), ABSENT)
         self.flows = FlowCuts(model, margins, p, reserve, self.caps.above, OVERLOAD_PRICE * self.dearest_price)
+
+    def add_budgets(self, start: Ints) -> None:
+        missed = self.model.add_slack(np.ones((1, len(self._budget_rows), 2)), RESERVE_PRICE * self.dearest_price)
+        on, start, p = (each[:, None] for each in (self.on, start, self.p))
+        self._budget_rows = add_budgets(self.model, self.problem, on, start, p, missed)[0]
 
     def refine_flows(self) -> bool:
         return self.flows.refine(self.solution())
-
-    def settle_binaries(self, hint: Floats | None) -> bool:
-        """Fixes those of storage and of caps where the last solution leans on their being fractions."""
-        stores, caps = self.stores.refine(hint), self.caps.refine(hint)
-        return stores or caps
 
     def linearise(self, p: Floats, reach: Floats | float = np.inf) -> None:
         """Moves the loss model to p. The rest of the loss is charged at the last solution's prices."""
@@ -87,16 +90,23 @@ class System:
 
     def shadow_prices(self) -> ShadowPrices:
         reserve = self.model.duals(self.reserves.spinning_rows) * self.reserves.spinning_per_load
-        parts = (self.model.duals(self._balance), self.flows.shadow_prices(), reserve)
-        return ShadowPrices(*(each / self.problem.step_h for each in parts))
+        step_h, budget = self.problem.step_h, -self.model.duals(self._budget_rows) / self.problem.budgets.scale
+        return ShadowPrices(
+            energy=self.model.duals(self._balance) / step_h,
+            branch=self.flows.shadow_prices() / step_h,
+            reserve=reserve / step_h,
+            requirement=self.model.duals(self.reserves.requirement_rows) / step_h,
+            budget=np.tile(budget, (len(reserve), 1)),
+        )
 
     def solution(self) -> Solution:
         """The last one. With fractional or merged statuses, `on` only says that something runs."""
         value, farms = self.model.value, self.margins.farm_units
         p, reserve = value(self.p), self.reserve
-        held = (value(reserve.all_up).sum(axis=-1), value(reserve.down))
-        up, down = (np.where(each > 1e-9, each, 0.0) for each in held)
-        solution = replace(Solution.without_reserve(self.problem, value(self.on) > 1e-6, p), up_mw=up, down_mw=down)
+        reserves = (value(reserve.all_up).sum(axis=-1), value(reserve.down), value(reserve.held))
+        up, down, held = (np.where(each > 1e-9, each, 0.0) for each in reserves)
+        solution = Solution.without_reserve(self.problem, value(self.on) > 1e-6, p)
+        solution = replace(solution, up_mw=up, down_mw=down, held_mw=held)
         if self.margins.has_farms:
             solution.cap_mw[:, farms] = p[:, farms] + self.caps.values()[1]
             solution.floor_mw[:, farms] = (p - np.maximum(value(reserve.spill), 0.0))[:, farms]
@@ -111,7 +121,7 @@ class System:
         self._weights, self._demand = linear_balance(problem, around)
         if self._by_tangents:
             self._add_tangent(around, (-self.curvature.slopes, self.curvature.pieces))
-            most = self._demand + self._bend(problem.losses.quadratic, around)[1]  # or surplus could pass for loss
+            most = self._demand + self._bend(problem.losses.quadratics, around)[1]  # or surplus could pass for loss
             model.add_rows(every, (self._weights, self.p), (-1.0, over), upper=most)
             return
         terms = ((self._weights, self.p), (-1.0, planned), (1.0, self._short), (-1.0, over))
@@ -122,19 +132,19 @@ class System:
 
     def _add_tangent(self, p: Floats, *more: Term) -> None:
         """Negative resistances can bend the loss below its tangent, by no more than this allows for."""
-        least = self._demand + self._bend(self.curvature.rest if more else self.problem.losses.quadratic, p)[0]
+        least = self._demand + self._bend(self.curvature.rests if more else self.problem.losses.quadratics, p)[0]
         self.model.add_rows(self._every_period, (self._weights, self.p), (1.0, self._short), *more, lower=least)
 
-    def _bend(self, quadratic: Floats, p: Floats) -> Floats:
+    def _bend(self, quadratics: list[Floats], p: Floats) -> Floats:
         """[end, t]: how far a loss of this curvature can lie from its tangent at p."""
-        units, count = self.problem.units, p.shape[1]
+        units = self.problem.units
         reach = np.maximum(np.maximum(units.p_max, 0) * units.count - p, p - np.minimum(units.p_min, 0) * units.count)
-        return curvature_range(quadratic[:count, :count], -reach, reach)
+        return bend_range(self.problem.losses.state, quadratics, reach)
 
 
 def _dearest_megawatt(problem: Problem) -> float:
     # A unit of last resort would lift the prices beyond what HiGHS can tell apart from the other costs.
-    return (
-        min(float(steepest_costs(problem).max()), LAST_RESORT * usual_marginal_cost(problem)) * problem.step_h
-        + problem.step_h
-    )
+    dearest = min(float(steepest_costs(problem).max()), LAST_RESORT * usual_marginal_cost(problem))
+    if problem.units.sheds.any():  # load is shed before any constraint gives way
+        dearest = max(dearest, problem.options.lost_load_cost / LAST_RESORT)
+    return dearest * problem.step_h + problem.step_h

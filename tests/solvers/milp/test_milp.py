@@ -37,13 +37,13 @@ def test_the_30_bus_study_is_proved_optimal_with_its_losses_and_uncertainty(ieee
     assert ieee30.cost_eur == pytest.approx(schedule.cost_eur, rel=1e-3)
 
 
-def test_a_cost_that_is_not_convex_keeps_its_bound_honest():
+def test_a_cost_that_is_not_convex_is_solved_exactly():
     net = one_bus(unit(0, 100, 0), unit(0, 100, 21))
     net.poly_cost = net.poly_cost.drop(0)
     pp.create_pwl_cost(net, 0, "gen", [[0, 50, 30], [50, 100, 10]])
     schedule = uc.run_uc(net, [60], solver="milp")
-    assert schedule.lower_bound_eur <= 60 * 21 <= schedule.cost_eur
-    assert schedule.status == "feasible"
+    assert (schedule.status, schedule.cost_eur) == ("optimal", pytest.approx(60 * 21))
+    assert schedule.lower_bound_eur <= 60 * 21
 
 
 def test_the_fixed_balance_is_refused():

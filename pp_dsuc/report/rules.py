@@ -1,0 +1,44 @@
+"""Shed load, budgets, interfaces and reserve requirements in plain words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pp_dsuc.grid.elements import describe_all
+from pp_dsuc.model.problem import SLACK_MW
+from pp_dsuc.results.schedule import Schedule
+from pp_dsuc.study.periods import period_ranges
+
+FREE_BELOW = 0.005  # EUR
+
+
+def shed_lines(schedule: Schedule) -> list[str]:
+    shed = schedule.shed_mw.where(schedule.shed_mw > SLACK_MW, 0.0)
+    if not shed.any(axis=None):
+        return []
+    by_period, options = shed.sum(axis=1), schedule.options
+    energy = by_period.sum() * options["step_h"]
+    return [
+        f"The schedule sheds {energy:,.4g} MWh of load in {period_ranges(shed.index, shed.index[by_period > 0])}, up "
+        f"to {by_period.max():,.4g} MW, at {describe_all(schedule.net, list(shed.columns[shed.any()]), 3)}. The cost "
+        f"includes {energy * options['lost_load_cost']:,.0f} EUR for that."
+    ]
+
+
+def rule_lines(schedule: Schedule) -> Iterator[str]:
+    for row in schedule.budgets.itertuples():
+        limits = (
+            f"{word} {value:,.6g}"
+            for word, value in (("least", row.min_total), ("most", row.max_total))
+            if np.isfinite(value)
+        )
+        worth = f" Its shadow price is {row.price_eur:,.2f} EUR." if abs(row.price_eur) >= FREE_BELOW else ""
+        yield f"Budget {row.name!r}: {row.used:,.6g} used, of at {' and at '.join(limits)}.{worth}"
+    for name, rows in schedule.interfaces.groupby("name", sort=False):
+        binding = rows.period[rows.price_eur_per_mwh >= FREE_BELOW]
+        binds = f" It binds in {period_ranges(schedule.p_mw.index, binding)}." if len(binding) else ""
+        yield f"Interface {name!r}: from {rows.flow_mw.min():,.1f} to {rows.flow_mw.max():,.1f} MW.{binds}"
+    for name, rows in schedule.reserves.groupby("name", sort=False):
+        price = rows.price_eur_per_mwh.max()
+        priced = f", at up to {price:,.2f} EUR/MWh" if price >= FREE_BELOW else ""
+        yield f"Reserve {name!r}: up to {rows.required_mw.max():,.1f} MW required{priced}."

@@ -1,0 +1,101 @@
+"""What a schedule makes of the net's reserve requirements, interfaces and budgets, and the load that it sheds."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_dsuc.arrays import Floats
+from pp_dsuc.grid.elements import Key
+from pp_dsuc.model.branches import INTERFACE
+from pp_dsuc.model.coupling_rules import budget_use
+from pp_dsuc.model.couplings import BUDGET
+from pp_dsuc.model.evaluator import Evaluation
+from pp_dsuc.model.problem import Problem
+from pp_dsuc.results.tables import RULE_TYPES, by_element, element_name, records
+from pp_dsuc.study.build import Island
+from pp_dsuc.study.profiles import Horizon
+from pp_dsuc.study.rules import rules_of
+
+
+def rule_tables(horizon: Horizon, islands: list[Island], evaluations: list[Evaluation]) -> dict[str, Any]:
+    """A Schedule's fields."""
+    rows = {
+        "held_mw": [row for each in evaluations for row in _held(horizon.index, each)],
+        "reserves": _reserves(horizon, evaluations),
+        "interfaces": [row for pair in zip(islands, evaluations, strict=True) for row in _interfaces(horizon, *pair)],
+        "budgets": _budgets(horizon, evaluations),
+    }
+    shed: dict[Key, Any] = {}
+    for each in evaluations:
+        for g in np.flatnonzero(each.problem.units.sheds):
+            key = ("load", each.problem.units.keys[g][1])
+            shed[key] = shed.get(key, 0.0) + each.solution.p_mw[:, g]
+    tables = {name: records(own, RULE_TYPES[name], horizon.index) for name, own in rows.items()}
+    return tables | {"shed_mw": by_element(horizon.index, shed)}
+
+
+def held_from(table: pd.DataFrame, index: pd.Index, problem: Problem) -> Floats:
+    """[t, g, k]."""
+    names, place_of = problem.products.names, {key: g for g, key in enumerate(problem.units.keys)}
+    held = np.zeros((*problem.shape, len(names)))
+    for t, (_, product, et, element, mw) in zip(index.get_indexer(table.period), table.to_numpy(), strict=True):
+        if (et, element) in place_of:
+            held[t, place_of[et, element], names.index(product)] = mw
+    return held
+
+
+def _held(index: pd.Index, evaluation: Evaluation) -> list[tuple[Any, ...]]:
+    problem, held = evaluation.problem, evaluation.solution.held_mw
+    return [
+        (index[t], problem.products.names[k], *problem.units.keys[g], held[t, g, k]) for t, g, k in np.argwhere(held)
+    ]
+
+
+def _reserves(horizon: Horizon, evaluations: list[Evaluation]) -> list[tuple[Any, ...]]:
+    """Where islands share a requirement, its price is the mean of theirs by their shares."""
+    sums: dict[Key, Any] = {}
+    for each in evaluations:
+        products, prices = each.problem.products, each.solution.prices
+        paid = products.need_mw * (np.nan if prices is None else prices.requirement)
+        for key, *own in zip(
+            products.keys, products.need_mw.T, products.totals(each.solution.held_mw).T, paid.T, strict=True
+        ):
+            sums[key] = sums.get(key, 0.0) + np.array(own)
+    return [
+        (period, element_name(horizon.net, key), need, held, paid / max(need, 1e-300) + 0.0)
+        for key, own in sums.items()
+        for period, (need, held, paid) in zip(horizon.index, own.T, strict=True)
+    ]
+
+
+def _interfaces(horizon: Horizon, island: Island, evaluation: Evaluation) -> list[tuple[Any, ...]]:
+    rows, prices = [], evaluation.solution.prices
+    for k, each in enumerate(island.monitor.sums):
+        if each.key[0] == INTERFACE:
+            row, name = evaluation.problem.branches.real + k, element_name(horizon.net, each.key)
+            flows = [
+                own[:, row] + island.middle_mw[:, k]
+                for own in (evaluation.flow_mw, evaluation.flow_low_mw, evaluation.flow_high_mw)
+            ]
+            limits = [np.where(np.isfinite(own), own, np.nan) for own in (each.low_mw, each.high_mw)]
+            price = np.full(len(horizon), np.nan) if prices is None else np.abs(prices.branch[:, row])
+            rows += [(period, name, *own) for period, *own in zip(horizon.index, *flows, *limits, price, strict=True)]
+    return rows
+
+
+def _budgets(horizon: Horizon, evaluations: list[Evaluation]) -> list[tuple[Any, ...]]:
+    """Where islands or windows share a budget, its price is the mean of theirs."""
+    used, prices = dict[Key, float](), dict[Key, list[float]]()
+    for each in evaluations:
+        solution = each.solution
+        totals = budget_use(each.problem, solution.on, solution.p_mw).sum(axis=0)
+        for b, key in enumerate(each.problem.budgets.keys):
+            used[key] = used.get(key, 0.0) + totals[b]
+            prices.setdefault(key, []).append(
+                np.nan if solution.prices is None else solution.prices.budget[:, b].mean()
+            )
+    return [
+        (row["name"], used[key], row["min_total"], row["max_total"], np.mean(prices[key]) + 0.0)
+        for key, _, row, _ in rules_of(horizon.net, BUDGET)
+    ]

@@ -1,0 +1,90 @@
+"""Islands that DC lines or budgets tie together: first all as one, and then each with its share settled."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from pp_dsuc.model.evaluator import Evaluation, Result
+from pp_dsuc.model.linked import pinned
+from pp_dsuc.model.problem import Problem
+from pp_dsuc.model.solution import Solution
+from pp_dsuc.solvers.clock import Clock
+from pp_dsuc.solvers.margins import even_dispatch, first_margins
+from pp_dsuc.study.joint import Allowance, Joint
+from pp_dsuc.study.profiles import Horizon
+
+MOST_ROUNDS = 3
+JOINT_SHARE = 0.25  # of the time that is left
+SETTLED_APART = (
+    "DC lines or budgets tie the islands together. Their shares were settled first, with allowances for losses and "
+    "reserve, and each island was then scheduled with its own. So there is no bound on the cost, and the prices are "
+    "those with the shares as they are."
+)
+
+SolveOne = Callable[[Problem, Clock], Result]
+SolveEach = Callable[[list[Problem], Clock], list[Result]]
+
+
+def solve_linked(
+    horizon: Horizon, problems: list[Problem], one: SolveOne, each: SolveEach, clock: Clock, whole_will_do: bool = True
+) -> list[Result]:
+    """Each result has its pinned problem. Where the joint one leaves nothing out, its answer is the islands' own."""
+    allowances = [_first_allowance(problem) for problem in problems]
+
+    def settle(time: Clock) -> tuple[Result, list[Solution]]:
+        joint = Joint(horizon, problems, allowances)
+        result = one(joint.problem, time)
+        return result, joint.split(result.evaluation.solution)
+
+    if whole_will_do and all(map(_is_plain, problems)):
+        whole, plans = settle(clock)
+        return _as_results(whole, [Evaluation(*pair) for pair in zip(pinned(problems, plans), plans, strict=True)])
+    if any(problem.is_lossy for problem in problems):
+        losses = [
+            problem.losses.at(plan.p_mw)
+            for problem, plan in zip(problems, settle(clock.part(JOINT_SHARE))[1], strict=True)
+        ]
+        allowances = [own._replace(loss_mw=loss) for own, loss in zip(allowances, losses, strict=True)]
+    rounds: list[list[Result]] = []
+    while not rounds or (
+        len(rounds) < MOST_ROUNDS and not clock.is_up and any(own.evaluation.violations for own in rounds[-1])
+    ):
+        if rounds:
+            allowances = [_after(own, result.evaluation) for own, result in zip(allowances, rounds[-1], strict=True)]
+        rounds.append(each(pinned(problems, settle(clock.part(JOINT_SHARE))[1]), clock))
+    best = min(rounds, key=lambda results: np.sum([own.evaluation.rank for own in results], axis=0).tolist())
+    return [replace(own, bound_eur=-np.inf, search=None, notes=(*own.notes, SETTLED_APART)) for own in best]
+
+
+def _is_plain(problem: Problem) -> bool:
+    options = problem.options
+    by_defaults = options.objective == "forecast" and problem.responds and not options.reserve_largest_unit
+    return by_defaults and not (problem.inputs.keys or problem.is_lossy or problem.losses.constant.any())
+
+
+def _as_results(whole: Result, evaluations: list[Evaluation]) -> list[Result]:
+    """The islands' bounds and traces add up to those of the whole."""
+    costs = [float(each.cost_eur.sum()) for each in evaluations]
+    bounds, traces = (
+        [whole.bound_eur - sum(costs[1:]), *costs[1:]],
+        [whole.trace] + [whole.trace * [1, 0, 0]] * len(costs),
+    )
+    return [Result(*own, whole.notes) for own in zip(evaluations, traces, bounds, strict=False)]
+
+
+def _first_allowance(problem: Problem) -> Allowance:
+    margins, tolerance = first_margins(problem, even_dispatch(problem)), problem.options.tolerance_mw
+    up, down = ((each - tolerance).clip(0) for each in (margins.up, margins.down))
+    flows = np.zeros((2, *problem.branches.rating_mw.shape))
+    return Allowance(problem.losses.constant * (not problem.is_lossy), up + margins.spinning, down, flows)
+
+
+def _after(allowance: Allowance, evaluation: Evaluation) -> Allowance:
+    """With the losses and the flows' moves that the island has shown, and with the reserve that it lacked."""
+    up, down = allowance.up_mw.copy(), allowance.down_mw.copy()
+    for check in (each for each in evaluation.checks if not each.holds and each.column != "network"):
+        (down if check.column == "balance_down" else up)[check.period] -= check.spare_mw
+    moves = np.array([evaluation.flow_high_mw - evaluation.flow_mw, evaluation.flow_mw - evaluation.flow_low_mw])
+    lacking = np.maximum(-evaluation.imbalance_mw, 0.0)
+    return Allowance(evaluation.loss_mw + 0.1 * lacking, up, down, np.maximum(allowance.flow_mw, moves))
