@@ -4,24 +4,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pp_dsuc.grid.elements import DC_ENDS, Key, Net, bus_of, describe_all, flag, table_of
+from pp_dsuc.grid.elements import DC_ENDS, Key, Net, describe_all, flag, table_of
 from pp_dsuc.grid.ratings import static_columns
-from pp_dsuc.grid.topology import slack_elements
 from pp_dsuc.model.evaluator import Evaluation
 from pp_dsuc.model.problem import SLACK_MW
 from pp_dsuc.model.storage import stored_energy
 from pp_dsuc.results.schedule import Schedule
-from pp_dsuc.study.build import Island
 
 BINDING_PERCENT = 99.99
 Difference = tuple[list[Key], str]  # the elements, and what holds for them
 
 
-def opf_notes(schedule: Schedule, islands: list[Island], evaluations: list[Evaluation]) -> list[str]:
+def opf_notes(schedule: Schedule, evaluations: list[Evaluation]) -> list[str]:
     """A study of one period gets all differences that bear on it, and a longer one those in the data."""
     net, found = schedule.net, [*_assumed_limits(schedule), *_directions(schedule)]
     if len(schedule.p_mw) == 1:
-        found += [*_ratings(schedule), *_units(schedule), *_slacks(net, islands)]
+        found += [*_ratings(schedule), *_units(schedule)]
         found += [difference for each in evaluations for difference in _states_and_angles(each)]
     return [f"{describe_all(net, keys, 3)}: {text}" for keys, text in found if keys]
 
@@ -91,14 +89,6 @@ def _units(schedule: Schedule) -> Iterator[Difference]:
     yield [key for key in fixed if _value(net, key, "scaling", 1) != 1], "fixed, and rundcopp leaves out its scaling."
     costs = net.poly_cost[net.poly_cost.cp0_eur.fillna(0) != 0] if len(net.pwl_cost) else net.poly_cost[:0]
     yield list(zip(costs.et, costs.element, strict=True)), "rundcopp drops its cp0_eur, as the net has a pwl_cost."
-
-
-def _slacks(net: Net, islands: list[Island]) -> Iterator[Difference]:
-    for place in (island.places[0] for island in islands):
-        nodes = {key: place.topology.node_of_bus[bus_of(net, key)] for key in slack_elements(net)}
-        own = [key for key, node in nodes.items() if node in place.node_set]
-        if len({nodes[key] for key in own}) > len(place.parts):
-            yield own, "slacks of one island, which share its load freely. rundcopp holds each at its va_degree."
 
 
 def _states_and_angles(evaluation: Evaluation) -> Iterator[Difference]:

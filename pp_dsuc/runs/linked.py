@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from pp_dsuc.arrays import Floats
 from pp_dsuc.model.evaluator import Evaluation, Result
 from pp_dsuc.model.linked import pinned
-from pp_dsuc.model.problem import Problem
+from pp_dsuc.model.problem import SLACK_MW, Problem
 from pp_dsuc.model.solution import Solution
 from pp_dsuc.solvers.clock import Clock
 from pp_dsuc.solvers.margins import even_dispatch, first_margins
@@ -19,7 +20,7 @@ JOINT_SHARE = 0.25  # of the time that is left
 SETTLED_APART = (
     "DC lines or budgets tie the islands together. Their shares were settled first, with allowances for losses and "
     "reserve, and each island was then scheduled with its own. So there is no bound on the cost, and the prices are "
-    "those with the shares as they are."
+    "those of the first step."
 )
 
 SolveOne = Callable[[Problem, Clock], Result]
@@ -47,14 +48,28 @@ def solve_linked(
         ]
         allowances = [own._replace(loss_mw=loss) for own, loss in zip(allowances, losses, strict=True)]
     rounds: list[list[Result]] = []
-    while not rounds or (
-        len(rounds) < MOST_ROUNDS and not clock.is_up and any(own.evaluation.violations for own in rounds[-1])
-    ):
-        if rounds:
-            allowances = [_after(own, result.evaluation) for own, result in zip(allowances, rounds[-1], strict=True)]
-        rounds.append(each(pinned(problems, settle(clock.part(JOINT_SHARE))[1]), clock))
+    for _ in range(MOST_ROUNDS):
+        plans = settle(clock.part(JOINT_SHARE))[1]
+        rounds.append([_with_prices(*pair) for pair in zip(each(pinned(problems, plans), clock), plans, strict=True)])
+        evaluations = [own.evaluation for own in rounds[-1]]
+        more_shed = [_more_shed_mw(*pair) for pair in zip(evaluations, plans, strict=True)]
+        if clock.is_up or not (any(own.violations for own in evaluations) or np.max(more_shed) > SLACK_MW):
+            break
+        allowances = [_after(*own) for own in zip(allowances, evaluations, more_shed, strict=True)]
     best = min(rounds, key=lambda results: np.sum([own.evaluation.rank for own in results], axis=0).tolist())
     return [replace(own, bound_eur=-np.inf, search=None, notes=(*own.notes, SETTLED_APART)) for own in best]
+
+
+def _with_prices(result: Result, plan: Solution) -> Result:
+    """An island's own prices would take its share as fixed, although a MW more could come from elsewhere."""
+    if result.evaluation.solution.prices is not None and plan.prices is not None:
+        result.evaluation.solution = replace(result.evaluation.solution, prices=plan.prices)
+    return result
+
+
+def _more_shed_mw(evaluation: Evaluation, plan: Solution) -> Floats:
+    """[t]."""
+    return np.maximum((evaluation.solution.p_mw - plan.p_mw) @ evaluation.problem.units.sheds, 0.0)
 
 
 def _is_plain(problem: Problem) -> bool:
@@ -80,11 +95,11 @@ def _first_allowance(problem: Problem) -> Allowance:
     return Allowance(problem.losses.constant * (not problem.is_lossy), up + margins.spinning, down, flows)
 
 
-def _after(allowance: Allowance, evaluation: Evaluation) -> Allowance:
-    """With the losses and the flows' moves that the island has shown, and with the reserve that it lacked."""
-    up, down = allowance.up_mw.copy(), allowance.down_mw.copy()
+def _after(allowance: Allowance, evaluation: Evaluation, more_shed_mw: Floats) -> Allowance:
+    """With the losses and the flows' moves that the island has shown, and with room for what it lacked."""
+    up = allowance.up_mw + (-evaluation.imbalance_mw).clip(0) + more_shed_mw
+    down = allowance.down_mw + evaluation.imbalance_mw.clip(0)
     for check in (each for each in evaluation.checks if not each.holds and each.column != "network"):
         (down if check.column == "balance_down" else up)[check.period] -= check.spare_mw
     moves = np.array([evaluation.flow_high_mw - evaluation.flow_mw, evaluation.flow_mw - evaluation.flow_low_mw])
-    lacking = np.maximum(-evaluation.imbalance_mw, 0.0)
-    return Allowance(evaluation.loss_mw + 0.1 * lacking, up, down, np.maximum(allowance.flow_mw, moves))
+    return Allowance(evaluation.loss_mw, up, down, np.maximum(allowance.flow_mw, moves))

@@ -93,7 +93,7 @@ def run_uc(
                 schedule.scenarios = scenario_records(horizon.index, study.scenarios)
                 add_expectation(schedule, results, clock, report)
     schedule.notes[:0] = outcome_notes(schedule, results, clock.interrupted)
-    schedule.notes += opf_notes(schedule, islands, [each.evaluation for each in results])
+    schedule.notes += opf_notes(schedule, [each.evaluation for each in results])
     return schedule
 
 

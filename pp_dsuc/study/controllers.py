@@ -36,20 +36,20 @@ def controller_profiles(net: Net) -> dict[tuple[str, str], pd.DataFrame]:
 
 def count_steps_for(net: Net, steps: int) -> None:
     """`run_timeseries(net)` asks the data source of controller 0 for the number of steps, so that has to have one."""
-    first, counter = net.controller.object.get(0), DFData(pd.DataFrame({STEP_COUNTER: range(steps)}))
+    first = net.controller.object.get(0)
     if first is not None and not hasattr(first, "data_source"):
-        first.data_source = counter
+        first.data_source = DFData(pd.DataFrame({STEP_COUNTER: range(steps)}))
     elif first is None or first.data_source is None:  # which would take its values from a source that it was given
-        if first is not None:
-            first.index = int(net.controller.index.max()) + 1
-            net.controller = net.controller.rename(index={0: first.index})
-        ConstControl(net, "bus", "name", [], [], counter, recycle=False, index=0, **{ORIGINAL: []})
+        last = int(net.controller.index[-1])
+        net.controller = net.controller.rename(index={0: last, last: 0})
+        for index, each in net.controller.object.items():
+            each.index = index
 
 
 def remove_own_controllers(net: Net) -> None:
     """Undoes `write_timeseries`, and what a time series run has left of it in the tables."""
     ours = [index for index, each in net.controller.object.items() if hasattr(each, ORIGINAL)]
-    played = [each for each in net.controller.object[ours] if each.values is not None and len(each.element_index)]
+    played = [each for each in net.controller.object[ours] if each.values is not None]
     for each in net.controller.object.drop(ours):
         if STEP_COUNTER in getattr(getattr(each, "data_source", None), "df", ()):
             del each.data_source

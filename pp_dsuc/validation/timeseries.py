@@ -69,7 +69,8 @@ def play_into(net: Net, playback: Playback) -> dict[Key, int]:
         frame = frame.set_axis(steps.as_unit("ms").astype("int64")) if as_stored else frame
         if frame.shape[1]:
             _add_controller(net, et, column, frame, level, order)
-    count_steps_for(net, len(steps))
+    if len(net.controller):
+        count_steps_for(net, len(steps))
     return added
 
 

@@ -1,5 +1,7 @@
 """On a made-up system of three buses in the published layout."""
 
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -111,3 +113,32 @@ def test_the_command_line_schedules_a_day(folder, tmp_path):
 def test_bad_requests_are_named(folder, arguments, message):
     with pytest.raises(uc.InputError, match=message):
         uc.from_rts_gmlc(folder, *arguments)
+
+
+def test_reserve_products_come_from_their_table_and_their_series(folder, tmp_path):
+    root = shutil.copytree(folder, tmp_path / "RTS_Data")
+    units = pd.read_csv(root / "SourceData" / "gen.csv")
+    units["Category"] = units["Unit Type"].map({"STEAM": "Coal", "PV": "Solar PV", "WIND": "Wind"})
+    units.to_csv(root / "SourceData" / "gen.csv", index=False)
+    (root / "SourceData" / "reserves.csv").write_text(
+        "Reserve Product,Timeframe (sec),Requirement (MW),Eligible Regions,Eligible Device SubCategories,Direction\n"
+        'Spin_Up_R1,600,4.5,1,"(Coal,Solar PV,Wind)",Up\n'
+        'Reg_Down,300,3,"(1,2)",(Coal),Down\nFlex_Up,1200,2,1,(Coal),Up\n'
+    )
+    series, hours = root / "timeseries_data_files" / "Reserves", pd.date_range("2020-01-28", periods=24, freq="h")
+    write_series(series / "DAY_AHEAD_regional_Spin_Up_R1.csv", hours, 24, Spin_Up_R1=hours.hour / 4)
+    by_day = {"Year": 2020, "Month": 1, "Day": 28, **{str(hour + 1): [hour % 3] for hour in range(24)}}
+    pd.DataFrame(by_day).to_csv(series / "DAY_AHEAD_regional_Reg_Down.csv", index=False)
+    study = uc.from_rts_gmlc(root, "2020-01-28", reserves=True)
+    assert study.net.uc_reserve[["product", "direction", "response_min"]].values.tolist() == [
+        ["Spin_Up", "up", 10],
+        ["Reg_Down", "down", 5],
+        ["Flex_Up", "up", 20],
+    ]
+    assert study.net.sgen.name[study.net.sgen.uc_reserve.notna()].tolist() == ["PV"]
+    required = study.run(solver="milp", gap=0.05).reserves.groupby("name").required_mw.apply(list)
+    assert required.to_dict() == {
+        "Spin_Up_R1": pytest.approx(hours.hour / 4),
+        "Reg_Down": pytest.approx(hours.hour % 3),
+        "Flex_Up": pytest.approx([2] * 24),
+    }

@@ -8,6 +8,8 @@ from builders import run, triangle
 from pandas.testing import assert_frame_equal
 
 import pp_dsuc as uc
+from pp_dsuc.model.evaluator import Evaluation
+from pp_dsuc.results.restore import restore
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 FRAMES = [
@@ -137,3 +139,17 @@ def test_a_schedule_of_format_2_opens_with_its_scenarios_its_restarts_and_its_ex
     assert schedule.scenarios.groupby("scenario").weight.first().tolist() == [0.75, 0.25]
     assert schedule.restarts.status_h.tolist()[1] == 1
     assert uc.replay(schedule, {("load", "p_mw"): pd.DataFrame({0: [90] * 4})}).cost_eur == pytest.approx(4100)
+
+
+def test_a_schedule_of_format_1_keeps_the_units_that_it_had():
+    schedule = uc.load_schedule(FIXTURES / "schedule_v1_kinds")  # with a controllable load, and an sgen's scaling
+    assert uc.replay(schedule, {("load", "p_mw"): schedule.profiles["load", "p_mw"]}).uncovered_mwh == 0
+    assert uc.validate_ac(schedule).periods.slack_mismatch_mw.abs().max() < 0.1
+    assert "wrong sign" in schedule.notes[-1]
+
+
+def test_a_schedule_of_format_2_opens_with_its_rules_and_its_changing_grid():
+    schedule = uc.load_schedule(FIXTURES / "schedule_v2_rules")
+    assert [Evaluation(*each).violations for each in restore(schedule)] == [[]]
+    assert (schedule.budgets.used[0], schedule.held_mw.held_mw.sum()) == pytest.approx((200, 40))
+    assert schedule.shed_mw["load", 0].tolist() == pytest.approx([0, 120])

@@ -193,7 +193,7 @@ def _header_place(rows: list[list[Any]], is_heading: Callable[[str], bool], need
     units = [place for place in range(1, first) if _are_units(rows[place]) and _filled(rows[place - 1])[-1] >= width]
     wide = [place for place, cells in enumerate(rows) if _filled(cells)[-1] >= width and place not in units]
     # All rows are searched, because details such as "Exported,2026-01-31" look like data.
-    known = {place: count for place, cells in enumerate(rows) if (count := sum(map(is_heading, _words(cells))))}
+    known = {place: count for place, cells in enumerate(rows) if (count := sum(map(is_heading, _labels(cells))))}
     if candidates := [place for place in wide if place in known]:
         return rows.index(rows[max(candidates, key=lambda place: (known[place], place))])
     if above := [place for place in wide if place < first] or list(known):
@@ -228,6 +228,11 @@ def _filled(cells: list[Any]) -> list[int]:
 
 def _words(cells: list[Any]) -> Iterable[str]:
     return (cell for cell in cells if isinstance(cell, str) and cell)
+
+
+def _labels(cells: list[Any]) -> Iterable[str]:
+    """After the first column, "no" is a value and not short for "number"."""
+    return (word for word in _words(cells) if word is cells[0] or word.lower() not in FALSE)
 
 
 def _are_units(cells: list[Any]) -> bool:
