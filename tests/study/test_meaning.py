@@ -188,3 +188,12 @@ def test_pandapowers_replace_functions_keep_our_columns_on_request():
     uc.set_unit(net, 1, min_up_h=3)
     pp.toolbox.replace_gen_by_sgen(net, [1], add_cols_to_keep=["min_up_h"])
     assert net.sgen.min_up_h.tolist() == [3]
+
+
+@pytest.mark.parametrize("variant", ["hybrid", "enhanced"])
+def test_a_dc_line_with_a_standing_loss_turns_round_for_a_given_commitment_and_for_the_pack(variant):
+    net = linked_by_dc(loss_mw=1.0, min_p_mw=-20)
+    schedule = run(net, SWAPPED, losses="none", variant=variant)
+    cost = (81 * 10 + 20 * 60) + (71 * 10 + 30 * 60)
+    assert schedule.cost_eur == pytest.approx(cost)
+    assert uc.evaluate(net, SWAPPED, schedule.commitment, losses="none").cost_eur == pytest.approx(cost)
