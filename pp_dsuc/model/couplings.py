@@ -36,6 +36,7 @@ class Products:
     names: list[str]  # [k]
     upward: Bools
     within_h: Floats  # in which it has to be delivered; inf for no limit
+    like_response: Bools  # has to fit under the ramps between periods, whatever the options say
     keys: list[Key]  # [r]
     product: Ints
     members: Bools  # [r, g]

@@ -37,5 +37,7 @@ def _island_prices(island: Island, p: Floats, prices: ShadowPrices) -> Floats:
         if island.problem.options.losses != "none":
             loss = -prices.energy[t] * place.supply.matrices.marginal_losses(injection, place.branches)
         parts = [(prices.energy + prices.reserve)[t] + 0 * loss, loss, island.monitor.nodal(state, prices.branch[t])]
+        if island.problem.options.shed_load:  # a MW more could be shed too, although all that there is has been
+            parts[0] -= np.maximum(sum(parts) - prices.reserve[t] - island.problem.options.lost_load_cost, 0.0)
         found[:, t] = np.where(np.isin(nodes, place.nodes), np.array(parts)[:, nodes].transpose(0, 2, 1), np.nan)
     return found

@@ -12,7 +12,7 @@ from pp_dsuc.errors import InputError
 from pp_dsuc.evidence import PBox
 from pp_dsuc.results.folders import SUMMARY, check_version, read_summary, replacing
 from pp_dsuc.results.frames import describe_periods, read_by_period, read_records, restore_periods, write_frame
-from pp_dsuc.results.saved_net import portable, read_net
+from pp_dsuc.results.saved_net import outdated_storage, portable, read_net
 from pp_dsuc.results.tables import (
     BRANCH_TYPES,
     CONVERGENCE_TYPES,
@@ -80,6 +80,7 @@ def write_fields(root: Path, fields: Mapping[str, Any]) -> None:
         write_frame(costs, draft / "cost_pbox.csv", index=False)
         for key, frame in fields["profiles"].items():
             write_frame(frame, draft / _profile_file(*key))
+        (draft / NET).parent.mkdir(exist_ok=True)
         pp.to_json(net, str(draft / NET))
 
 
@@ -112,12 +113,8 @@ def read_fields(root: Path) -> dict[str, Any]:
     tables |= {name: tables[name].astype(bool) for name in FLAGS if name in tables}
     keys = read(SUMMARY, lambda _: [(et, column) for et, column in summary["profiles"]])
     net = read(NET, read_net, summary.get("infinite", ()))
-    if (
-        summary["format_version"] == 1
-        and {*net.poly_cost.et, *net.pwl_cost.et} & {"storage"}
-        and tables["stored_mwh"].size
-    ):
-        scalars["notes"].append("This schedule of format 1 counted storage costs with the wrong sign. Run it again.")
+    if summary["format_version"] == 1 and tables["stored_mwh"].size:
+        scalars["notes"] += outdated_storage(net)
     return dict(
         **scalars,
         **tables,

@@ -10,6 +10,7 @@ import pandas as pd
 
 from pp_dsuc.grid.elements import Net, check_net
 from pp_dsuc.model.problem import HUGE
+from pp_dsuc.study.storage import SIMBENCH_EFFICIENCY, SIMBENCH_SELF_DISCHARGE
 
 Cells = tuple[str, str, list[int]]  # a table, a column, and rows
 
@@ -45,3 +46,16 @@ def read_net(path: Path, infinite: Iterable[Cells]) -> Net:
     for et, column, rows in infinite:
         net[et].loc[rows, column] *= np.inf
     return net
+
+
+def outdated_storage(net: Net) -> list[str]:
+    """Notes for a schedule of format 1, whose checks read the net as today's runs do."""
+    faults = {
+        "counted storage costs with the wrong sign": "storage" in {*net.poly_cost.et, *net.pwl_cost.et},
+        "left out SimBench's storage losses": net.storage.columns.isin(
+            [SIMBENCH_EFFICIENCY, SIMBENCH_SELF_DISCHARGE]
+        ).any(),
+    }
+    return [
+        f"This schedule of format 1 {what}, and its checks do not. Run it again." for what, has in faults.items() if has
+    ]

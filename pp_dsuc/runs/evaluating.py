@@ -26,7 +26,7 @@ from pp_dsuc.runs.linked import solve_linked
 from pp_dsuc.runs.preparing import prepare
 from pp_dsuc.runs.progress import progress_report
 from pp_dsuc.solvers.clock import Clock, Report
-from pp_dsuc.solvers.given import dispatched, with_reserve, without_rounding
+from pp_dsuc.solvers.given import dispatched, with_reserve, with_shedding, without_rounding
 from pp_dsuc.solvers.solve import bound_of
 from pp_dsuc.study.actuals import Scenarios
 from pp_dsuc.study.decisions import read_commitment, read_dispatch
@@ -90,6 +90,7 @@ def _judged(problem: Problem, on: Bools, p: Floats | None, clock: Clock, report:
     else:
         balanced = without_rounding(problem, on, p)
         moved = float(np.abs(balanced - p).sum(axis=1).max())
+        balanced = with_shedding(problem, on, balanced, report)
         notes = [f"The units share out an imbalance of up to {moved:.2g} MW, which is within tolerance_mw."]
         result = Result(with_reserve(problem, on, balanced), np.zeros((0, 3)), -np.inf, tuple(notes if moved else []))
     options = problem.options

@@ -12,10 +12,11 @@ from pp_dsuc.model.problem import SLACK_MW, Problem
 from pp_dsuc.model.solution import Solution
 from pp_dsuc.solvers.clock import Clock
 from pp_dsuc.solvers.margins import even_dispatch, first_margins
-from pp_dsuc.study.joint import Allowance, Joint
+from pp_dsuc.study.joint import DOWN, SPINNING, UP, Allowance, Joint
 from pp_dsuc.study.profiles import Horizon
 
-MOST_ROUNDS = 3
+# By round: the share of the first round's DC flows that is allowed. Less trade leaves each island more to work with.
+TRADE = (None, None, 0.75, 0.4, 0.0)
 JOINT_SHARE = 0.25  # of the time that is left
 SETTLED_APART = (
     "DC lines or budgets tie the islands together. Their shares were settled first, with allowances for losses and "
@@ -33,9 +34,12 @@ def solve_linked(
     """Each result has its pinned problem. Where the joint one leaves nothing out, its answer is the islands' own."""
     allowances = [_first_allowance(problem) for problem in problems]
 
-    def settle(time: Clock) -> tuple[Result, list[Solution]]:
+    outputs: list[Floats] = []
+
+    def settle(time: Clock, trade: float | None = None) -> tuple[Result, list[Solution]]:
         joint = Joint(horizon, problems, allowances)
-        result = one(joint.problem, time)
+        result = one(joint.problem if trade is None else joint.with_less_trade(outputs[0], trade), time)
+        outputs.append(result.evaluation.solution.p_mw)
         return result, joint.split(result.evaluation.solution)
 
     if whole_will_do and all(map(_is_plain, problems)):
@@ -48,8 +52,8 @@ def solve_linked(
         ]
         allowances = [own._replace(loss_mw=loss) for own, loss in zip(allowances, losses, strict=True)]
     rounds: list[list[Result]] = []
-    for _ in range(MOST_ROUNDS):
-        plans = settle(clock.part(JOINT_SHARE))[1]
+    for trade in TRADE:
+        plans = settle(clock.part(JOINT_SHARE), trade)[1]
         rounds.append([_with_prices(*pair) for pair in zip(each(pinned(problems, plans), clock), plans, strict=True)])
         evaluations = [own.evaluation for own in rounds[-1]]
         more_shed = [_more_shed_mw(*pair) for pair in zip(evaluations, plans, strict=True)]
@@ -92,14 +96,16 @@ def _first_allowance(problem: Problem) -> Allowance:
     margins, tolerance = first_margins(problem, even_dispatch(problem)), problem.options.tolerance_mw
     up, down = ((each - tolerance).clip(0) for each in (margins.up, margins.down))
     flows = np.zeros((2, *problem.branches.rating_mw.shape))
-    return Allowance(problem.losses.constant * (not problem.is_lossy), up + margins.spinning, down, flows)
+    return Allowance(problem.losses.constant * (not problem.is_lossy), np.array([up, down, margins.spinning]), flows)
 
 
 def _after(allowance: Allowance, evaluation: Evaluation, more_shed_mw: Floats) -> Allowance:
     """With the losses and the flows' moves that the island has shown, and with room for what it lacked."""
-    up = allowance.up_mw + (-evaluation.imbalance_mw).clip(0) + more_shed_mw
-    down = allowance.down_mw + evaluation.imbalance_mw.clip(0)
-    for check in (each for each in evaluation.checks if not each.holds and each.column != "network"):
-        (down if check.column == "balance_down" else up)[check.period] -= check.spare_mw
+    reserve, kinds = allowance.reserve_mw.copy(), {"balance_up": UP, "balance_down": DOWN, "spinning_reserve": SPINNING}
+    reserve[UP] += (-evaluation.imbalance_mw).clip(0) + more_shed_mw
+    reserve[DOWN] += evaluation.imbalance_mw.clip(0)
+    for check in (each for each in evaluation.checks if not each.holds and each.column in kinds):
+        kind, t = kinds[check.column], check.period
+        reserve[kind, t] = max(reserve[kind, t], evaluation.spinning_mw[t] * (kind == SPINNING)) - check.spare_mw
     moves = np.array([evaluation.flow_high_mw - evaluation.flow_mw, evaluation.flow_mw - evaluation.flow_low_mw])
-    return Allowance(evaluation.loss_mw, up, down, np.maximum(allowance.flow_mw, moves))
+    return Allowance(evaluation.loss_mw, reserve, np.maximum(allowance.flow_mw, moves))

@@ -90,6 +90,19 @@ def _responding(problem: Problem, on: Bools, p: Floats, capped: Bools, cheapest:
     return Evaluation(problem, replace(found, p_mw=p, cap_mw=np.where(capped, within, found.cap_mw)))
 
 
+def with_shedding(problem: Problem, on: Bools, p: Floats, report: Report) -> Floats:
+    """What these set points leave short is shed, where the grid needs it."""
+    units, short = problem.units, problem.imbalance_mw(p) < -SLACK_MW
+    if not (units.sheds.any() and short.any()):
+        return p
+    low, high = (np.where(units.sheds, each * short[:, None], p) for each in (units.p_min, units.p_max))
+    given = replace(problem, units=replace(units.without_ramps(), p_min=low, p_max=high))
+    storage = replace(problem.storage, min_mwh=problem.storage.min_mwh - HUGE, max_mwh=problem.storage.max_mwh + HUGE)
+    none = replace(problem.links, keys=[], ends=problem.links.ends[:0], kept=np.zeros(0), loss_mw=np.zeros(0))
+    found = dispatched(replace(given, storage=storage, links=none), on, report).evaluation.solution
+    return np.where(units.sheds, found.p_mw, p)
+
+
 def without_rounding(problem: Problem, on: Bools, p: Floats) -> Floats:
     """The running units share out an imbalance that lies within the tolerance, as far as they have room."""
     units, p, moves = problem.units, p.copy(), np.diff(p, axis=0, prepend=p[:1], append=p[-1:])

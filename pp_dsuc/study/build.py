@@ -108,9 +108,10 @@ def _loads(problem: Problem, own: Members, monitor: Monitor, load_mw: Floats) ->
 def _grid_notes(horizon: Horizon, islands: list[Island]) -> list[str]:
     notes = []
     if splitting := [key for island in islands for key in island.problem.branches.outages.splitting]:
+        when = " in the periods in which they do" * (len(islands[0].places) > 1)
         notes.append(
-            f"N-1 does not cover {len(splitting)} outages that split the grid, all listed in the table of outages: "
-            f"{describe_all(horizon.net, splitting)}."
+            f"N-1 does not cover {len(splitting)} outages that split the grid{when}, all listed in the table of "
+            f"outages: {describe_all(horizon.net, splitting)}."
         )
     for island in (each for each in islands if each.monitor.cut_buses):
         periods = np.concatenate([each.supply.periods for each in island.places if len(each.parts) > 1])

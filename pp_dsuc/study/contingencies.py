@@ -5,10 +5,11 @@ from itertools import compress
 
 import numpy as np
 
-from pp_dsuc.arrays import Floats, Ints
+from pp_dsuc.arrays import Bools, Floats, Ints
 from pp_dsuc.errors import InputError, did_you_mean
-from pp_dsuc.grid.elements import Key, Net, describe, table_of
+from pp_dsuc.grid.elements import WINDINGS, Key, Net, describe, table_of
 from pp_dsuc.grid.outages import outage_factors
+from pp_dsuc.grid.topology import Topology
 from pp_dsuc.model.branches import Outages
 from pp_dsuc.model.options import Options
 from pp_dsuc.study.monitored import Monitor
@@ -45,7 +46,9 @@ def island_outages(
         )
     found, splits, covers = [], np.zeros(len(own), dtype=bool), np.zeros(len(own), dtype=bool)
     for place, branches in zip(monitor.places, monitor.branches, strict=True):
-        live = {c: rows for c, key in enumerate(own) if (rows := [row for row in rows_of[key] if branches[row] >= 0])}
+        carrying = _carrying(monitor.branch_keys, place.topology, branches)
+        covers |= np.array([not carrying[rows_of[key]].any() for key in own], dtype=bool)
+        live = {c: rows for c, key in enumerate(own) if (rows := [row for row in rows_of[key] if carrying[row]])}
         # With all but one of its windings gone, nothing flows through a three-winding transformer.
         live = {c: rows[: max(len(rows) - 1, 1)] for c, rows in live.items()}
         lost, shares = np.zeros((len(own), 2), dtype=np.int64), np.zeros((len(own), size, 2))
@@ -60,6 +63,13 @@ def island_outages(
         found.append((lost, shares, circuits))
     outages = Outages(list(compress(own, covers)), options.emergency_rating, list(compress(own, splits)))
     return outages, [(lost[covers], shares[covers], circuits[covers]) for lost, shares, circuits in found]
+
+
+def _carrying(keys: list[Key], topology: Topology, branches: Ints) -> Bools:
+    """[row]: not out, and with no open switch, behind which pandapower ends it at a node that is no bus."""
+    at_bus = np.isin([topology.from_node, topology.to_node], topology.node_of_bus)
+    ends = np.append(at_bus.sum(axis=0), 0)[branches]
+    return ends >= [1 if et in WINDINGS else 2 for et, _ in keys]
 
 
 def _circuits(horizon: Horizon, keys: list[Key], t: int) -> Ints:

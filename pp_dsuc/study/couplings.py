@@ -67,6 +67,7 @@ def _products(
         names=names,
         upward=np.array([kinds[name][0] for name in names], dtype=bool),
         within_h=np.array([kinds[name][1] for name in names]),
+        like_response=np.zeros(len(names), dtype=bool),
         keys=[key for key, *_ in found],
         product=np.array([names.index(product) for _, product, *_ in found], dtype=np.int64),
         members=np.array([each[2] for each in found], dtype=bool).reshape(-1, shape[1]),

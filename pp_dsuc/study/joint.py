@@ -8,20 +8,21 @@ import numpy as np
 from pp_dsuc.arrays import Floats, Ints
 from pp_dsuc.model.branches import CUT_OFF, Branches, Factors, Outages
 from pp_dsuc.model.couplings import RESERVE, Products
-from pp_dsuc.model.problem import Losses, Problem, Units
+from pp_dsuc.model.problem import Key, Losses, Problem, Units
 from pp_dsuc.model.solution import ShadowPrices, Solution
 from pp_dsuc.study.couplings import read_budgets
 from pp_dsuc.study.dclines import read_links
 from pp_dsuc.study.inputs import input_arrays
 from pp_dsuc.study.profiles import Horizon
 
+UP, DOWN, SPINNING = KINDS = range(3)
+
 
 class Allowance(NamedTuple):
     """What one island has to keep free."""
 
-    loss_mw: Floats  # [t], as are the next two
-    up_mw: Floats  # with the spinning reserve
-    down_mw: Floats
+    loss_mw: Floats  # [t]
+    reserve_mw: Floats  # [KINDS, t]
     flow_mw: Floats  # [forward | backward, t, l]
 
 
@@ -34,7 +35,7 @@ class Joint:
         real = _places([each.branches.real for each in problems])
         rest = _places([len(each.branches.keys) - each.branches.real for each in problems])
         self._rows = [np.append(own, others + sum(map(len, real))) for own, others in zip(real, rest, strict=True)]
-        self._requirements = _places([len(each.products.keys) + 2 for each in problems])
+        self._requirements = _places([len(each.products.keys) + len(KINDS) for each in problems])
         units, none = Units.joined([each.units for each in problems]), np.zeros(len(horizon))
         stores = {name: np.concatenate([vars(each.storage)[name] for each in problems]) for name in vars(first.storage)}
         stores["unit"] = np.concatenate(
@@ -59,6 +60,13 @@ class Joint:
             budgets=read_budgets(horizon, units.keys),
         )
 
+    def with_less_trade(self, p: Floats, share: float) -> Problem:
+        """Each DC line sends at most this share of what it does in the outputs [t, g], as far as its limits allow."""
+        units, links, p_min = self.problem.units, self.problem.links, self.problem.units.p_min.copy()
+        least = share * np.minimum(p[:, links.ends], 0.0) - (links.loss_mw / links.kept)[:, None]
+        p_min[:, links.ends] = np.clip(least, p_min[:, links.ends], units.p_max[:, links.ends])
+        return replace(self.problem, units=replace(units, p_min=p_min))
+
     def split(self, solution: Solution) -> list[Solution]:
         parts = []
         for k, (problem, own) in enumerate(zip(self._problems, self._units, strict=True)):
@@ -71,9 +79,11 @@ class Joint:
     def _own_prices(self, k: int, prices: ShadowPrices) -> ShadowPrices:
         problem, requirement = self._problems[k], prices.requirement[:, self._requirements[k]]
         tie, fraction = prices.branch[:, k - len(self._problems)] if k else 0.0, problem.options.reserve_fraction
-        reserve = requirement[:, -2] * fraction * (fraction * problem.load_mw >= problem.reserve_mw)
+        reserve = requirement[:, -1] * fraction * (fraction * problem.load_mw >= problem.reserve_mw)
         budget = prices.budget[:, [self.problem.budgets.keys.index(key) for key in problem.budgets.keys]]
-        return ShadowPrices(prices.energy + tie, prices.branch[:, self._rows[k]], reserve, requirement[:, :-2], budget)
+        return ShadowPrices(
+            prices.energy + tie, prices.branch[:, self._rows[k]], reserve, requirement[:, : -len(KINDS)], budget
+        )
 
     def _branches(self) -> Branches:
         problems, first = self._problems, sum(map(len, self._rows))
@@ -106,31 +116,22 @@ class Joint:
         return Factors(per_unit, per_unit[:, :0], lost, shares, np.concatenate([each.circuits for each in own]))
 
     def _products(self) -> Products:
-        """Each island's own requirements, and then two for its allowances."""
-        kinds, keys, product, needs = dict[str, tuple[bool, float]](), [], [], []
+        """Each island's own requirements, and then its allowances."""
+        kinds, keys, product, needs = dict[str, tuple[bool, float, bool]](), list[Key](), [], []
         members = np.zeros((sum(map(len, self._requirements)), sum(map(len, self._units))), dtype=bool)
         for k, (problem, allowance) in enumerate(zip(self._problems, self._allowances, strict=True)):
-            own, units, added = problem.products, problem.units, [f" up {k}", f" down {k}"]  # no user's name
-            kinds |= dict(zip(own.names, zip(own.upward, own.within_h, strict=True), strict=True))
-            kinds |= {added[0]: (True, np.inf), added[1]: (False, np.inf)}
-            keys += [*own.keys, (RESERVE, -1), (RESERVE, -1)]
+            own, able = problem.products, problem.units.can_hold
+            added = {f" {k} {kind}": (kind != DOWN, np.inf, kind != SPINNING) for kind in KINDS}  # no user's name
+            kinds |= dict(zip(own.names, zip(own.upward, own.within_h, own.like_response, strict=True), strict=True))
+            kinds |= added
+            keys += [*own.keys, *[(RESERVE, -1)] * len(KINDS)]
             product += [*(own.names[each] for each in own.product), *added]
-            needs += [*own.need_mw.T, allowance.up_mw, allowance.down_mw]
-            members[np.ix_(self._requirements[k], self._units[k])] = [
-                *own.members,
-                units.can_hold,
-                units.can_hold | units.renewable,
-            ]
-        names, (upward, within_h) = list(kinds), np.array(list(kinds.values())).T
-        return Products(
-            names,
-            upward > 0,
-            within_h,
-            keys,
-            np.array([names.index(each) for each in product]),
-            members,
-            np.array(needs).T,
-        )
+            needs += [*own.need_mw.T, *allowance.reserve_mw]
+            holders = [*own.members, able, able | problem.units.renewable, able]
+            members[np.ix_(self._requirements[k], self._units[k])] = holders
+        names, (upward, within_h, like_response) = list(kinds), np.array(list(kinds.values())).T
+        places = np.array([names.index(each) for each in product])
+        return Products(names, upward > 0, within_h, like_response > 0, keys, places, members, np.array(needs).T)
 
 
 def _places(sizes: list[int]) -> list[Ints]:

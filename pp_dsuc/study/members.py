@@ -106,6 +106,9 @@ class _Whole:
 def read_members(horizon: Horizon, options: Options, states: GridStates) -> tuple[list[Members], Background]:
     dead, slacks = states.nodes[states.of_period] < 0, slack_elements(horizon.net)
     rows, inputs = _unit_rows(horizon, options), read_inputs(horizon)
+    # A DC line that never reaches a slack at both ends stays at its p_mw, as it does in a power flow.
+    loose = {row.key[1] for row in rows if row.key[0] in DC_ENDS and dead[:, states.buses([row.key])].all()}
+    rows = [row for row in rows if row.key[0] not in DC_ENDS or row.key[1] not in loose]
     background = read_background(horizon, rows, inputs, dead)
     whole = _Whole(horizon, options, states, _connected(horizon, states, rows, dead), inputs, background)
     active = [row.available for row in whole.rows] + [np.ones(len(horizon), dtype=bool)] * len(slacks)

@@ -6,6 +6,7 @@ this follows it when the net is reindexed.
 
 import json
 import math
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any
@@ -23,6 +24,8 @@ from pp_dsuc.study.labels import BRANCHES, UNITS, find_branch, find_unit
 NOUNS = {RESERVE: "Reserve", INTERFACE: "Interface", BUDGET: "Budget"}
 MEMBER_TABLES = {RESERVE: (*UNITS, "load"), INTERFACE: BRANCHES, BUDGET: (*UNITS, "load")}
 Weights = dict[Key, list[float]]
+Rates = float | Sequence[float] | Mapping[Any, float]
+UNSET = dict.fromkeys(("mw", "response_min", "product", "zone", "min_mw", "max_mw", "min_total", "max_total"))
 
 
 def set_reserve(
@@ -82,8 +85,8 @@ def set_interface(
     """
     place, row = _place(net, INTERFACE, name), {"min_mw": min_mw, "max_mw": max_mw}
     check_range(place, row)
-    keys = _keys(net, place, branches, find_branch)
-    weights = _by_member(place, "weight", list(branches.values()) if isinstance(branches, Mapping) else 1.0, keys)
+    keys = _keys(net, place, list(branches) if isinstance(branches, Mapping) else branches, find_branch)
+    weights = _by_member(net, place, "weight", list(branches.values()) if isinstance(branches, Mapping) else 1.0, keys)
     return _store(net, INTERFACE, name, row, {key: [weight] for key, weight in zip(keys, weights, strict=True)})
 
 
@@ -94,9 +97,9 @@ def set_budget(
     *,
     min_total: float | None = None,
     max_total: float | None = None,
-    per_mwh: float | Sequence[float] = 1.0,
-    per_hour: float | Sequence[float] = 0.0,
-    per_start: float | Sequence[float] = 0.0,
+    per_mwh: Rates = 1.0,
+    per_hour: Rates = 0.0,
+    per_start: Rates = 0.0,
 ) -> int:
     """Bounds the energy, fuel or emissions of some units over the horizon. Returns its index in net.uc_budget.
 
@@ -105,8 +108,9 @@ def set_budget(
     min_total, max_total
         In any unit, such as MWh, GJ or tonnes. None for no limit.
     per_mwh, per_hour, per_start
-        How much of it a MWh, an hour on and a start use: one number, or one for each of the `units`. A load's MWh are
-        those that it draws, and a storage's those that it gives less those that it draws.
+        How much of it a MWh, an hour on and a start use: one number, a list in the order of the `units`, or a dict
+        or Series by their labels. A load's MWh are those that it draws, and a storage's those that it gives less those
+        that it draws.
     """
     place, row = _place(net, BUDGET, name), {"min_total": min_total, "max_total": max_total}
     check_range(place, row)
@@ -114,7 +118,7 @@ def set_budget(
         _keys(net, place, units, find_unit),
         {"per_mwh": per_mwh, "per_hour": per_hour, "per_start": per_start},
     )
-    rates = [_by_member(place, each, values, keys) for each, values in given.items()]
+    rates = [_by_member(net, place, each, values, keys) for each, values in given.items()]
     return _store(net, BUDGET, name, row, {key: own for key, *own in zip(keys, *rates, strict=True)})
 
 
@@ -127,11 +131,14 @@ def rules_of(net: Net, table: str) -> list[tuple[Key, str, dict[str, Any], Weigh
         for element, memberships in _memberships(net, et, table).items():
             for name, values in memberships.items():
                 members.setdefault(name, {})[et, element] = values
-    rows = rows[flag(rows, "in_service", True)]
-    return [
-        ((table, int(index)), f"{NOUNS[table]} {row['name']!r}", row, members.get(str(row["name"]), {}))
-        for index, row in rows.astype(object).where(rows.notna(), None).to_dict("index").items()
-    ]
+    if "name" not in rows:
+        raise InputError(f"net.{table} has no column name. Drop the table, and call set_{NOUNS[table].lower()}.")
+    found, rows = [], rows[flag(rows, "in_service", True)]
+    for index, row in rows.to_dict("index").items():
+        own, given = members.get(str(row["name"]), {}), {name: each for name, each in row.items() if pd.notna(each)}
+        defaults = {**UNSET, "name": None, "direction": "up", "listed": bool(own)}
+        found.append(((table, int(index)), f"{NOUNS[table]} {row['name']!r}", defaults | given, own))
+    return found
 
 
 def check_reserve(net: Net, place: str, row: Mapping[str, Any]) -> None:
@@ -172,12 +179,20 @@ def _is_number(value: Any) -> bool:
 
 def _place(net: Net, table: str, name: Any) -> str:
     check_net(net)
-    if not (isinstance(name, str) and name.strip()):
-        raise InputError(f'The name of the {NOUNS[table].lower()} is {name!r}. Give a text, such as "North".')
+    # A spreadsheet would turn these into a number or an empty cell, and the members go by the name.
+    if not isinstance(name, str) or re.fullmatch(
+        r"[-+.\d ]+(e[-+]?\d+)?|\W*(n/?a|nan|null|none|true|false)?\W*", name, re.I
+    ):
+        raise InputError(f'The name of the {NOUNS[table].lower()} is {name!r}. Give a word, such as "Zone 1".')
     return f"{NOUNS[table]} {name!r}"
 
 
 def _keys(net: Net, place: str, labels: Any, find: Callable[[Net, Any, str], Key]) -> list[Key]:
+    if isinstance(labels, Mapping) or (isinstance(labels, pd.Series) and labels.dtype.kind != "O"):
+        raise InputError(
+            f"{place}: its members are a {type(labels).__name__}, whose labels and values could both be meant. Give a "
+            "list. An interface takes weights as a dict, and a budget takes rates as per_mwh."
+        )
     is_pair = isinstance(labels, tuple) and len(labels) == 2 and labels[0] in (*UNITS, "load", *BRANCHES)
     is_one = is_pair or isinstance(labels, str) or not isinstance(labels, Iterable)
     keys = [
@@ -192,8 +207,11 @@ def _keys(net: Net, place: str, labels: Any, find: Callable[[Net, Any, str], Key
     return keys
 
 
-def _by_member(place: str, name: str, given: Any, keys: list[Key]) -> list[float]:
-    values = list(given) if isinstance(given, list | tuple | np.ndarray | pd.Series) else [given] * len(keys)
+def _by_member(net: Net, place: str, name: str, given: Any, keys: list[Key]) -> list[float]:
+    if isinstance(given, Mapping | pd.Series):
+        by_key = {find_unit(net, label, f"{place}, {name}"): value for label, value in given.items()}
+        given = [by_key.get(key) for key in keys]
+    values = list(given) if isinstance(given, list | tuple | np.ndarray) else [given] * len(keys)
     if len(values) != len(keys) or not all(map(_is_number, values)):
         raise InputError(
             f"{place}: {name} is {given!r}. Give a finite number, or one for each of the {len(keys)} members."

@@ -46,8 +46,12 @@ def _in_service(horizon: Horizon, et: str) -> list[Key]:
 
 def _dclines(horizon: Horizon, scheduled: set[Key]) -> Iterator[str]:
     net, lines = horizon.net, _in_service(horizon, "dcline")
-    if fixed := [key for key in lines if (DC_ENDS[0], key[1]) not in scheduled]:
-        yield f'{describe_all(net, fixed)}: kept at p_mw. Set net.dcline["controllable"] = True to have it scheduled.'
+    fixed = [key for key in lines if (DC_ENDS[0], key[1]) not in scheduled]
+    wanted = net.dcline.index[flag(net.dcline, "controllable", False)]
+    if loose := [key for key in fixed if key[1] in wanted]:
+        yield f"{describe_all(net, loose)}: controllable, but kept at p_mw, as an end is not connected to a slack."
+    if others := [key for key in fixed if key not in loose]:
+        yield f'{describe_all(net, others)}: kept at p_mw. Set net.dcline["controllable"] = True to have it scheduled.'
     if lossy := [key for key in lines if key not in fixed and net.dcline.loss_percent[key[1]] > 0]:
         yield (
             f"{describe_all(net, lossy)}: loss_percent is a share of what is sent, as in pandapower's power flow. "

@@ -139,9 +139,17 @@ def _details(schedule: Schedule, runs: list[tuple[Problem, Operation]]) -> dict[
     }
 
 
+def _shed_at_most_the_load(problem: Problem, solution: Solution, deviations: Floats) -> Solution:
+    inputs, p = problem.inputs, solution.p_mw.copy()
+    actual = dict(zip(inputs.keys, (inputs.forecast_mw + deviations).T.clip(0), strict=True))
+    for g in np.flatnonzero(problem.units.sheds):
+        p[:, g] = np.minimum(p[:, g], actual.get(("load", problem.units.keys[g][1]), np.inf))
+    return replace(solution, p_mw=p)
+
+
 def _responses(problem: Problem, solution: Solution, deviations: Floats) -> pd.DataFrame:
     inputs, units, rows, flows = problem.inputs, problem.units, [], []
-    available = units.p_max * units.renewable
+    available, solution = units.p_max * units.renewable, _shed_at_most_the_load(problem, solution, deviations)
     available[:, inputs.unit[inputs.farms]] = (inputs.forecast_mw + deviations)[:, inputs.farms]
     for t, transition in enumerate(transition_costs(problem, solution)):
         response = Response(problem, solution, t)

@@ -153,3 +153,8 @@ def test_a_schedule_of_format_2_opens_with_its_rules_and_its_changing_grid():
     assert [Evaluation(*each).violations for each in restore(schedule)] == [[]]
     assert (schedule.budgets.used[0], schedule.held_mw.held_mw.sum()) == pytest.approx((200, 40))
     assert schedule.shed_mw["load", 0].tolist() == pytest.approx([0, 120])
+
+
+def test_a_schedule_with_no_profile_is_saved(tmp_path):
+    uc.run_uc(triangle(), solver="milp").save(tmp_path)
+    assert uc.validate_ac(uc.load_schedule(tmp_path)).ok

@@ -6,7 +6,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
-from builders import QUICK, broken, judge, one_bus, problem_of, run, triangle, unit
+from builders import QUICK, add_unit, broken, empty_net, judge, one_bus, problem_of, run, triangle, unit
 from rule_model import random_rules
 
 import pp_dsuc as uc
@@ -195,11 +195,14 @@ def test_the_rules_follow_their_elements_through_json_and_reindexing():
         (lambda net: uc.set_reserve(net, "R", 5, direction="Up"), "direction is 'Up'"),
         (lambda net: uc.set_reserve(net, "R", 5, ["Chep"]), "no unit 'Chep'.*Cheap"),
         (lambda net: uc.set_reserve(net, "R", 5, ("load", 0)), "has no unit that can hold it"),
-        (lambda net: [uc.set_reserve(net, str(m), 5, response_min=m, product="P") for m in (5, 9)], "differs from"),
+        (lambda net: [uc.set_reserve(net, f"R{m}", 5, response_min=m, product="P") for m in (5, 9)], "differs from"),
         (lambda net: uc.set_interface(net, "I", [0]), "limits nothing"),
         (lambda net: uc.set_interface(net, "I", [0, "line 0"], max_mw=5), "listed twice"),
         (lambda net: uc.set_interface(net, "I", [0], min_mw=6, max_mw=5), "min_mw lies above max_mw"),
         (lambda net: uc.set_budget(net, "B", [0, 1], max_total=5, per_mwh=[1]), "one for each of the 2"),
+        (lambda net: uc.set_budget(net, "B", {"Cheap": 0.5}, max_total=5), "rates as per_mwh"),
+        (lambda net: uc.set_interface(net, "I", pd.Series({0: 1}), max_mw=5), "members are a Series"),
+        (lambda net: uc.set_budget(net, "1.50", [0], max_total=5), "Give a word"),
         (lambda net: uc.set_budget(net, "B", [], max_total=5), "has no members"),
         (lambda net: uc.set_budget(net, "B", [("load", 0)], max_total=5), "no unit that is scheduled"),
     ],
@@ -222,3 +225,45 @@ def test_a_bad_rule_is_named(call, message):
 def test_a_commitment_that_cannot_be_kept_is_named(statuses, data, message):
     with pytest.raises(uc.InputError, match=f"gen 1.*{message}"):
         run(one_bus(unit(0, 100, 10), unit(5, 100, 50, **data)), {("gen", "commitment"): pd.DataFrame({1: statuses})})
+
+
+def test_rates_go_by_their_labels_and_a_table_made_by_hand_takes_the_defaults():
+    net = triangle()
+    uc.set_budget(net, "CO2", ["Dear", "Cheap"], max_total=30, per_mwh=pd.Series([0.5, 0.1]))
+    net["uc_reserve"] = pd.DataFrame({"name": ["Up"], "mw": [20.0]})
+    schedule = run(net, [100], losses="none")
+    assert (schedule.p_mw["gen", 0].iloc[0], schedule.reserves.held_mw[0]) == pytest.approx((50, 20))
+
+
+def test_shedding_caps_the_price_follows_the_actual_load_and_is_found_for_a_given_dispatch():
+    net, options = one_bus(unit(40, 100, 10)), {"shed_load": True, "lost_load_cost": 500}
+    schedule = run(net, [130, 20], **options)
+    assert schedule.prices["total", 0].tolist() == pytest.approx([500, 500])
+    again = uc.evaluate(net, [130, 20], schedule.commitment, schedule.p_mw, **options)
+    assert (again.violations.empty, again.cost_eur) == (True, pytest.approx(1000 + 50 * 500))
+    assert uc.replay(schedule, {("load", "p_mw"): pd.DataFrame({0: [130, 5]})}).lost_load_mwh == pytest.approx(35)
+
+
+def test_ac_security_sheds_as_its_last_resort():
+    net = triangle(80)
+    net.line.loc[1, "in_service"] = net.gen.loc[1, "in_service"] = False
+    net.load["q_mvar"] = 50.0
+    schedule = run(net, [40, 75], ac_secure=True, shed_load=True)
+    assert uc.validate_ac(schedule).ok
+    assert (schedule.shed_mw["load", 0] > 1).tolist() == [False, True]
+
+
+@pytest.mark.parametrize("options", [{}, {"reserve_largest_unit": True}])
+def test_islands_trade_no_more_than_lets_each_hold(options):
+    net = empty_net()
+    for bus, price in zip(pp.create_buses(net, 2, 110), (10, 50), strict=True):
+        uc.set_uncertainty(net, pp.create_load(net, bus, 50), "load", uc.Interval(0.85, 1.15), relative=True)
+        for _ in range(2):
+            add_unit(net, bus, 0, 80, price, ramp_up_mw_per_h=10, ramp_down_mw_per_h=10)
+    net.gen.loc[2, "slack"] = True
+    pp.create_dcline(net, 0, 1, 0.0, 0, 0, 1, 1, max_p_mw=60)
+    apart = run(net, [100, 120], solver="milp", **options)
+    net.dcline["controllable"] = True
+    linked = run(net, [100, 120], solver="milp", **options)
+    assert (apart.status, linked.status) == ("optimal", "feasible")
+    assert linked.cost_eur < apart.cost_eur

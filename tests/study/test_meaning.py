@@ -197,3 +197,12 @@ def test_a_dc_line_with_a_standing_loss_turns_round_for_a_given_commitment_and_f
     cost = (81 * 10 + 20 * 60) + (71 * 10 + 30 * 60)
     assert schedule.cost_eur == pytest.approx(cost)
     assert uc.evaluate(net, SWAPPED, schedule.commitment, losses="none").cost_eur == pytest.approx(cost)
+
+
+def test_a_dc_line_to_an_island_with_no_slack_stays_fixed_and_says_so():
+    net = linked_by_dc()
+    net.line["in_service"] = False
+    with pytest.warns(UserWarning, match="Unsupplied"):
+        schedule = run(net, losses="none")
+    assert noted(schedule, "dcline 0", "not connected to a slack")
+    assert next(played_by_rundcpp(schedule)).res_gen.p_mw[0] == pytest.approx(schedule.p_mw["gen", 0].iloc[0]) == 55

@@ -127,3 +127,15 @@ def test_a_shifter_with_a_tap_table_moves_the_flows(variant):
     loadings = [each.res_line.loading_percent[0] for each in played_by_rundcpp(schedule)]
     assert loadings[0] < 90
     assert loadings[1] == pytest.approx(100, abs=0.01)
+
+
+def test_n_minus_1_covers_a_three_winding_transformer_with_an_open_switch():
+    net = empty_net()
+    pp.create_buses(net, 3, [110.0, 20.0, 10.0]), pp.create_load(net, 2, 50)
+    add_unit(net, 0, 0, 100, 10), add_unit(net, 2, 0, 100, 50)
+    for _ in range(2):
+        pp.create_transformer3w(net, 0, 1, 2, "63/25/38 MVA 110/20/10 kV", max_loading_percent=100)
+    pp.create_switch(net, 1, 0, "t3")
+    opened = {("switch", "closed"): pd.DataFrame({0: [True, False]})}
+    schedule = run(net, opened, n_minus_1=["trafo3w 0"], losses="none")
+    assert (schedule.p_mw["gen", 0].tolist(), schedule.outages.covered.all()) == (pytest.approx([38, 38]), True)

@@ -124,7 +124,9 @@ class Periods:
             if clock.is_up or (point := next(filter(None, self._starting_points(plan, limits)), None)) is None:
                 return []
             starts.append((limits, point))
-        return optimise(starts, float(self._price[[each.task.response.t for each in periods]].max()), effort, clock)
+        # The penalties are multiples of the price, and have to outbid lost load before any is shed.
+        prices = np.where(plan.may_shed, np.maximum(self._price, self.problem.options.lost_load_cost), self._price)
+        return optimise(starts, float(prices[[each.task.response.t for each in periods]].max()), effort, clock)
 
     def _starting_points(self, plan: Plan, limits: Limits) -> Iterator[Point | None]:
         """The period's last set points or those of the period before, the net's own, and high ones."""

@@ -31,6 +31,7 @@ class Plan:
     hopeless: Bools
     unbalanced: Bools  # a unit was added, and no other has made room yet
     stressed: Bools  # both ends of the reserve count too
+    may_shed: Bools  # nothing else has helped
     caution: Floats  # above 1, each limit has more to spare and the reserve stays where it is
 
     @staticmethod
@@ -48,6 +49,7 @@ class Plan:
             hopeless=none.copy(),
             unbalanced=none.copy(),
             stressed=np.full(len(none), problem.options.ac_secure == "stressed" and problem.holds_reserve),
+            may_shed=none.copy(),
             caution=np.ones(len(none)),
         )
 

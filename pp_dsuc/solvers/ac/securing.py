@@ -36,6 +36,10 @@ class Securer:
         """Deals with every period that is waiting, for as long as there is time."""
         open_periods = self.plan.waiting.copy()
         self._make_clean(clock, report)
+        if self.given.problem.units.sheds.any() and (last_resort := self.plan.hopeless & ~self.plan.may_shed).any():
+            self.plan.may_shed |= last_resort
+            self.try_again(last_resort, np.zeros(len(last_resort), dtype=bool))
+            self._make_clean(clock, report)
         if (at_the_ends := self.plan.hopeless & self.plan.stressed).any():  # the forecast alone may have a remedy
             self.plan.stressed &= ~at_the_ends
             self.try_again(at_the_ends, np.zeros(len(at_the_ends), dtype=bool))

@@ -111,7 +111,7 @@ def _add_output_limits(
     """Soon after a start and shortly before a stop, a unit cannot be far above its start or stop ramp."""
     units, (on, start, stop, p) = problem.units, columns
     low, high = _first_period_limits(problem, timing)
-    model.add_rows(reserve.down != ABSENT, (1.0, p), (-1.0, reserve.down), (-low, on), lower=0.0)
+    model.add_rows((reserve.lowered != ABSENT).any(axis=-1), (1.0, p), (-1.0, reserve.lowered), (-low, on), lower=0.0)
     run = np.where(units.available.all(axis=0), timing.min_up, 1)[:, None]  # periods that a start guarantees
     lags, t = np.arange(int(run.max())), np.arange(len(high))[:, None]
 

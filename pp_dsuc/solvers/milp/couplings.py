@@ -31,7 +31,7 @@ class Transfers:
         model.add_rows(has_choice, (1.0, sent[..., 1]), (most[..., 1], self.binary), upper=most[..., 1])
 
     def refine(self, hint: Floats | None) -> bool:
-        """Where the last solution runs a line both ways, keeps the hint's [t, g] direction if it has one, or its own."""
+        """Where the last solution runs a line both ways, keeps the direction that the hint [t, g] has, or its own."""
         p = self._model.value(self._p)
         wrong = (self._links.mismatch_mw(p).min(axis=-1) > 1e-6) & (self.binary != ABSENT)
         forward = self._runs_forward(p)

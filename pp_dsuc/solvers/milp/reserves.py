@@ -18,13 +18,16 @@ class ReserveColumns(NamedTuple):
     spill: Ints  # how far below its set point an uncertain farm spills
     held: Ints  # [t, g, k], for the products
     ramped: Ints  # [t, g, kind]: those of `up`, `spinning` and `held` that have to fit under the ramps
+    lowered: Ints  # likewise, of `down` and `held`
     most_down_mw: Floats  # [t]
 
     @staticmethod
     def none(shape: tuple[int, int]) -> "ReserveColumns":
         absent = np.full(shape, ABSENT)
         stacked = absent[..., None]
-        return ReserveColumns(absent, absent, absent, absent, absent, stacked[..., :0], stacked, np.zeros(shape[0]))
+        return ReserveColumns(
+            absent, absent, absent, absent, absent, stacked[..., :0], stacked, stacked, np.zeros(shape[0])
+        )
 
     @property
     def all_up(self) -> Ints:
@@ -33,7 +36,7 @@ class ReserveColumns(NamedTuple):
 
     def ramp_terms(self, problem: Problem) -> tuple[list[Term], list[Term]]:
         """What adds to the rise, and to the fall, from each period to the next."""
-        rising, falling = list[Term]([(1.0, self.ramped[1:])]), list[Term]([(1.0, self.down[1:])])
+        rising, falling = list[Term]([(1.0, self.ramped[1:])]), list[Term]([(1.0, self.lowered[1:])])
         if problem.options.reserve_swing:
             rising.append((1.0, self.down[:-1]))
             falling.append((1.0, self.up[:-1]))
@@ -54,15 +57,19 @@ def add_reserve_columns(
     spinning = model.add_variables(able & spins[:, None])
     wanted = (products.need_mw > 0) @ (products.product[:, None] == np.arange(len(products.names)))
     held = model.add_variables(present[..., None] & products.eligible & wanted[:, None])
-    under_ramps = [spinning[..., None], held[..., products.upward]] if problem.options.reserve_within_ramps else []
+    under_ramps = problem.options.reserve_within_ramps
+    raised = held[..., products.upward & (products.like_response | under_ramps)]
+    standby = model.add_variables((standby_mw > 0) & (margins.most_up > 0)[:, None], upper=standby_mw)
+    down = model.add_variables(present & (firm > 0) & (most_down_mw > 0)[:, None], upper=firm)
     return ReserveColumns(
         up=up,
-        standby=model.add_variables((standby_mw > 0) & (margins.most_up > 0)[:, None], upper=standby_mw),
-        down=model.add_variables(present & (firm > 0) & (most_down_mw > 0)[:, None], upper=firm),
+        standby=standby,
+        down=down,
         spinning=spinning,
         spill=model.add_variables(present & is_farm & (margins.down > 0)[:, None]),
         held=held,
-        ramped=np.concatenate([up[..., None], *under_ramps], axis=-1),
+        ramped=np.dstack([up, spinning, raised] if under_ramps else [up, raised]),
+        lowered=np.dstack([down, held[..., ~products.upward & products.like_response]]),
         most_down_mw=most_down_mw,
     )
 

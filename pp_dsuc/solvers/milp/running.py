@@ -45,7 +45,7 @@ def add_reach(
         top = np.maximum(high, output_limits(lifted, on)[1])
         model.add_rows((top > high) & (reserve.up != ABSENT), (1.0, p), (1.0, reserve.up), upper=high)
     model.add_rows((reserve.ramped != ABSENT).any(axis=-1), (1.0, p), (1.0, reserve.ramped), upper=top)
-    model.add_rows(reserve.down != ABSENT, (1.0, p), (-1.0, reserve.down), lower=low)
+    model.add_rows((reserve.lowered != ABSENT).any(axis=-1), (1.0, p), (-1.0, reserve.lowered), lower=low)
     # Limits that move faster than the ramp leave no choice, and the evaluator reports the breach.
     rise = np.maximum(units.ramp_up_mw, np.maximum(low[1:] - high[:-1], moves))
     fall = np.maximum(units.ramp_down_mw, np.maximum(low[:-1] - high[1:], -moves))
