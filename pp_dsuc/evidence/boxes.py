@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from pp_dsuc.arrays import Floats, Ints
+from pp_dsuc.evidence.curvature import curvature_of
 
 RELATIVE_GAP = 1e-4
 SPLIT_BUDGET = 400_000  # boxes times inputs that refinement may still look at
@@ -16,29 +17,19 @@ def quadratic_range(linear: Floats, quadratic: Floats, low: Floats, high: Floats
 
     They are exact where the function is monotone in each input, and refined by bisection elsewhere.
     """
-    if not quadratic.any():
+    known = curvature_of(quadratic)
+    if not known.touched.any():
         middle, spread = (low + high) @ linear / 2, (high - low) @ np.abs(linear) / 2
         return middle - spread, middle + spread
     first, last = low.min(axis=0), high.max(axis=0)
     slope = linear + (first + last) @ quadratic
-    if (np.abs(slope) >= (last - first) @ np.abs(quadratic)).all():
+    if (np.abs(slope) >= (last - first) @ known.sizes).all():
         least, most = (_value(linear, quadratic, np.where(slope > 0, a, b)) for a, b in ((low, high), (high, low)))
     else:
         reach = np.maximum(-first, last)
-        gap = RELATIVE_GAP * (np.abs(linear) @ (last - first) / 2 + reach @ np.abs(quadratic) @ reach)
+        gap = RELATIVE_GAP * (np.abs(linear) @ (last - first) / 2 + reach @ known.sizes @ reach)
         least, most = (-_maximum(-linear, -quadratic, low, high, gap), _maximum(linear, quadratic, low, high, gap))
     return np.minimum(least, most), np.maximum(least, most)
-
-
-def curvature_range(quadratic: Floats, low: Floats, high: Floats) -> Floats:
-    """[end], or [end, box] for several boxes: quick and rough bounds on x'.quadratic.x, for a small term."""
-    if not quadratic.any():
-        return np.zeros((2, *low.shape[:-1]))
-    reach = np.maximum(-low, high)
-    size = (reach * (reach @ np.abs(quadratic))).sum(axis=-1)
-    eigenvalues, squares = np.linalg.eigvalsh(quadratic), (reach**2).sum(axis=-1)
-    least, most = min(eigenvalues[0], 0.0) * squares, max(eigenvalues[-1], 0.0) * squares
-    return np.array([np.maximum(-size, least), np.minimum(size, most)])
 
 
 def parabola_maximum(slope: Floats, curvature: Floats, low: Floats, high: Floats) -> Floats:

@@ -84,8 +84,21 @@ class Noise:
     @cached_property
     def hull(self) -> tuple[Floats, Floats]:
         """Each symbol's least and greatest value."""
-        low, high = np.array([x.support for x in self.symbols]).reshape(-1, 2).T
-        return low, high
+        low, high, _, starts = self.elements
+        return np.minimum.reduceat(low, starts), np.maximum.reduceat(high, starts)
+
+    @cached_property
+    def is_random(self) -> Bools:
+        """[symbol]: it has more than one focal element."""
+        return np.array([len(x) > 1 for x in self.symbols], dtype=bool)
+
+    @cached_property
+    def elements(self) -> tuple[Floats, Floats, Floats, Ints]:
+        """The lower ends, upper ends and masses of all symbols in a row, and where each symbol's begin."""
+        low, high, mass = (
+            np.concatenate([np.zeros(0), *(getattr(x, name) for x in self.symbols)]) for name in ("low", "high", "mass")
+        )
+        return low, high, mass, np.cumsum([0, *map(len, self.symbols)])[:-1]
 
     @cached_property
     def cover(self) -> Boxes:

@@ -12,8 +12,10 @@ from pp_dsuc.arrays import Floats
 from pp_dsuc.errors import InputError
 from pp_dsuc.evidence.arithmetic import frechet_by_cells, sum_of_edges
 from pp_dsuc.evidence.boxes import parabola_maximum, quadratic_range
+from pp_dsuc.evidence.curvature import MANY, curvature_of, separable_curvature
 from pp_dsuc.evidence.dependence import Boxes, Dependence, negated_left, product_boxes
 from pp_dsuc.evidence.edge import EXACT_PAIRS, Edge, lower_envelope
+from pp_dsuc.evidence.lattice import lattice_sum
 from pp_dsuc.evidence.noise import Noise
 from pp_dsuc.evidence.structure import DSStructure, PBox, pbox_between
 
@@ -86,13 +88,15 @@ class QuadraticForm:
         return DSStructure(varying.low + low, varying.high + high, varying.mass)
 
     def _varying_part(self) -> DSStructure:
-        used = np.flatnonzero((self.linear != 0) | self.quadratic.any(axis=0))
+        used = np.flatnonzero((self.linear != 0) | curvature_of(self.quadratic).touched)
         if len(used) == 0:
             return DSStructure(0.0, 0.0)
         if self.noise.kind == "groups":
             return self._block_by_block()
         if self.noise.kind in ("perfect", "opposite", "copula"):
             return _on_boxes(self.linear, self.quadratic, self.noise.joint_boxes)
+        if self.noise.kind == "independent" and len(used) >= MANY and self.noise.is_random[used].sum() >= MANY:
+            return _on_lattice(self.linear, self.quadratic, self.noise)
         symbols = [self.noise.symbols[place] for place in used]
         linear, quadratic = self.linear[used], self.quadratic[np.ix_(used, used)]
         random = sum(len(x) > 1 for x in symbols)
@@ -114,8 +118,8 @@ class QuadraticForm:
                 for places, block in self.noise.blocks
             ]
 
-        upper = parts(_separable_curvature(between, reach))
-        lower = parts(-_separable_curvature(-between, reach)) if between.any() else upper
+        upper = parts(separable_curvature(between, reach, 1))
+        lower = parts(-separable_curvature(between, reach, -1)) if between.any() else upper
         if len(upper) == 1:
             return upper[0]
         return sum_of_edges([negated_left(x) for x in lower], [x._right for x in upper], self.noise.between_blocks)
@@ -145,7 +149,7 @@ def _on_boxes(linear: Floats, quadratic: Floats, boxes: Boxes) -> DSStructure:
 def _without_enumeration(linear: Floats, quadratic: Floats, noise: Noise) -> DSStructure:
     """Bounds the form by sums of one parabola per symbol, which need only convolutions."""
     reach = np.maximum(np.abs(noise.hull).max(axis=0), 1e-100)
-    below, above = -_separable_curvature(-quadratic, reach), _separable_curvature(quadratic, reach)
+    below, above = -separable_curvature(quadratic, reach, -1), separable_curvature(quadratic, reach, 1)
     sides = [
         [
             Edge.of(parabola_maximum(sign * slope, sign * curve, x.low, x.high), x.mass)
@@ -160,17 +164,17 @@ def _without_enumeration(linear: Floats, quadratic: Floats, noise: Noise) -> DSS
     return _intersect(result, coarse)
 
 
-def _separable_curvature(quadratic: Floats, reach: Floats) -> Floats:
-    """A vector d with e'Qe <= sum(d e^2): by Gershgorin's circles or by the largest eigenvalue."""
-    scaled = quadratic * np.outer(reach, reach)
-    diagonal = np.diag(scaled)
-    circles = diagonal + np.abs(scaled).sum(axis=1) - np.abs(diagonal)
-    if np.array_equal(circles, diagonal):
-        return np.diag(quadratic)
-    size = np.sqrt(np.abs(scaled).sum(axis=1))
-    size[size == 0] = 1e-100
-    spectral = np.linalg.eigvalsh(scaled / np.outer(size, size))[-1] * size**2
-    return (circles if circles.sum() <= spectral.sum() else spectral) / reach**2
+def _on_lattice(linear: Floats, quadratic: Floats, noise: Noise) -> DSStructure:
+    """The same for many independent symbols, all at once."""
+    reach, (low, high, mass, starts) = np.maximum(np.abs(noise.hull).max(axis=0), 1e-100), noise.elements
+    counts, ends, edges = np.diff(starts, append=len(mass)), quadratic_range(linear, quadratic, *noise.cover[:2]), []
+    for sign, end in zip((-1, 1), ends, strict=True):
+        slope, curvature = (
+            np.repeat(each, counts) for each in (sign * linear, separable_curvature(quadratic, reach, sign))
+        )
+        edge = lattice_sum(parabola_maximum(slope, curvature, low, high), mass, starts)
+        edges.append(Edge.from_levels(np.minimum(edge.values, sign * end), edge.levels))
+    return pbox_between(-edges[0], edges[1])
 
 
 def _coarse_enumeration(linear: Floats, quadratic: Floats, noise: Noise) -> DSStructure:

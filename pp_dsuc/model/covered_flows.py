@@ -4,18 +4,21 @@ A spill turns one outcome into another, with less from the renewables and a surp
 the covered outcomes are the inputs' range cut by two planes, and the response is linear between a few imbalances.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats, Ints
 from pp_dsuc.evidence import DSStructure, QuadraticForm
+from pp_dsuc.evidence.curvature import flat
 from pp_dsuc.evidence.dependence import right_edge
 from pp_dsuc.evidence.hull import Hull, Part
 from pp_dsuc.model.problem import HUGE
 from pp_dsuc.model.response import Response
 
 SIDES = np.array([1.0, -1.0])  # forward and backward
+MOST_EFFECTS = 100_000  # branches times inputs, beyond which only flows near their limits are worked out in full
 
 
 class Effects(NamedTuple):
@@ -49,24 +52,48 @@ class CoveredFlows:
         )
         # With set points that never move, the slack takes any imbalance.
         self._tolerance = problem.options.tolerance_mw if problem.responds else HUGE
-        per_unit = self.factors.per_unit
-        held = per_unit @ np.column_stack([response.up, response.down])
-        self._by_branch = np.hstack([self.factors.per_input, per_unit[:, steady], np.zeros((len(held), 1)), held])
+        holders = np.flatnonzero(response.up + response.down)
+        self._held = (
+            self.factors.per_unit[:, holders] @ np.column_stack([response.up, response.down])[holders]
+        )  # [l, 2]
+        self._per_spiller = self.factors.per_unit[:, steady]
+        self.is_large = self.factors.per_input.size > MOST_EFFECTS
         self._spills = len(steady) > 0 or bool(np.isfinite(response.input_floor).any())
         self.hull = self._hull(spilled=False)
         self._spilled_hull = self._hull(spilled=True) if self._spills else self.hull
 
     def effects(self, limits: Ints) -> Effects:
         """Limit k has the rows 2k and 2k + 1."""
-        rows = (self.factors.rows(self._by_branch, limits)[:, None] * SIDES[:, None]).reshape(
-            -1, self._by_branch.shape[1]
+        per_input, per_spiller, held = (
+            self.factors.rows(each, limits) for each in (self.factors.per_input, self._per_spiller, self._held)
         )
+        by_limit = np.hstack([per_input, per_spiller, np.zeros((len(limits), 1)), held])
+        rows = (by_limit[:, None] * SIDES[:, None]).reshape(-1, by_limit.shape[1])
         return Effects(rows[:, :-2], rows[:, -2], rows[:, -1])
+
+    @cached_property
+    def swings(self) -> Floats:
+        """[l, side]: a bound on `worst` for every branch of the intact grid, at little cost."""
+        response, problem = self.response, self.response.problem
+        if not problem.inputs.keys:
+            return np.zeros(self._held.shape)
+        if not self.is_large:
+            return self.rough(self.effects(np.arange(len(self._held)))).reshape(-1, 2)
+        # A flow moves by its median PTDF times the imbalance, and by each item's difference from that.
+        median, spread = problem.input_spreads[self._branches.state[response.t]]
+        reach, count = np.zeros(len(self.hull.weights)), spread.shape[1]
+        for places, low, high in self._spilled_hull.parts:
+            reach[places] = np.maximum(-low, high).max(axis=0)
+        unexplained = np.abs(self.hull.weights - np.append(problem.inputs.sign, 0 * reach[count:])) @ reach
+        apart = spread @ reach[:count] + np.abs(self._per_spiller) @ reach[count:-1]
+        apart += np.abs(median) * (unexplained + self._tolerance)
+        ends = (self._held - median[:, None] * [response.up_total, response.down_total]) * SIDES
+        return apart[:, None] + np.column_stack([ends.max(axis=1), -ends.min(axis=1)]).clip(0)
 
     def loaded(self, flows: Floats, within_mw: float = 0.0) -> tuple[Ints, Floats]:
         """The limits that these flows [l] may break, and their room [row]; both with so much added to any move."""
         branches, t = self._branches, self.response.t
-        swing = self.rough(self.effects(np.arange(len(flows)))).reshape(-1, 2) + within_mw
+        swing = self.swings + within_mw
         limits = branches.reachable(t, flows - swing[:, 1], flows + swing[:, 0])
         planned = self.factors.rows(flows, limits) + branches.shifts(limits, t)
         room = branches.ratings(limits, t)[:, None] - planned[:, None] * SIDES - within_mw
@@ -114,7 +141,7 @@ class CoveredFlows:
         others = np.append(np.zeros(count), linear[count:])
         constant += self._spilled_hull.greatest(others[None])[0]
         noise = response.noise(np.where(linear[:count] < 0, response.input_floor, np.inf))
-        return QuadraticForm(noise, constant, linear[:count], 0 * response.bend).to_ds()
+        return QuadraticForm(noise, constant, linear[:count], flat(count)).to_ds()
 
     def rough(self, effects: Effects) -> Floats:
         """[row]: a quick bound on `worst`."""

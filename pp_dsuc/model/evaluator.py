@@ -10,7 +10,7 @@ from pp_dsuc.evidence import DSStructure
 from pp_dsuc.evidence.dependence import right_edge
 from pp_dsuc.evidence.edge import RESOLUTION
 from pp_dsuc.model.coupling_rules import coupling_violations
-from pp_dsuc.model.covered_flows import CoveredFlows
+from pp_dsuc.model.covered_flows import SIDES, CoveredFlows
 from pp_dsuc.model.period_cost import PeriodCost
 from pp_dsuc.model.problem import SLACK_MW, Key, Problem
 from pp_dsuc.model.response import Response
@@ -60,7 +60,6 @@ class Evaluation:
         self._headroom_mw = headroom(problem, solution)
         self._unused_mw = (self._headroom_mw - solution.up_mw * solution.on).sum(axis=1)
         self.spinning_mw = np.maximum(self._unused_mw, 0.0)
-        self.flow_low_mw, self.flow_high_mw = self.flow_mw.copy(), self.flow_mw.copy()
         kinds = (self._system_checks, self._largest_unit_checks, self._branch_checks)
         self.checks = [check for t in range(len(p)) for kind in kinds for check in kind(t)]
 
@@ -77,6 +76,20 @@ class Evaluation:
             if not c.holds
         ]
         return sorted(found, key=lambda violation: violation.period)
+
+    @cached_property
+    def flow_range_mw(self) -> Floats:
+        """[end, t, l]: over the covered outcomes. On a large grid it is wider than that, far from a limit."""
+        ends, every = np.array([self.flow_mw, self.flow_mw]), np.arange(self.flow_mw.shape[1])
+        for t, response in enumerate(self.responses if len(every) and self.problem.inputs.keys else ()):
+            covered = CoveredFlows(response)
+            moves, exact = np.zeros((len(every), 2)), every
+            if covered.is_large:
+                moves, flows = covered.swings.copy(), self.flow_mw[t, :, None] * SIDES
+                exact = np.flatnonzero((flows + moves).max(axis=1) > self.problem.branches.ratings(every, t))
+            moves[exact] = covered.worst(covered.effects(exact)).mw.reshape(-1, 2)
+            ends[:, t] += (moves * SIDES).T[::-1]
+        return ends
 
     @property
     def tcv(self) -> float:
@@ -145,8 +158,6 @@ class Evaluation:
         if not branches.keys:
             return []
         covered = CoveredFlows(self.responses[t])
-        forward, backward = covered.worst(covered.effects(np.arange(len(flows)))).mw.reshape(-1, 2).T
-        self.flow_low_mw[t], self.flow_high_mw[t] = self.flow_mw[t] - backward, self.flow_mw[t] + forward
         limits, room = covered.loaded(flows)
         effects, checks = covered.effects(limits), []
         worst = covered.worst(effects).mw

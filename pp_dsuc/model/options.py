@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 from collections.abc import Callable, Iterable, Mapping
 from typing import Annotated, Any, Literal, NamedTuple, TypedDict, TypeVar, get_args
 
@@ -124,6 +125,13 @@ class Options(_Fields):
     """The options once they are checked, with their defaults filled in."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @property
+    def cores(self) -> int:
+        """How many threads a run may use."""
+        if self.threads is not None:
+            return int(self.threads)
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
     def digest(self, of_study: str, *ignored: str) -> str:
         """Tells runs apart that can give different schedules."""

@@ -13,6 +13,7 @@ import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats, Ints
 from pp_dsuc.evidence import DSStructure, QuadraticForm
+from pp_dsuc.evidence.curvature import flat
 from pp_dsuc.evidence.noise import Group, Noise
 from pp_dsuc.model.branches import Branches, Key, by_state
 from pp_dsuc.model.couplings import Budgets, Links, Products
@@ -269,6 +270,22 @@ class Problem:
     def is_lossy(self) -> bool:
         return any(each.any() for each in self.losses.quadratics)
 
+    @cached_property
+    def bends(self) -> list[Floats]:
+        """By state, [j, j]: the curvature of the imbalance in the deviations."""
+        count = self.shape[1]
+        bends = [-each[count:, count:] for each in self.losses.quadratics]
+        for each in bends:
+            each.flags.writeable = False  # so that its eigenvalues are found once
+        return bends
+
+    @cached_property
+    def input_spreads(self) -> list[tuple[Floats, Floats]]:
+        """By state: each branch's median PTDF over the inputs [l], and how far each input's lies from that [l, j]."""
+        ptdfs = [each.per_input * self.inputs.sign for each in self.branches.factors]
+        medians = [np.median(each, axis=1) for each in ptdfs]
+        return [(median, np.abs(each - median[:, None])) for each, median in zip(ptdfs, medians, strict=True)]
+
     @property
     def holds_reserve(self) -> bool:
         return self.responds and bool(self.inputs.keys)
@@ -314,10 +331,10 @@ class Problem:
     def spinning_need(self) -> list[DSStructure]:
         """[t]: the spinning reserve that the uncertain load calls for."""
         fraction, needs = self.options.reserve_fraction, []
-        flat = np.zeros((len(self.inputs.keys),) * 2)
+        straight = flat(len(self.inputs.keys))
         for t, load_mw in enumerate(self.load_mw):
             need = QuadraticForm(
-                self.noises[t], fraction * load_mw, np.where(self.inputs.is_load, fraction, 0.0), flat
+                self.noises[t], fraction * load_mw, np.where(self.inputs.is_load, fraction, 0.0), straight
             ).to_ds()
             least = self.reserve_mw[t]
             needs.append(DSStructure(np.maximum(need.low, least), np.maximum(need.high, least), need.mass))

@@ -14,7 +14,7 @@ import numpy as np
 
 from pp_dsuc.arrays import Floats, Ints
 from pp_dsuc.evidence import DSStructure, QuadraticForm
-from pp_dsuc.evidence.boxes import curvature_range
+from pp_dsuc.evidence.curvature import curvature_range, flat
 from pp_dsuc.evidence.hull import Hull, Part
 from pp_dsuc.evidence.noise import Noise
 from pp_dsuc.model.problem import SLACK_MW, Problem
@@ -46,7 +46,7 @@ class Response:
         marginal_loss = problem.losses.gradient(self.p if around is None else around, t)
         # The surplus that a MW more brings: [g] and [j].
         self.weights, self.sensitivities = 1 - marginal_loss[:count], inputs.sign - marginal_loss[count:]
-        self.bend = -problem.losses.quadratic(t)[count:, count:]
+        self.bend = problem.bends[problem.losses.state[t]]
         self.floor = solution.floor_mw[t] - self.p  # [g], from the set point, as are the next two
         self.shift, self.ceiling = np.zeros(len(inputs.keys)), np.full(len(inputs.keys), np.inf)  # [j]
         farms, fed = inputs.farms, inputs.unit[inputs.farms]
@@ -157,12 +157,14 @@ class Response:
             return self.imbalance.affine(1.0, steady) if steady else self.imbalance
         middle, spread = self.curvature.mean(), np.ptp(self.curvature) / 2
         return QuadraticForm(
-            self.noise(self.input_floor), steady + middle, self.sensitivities, 0 * self.bend, spread
+            self.noise(self.input_floor), steady + middle, self.sensitivities, flat(len(self.bend)), spread
         ).to_ds()
 
 
 def capped_noise(problem: Problem, t: int, shift: Floats, ceiling: Floats) -> Noise:
     """min(deviation + shift, ceiling) for the inputs [j] that feed a curtailable unit, and the others as they are."""
+    if len(problem.inputs.farms) == 0:
+        return problem.noises[t]
     symbols = list(problem.noises[t].symbols)
     for j in problem.inputs.farms:
         symbols[j] = _capped(symbols[j], shift[j], ceiling[j])

@@ -150,9 +150,7 @@ def _totals(evaluation: Evaluation) -> dict[str, Floats]:
 def _branches(horizon: Horizon, evaluation: Evaluation) -> pd.DataFrame:
     keys = evaluation.problem.branches.keys[: evaluation.problem.branches.real]
     rating = evaluation.problem.branches.ratings(np.arange(len(keys)))
-    flow, low, high = (
-        each[:, : len(keys)] for each in (evaluation.flow_mw, evaluation.flow_low_mw, evaluation.flow_high_mw)
-    )
+    flow, low, high = (each[:, : len(keys)] for each in (evaluation.flow_mw, *evaluation.flow_range_mw))
     worst = np.maximum(high, -low) / rating
     tightest = (worst.argmax(axis=0), np.arange(len(keys)))
     return (

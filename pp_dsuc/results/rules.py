@@ -74,10 +74,7 @@ def _interfaces(horizon: Horizon, island: Island, evaluation: Evaluation) -> lis
     for k, each in enumerate(island.monitor.sums):
         if each.key[0] == INTERFACE:
             row, name = evaluation.problem.branches.real + k, element_name(horizon.net, each.key)
-            flows = [
-                own[:, row] + island.middle_mw[:, k]
-                for own in (evaluation.flow_mw, evaluation.flow_low_mw, evaluation.flow_high_mw)
-            ]
+            flows = [own[:, row] + island.middle_mw[:, k] for own in (evaluation.flow_mw, *evaluation.flow_range_mw)]
             limits = [np.where(np.isfinite(own), own, np.nan) for own in (each.low_mw, each.high_mw)]
             price = np.full(len(horizon), np.nan) if prices is None else np.abs(prices.branch[:, row])
             rows += [(period, name, *own) for period, *own in zip(horizon.index, *flows, *limits, price, strict=True)]

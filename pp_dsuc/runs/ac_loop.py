@@ -121,7 +121,7 @@ def _corrected(
         dc = np.abs(evaluation.flow_mw[t, : len(keys)]) / rating
         # What AC adds to the DC flow may add to it directly, or in quadrature as reactive power does.
         allowed = np.minimum(1 - (loaded - dc), np.sqrt(np.maximum(1 - (loaded**2 - dc**2), 0.0))) - SPARE
-        margin = np.maximum(evaluation.flow_high_mw[t], -evaluation.flow_low_mw[t])[: len(keys)] / rating - dc
+        margin = np.abs(evaluation.flow_range_mw[:, t]).max(axis=0)[: len(keys)] / rating - dc
         margin *= island.problem.options.belief_network == 1
         for k in np.flatnonzero((loaded > WATCHED) & (allowed > LEAST_ACTIVE)):
             cut[t, k] = max(cut[t, k], branches.rating_mw[t, k] * (1 - allowed[k] - margin[k]))

@@ -107,5 +107,5 @@ def _after(allowance: Allowance, evaluation: Evaluation, more_shed_mw: Floats) -
     for check in (each for each in evaluation.checks if not each.holds and each.column in kinds):
         kind, t = kinds[check.column], check.period
         reserve[kind, t] = max(reserve[kind, t], evaluation.spinning_mw[t] * (kind == SPINNING)) - check.spare_mw
-    moves = np.array([evaluation.flow_high_mw - evaluation.flow_mw, evaluation.flow_mw - evaluation.flow_low_mw])
+    moves = np.abs(evaluation.flow_range_mw - evaluation.flow_mw)[::-1]
     return Allowance(evaluation.loss_mw, reserve, np.maximum(allowance.flow_mw, moves))

@@ -66,7 +66,7 @@ def run_uc(
     """
     start, settings = time.monotonic(), parse_options(options)
     _check_rolling(settings, checkpoint, actuals)
-    clock, expected = Clock(settings.time_limit_s), settings.objective == "expected"
+    expected = settings.objective == "expected"
     # Threads in BLAS only slow these small products down, and would make their last digits depend on the machine.
     with progress_report(settings.progress) as report, threadpool_limits(1, "blas"):
         report("Reading the grid", 0.0)
@@ -74,6 +74,7 @@ def run_uc(
         horizon, islands = study.horizon, study.islands
         # Built first, so that bad input is refused before the search.
         problems = [build_ac_problem(horizon, island) for island in islands] if settings.ac_secure else []
+        clock = Clock(settings.time_limit_s)
         with clock.catching_interrupts():
             searching = clock.part(1 - ESTIMATE_SHARE) if expected else clock
             share = 0.5 if settings.ac_correction or settings.ac_secure else 1.0

@@ -7,6 +7,7 @@ import numpy as np
 
 from pp_dsuc.arrays import Floats
 from pp_dsuc.evidence import QuadraticForm
+from pp_dsuc.evidence.curvature import flat
 from pp_dsuc.evidence.dependence import negated_left, right_edge
 from pp_dsuc.evidence.edge import Edge
 from pp_dsuc.model.problem import Problem
@@ -133,7 +134,7 @@ class Margins:
         if not self.has_farms:
             return right_edge(free.imbalance)
         others = free.sensitivities * (self.problem.inputs.unit < 0)
-        return right_edge(QuadraticForm(free.form.noise, free.curvature[1], others, 0 * free.bend).to_ds())
+        return right_edge(QuadraticForm(free.form.noise, free.curvature[1], others, flat(len(free.bend))).to_ds())
 
     def _best_window(self, shortfall: Edge, surplus: Edge) -> tuple[float, float]:
         threshold, tolerance = self.problem.options.belief_balance, self.problem.options.tolerance_mw

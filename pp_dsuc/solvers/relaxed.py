@@ -7,7 +7,7 @@ import numpy as np
 
 from pp_dsuc.arrays import Floats
 from pp_dsuc.evidence import DSStructure, QuadraticForm
-from pp_dsuc.evidence.boxes import curvature_range
+from pp_dsuc.evidence.curvature import curvature_range, flat
 from pp_dsuc.evidence.dependence import negated_left, right_edge
 from pp_dsuc.evidence.edge import EXACT_PAIRS, Edge
 from pp_dsuc.evidence.hull import Hull, Part
@@ -69,7 +69,7 @@ class RelaxedMargins(Margins):
             DSStructure(x.low + k * np.abs(x.low), x.high + k * np.abs(x.high), x.mass) if k else x
             for x, k in zip(noise.symbols, stretch, strict=True)
         ]
-        total = QuadraticForm(replace(noise, symbols=tuple(symbols)), 0.0, linear, 0 * free.bend).to_ds()
+        total = QuadraticForm(replace(noise, symbols=tuple(symbols)), 0.0, linear, flat(len(free.bend))).to_ds()
         raw = np.array(self.problem.noises[free.t].hull)
         curved = (toward * curvature_range(free.bend, *raw)).max()
         rounding = (

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pp_dsuc.model.evaluator import Evaluation, Result
-from pp_dsuc.model.problem import Problem
+from pp_dsuc.model.problem import FREE, Problem
 from pp_dsuc.model.solution import Solution
 from pp_dsuc.solvers.clock import Clock, Report
 from pp_dsuc.solvers.currency import converted, converted_back, exchange_rate
@@ -28,6 +28,7 @@ RELAXATION_SHARE = 0.85  # of a time limit
 HUNT_SHARE = 0.3
 PACK_ALONE_SHARE = 0.7
 MOST_FARMS_SHUT_ALONE = 4
+MANY_STATUSES = 5000
 
 Method = Callable[[Problem, Incumbent, Clock, Report], None]
 
@@ -65,6 +66,8 @@ def solve_again(problem: Problem, last: Solution, clock: Clock, report: Report) 
         if found.best is not None and (found.holds or not problem.responds):
             return
         found.keep(Evaluation(problem, replace(last, prices=None)))
+        if _ends_with_prices(problem, found, clock, report):
+            return
         report("Solving the relaxation", 0.0)
         merged = Merged(problem)
         near, margins = relax(merged, margins, [], clock)
@@ -77,10 +80,15 @@ def solve_again(problem: Problem, last: Solution, clock: Clock, report: Report) 
 
 
 def bound_of(problem: Problem, near: Solution, clock: Clock) -> float:
-    """The linear bound, with the losses' tangent at this schedule."""
+    """The linear bound, with the losses' tangent at this schedule. For a large problem, that of prices."""
 
     def steps(problem: Problem, found: Incumbent) -> None:
         found.keep(Evaluation(problem, near))
+        if _is_large(problem):
+            from pp_dsuc.solvers.priced.search import bound_by_prices  # loads numba
+
+            bound_by_prices(problem, found, clock)
+            return
         dispatcher = Dispatcher(Merged(problem), first_margins(problem, near.p_mw), found, clock)
         Prover(dispatcher).bound_linearly(None, lambda *_: None)
 
@@ -95,12 +103,25 @@ def _run(problem: Problem, steps: Callable[[Problem, Incumbent], None]) -> Resul
 
 
 def _search(problem: Problem, found: Incumbent, clock: Clock, report: Report) -> None:
-    if problem.options.solver == "milp":
-        _milp(problem, found, clock, report)
-    elif problem.options.variant == "hybrid":
-        _hybrid(problem, found, clock, report)
-    else:
+    if problem.options.solver == "gwo" and problem.options.variant != "hybrid":
         _pack_alone(problem, found, clock, report)
+    elif not _ends_with_prices(problem, found, clock, report):
+        whole = _milp if problem.options.solver == "milp" else _hybrid
+        whole(problem, found, clock, report)
+
+
+def _is_large(problem: Problem) -> bool:
+    """Whether the model of the whole commitment is worth avoiding, and prices can stand in for it."""
+    statuses = int(np.count_nonzero(problem.units.thermal & (problem.units.fixed == FREE)))
+    return statuses >= MANY_STATUSES and problem.responds and not problem.standby_mw.any()
+
+
+def _ends_with_prices(problem: Problem, found: Incumbent, clock: Clock, report: Report) -> bool:
+    if not _is_large(problem):
+        return False
+    from pp_dsuc.solvers.priced.search import search_by_prices  # loads numba
+
+    return search_by_prices(problem, found, clock, report)
 
 
 def _curtailment_can_mislead(problem: Problem, found: Incumbent) -> bool:

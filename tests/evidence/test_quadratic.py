@@ -9,7 +9,7 @@ from structures import assert_encloses, assert_quantiles, couple, select, struct
 
 from pp_dsuc import InputError
 from pp_dsuc.evidence import DSStructure, Interval, quadratic_forms, to_ds
-from pp_dsuc.evidence.boxes import curvature_range
+from pp_dsuc.evidence.curvature import curvature_range
 
 DEPENDENCES = ["independent", "perfect", "opposite", "unknown"]
 

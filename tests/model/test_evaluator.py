@@ -124,7 +124,7 @@ def test_beliefs_flows_and_costs_equal_brute_force_with_losses():
     # Below 1 the network's belief is on the safe side: it also counts the outcomes beyond the reserve.
     assert result.beliefs[0] == pytest.approx(expected)
     on_edge = max(outcome(115, wind_mw, unlimited=False)[1] for wind_mw in np.linspace(0, 50, 1001))
-    assert on_edge <= result.flow_high_mw[0, 0] <= on_edge + 0.2
+    assert on_edge <= result.flow_range_mw[1, 0, 0] <= on_edge + 0.2
     (bounds,) = result.cost_structures()
     assert (bounds.low <= cost[0] + 1e-9).all()
     assert bounds.low == pytest.approx(cost[0], abs=0.5)

@@ -1,17 +1,14 @@
 """The compiled step of the search: move, repair and score a range of wolves."""
 
-import hashlib
 from collections.abc import Callable
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from pp_dsuc.arrays import Bools, Floats, Ints
 from pp_dsuc.solvers.gwo.commitment import decommit, keep_minimum_times
 from pp_dsuc.solvers.gwo.fitness import ROUNDING_MW, network_violation, running_cost, system_violation
-from pp_dsuc.solvers.gwo.jit import kernel
+from pp_dsuc.solvers.gwo.jit import compiled, kernel, source_digest
 from pp_dsuc.solvers.gwo.moves import draw, follow, scatter
 from pp_dsuc.solvers.gwo.output import balance, imbalance, keep_ramps, look_ahead
 from pp_dsuc.solvers.gwo.reserve import hold_reserve
@@ -77,9 +74,7 @@ def _settle(
     return np.rint(broken / ROUNDING_MW) * ROUNDING_MW, np.rint(violation * 1e9) / 1e9, cost
 
 
-def _compile(source_digest: str) -> Callable[..., str]:
-    """numba's cache watches one file but is keyed on a closure's values, so the digest covers the rest."""
-
+def _compile(digest: str) -> Callable[..., str]:
     def advance(
         first: int,
         end: int,
@@ -105,16 +100,9 @@ def _compile(source_digest: str) -> Callable[..., str]:
                 decommit(on, scratch.spare, fleet, needs, wolf % 2 == 0)
             score = _settle(on, p, scratch, fleet, needs, limits, step.repair)
             pack.score[wolf, 0], pack.score[wolf, 1], pack.score[wolf, 2] = score
-        return source_digest
+        return digest
 
-    try:
-        return njit(nogil=True, error_model="numpy", cache=True)(advance)
-    except RuntimeError:  # nowhere to write a cache
-        return njit(nogil=True, error_model="numpy")(advance)
+    return compiled(advance)
 
 
-_SOURCES = [
-    Path(__file__).with_name(f"{name}.py")
-    for name in ("commitment", "fitness", "jit", "moves", "output", "reserve", "tables")
-]
-advance = _compile(hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest())
+advance = _compile(source_digest(__file__, "commitment", "fitness", "moves", "output", "reserve", "tables"))

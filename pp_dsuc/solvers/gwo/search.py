@@ -1,6 +1,5 @@
 """The search loop and its variants."""
 
-import os
 import time
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
@@ -46,7 +45,7 @@ def hunt(margins: Margins, found: Incumbent, guide: Guide | None, clock: Clock, 
     """Starts from the best schedule so far, and gives its own if that does not hold. Returns the leaders' statuses."""
     problem, best = margins.problem, None if found.best is None else found.best.solution
     options, variant = problem.options, VARIANTS[problem.options.variant]
-    threads = min(options.threads or _cores(), max(options.wolves // 8, 1))
+    threads = min(options.cores, max(options.wolves // 8, 1))
     report("Starting the pack (the first run compiles it)", 0.0)
     with ThreadPoolExecutor(threads) as executor:
         pack = Pack(margins, executor, threads, None if best is None else best.p_mw)
@@ -86,7 +85,3 @@ def _iterate(pack: Pack, trace: Trace, variant: Variant, clock: Clock, report: R
         pack.advance(Step(FOLLOW, a, variant.priority_repair, options.seed, done + 1))
         trace.append((time.monotonic(), *pack.leaders.score[0, 1:]))
     pack.refresh(variant.priority_repair, margins_too=with_margins and not clock.is_up)
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -151,7 +151,7 @@ def limits_table(margins: Margins, watched: Ints) -> Limits:
     if len(watched) and problem.inputs.keys:
         for way in (UP, DOWN):
             # Only the total counts here, as each point brings its own PTDF.
-            even = _even_reserve(margins, up=way == UP, down=way == DOWN)
+            even = even_reserve(margins, up=way == UP, down=way == DOWN)
             for t in range(len(margin)):
                 margin[t, :, way] = _moves(CoveredFlows(margins.response(even, t)), watched, points)
     return Limits(
@@ -167,12 +167,11 @@ def limits_table(margins: Margins, watched: Ints) -> Limits:
 
 def typical_swings(margins: Margins) -> Floats:
     """[t, side, l]: about how far each flow can move."""
-    even, every = _even_reserve(margins, up=True, down=True), np.arange(len(margins.problem.branches.keys))
-    covered = (CoveredFlows(margins.response(even, t)) for t in range(len(even.p_mw)))
-    return np.array([each.rough(each.effects(every)).reshape(-1, 2).T for each in covered])
+    even = even_reserve(margins, up=True, down=True)
+    return np.array([CoveredFlows(margins.response(even, t)).swings.T for t in range(len(even.p_mw))])
 
 
-def _even_reserve(margins: Margins, up: bool, down: bool) -> Solution:
+def even_reserve(margins: Margins, up: bool, down: bool) -> Solution:
     """Nothing curtailed, and the needed reserve shared evenly among all units."""
     units = margins.problem.units
     able = units.available & units.thermal

@@ -6,7 +6,7 @@ Without it a linear programme sends power to wherever losses were low, and the n
 import numpy as np
 
 from pp_dsuc.arrays import Floats, Ints
-from pp_dsuc.evidence.boxes import curvature_range
+from pp_dsuc.evidence.curvature import curvature_range
 from pp_dsuc.model.branches import by_state
 from pp_dsuc.model.problem import Problem
 from pp_dsuc.solvers.milp.linear import ABSENT, LinearModel
@@ -24,7 +24,7 @@ class LossCurvature:
         self._model, self._span = model, (units.p_max - units.p_min) * units.count * (p != ABSENT)
         scale, state = self._span.mean(axis=0) + 1e-9, problem.losses.state
         quadratics = [each[:count, :count] for each in problem.losses.quadratics]
-        modes = [_strongest_modes(each, scale) for each in quadratics]
+        modes = [strongest_modes(each, scale) for each in quadratics]
         self.rests = [quadratic - own.T @ own for quadratic, own in zip(quadratics, modes, strict=True)]  # by state
         self.rest_diagonal = np.array([np.diag(each) for each in self.rests])[state]  # [t, g]
         most = max(map(len, modes))
@@ -50,7 +50,7 @@ class LossCurvature:
         self._model.set_costs(self.pieces, prices[:, None, None, None] * self.slopes)
 
 
-def _strongest_modes(quadratic: Floats, scale: Floats) -> Floats:
+def strongest_modes(quadratic: Floats, scale: Floats) -> Floats:
     """[mode, g], for outputs of about this scale [g]."""
     if not quadratic.any():
         return np.zeros((0, len(scale)))

@@ -18,12 +18,14 @@ FINISH = 2.0  # times the length of a dispatch, kept back for the last one and f
 class Dispatcher:
     """Its schedules go to `found`. `outputs` lists their dispatches [t, group], where there are losses."""
 
-    def __init__(self, merged: Merged, margins: Margins, found: Incumbent, clock: Clock) -> None:
+    def __init__(
+        self, merged: Merged, margins: Margins, found: Incumbent, clock: Clock, expected_s: float = 0.0
+    ) -> None:
         self.merged, self.margins, self.found, self._clock = merged, margins, found, clock
         self.outputs: list[Floats] = []
         self._failures: dict[bytes, Evaluation | None] = {}  # by each commitment that has been dispatched
         self._points: dict[bytes, Point] = {}
-        self._longest_s = 0.0
+        self._longest_s = expected_s
 
     @property
     def clock(self) -> Clock:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_dsuc.arrays import Floats
-from pp_dsuc.evidence.boxes import curvature_range
+from pp_dsuc.evidence.curvature import curvature_range
 from pp_dsuc.model.covered_flows import CoveredFlows, Effects, Worst
 from pp_dsuc.model.response import Response
 from pp_dsuc.model.solution import Solution
@@ -93,9 +93,16 @@ def valid_plane(margins: RelaxedMargins, covered: CoveredFlows, row: Effects, st
         return Plane(0.0)
     if margins.has_farms:
         return _mildest_shortfall(margins, response, row)
-    if error > min(margins.up[t], margins.down[t]):
-        return Plane(0.0)
     planes = [Plane(0.0)]
+    if error > 0:
+        at_rest, short, over = (
+            at_imbalance(margins, covered, row, mw)[0] for mw in (0.0, -margins.up[t], margins.down[t])
+        )
+        planes.append(Plane(at_rest))
+        planes += [Plane(short + float(row.of_up[0]), by_up=(1.0, 0.0))] if margins.up[t] > 0 else []
+        planes += [Plane(over - float(row.of_down[0]), by_down=(-1.0, 0.0))] if margins.down[t] > 0 else []
+    if error > min(margins.up[t], margins.down[t]):
+        return max(planes, key=lambda plane: plane.mw)
     for way, need, held, effect in (
         (-1.0, margins.up[t], response.up_total, row.of_up),
         (1.0, margins.down[t], response.down_total, row.of_down),
@@ -106,6 +113,16 @@ def valid_plane(margins: RelaxedMargins, covered: CoveredFlows, row: Effects, st
                 move, slopes = mw - 2 * error * strongest, (-way * used, by_total)
                 planes.append(Plane(move, by_up=slopes) if way < 0 else Plane(move, by_down=slopes))
     return max(planes, key=lambda plane: plane.mw)
+
+
+def at_imbalance(margins: RelaxedMargins, covered: CoveredFlows, rows: Effects, imbalance_mw: float) -> Floats:
+    """[row]: a move by the inputs alone that some outcome with just this imbalance brings, whatever the dispatch.
+
+    Of two outcomes that are sure to lie on either side of it, some mix has it.
+    """
+    none, error = np.zeros(len(rows.of_up)), margins.error_mw(covered.response.t)
+    totals = (none + imbalance_mw - error, none + imbalance_mw + error)
+    return np.min([covered.hull.peak(rows.per_item, none, total, total).value for total in totals], axis=0)
 
 
 def _mildest_shortfall(margins: RelaxedMargins, response: Response, row: Effects) -> Plane:

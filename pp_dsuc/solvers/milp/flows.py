@@ -1,12 +1,12 @@
 """Branch limits, added only where a solution breaks them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from pp_dsuc.arrays import Floats, Ints
-from pp_dsuc.model.branches import CUT_OFF
+from pp_dsuc.model.branches import CUT_OFF, Branches
 from pp_dsuc.model.covered_flows import SIDES, CoveredFlows
 from pp_dsuc.model.solution import Solution
 from pp_dsuc.solvers.margins import Margins
@@ -28,6 +28,14 @@ class Cut(NamedTuple):
     period: int
     limit: int
     side: int
+
+
+def cut_rows(branches: Branches, cuts: Sequence[Cut]) -> tuple[Floats, Floats]:
+    """What a MW of each unit adds to the flow on each cut's side [cut, g], and the room that there is for it [cut]."""
+    (t, k, side), places = np.array(cuts, dtype=np.int64).reshape(-1, 3).T, np.arange(len(cuts))
+    per_unit = SIDES[side, None] * branches.rows([each.per_unit for each in branches.factors], t, k)
+    base = branches.rows([branches.base_flow_mw.T] * len(branches.factors), t, k) + branches.shifts(k).T
+    return per_unit, branches.ratings(k)[t, places] - SIDES[side] * base[places, t]
 
 
 class FlowCuts:
@@ -124,8 +132,8 @@ class FlowCuts:
         weights = [CUT_OFF_PRICE if branches.keys[cut.limit % len(branches.keys)][0] == CUT_OFF else 1.0 for cut in new]
         slack = model.add_slack(np.ones(len(new)), self._penalty * np.array(weights))
         self._overload.update(zip(new, slack.tolist(), strict=True))
-        (t, k, side), places = np.array(cuts).T, np.arange(len(cuts))
-        per_unit = SIDES[side, None] * branches.rows([each.per_unit for each in branches.factors], t, k)
+        t = np.array([cut.period for cut in cuts])
+        per_unit, room = cut_rows(branches, cuts)
         by_up, by_down = np.array([each.by_up for each in own]), np.array([each.by_down for each in own])
         slopes = [
             (by_up[:, :1] * per_unit + by_up[:, 1:], self._reserve.up[t]),
@@ -135,11 +143,6 @@ class FlowCuts:
         ]
         now = sum((slope * model.value(columns)).reshape(len(cuts), -1).sum(axis=1) for slope, columns in slopes)
         move = np.array([each.mw for each in own]) + self._margins.pad_mw - now
-        base = (
-            branches.rows([branches.base_flow_mw.T] * len(branches.factors), t, k)[places, t]
-            + branches.shifts(k)[t, places]
-        )
-        room = branches.ratings(k)[t, places] - SIDES[side] * base
         overload = np.array([self._overload[cut] for cut in cuts])
         rows = model.add_rows(np.ones(len(cuts)), (per_unit, self._p[t]), *slopes, (-1.0, overload), upper=room - move)
         self._rows += zip(cuts, rows.tolist(), strict=True)

@@ -80,7 +80,7 @@ class Neighbourhoods(Generic[Model]):
             branch.offer(dive(f, relaxed, lowest, highest, clock))
             # Worth a search only if the dive ends nearer to the best than its relaxation lies below it.
             if branch.best is not None and branch.best.objective + relaxed.objective < 2 * self.best.objective:
-                branch.improve(clock, _widened(branch.disputed()) & (lowest < highest), gap)
+                branch.improve(clock, widened(branch.disputed()) & (lowest < highest), gap)
             self.offer(branch.best)
 
     def improve(self, clock: Clock, free: Bools, gap: float) -> bool:
@@ -119,7 +119,7 @@ class Neighbourhoods(Generic[Model]):
         if periods > length or count * periods > size:
             for start in range(0, max(periods - length // 2, 1), length // 2):
                 yield self._pick((np.arange(periods) >= start) & (np.arange(periods) < start + length), size)
-        yield _widened(self.disputed()) & self._open
+        yield widened(self.disputed()) & self._open
         yield self._pick(np.ones(periods, dtype=bool), size)
 
     def _pick(self, periods: Bools, size: int) -> Bools:
@@ -139,6 +139,6 @@ class Neighbourhoods(Generic[Model]):
         return periods[:, None] & np.isin(np.arange(len(rank)), [order[0], *chosen]) & self._open
 
 
-def _widened(mask: Bools) -> Bools:
+def widened(mask: Bools) -> Bools:
     """By a period either way."""
     return mask | np.vstack([mask[1:], mask[-1:]]) | np.vstack([mask[:1], mask[:-1]])

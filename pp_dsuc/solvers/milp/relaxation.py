@@ -20,7 +20,7 @@ def relax(merged: Merged, margins: Margins, trace: Trace, clock: Clock) -> tuple
     """The model, with its losses and margins moved to where its relaxation lies, and those margins."""
     problem = merged.original
     p = even_dispatch(problem)
-    near, around = _build(merged, margins, p, [], trace, clock), merged.totals(p)
+    near, around = build(merged, margins, p, [], trace, clock), merged.totals(p)
     if near is None:
         return None, margins
     if problem.is_lossy:
@@ -30,7 +30,7 @@ def relax(merged: Merged, margins: Margins, trace: Trace, clock: Clock) -> tuple
     if margins_move(problem) and not clock.is_up:
         p = merged.split_output(around)
         margins = first_margins(problem, p)
-        near = _build(merged, margins, p, near.formulation.system.flows.cuts, trace, clock) or near
+        near = build(merged, margins, p, near.formulation.system.flows.cuts, trace, clock) or near
     return near, margins
 
 
@@ -41,7 +41,7 @@ def moved_to(merged: Merged, near: Neighbourhoods, failed: Evaluation, trace: Tr
     """
     problem, p = merged.original, failed.solution.p_mw
     margins = first_margins(problem, p, missed_mw(failed))
-    moved = _build(merged, margins, p, near.formulation.system.flows.cuts, trace, clock)
+    moved = build(merged, margins, p, near.formulation.system.flows.cuts, trace, clock)
     if moved is None or near.best is None:
         return near
     moved.offer(moved.formulation.redo(clock, near.best))
@@ -53,7 +53,7 @@ def missed_mw(failed: Evaluation) -> float:
     return min(missed, MOST_PAD * float(np.abs(failed.problem.demand_mw).mean()))
 
 
-def _build(
+def build(
     merged: Merged, margins: Margins, p: Floats, cuts: list[Cut], trace: Trace, clock: Clock
 ) -> Neighbourhoods | None:
     around = merged.totals(p)

@@ -1,0 +1,104 @@
+"""What the system asks of the units, in the terms that get a price: balance, reserve and flows."""
+
+import numpy as np
+
+from pp_dsuc.arrays import Floats, Ints
+from pp_dsuc.model.covered_flows import SIDES, CoveredFlows
+from pp_dsuc.model.evaluator import Evaluation
+from pp_dsuc.model.problem import SLACK_MW
+from pp_dsuc.solvers.gwo.tables import even_reserve
+from pp_dsuc.solvers.margins import Margins
+from pp_dsuc.solvers.milp.curvature import strongest_modes
+from pp_dsuc.solvers.milp.flows import MOST_PER_ROUND, Cut
+from pp_dsuc.solvers.priced.tables import fleet_table
+
+LAST_PRICE = 1e3  # times the usual one, at which a row gives way
+SHORTAGES = ("shortage", "balance_up", "spinning_reserve", "largest_unit", "reserve_requirement")
+
+
+class Market:
+    """Storage and DC lines have rules that a single unit's plan knows nothing of. They are `tied` [g], and stay put."""
+
+    def __init__(self, margins: Margins) -> None:
+        self.margins, self.problem = margins, margins.problem
+        problem, units = self.problem, self.problem.units
+        self.fleet = fleet_table(problem, problem.options.reserve_within_ramps or not margins.spinning.any())
+        self.tied = np.isin(np.arange(problem.shape[1]), [*problem.storage.unit, *problem.links.ends.ravel()])
+        even, up, none = even_reserve(margins, up=True, down=True), margins.up, np.zeros(len(margins.farm_units))
+        if margins.has_farms:  # they count as capped, as they are wherever it matters to a branch
+            even.cap_mw[:, margins.farm_units] = even.p_mw[:, margins.farm_units]
+            up = np.array([margins.up_at(t, none, none) for t in range(len(up))])
+        self.reserve_mw = margins.spinning + (up - problem.options.tolerance_mw).clip(0)
+        self.flexible_mw = ((units.p_max - units.p_min) * units.available * ~units.sheds).mean(axis=0) + 1e-9
+        self.first_prices, self.usual_price = self._merit_order()
+        self.last_price = LAST_PRICE * self.usual_price
+        self.modes, self.mode_period = self._loss_modes()
+        self._covered = [
+            CoveredFlows(margins.response(even, t)) for t in range(problem.shape[0] * bool(problem.branches.keys))
+        ]
+        self._moves: dict[tuple[int, int], Floats] = {}
+
+    def overloads(self, p: Floats, watched: set[Cut]) -> list[Cut]:
+        """The worst in each period with this output [t, g], besides those that are watched."""
+        branches, found = self.problem.branches, list[Cut]()
+        for t, (covered, flows) in enumerate(zip(self._covered, branches.flows(p), strict=False)):
+            limits = branches.reachable(t, flows - covered.swings[:, 1], flows + covered.swings[:, 0])
+            planned = covered.factors.rows(flows, limits) + branches.shifts(limits, t)
+            excess = (planned[:, None] * SIDES + self._move(t, limits) - branches.ratings(limits, t)[:, None]).ravel()
+            worst = np.argsort(-excess, kind="stable")[: np.count_nonzero(excess > 0)].tolist()
+            # Of a branch's outages the worst is enough for now.
+            by_branch: dict[int, Cut] = {}
+            for cut in (Cut(t, int(limits[row // 2]), row % 2) for row in worst):
+                if len(by_branch) == MOST_PER_ROUND:
+                    break
+                if cut not in watched:
+                    by_branch.setdefault(cut.limit % len(flows), cut)
+            found += by_branch.values()
+        return found
+
+    def moves(self, cuts: list[Cut]) -> Floats:
+        """[k]: about how far each flow can move. They are known for all that `overloads` has given."""
+        return np.array([self._moves[cut.period, cut.limit][cut.side] for cut in cuts])
+
+    def learn_from(self, failed: Evaluation, spare_mw: float) -> None:
+        """Asks for what a dispatch has missed, and for so much more, which the wolves' rough rows have not foreseen."""
+        lacking = np.zeros(len(self.reserve_mw))
+        for each in failed.violations:
+            if each.constraint in SHORTAGES:
+                lacking[each.period] = max(lacking[each.period], each.missing_mw + spare_mw)
+        self.reserve_mw = self.reserve_mw + lacking
+        solution, branches = failed.solution, self.problem.branches
+        for t, flows in enumerate(branches.flows(solution.p_mw) if branches.keys else ()):
+            covered = CoveredFlows(failed.responses[t])
+            limits, room = covered.loaded(flows)
+            excess = (covered.margins(covered.effects(limits), room) - room).reshape(-1, 2)
+            for limit, move, over in zip(limits.tolist(), self._move(t, limits), excess, strict=True):
+                self._moves[t, limit] = move + np.where(over > SLACK_MW, over + spare_mw / 10, 0.0)
+
+    def _move(self, t: int, limits: Ints) -> Floats:
+        """[limit, side], with the reserve shared evenly."""
+        new = np.array([limit for limit in limits.tolist() if (t, limit) not in self._moves], dtype=np.int64)
+        if len(new):
+            covered = self._covered[t]
+            moves = covered.margins(covered.effects(new), np.zeros(2 * len(new))).reshape(-1, 2)
+            self._moves.update(((t, limit), move) for limit, move in zip(new.tolist(), moves, strict=True))
+        return np.array([self._moves[t, limit] for limit in limits.tolist()]).reshape(-1, 2)
+
+    def _loss_modes(self) -> tuple[Floats, Ints]:
+        """[g, m] and their periods [m]: the directions in which the loss bends most."""
+        losses, count = self.problem.losses, self.problem.shape[1]
+        by_state = [strongest_modes(each[:count, :count], self.flexible_mw) for each in losses.quadratics]
+        modes = [by_state[state] for state in losses.state]
+        return np.vstack(modes).T, np.repeat(np.arange(len(modes)), [len(each) for each in modes])
+
+    def _merit_order(self) -> tuple[Floats, float]:
+        """[t]: the full-load cost of the last unit needed. Also a price that gives the scale."""
+        problem, units = self.problem, self.problem.units
+        capacity = units.p_max.clip(0) * (units.available & ~self.tied & ~units.sheds)
+        average = problem.step_h * units.fuel.per_hour(capacity) / np.maximum(capacity, 1e-9) * (capacity > 0)
+        order = np.argsort(average, axis=1, kind="stable")
+        average, capacity = (np.take_along_axis(each, order, axis=1) for each in (average, capacity))
+        last = (capacity.cumsum(axis=1) < (problem.demand_mw + self.reserve_mw)[:, None]).sum(axis=1)
+        prices = average[np.arange(len(last)), np.minimum(last, problem.shape[1] - 1)]
+        paid = np.abs(average[average != 0])
+        return prices, max(float(np.abs(prices).mean()), float(np.quantile(paid, 0.1)) if len(paid) else 1.0)
