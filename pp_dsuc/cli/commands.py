@@ -47,6 +47,7 @@ Folder = Annotated[Path, typer.Argument(help="The folder of a saved result.")]
 def run(
     study: StudyName,
     out: Annotated[Path, typer.Option(help="The folder for the result.")] = Path("results"),
+    scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler for the islands and the outcomes.")] = None,
     **flags: Any,
 ) -> None:
     """Schedule a study, check it by AC power flow, and save the result with its report."""
@@ -56,7 +57,7 @@ def run(
     from pp_dsuc.runs.saving import run_and_save
 
     opened = StudySource(study, given.load, given.conventions).open(given.parameters)
-    schedule, ac = run_and_save(opened, out, given.options)
+    schedule, ac = run_and_save(opened, out, given.options, scheduler)
     print(f"{summarize(schedule, ac)}\n\nSaved in {out}; open {out / 'report.html'}")
     raise typer.Exit(VIOLATED if schedule.status == "violated" else HOLDS)
 

@@ -1,11 +1,13 @@
 """The greatest value of a linear function over all joint values whose weighted sum lies between two bounds."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from pp_dsuc.arrays import Floats, Ints
+from pp_dsuc.evidence.curvature import MANY
 
 MOST_STEPS = 60
 CLOSE = 1e-9
@@ -37,13 +39,21 @@ class Hull:
 
     def corner(self, linear: Floats) -> Floats:
         """[row, quantity]: where each row of `linear` is greatest."""
-        corner = np.zeros(linear.shape)
+        corner = np.where(linear > 0, self._first_box[1], self._first_box[0])
         for places, low, high in self.parts:
-            own, box = linear[:, places], np.zeros(1, dtype=np.int64)
             if len(low) > 1:
+                own = linear[:, places]
                 box = (own @ (low + high).T + np.abs(own) @ (high - low).T).argmax(axis=1)
-            corner[:, places] = np.where(own > 0, high[box], low[box])
+                corner[:, places] = np.where(own > 0, high[box], low[box])
         return corner
+
+    @cached_property
+    def _first_box(self) -> Floats:
+        """[end, quantity]."""
+        box = np.zeros((2, len(self.weights)))
+        for places, low, high in self.parts:
+            box[:, places] = low[0], high[0]
+        return box
 
     def greatest(self, linear: Floats) -> Floats:
         return (linear * self.corner(linear)).sum(axis=1)
@@ -61,6 +71,9 @@ class Hull:
         near, far = corner.copy(), self.corner(way[:, None] * self.weights)
         empty = way * (total - far @ self.weights) > CLOSE
         rows = np.flatnonzero((way * (total - near @ self.weights) > CLOSE) & ~empty)
+        if len(rows) and len(self.weights) >= MANY and all(len(part.low) == 1 for part in self.parts):
+            slope[rows] = self._break_even(linear[rows], total[rows])
+            corner[rows], rows = self.corner(linear[rows] - slope[rows, None] * self.weights), rows[:0]
         for _ in range(MOST_STEPS):
             if len(rows) == 0:
                 break
@@ -74,3 +87,11 @@ class Hull:
             rows = rows[gains]
         value = (linear * corner).sum(axis=1) + slope * (total - corner @ self.weights)
         return Peak(np.where(empty, -np.inf, value), total, slope, corner)
+
+    def _break_even(self, linear: Floats, total: Floats) -> Floats:
+        """[row]: the slope of the item at which the knapsack of one box is full. For many items, sorting is quicker."""
+        least, most = (self.corner(way * self.weights[None])[0] * self.weights for way in (-1, 1))
+        slopes = np.divide(linear, self.weights, out=np.zeros(linear.shape), where=self.weights != 0)
+        order, rows = np.argsort(-slopes, axis=1), np.arange(len(linear))
+        taken = (least.sum() + (most - least)[order].cumsum(axis=1) < total[:, None]).sum(axis=1)
+        return slopes[rows, order[rows, np.minimum(taken, len(least) - 1)]]

@@ -10,7 +10,8 @@ import numpy as np
 from pp_dsuc.arrays import Floats, Ints
 from pp_dsuc.evidence.edge import Edge, lower_envelope
 
-SHIFT = 0.001  # of the sum's range: the most that is added for those errors
+# The most that is added for those errors, as a share of the sum's range: for FEW terms, and for many more.
+SHIFTS, FEW = (0.001, 0.002), 250
 RISKS = (1e-11, 1e-2)  # that they exceed what is added; each is charged to the tail, and the tighter bound counts
 NEGLIGIBLE = 1e-13  # mass at either end of a partial sum, which is moved to the greatest value
 TRIMMED_FROM = 1024  # cells
@@ -24,7 +25,8 @@ def lattice_sum(values: Floats, mass: Floats, starts: Ints) -> Edge:
     if span.sum() <= 1e-12 * np.abs(most).sum():
         return Edge(np.array([most.sum()]), np.ones(1))
     shifts = np.sqrt(-np.log(RISKS) * count / 2)  # in cells
-    cell, owner = SHIFT * span.sum() / shifts[0], np.repeat(np.arange(len(starts)), np.diff(starts, append=len(values)))
+    cell = np.clip(SHIFTS[0] * np.sqrt(count / FEW), *SHIFTS) * span.sum() / shifts[0]
+    owner = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(values)))
     total, first = _convolve(_spread((values - least[owner]) / cell, mass, owner, span / cell))
     # Finer steps than these would only cost time.
     kept = np.arange(len(total) - 1, -1, -max(int(shifts[0] / 16), 1))[::-1]
@@ -54,14 +56,16 @@ def _spread(places: Floats, mass: Floats, owner: Ints, widths: Floats) -> dict[i
 
 def _convolve(waiting: dict[int, list[Batch]]) -> tuple[Floats, int]:
     """Adds up terms of one length in pairs, the shortest first."""
+    from scipy import fft  # several times as quick as NumPy's on many rows
+
     while True:
         length = min(waiting)
         masses, firsts = (np.concatenate(each) for each in zip(*waiting.pop(length), strict=True))
         if len(masses) == 1 and not waiting:
             return np.maximum(masses[0], 0.0), int(firsts[0])
         if len(masses) % 2 == 0:
-            spectra = np.fft.rfft(masses, 2 * length)
-            masses, firsts = _trimmed(np.fft.irfft(spectra[::2] * spectra[1::2]), firsts[::2] + firsts[1::2])
+            spectra = fft.rfft(masses, 2 * length)
+            masses, firsts = _trimmed(fft.irfft(spectra[::2] * spectra[1::2]), firsts[::2] + firsts[1::2])
         else:
             if len(masses) > 1:
                 waiting[length] = [(masses[1:], firsts[1:])]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -112,9 +112,10 @@ class Noise:
         """For a perfect, opposite or copula block: its joint focal elements. A copula's are a fixed sample."""
         if isinstance(self.dependence, str):
             return self.cover
-        levels = copula_levels(self.dependence, _normal_points(len(self)))
-        low, high = np.array([x.quantile(level) for x, level in zip(self.symbols, levels.T, strict=True)]).transpose(
-            1, 2, 0
+        levels, places = _copula_points(self.dependence.astype(float).tobytes(), len(self))
+        low, high = (
+            np.array([edge.quantile(level)[place] for edge, level, place in zip(edges, levels, places, strict=True)]).T
+            for edges in ([x._left for x in self.symbols], [x._right for x in self.symbols])
         )
         # The hull comes along with next to no mass, so that a belief of 1 does not rest on the sample.
         mass = np.append(np.full(len(low), 1 / len(low)), RESOLUTION / 10)
@@ -155,7 +156,13 @@ def checked_correlation(matrix: object, size: int) -> Floats:
     return (values + values.T) / 2
 
 
-@cache
+@lru_cache(maxsize=64)
+def _copula_points(correlation: bytes, size: int) -> tuple[Floats, Ints]:
+    """[symbol, point]: the levels in ascending order, in which they are quick to look up, and each point's place."""
+    levels = copula_levels(np.frombuffer(correlation).reshape(size, size), _normal_points(size)).T
+    return np.sort(levels, axis=1), levels.argsort(axis=1).argsort(axis=1)
+
+
 def _normal_points(dimensions: int) -> Floats:
     """Sobol points, whose error is well below that of as many random ones."""
     from scipy.special import ndtri

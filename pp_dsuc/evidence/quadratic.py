@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from pp_dsuc.evidence.structure import DSStructure, PBox, pbox_between
 
 # Below this share of a form's spread, cross terms are not worth a second, costlier enclosure.
 NEGLIGIBLE_CROSS_TERMS = 0.01
+_LAST_SUMS: WeakKeyDictionary[Noise, tuple[Floats, Floats, DSStructure]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +98,7 @@ class QuadraticForm:
         if self.noise.kind in ("perfect", "opposite", "copula"):
             return _on_boxes(self.linear, self.quadratic, self.noise.joint_boxes)
         if self.noise.kind == "independent" and len(used) >= MANY and self.noise.is_random[used].sum() >= MANY:
-            return _on_lattice(self.linear, self.quadratic, self.noise)
+            return _remembered(self.linear, self.quadratic, self.noise)
         symbols = [self.noise.symbols[place] for place in used]
         linear, quadratic = self.linear[used], self.quadratic[np.ix_(used, used)]
         random = sum(len(x) > 1 for x in symbols)
@@ -162,6 +164,16 @@ def _without_enumeration(linear: Floats, quadratic: Floats, noise: Noise) -> DSS
         return result
     coarse = _coarse_enumeration(linear, quadratic, noise)
     return _intersect(result, coarse)
+
+
+def _remembered(linear: Floats, quadratic: Floats, noise: Noise) -> DSStructure:
+    """The same sum is asked for again and again while the rest of a schedule is settled."""
+    if quadratic.flags.writeable:
+        return _on_lattice(linear, quadratic, noise)
+    known = _LAST_SUMS.get(noise)
+    if not (known and known[1] is quadratic and np.array_equal(known[0], linear)):
+        known = _LAST_SUMS[noise] = linear.copy(), quadratic, _on_lattice(linear, quadratic, noise)
+    return known[2]
 
 
 def _on_lattice(linear: Floats, quadratic: Floats, noise: Noise) -> DSStructure:

@@ -52,10 +52,9 @@ class CoveredFlows:
         )
         # With set points that never move, the slack takes any imbalance.
         self._tolerance = problem.options.tolerance_mw if problem.responds else HUGE
-        holders = np.flatnonzero(response.up + response.down)
-        self._held = (
-            self.factors.per_unit[:, holders] @ np.column_stack([response.up, response.down])[holders]
-        )  # [l, 2]
+        held = np.column_stack([response.up, response.down])
+        holders = np.flatnonzero(held.any(axis=1))
+        self._held = self.factors.per_unit[:, holders] @ held[holders]  # [l, 2]
         self._per_spiller = self.factors.per_unit[:, steady]
         self.is_large = self.factors.per_input.size > MOST_EFFECTS
         self._spills = len(steady) > 0 or bool(np.isfinite(response.input_floor).any())
@@ -80,12 +79,13 @@ class CoveredFlows:
         if not self.is_large:
             return self.rough(self.effects(np.arange(len(self._held)))).reshape(-1, 2)
         # A flow moves by its median PTDF times the imbalance, and by each item's difference from that.
-        median, spread = problem.input_spreads[self._branches.state[response.t]]
-        reach, count = np.zeros(len(self.hull.weights)), spread.shape[1]
+        (median, apart), farms = (each[response.t] for each in problem.input_swings), problem.inputs.farms
+        reach, count = np.zeros(len(self.hull.weights)), len(response.shift)
         for places, low, high in self._spilled_hull.parts:
             reach[places] = np.maximum(-low, high).max(axis=0)
         unexplained = np.abs(self.hull.weights - np.append(problem.inputs.sign, 0 * reach[count:])) @ reach
-        apart = spread @ reach[:count] + np.abs(self._per_spiller) @ reach[count:-1]
+        by_farm = self.factors.per_input[:, farms] - median[:, None] * problem.inputs.sign[farms]
+        apart = apart + np.abs(by_farm) @ reach[farms] + np.abs(self._per_spiller) @ reach[count:-1]
         apart += np.abs(median) * (unexplained + self._tolerance)
         ends = (self._held - median[:, None] * [response.up_total, response.down_total]) * SIDES
         return apart[:, None] + np.column_stack([ends.max(axis=1), -ends.min(axis=1)]).clip(0)

@@ -23,6 +23,7 @@ class PeriodCost:
         ends = np.zeros((2, len(response.p)))
         ends[:, inputs.unit[inputs.farms]] = np.array(response.form.noise.hull)[:, inputs.farms]
         self._spillable = np.maximum(ends - response.floor, 0.0) @ response.weights  # the least and the most
+        self._planned_eur = response.hourly_eur(response.p[None])[0]
         self._most_unspilled = max(response.unspilled.support[1] - response.down_total, 0.0)
 
     def bounds(self) -> DSStructure:
@@ -37,9 +38,26 @@ class PeriodCost:
 
     def _curve(self, imbalance_mw: Floats, spill_mw: float) -> Floats:
         response, problem = self._response, self._response.problem
-        fuel = response.hourly_eur(response.p + response.shared(imbalance_mw) * self._follows)
+        fuel = np.empty(len(imbalance_mw))
+        for side, share, held in (
+            (imbalance_mw < 0, -imbalance_mw / max(response.up_total, 1e-100), response.up),
+            (imbalance_mw >= 0, imbalance_mw / max(response.down_total, 1e-100), -response.down),
+        ):
+            fuel[side] = self._planned_eur + self._added_eur(np.minimum(share[side], 1.0), held * self._follows)
         uncovered = np.maximum(-imbalance_mw - response.up_total, imbalance_mw - response.down_total - spill_mw)
         return problem.step_h * (fuel + problem.options.imbalance_cost * np.maximum(uncovered, 0.0) ** 2)
+
+    def _added_eur(self, share: Floats, moves: Floats) -> Floats:
+        """Per hour, where the units make these shares [sample] of their moves [g]. Most have none to make."""
+        response, fuel, t = self._response, self._fuel, self._t
+        running, p = moves * response.on, response.p
+        slope = running @ (fuel.c1[t] + 2 * fuel.c2[t] * p) + (moves - running) @ response.problem.standby_price[t]
+        unit, kink = np.nonzero((running != 0)[:, None] & (fuel.kink_slope != 0))
+        beyond = p[unit] - fuel.kink_mw[unit, kink]
+        kinks = (np.maximum(beyond + share[:, None] * running[unit], 0.0) - beyond.clip(0)) @ fuel.kink_slope[
+            unit, kink
+        ]
+        return share * (slope + share * (fuel.c2[t] @ running**2)) + kinks
 
     def _bounds(self, first: Floats, last: Floats, least: Floats, most: Floats) -> tuple[Floats, Floats]:
         """For imbalances from first to last [box] and deviations from least to most [box, input]."""

@@ -34,6 +34,7 @@ BY_PERIOD += ("c0", "c1", "c2")
 FREE = -1  # a status that is neither on nor off
 SLACK_MW = 1e-5  # by which a constraint may be missed through rounding
 SLACK_H = 1e-9
+MANY_STATUSES = 5000
 HUGE = 1e9  # stands for inf, which to_json would turn into "unset"
 
 
@@ -262,6 +263,11 @@ class Problem:
     def shape(self) -> tuple[int, int]:
         return self.units.p_max.shape
 
+    @cached_property
+    def is_large(self) -> bool:
+        """Whether a model of the whole commitment is worth avoiding."""
+        return int(np.count_nonzero(self.units.thermal & (self.units.fixed == FREE))) >= MANY_STATUSES
+
     @property
     def responds(self) -> bool:
         return self.options.balance == "reserve"
@@ -280,11 +286,15 @@ class Problem:
         return bends
 
     @cached_property
-    def input_spreads(self) -> list[tuple[Floats, Floats]]:
-        """By state: each branch's median PTDF over the inputs [l], and how far each input's lies from that [l, j]."""
-        ptdfs = [each.per_input * self.inputs.sign for each in self.branches.factors]
-        medians = [np.median(each, axis=1) for each in ptdfs]
-        return [(median, np.abs(each - median[:, None])) for each, median in zip(ptdfs, medians, strict=True)]
+    def input_swings(self) -> tuple[Floats, Floats]:
+        """[t, l]: a branch's median PTDF over the inputs, and how far all but the farms can move its flow besides."""
+        reach = np.array([np.abs(each.hull).max(axis=0) for each in self.noises]) * (self.inputs.unit < 0)
+        medians, apart = np.zeros((2, *self.branches.rating_mw.shape))
+        for state in np.unique(self.branches.state):
+            ptdf, own = self.branches.factors[state].per_input * self.inputs.sign, self.branches.state == state
+            medians[own] = median = np.median(ptdf, axis=1)
+            apart[own] = reach[own] @ np.abs(ptdf - median[:, None]).T
+        return medians, apart
 
     @property
     def holds_reserve(self) -> bool:

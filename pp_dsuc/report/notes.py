@@ -25,7 +25,12 @@ def outcome_notes(schedule: Schedule, results: list[Result], interrupted: bool) 
         notes.append(FIXED_BALANCE)
     if interrupted:
         notes.append("The search was interrupted. This is the best schedule up to then.")
-    return [*notes, *_missing_figures(schedule, results, interrupted), *caveats(schedule, results)]
+    return [
+        *notes,
+        *_missing_figures(schedule, results, interrupted),
+        *_weak_references(results),
+        *caveats(schedule, results),
+    ]
 
 
 def caveats(schedule: Schedule, results: list[Result]) -> list[str]:
@@ -37,6 +42,20 @@ def caveats(schedule: Schedule, results: list[Result]) -> list[str]:
             f"Beliefs below 1 and the cost p-box rest on {COPULA_POINTS} points of a copula, and carry sampling error."
         )
     return [*notes, *_swings(schedule, results)]
+
+
+def _weak_references(results: list[Result]) -> Iterator[str]:
+    """Where a branch that most units' power takes to the reference bus could not carry the losses alone."""
+    for evaluation in (each.evaluation for each in results if each.evaluation.violations):
+        branches, t = evaluation.problem.branches, int(evaluation.loss_mw.argmax())
+        share = np.abs(np.median(branches.at(t).per_unit[: branches.real], axis=1))
+        beyond = np.flatnonzero(share * evaluation.loss_mw[t] > branches.rating_mw[t, : branches.real])
+        if len(beyond):
+            (et, element), rating = branches.keys[k := beyond[share[beyond].argmax()]], branches.rating_mw[t, k]
+            yield (
+                f"All losses are drawn at the reference bus, behind {et} {element} with only {rating:.0f} MW. "
+                'Make a unit on a strong bus the slack (net.gen.slack), or set losses="none".'
+            )
 
 
 def _missing_figures(schedule: Schedule, results: list[Result], interrupted: bool) -> Iterator[str]:

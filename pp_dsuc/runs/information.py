@@ -15,10 +15,10 @@ from pp_dsuc.model.options import RunOptions, parse_options
 from pp_dsuc.model.outcomes import has_spread, narrowed
 from pp_dsuc.model.problem import Problem
 from pp_dsuc.results.tables import element_cells
+from pp_dsuc.runs.islands import solve_islands
 from pp_dsuc.runs.preparing import prepare
 from pp_dsuc.runs.progress import progress_report
 from pp_dsuc.runs.rolling import roll
-from pp_dsuc.runs.single import solve_islands
 from pp_dsuc.solvers.clock import Clock
 from pp_dsuc.solvers.day.estimate import estimate
 from pp_dsuc.solvers.given import dispatched

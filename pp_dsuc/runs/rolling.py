@@ -12,7 +12,7 @@ from pp_dsuc.model.evaluator import Evaluation, Result
 from pp_dsuc.model.problem import Problem, State
 from pp_dsuc.model.solution import Solution
 from pp_dsuc.model.windows import joined, option_periods, state_after, window, window_starts
-from pp_dsuc.solvers.clock import Clock, Report
+from pp_dsuc.solvers.clock import Clock, Report, silent
 from pp_dsuc.solvers.day.windows import finished, window_operator
 from pp_dsuc.solvers.objectives import commit
 from pp_dsuc.solvers.outlook import Outlook
@@ -61,7 +61,7 @@ def roll(
 
 def _solve_window(choices: list[Problem], clock: Clock) -> Result:
     """The first has the end that is aimed at. The last has its turn if that breaks a constraint or sheds load."""
-    result = commit(choices[0], clock, lambda *_: None)
+    result = commit(choices[0], clock, silent)
     evaluation = result.evaluation
     if (
         len(choices) == 1
@@ -69,7 +69,7 @@ def _solve_window(choices: list[Problem], clock: Clock) -> Result:
         or not (evaluation.violations or evaluation.solution.p_mw[:, choices[0].units.sheds].any())
     ):
         return result
-    other = commit(choices[-1], clock, lambda *_: None)
+    other = commit(choices[-1], clock, silent)
     shed = [each.evaluation.solution.p_mw[:, choices[0].units.sheds].sum().round(6) for each in (result, other)]
     helps = (other.evaluation.rank[:3], shed[1]) < (Evaluation(choices[-1], evaluation.solution).rank[:3], shed[0])
     return other if helps else result

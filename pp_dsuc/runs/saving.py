@@ -24,11 +24,13 @@ from pp_dsuc.validation.replay import replay
 from pp_dsuc.validation.saved import save_ac_check
 
 
-def run_and_save(study: Study, out: Path, options: dict[str, Any]) -> tuple[Schedule, AcCheck | None]:
+def run_and_save(
+    study: Study, out: Path, options: dict[str, Any], scheduler: str | None = None
+) -> tuple[Schedule, AcCheck | None]:
     check_target(out, KIND)
     rolls = {**study.options, **options}.get("window_h") is not None
     checkpoint = out.resolve().with_name(f"{out.resolve().name}.checkpoint") if rolls else None
-    schedule = study.run(**options, checkpoint=checkpoint)
+    schedule = study.run(**options, checkpoint=checkpoint, scheduler=scheduler)
     ac = _check_and_save(study, schedule, out)
     if checkpoint is not None:
         checkpoint.unlink(missing_ok=True)

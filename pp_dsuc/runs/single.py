@@ -4,18 +4,13 @@ import time
 from dataclasses import replace
 from functools import partial
 from os import PathLike
-from pathlib import Path
 from typing import Any, Unpack
 
 from threadpoolctl import threadpool_limits
 
 from pp_dsuc.errors import InputError
 from pp_dsuc.grid.elements import Net
-from pp_dsuc.io.checkpoint import Checkpoint
-from pp_dsuc.model.evaluator import Result
-from pp_dsuc.model.linked import are_linked
 from pp_dsuc.model.options import Options, RunOptions, parse_options
-from pp_dsuc.model.problem import Problem
 from pp_dsuc.report.notes import outcome_notes
 from pp_dsuc.report.opf import opf_notes
 from pp_dsuc.results.assemble import assemble_schedule
@@ -24,12 +19,12 @@ from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.runs.ac_loop import correct_by_ac
 from pp_dsuc.runs.ac_secure import AcSecurity
 from pp_dsuc.runs.expectation import ESTIMATE_SHARE, add_expectation
-from pp_dsuc.runs.linked import solve_linked
-from pp_dsuc.runs.preparing import Prepared, prepare
+from pp_dsuc.runs.islands import solve_islands
+from pp_dsuc.runs.preparing import prepare
 from pp_dsuc.runs.progress import progress_report
-from pp_dsuc.runs.rolling import Reality, roll
-from pp_dsuc.solvers.clock import Clock, Report
-from pp_dsuc.solvers.objectives import commit
+from pp_dsuc.runs.workers import cluster_at
+from pp_dsuc.solvers.clock import Clock
+from pp_dsuc.solvers.parallel import using
 from pp_dsuc.study.ac import build_ac_problem
 from pp_dsuc.study.actuals import Scenarios
 from pp_dsuc.study.profiles import Frames
@@ -42,6 +37,7 @@ def run_uc(
     checkpoint: str | PathLike[str] | None = None,
     scenarios: Scenarios | None = None,
     actuals: Frames | None = None,
+    scheduler: str | None = None,
     **options: Unpack[RunOptions],
 ) -> Schedule:
     """Commits and dispatches the net's units over the periods of the profiles. The net is left untouched.
@@ -61,6 +57,8 @@ def run_uc(
     actuals
         With the option `window_h`: what really happened, as for `replay`. Each window is then run with redispatch once
         it is planned, and the next is planned from the state that this leaves.
+    scheduler
+        The address of a Dask scheduler, whose workers then take the islands and the unseen outcomes.
     **options
         See docs/interface.md.
     """
@@ -75,7 +73,7 @@ def run_uc(
         # Built first, so that bad input is refused before the search.
         problems = [build_ac_problem(horizon, island) for island in islands] if settings.ac_secure else []
         clock = Clock(settings.time_limit_s)
-        with clock.catching_interrupts():
+        with clock.catching_interrupts(), using(None if scheduler is None else cluster_at(scheduler, report)):
             searching = clock.part(1 - ESTIMATE_SHARE) if expected else clock
             share = 0.5 if settings.ac_correction or settings.ac_secure else 1.0
             results = solve_islands(study, checkpoint, searching.part(share), report)
@@ -110,29 +108,3 @@ def _check_rolling(options: Options, checkpoint: object, actuals: object) -> Non
             "With actuals each window is run before the AC stage could change it. Leave out the actuals, or "
             "ac_secure and ac_correction; replay(schedule, actuals, redispatch=True) runs any schedule afterwards."
         )
-
-
-def solve_islands(study: Prepared, file: str | PathLike[str] | None, clock: Clock, report: Report) -> list[Result]:
-    """Linked islands come with their shares settled."""
-    problems = [island.problem for island in study.islands]
-    options, sizes = problems[0].options, [problem.shape[1] for problem in problems]
-    checkpoints = [] if file is None else [Checkpoint(Path(file), options.digest(study.digest()))]
-
-    def one(
-        problem: Problem, time: Clock, k: int = 0, kept: Checkpoint | None = None, real: Reality | None = None
-    ) -> Result:
-        if options.window_h is None:
-            return commit(problem, time, report)
-        return roll(problem, k, kept or Checkpoint(None, ""), time, report, real)
-
-    def each(problems: list[Problem], time: Clock) -> list[Result]:
-        kept = checkpoints.pop() if checkpoints else None  # a later round has other shares
-        real = [own.settled_as(problem) for own, problem in zip(study.realities, problems, strict=False)]
-        return [
-            one(problem, time.part(sizes[k] / sum(sizes[k:])), k, kept, real[k] if real else None)
-            for k, problem in enumerate(problems)
-        ]
-
-    if not are_linked(problems):
-        return each(problems, clock)
-    return solve_linked(study.horizon, problems, one, each, clock, whole_will_do=not (checkpoints or study.realities))

@@ -43,6 +43,7 @@ class Study:
         checkpoint: str | PathLike[str] | None = None,
         scenarios: Scenarios | None = None,
         actuals: Frames | None = None,
+        scheduler: str | None = None,
         **overrides: Unpack[RunOptions],
     ) -> Schedule:
         """`run_uc` with the study's options, of which `overrides` take precedence.
@@ -54,7 +55,7 @@ class Study:
         has_ac = settings.ac_secure or settings.ac_correction
         if actuals is None and settings.objective == "expected" and settings.window_h and not has_ac:
             actuals = self.actuals
-        given = {"checkpoint": checkpoint, "scenarios": scenarios, "actuals": actuals}
+        given = {"checkpoint": checkpoint, "scenarios": scenarios, "actuals": actuals, "scheduler": scheduler}
         options |= {name: value for name, value in given.items() if value is not None}
         return self._signed(run_uc(self.net, self.profiles, **options))
 

@@ -5,10 +5,11 @@ from concurrent.futures import BrokenExecutor, as_completed
 from typing import Any
 
 import loky
+from threadpoolctl import threadpool_limits
 
 from pp_dsuc.errors import InputError
+from pp_dsuc.solvers.parallel import Cluster, Job
 
-Job = tuple[Any, ...]
 Outcomes = Iterator[tuple[int, Any]]  # a job's place, and its result or the exception that ended it
 CONNECT_TIMEOUT_S = 10
 
@@ -77,8 +78,25 @@ def run_on_cluster(
                 outcome = future.result()
             except Exception as error:
                 if future.status == "cancelled":
-                    raise InputError(
-                        f"The scheduler at {address} was lost. Run the sweep again to resume it."
-                    ) from error
+                    raise InputError(f"The scheduler at {address} was lost. Run it again; a sweep resumes.") from error
                 outcome = error
             yield futures.pop(future), outcome
+
+
+def cluster_at(address: str, report: Callable[[str, float], None]) -> Cluster:
+    """For the parts of one run, which fails if any of them does."""
+
+    def run(function: Callable[..., Any], jobs: Sequence[Job]) -> list[Any]:
+        outcomes = dict(run_on_cluster(_as_at_home, [(function, *job) for job in jobs], address, report))
+        for outcome in outcomes.values():
+            if isinstance(outcome, Exception):
+                raise outcome
+        return [outcomes[place] for place in range(len(jobs))]
+
+    run(print, [])  # a wrong address should not wait until the search is over
+    return run
+
+
+def _as_at_home(function: Callable[..., Any], *job: Any) -> Any:
+    with threadpool_limits(1, "blas"):
+        return function(*job)

@@ -9,10 +9,18 @@ from contextlib import contextmanager
 Report = Callable[[str, float], None]  # what is going on, and the share of it that is done
 
 
+def silent(stage: str, done: float) -> None:
+    """The Report that shows nothing."""
+
+
 class Clock:
     def __init__(self, limit_s: float | None = None, stop: threading.Event | None = None) -> None:
         self._end = time.monotonic() + (float("inf") if limit_s is None else limit_s)
         self._stop = threading.Event() if stop is None else stop
+
+    def __reduce__(self) -> tuple[type["Clock"], tuple[float]]:
+        """Another machine counts the time that is left from when it gets the clock."""
+        return Clock, (self.left_s,)
 
     @property
     def left_s(self) -> float:

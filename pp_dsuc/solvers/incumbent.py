@@ -1,11 +1,12 @@
 """What a search has reached so far."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from pp_dsuc.model.evaluator import Evaluation, Result
+from pp_dsuc.solvers.clock import Report
 
 Trace = list[tuple[float, ...]]  # the time, and the estimates of TCV and cost, for each iteration and improvement
 
@@ -31,6 +32,7 @@ class Incumbent:
     best: Evaluation | None = None
     bound: float = -np.inf  # no schedule that holds costs less
     trace: Trace = field(default_factory=list)
+    on_change: Callable[[], None] | None = None
 
     @property
     def holds(self) -> bool:
@@ -48,9 +50,15 @@ class Incumbent:
     def keep(self, evaluation: Evaluation | None) -> None:
         if evaluation is not None and (self.best is None or evaluation.rank < self.best.rank):
             self.best = evaluation
+            self._changed()
 
     def raise_bound(self, bound: float) -> None:
         self.bound = max(self.bound, bound)
+        self._changed()
+
+    def _changed(self) -> None:
+        if self.on_change is not None:
+            self.on_change()
 
     def result(self, failures: Sequence[str] = ()) -> Result:
         assert self.best is not None
@@ -60,3 +68,20 @@ class Incumbent:
             notes.append("The bound is withheld: it lay above this schedule's cost, so HiGHS's answer was not exact.")
             bound = -np.inf
         return Result(self.best, np.array(self.trace).reshape(-1, 3), min(bound, self.cost), tuple(notes))
+
+
+def reporting(found: Incumbent, report: Report, rate: float) -> Report:
+    """Adds the cost and the gap to each stage, and reports again when they move. `rate` is what a EUR counts as."""
+    last = ("Searching", 0.0)
+
+    def with_standing(stage: str, done: float) -> None:
+        nonlocal last
+        last, standing = (stage, done), ""
+        if found.holds:
+            standing = f": {found.cost / rate:,.0f} EUR"
+            if np.isfinite(found.bound) and found.cost != 0:
+                standing += f", gap {max(found.cost - found.bound, 0.0) / abs(found.cost):.2%}"
+        report(stage + standing, done)
+
+    found.on_change = lambda: with_standing(*last)
+    return with_standing

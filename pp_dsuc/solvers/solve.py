@@ -1,16 +1,17 @@
 """The two solvers, as sequences of the steps that they share."""
 
+import time
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from pp_dsuc.model.evaluator import Evaluation, Result
-from pp_dsuc.model.problem import FREE, Problem
+from pp_dsuc.model.problem import Problem
 from pp_dsuc.model.solution import Solution
-from pp_dsuc.solvers.clock import Clock, Report
+from pp_dsuc.solvers.clock import Clock, Report, silent
 from pp_dsuc.solvers.currency import converted, converted_back, exchange_rate
-from pp_dsuc.solvers.incumbent import Incumbent
+from pp_dsuc.solvers.incumbent import Incumbent, reporting
 from pp_dsuc.solvers.margins import even_dispatch, first_margins
 from pp_dsuc.solvers.milp.dispatcher import Dispatcher
 from pp_dsuc.solvers.milp.diving import dive
@@ -28,7 +29,6 @@ RELAXATION_SHARE = 0.85  # of a time limit
 HUNT_SHARE = 0.3
 PACK_ALONE_SHARE = 0.7
 MOST_FARMS_SHUT_ALONE = 4
-MANY_STATUSES = 5000
 
 Method = Callable[[Problem, Incumbent, Clock, Report], None]
 
@@ -44,10 +44,13 @@ def solve_quickly(problem: Problem, clock: Clock, report: Report) -> Result:
 
 def solve_by(search: Method, problem: Problem, clock: Clock, report: Report) -> Result:
     """That search, and again with the farms held in other ways where their curtailment can mislead it."""
+    rate = exchange_rate(problem)
 
     def steps(problem: Problem, found: Incumbent) -> None:
-        search(problem, found, clock, report)
-        if _curtailment_can_mislead(problem, found) and not clock.is_up:
+        start = time.monotonic()
+        search(problem, found, clock, reporting(found, report, rate))
+        has_time = clock.left_s > (time.monotonic() - start if problem.is_large else 0.0)
+        if _curtailment_can_mislead(problem, found) and has_time:
             plain = Incumbent(found.gap)
             search(_without_curtailment(problem), plain, clock, report)
             found.keep(Evaluation(problem, _as_it_comes(problem, plain.result().evaluation.solution)))
@@ -84,13 +87,13 @@ def bound_of(problem: Problem, near: Solution, clock: Clock) -> float:
 
     def steps(problem: Problem, found: Incumbent) -> None:
         found.keep(Evaluation(problem, near))
-        if _is_large(problem):
+        if _suits_prices(problem):
             from pp_dsuc.solvers.priced.search import bound_by_prices  # loads numba
 
             bound_by_prices(problem, found, clock)
             return
         dispatcher = Dispatcher(Merged(problem), first_margins(problem, near.p_mw), found, clock)
-        Prover(dispatcher).bound_linearly(None, lambda *_: None)
+        Prover(dispatcher).bound_linearly(None, silent)
 
     return _run(problem, steps).bound_eur
 
@@ -110,14 +113,12 @@ def _search(problem: Problem, found: Incumbent, clock: Clock, report: Report) ->
         whole(problem, found, clock, report)
 
 
-def _is_large(problem: Problem) -> bool:
-    """Whether the model of the whole commitment is worth avoiding, and prices can stand in for it."""
-    statuses = int(np.count_nonzero(problem.units.thermal & (problem.units.fixed == FREE)))
-    return statuses >= MANY_STATUSES and problem.responds and not problem.standby_mw.any()
+def _suits_prices(problem: Problem) -> bool:
+    return problem.is_large and problem.responds and not problem.standby_mw.any()
 
 
 def _ends_with_prices(problem: Problem, found: Incumbent, clock: Clock, report: Report) -> bool:
-    if not _is_large(problem):
+    if not _suits_prices(problem):
         return False
     from pp_dsuc.solvers.priced.search import search_by_prices  # loads numba
 

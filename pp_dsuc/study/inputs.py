@@ -42,6 +42,7 @@ class UncertainInput:
 def read_inputs(horizon: Horizon) -> list[UncertainInput]:
     net, inputs, always = horizon.net, [], np.ones(len(horizon), dtype=bool)
     deviation = cache(_deviation)  # periods with one model and scale share one structure, and its later results
+    models: dict[str, Uncertainty] = {}
     for et in UNCERTAIN_TABLES:
         factors, profiles = multiplier(horizon, et), nominal_power(horizon, et)
         for index, text in sorted(uncertain_cells(net, et).items()):
@@ -49,7 +50,7 @@ def read_inputs(horizon: Horizon) -> list[UncertainInput]:
             factor, profile = factors[:, position], profiles[:, position]
             if not factor.any():
                 continue
-            model = read_uncertainty(place, text)
+            model = models[text] = models.get(text) or read_uncertainty(place, text)
             structures, centres = _by_period(place, model, profile)
             scale = profile if model.relative else np.ones(len(horizon))
             deviations = list(map(deviation, structures, centres, scale * factor))
@@ -76,7 +77,7 @@ def _by_period(place: str, model: Uncertainty, profile: Floats) -> tuple[list[DS
         raise InputError(f"{place}: its uncertainty is relative to a p_mw that is NaN. Set p_mw.")
     if (error := model.error) is None:
         structures = model.structures * (1 if model.by_period else len(profile))
-        return structures, [x.midpoint for x in structures]
+        return structures, list(map(cache(lambda x: x.midpoint), structures))
     if profile.min() < error.min_mw - 1e-6 or profile.max() > error.max_mw + 1e-6:
         raise InputError(
             f"{place}: its forecast leaves the range of {error.min_mw:g} to {error.max_mw:g} MW that its "

@@ -1,13 +1,14 @@
 """Mends a schedule: its voltage set points and its dispatch, and where that is not enough its commitment."""
 
 import copy
+from itertools import zip_longest
 
 import numpy as np
 
 from pp_dsuc.arrays import Bools
 from pp_dsuc.model.ac import AcProblem
 from pp_dsuc.model.evaluator import Evaluation
-from pp_dsuc.solvers.ac.optimise import Effort
+from pp_dsuc.solvers.ac.optimise import Effort, Optimum
 from pp_dsuc.solvers.ac.periods import EXACT, NEARBY, Periods
 from pp_dsuc.solvers.ac.plan import Plan
 from pp_dsuc.solvers.ac.ramps import runs_of, tied_by_ramps
@@ -15,6 +16,7 @@ from pp_dsuc.solvers.ac.starts import possible_starts, with_time_to_ramp
 from pp_dsuc.solvers.clock import Clock, Report
 from pp_dsuc.solvers.margins import Margins
 from pp_dsuc.solvers.milp.schedule import with_response
+from pp_dsuc.solvers.parallel import in_threads
 
 MOST_STARTS = 12  # rounds of them in one period
 MOST_CHOICES = 4  # each without a unit that the one before could not run in full
@@ -23,6 +25,7 @@ TRACE, MOSTLY = 1e-3, 0.7  # of an optional unit
 MORE_CAUTION = 4.0
 NEIGHBOURS = 4  # on either side, that may move to let a period's units ramp
 LONGEST_SPAN = 12
+LANES, MANY_NODES = 4, 1000
 
 
 class Securer:
@@ -94,15 +97,27 @@ class Securer:
             self.plan.hopeless = ~self.plan.clean & (not clock.is_up)
 
     def _mend_waiting(self, clock: Clock, report: Report) -> None:
-        for t in np.flatnonzero(self.plan.waiting).tolist():
-            report("Choosing voltages and redispatching", t / len(self.plan.clean))
-            self._mend(t, clock)
+        waiting = np.flatnonzero(self.plan.waiting)
+        # Each period starts from the one before. On a large grid several such lanes run side by side, and a ramp never
+        # ties two periods that are worked on at once.
+        count = min(LANES, max(len(waiting) // 2, 1)) if self.ac[0].node_count >= MANY_NODES else 1
+        for done, step in enumerate(zip_longest(*(lane.tolist() for lane in np.array_split(waiting, count)))):
+            report("Choosing voltages and redispatching", done * count / len(waiting))
+            periods = [t for t in step if t is not None and not clock.is_up]
+            found = in_threads(
+                self._periods.alone, [(self.plan, t, clock) for t in periods], self.given.problem.options.cores
+            )
+            for t, optimum in zip(periods, found, strict=True):
+                self._adopt(t, optimum, clock)
 
     def _mend(self, t: int, clock: Clock) -> None:
-        """With the units that are on. The dispatch changes only if that makes the period clean."""
-        if clock.is_up:
-            return
-        plan, found = self.plan, self._periods.alone(self.plan, t, clock)
+        """With the units that are on."""
+        if not clock.is_up:
+            self._adopt(t, self._periods.alone(self.plan, t, clock), clock)
+
+    def _adopt(self, t: int, found: Optimum | None, clock: Clock) -> None:
+        """The dispatch changes only if that makes the period clean."""
+        plan = self.plan
         plan.waiting[t], plan.clean[t] = clock.is_up, False
         self._lack[t] = np.inf if found is None else 0.0 if found.is_clean else found.point.excess.clip(0).sum()
         self._ramp_binds[t] = found is not None and found.meets_a_ramp

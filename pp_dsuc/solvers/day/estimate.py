@@ -11,8 +11,10 @@ from pp_dsuc.model.solution import Solution
 from pp_dsuc.solvers.clock import Clock
 from pp_dsuc.solvers.day.screening import flow_stress, merit_order_cost, ramp_stress
 from pp_dsuc.solvers.day.windows import Runner
+from pp_dsuc.solvers.parallel import anywhere
 
 STRATA = 24  # of the days, each with two that are run
+LANE = 24  # days
 HARDEST = np.array([0.003, 0.012, 0.035, 0.1])  # the shares of the days at which a stress's own strata end
 
 
@@ -26,18 +28,18 @@ class Estimate(NamedTuple):
 
 def estimate(problem: Problem, plan: Solution, kept: Bools, rng: np.random.Generator, clock: Clock) -> Estimate | None:
     """None if time runs out. The user's own scenarios are all that can happen, and so they leave no error."""
-    runner, given = Runner(problem, plan, kept, as_planned=True), problem.scenarios
+    given = problem.scenarios
     if given is None and not np.ptp(pool := draw_pool(problem, rng), axis=0).any():
         given = Outcomes(pool[:1], np.ones(1))
     if given is not None:
-        if (found := _run_days(problem, runner, given.deviations, clock)) is None:
+        if (found := _run_days(problem, plan, kept, given.deviations, clock)) is None:
             return None
         cost, lost, overloads = given.weights @ found
         return Estimate(float(cost), 0.0, float(lost), len(found), overloads > 0)
     rough = merit_order_cost(problem, plan, pool)
-    strata = _strata(problem, plan, pool, rough, _affordable(problem, runner, pool, clock))
+    strata = _strata(problem, plan, pool, rough, _affordable(problem, plan, kept, pool, clock))
     chosen = np.concatenate([rng.choice(each, 2, replace=False) for each in strata])
-    if (found := _run_days(problem, runner, pool[chosen], clock)) is None:
+    if (found := _run_days(problem, plan, kept, pool[chosen], clock)) is None:
         return None
     # The rough cost is known for every day, so only what lies beyond it has to be estimated.
     sizes, beyond = np.array([len(each) for each in strata]), (found[:, 0] - rough[chosen]).reshape(-1, 2)
@@ -48,11 +50,14 @@ def estimate(problem: Problem, plan: Solution, kept: Bools, rng: np.random.Gener
     return Estimate(float(costs.mean()), float(np.sqrt(variance)), float(lost), len(found), bool(found[:, 2].any()))
 
 
-def _affordable(problem: Problem, runner: Runner, pool: Floats, clock: Clock) -> int:
+def _affordable(problem: Problem, plan: Solution, kept: Bools, pool: Floats, clock: Clock) -> int:
     """Fewer strata where a trial shows that the time is short."""
-    if (before_s := clock.left_s) == np.inf:
+    if clock.left_s == np.inf:
         return STRATA
-    _run_days(problem, runner, pool[:2], clock)
+    runner = Runner(problem, plan, kept, as_planned=True)
+    before_s = clock.left_s
+    for deviations in pool[:2]:
+        runner.run_in_time(deviations, clock)
     return int(np.clip(0.8 * clock.left_s / max(before_s - clock.left_s, 1e-9), 1, STRATA))
 
 
@@ -77,8 +82,17 @@ def _edges(ascending: Floats, strata: int) -> Ints:
     return (least + np.maximum.accumulate(edges - least).clip(max=count - 2 * strata))[1:]
 
 
-def _run_days(problem: Problem, runner: Runner, days: Floats, clock: Clock) -> Floats | None:
+def _run_days(problem: Problem, plan: Solution, kept: Bools, days: Floats, clock: Clock) -> Floats | None:
     """[day, 3]: cost, lost load, and the count of overloads."""
+    # Each day starts from the solution of the one before, so the lanes must not depend on the cores.
+    lanes = np.array_split(days, -(-len(days) // LANE))
+    found = anywhere(_run_lane, [(problem, plan, kept, lane, clock) for lane in lanes], problem.options.cores)
+    finished = [each for each in found if each is not None]
+    return np.vstack(finished) if len(finished) == len(lanes) else None
+
+
+def _run_lane(problem: Problem, plan: Solution, kept: Bools, days: Floats, clock: Clock) -> Floats | None:
+    runner = Runner(problem, plan, kept, as_planned=True)
     ratings, known = problem.branches.ratings(np.arange(len(problem.branches.keys))), {}
     for deviations in days:
         if (key := deviations.tobytes()) not in known:

@@ -21,9 +21,11 @@ from pp_dsuc.solvers.milp.system import System
 MOST_SOLVES = 200
 LOSS_ERROR_MW = 1e-6
 COST_TOLERANCE = 1e-9
+LARGE_TOLERANCE = 1e-6  # each round is dear on a large problem
 SEGMENTS = 8
 PRICING_MW = 0.05
 MORE_LOAD_MW = 1e-4
+HOPELESS = 3  # rounds after which a large problem that cannot hold is left as it is
 PATIENCE = 25  # rounds after which windows only shrink
 
 
@@ -58,7 +60,7 @@ class Dispatch:
             model.add_variables(starts(problem, on) & problem.budgets.per_start.any(axis=0), 1.0, 1.0)
         )
         self._choices: list[Choice] = [self.system.stores, self.system.caps, self._fuel, Transfers(model, problem, p)]
-        self._could_hold = True
+        self.could_hold = True
 
     def pin(self, p: Floats) -> None:
         """Leaves only the response to be found."""
@@ -69,6 +71,7 @@ class Dispatch:
         problem, solution = self._problem, None
         lossy = problem.is_lossy
         p, reach, heading = self._around, self._high - self._low, np.zeros(self._low.shape)
+        tolerance, cost, closing = LARGE_TOLERANCE if problem.is_large else COST_TOLERANCE, np.inf, False
         for done in range(MOST_SOLVES):
             low, high = np.clip([p - reach, p + reach], self._low, self._high)
             self._place_windows(low, high, p)
@@ -80,8 +83,14 @@ class Dispatch:
             scale = np.abs(problem.units.fuel.per_hour(p) * solution.on).sum()
             coarseness = (self._bend * ((high - low) / SEGMENTS) ** 2).sum() / 4
             steady = not lossy or done > 0  # the first solve knows no prices for the curvature
-            if steady and error <= LOSS_ERROR_MW and coarseness <= COST_TOLERANCE * scale + 1e-9:
+            if steady and error <= LOSS_ERROR_MW and coarseness <= tolerance * scale + 1e-9:
                 break
+            if problem.is_large:
+                if not self.could_hold and done >= HOPELESS:
+                    break
+                last, cost = cost, self._hourly_cost(solution)
+                is_done = max(abs(last - cost), coarseness) <= tolerance * scale
+                closing |= is_done or done >= PATIENCE or not self.could_hold
             # A window grows while its unit keeps pushing one way, and shrinks once it turns or comes to rest.
             edge = 1.0 * ((p > high - 1e-9) & (high < self._high)) - ((p < low + 1e-9) & (low > self._low))
             pushing = (edge != 0) & (edge * heading >= 0) & (done < PATIENCE)
@@ -91,12 +100,20 @@ class Dispatch:
                 2 * np.abs(problem.imbalance_mw(p) * problem.responds)[:, None], 0.4 * moved
             )
             reach = np.where((self._bend > 0) | lossy, np.maximum(reach, least), np.inf)
+            if closing:  # on the balance alone
+                reach = np.minimum(reach, 2 * np.abs(problem.imbalance_mw(p))[:, None] + LOSS_ERROR_MW)
             if lossy:
                 self._price = self.system.energy_prices
                 self.system.linearise(p, reach)
         return (
             solution if solution is None or not problem.responds else replace(solution, prices=self._prices(p, clock))
         )
+
+    def _hourly_cost(self, solution: Solution) -> float:
+        """With what the linear losses have missed, at its price."""
+        problem, p = self._problem, solution.p_mw
+        fuel = (problem.units.fuel.per_hour(p) * solution.on).sum()
+        return float(fuel - self._price @ problem.imbalance_mw(p) / problem.step_h)
 
     def _prices(self, p: Floats, clock: Clock) -> ShadowPrices | None:
         """With the windows opened a little, so that none of them sets a price."""
@@ -148,6 +165,6 @@ class Dispatch:
     def _solve(self, clock: Clock) -> bool:
         if not self._model.solve(clock):
             return False
-        if self._could_hold and self._model.uses_slack:
-            self._could_hold = bool(self._model.avoid_slack(clock))
+        if self.could_hold and self._model.uses_slack:
+            self.could_hold = bool(self._model.avoid_slack(clock))
         return True

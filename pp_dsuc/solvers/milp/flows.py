@@ -92,6 +92,8 @@ class FlowCuts:
         if not cuts:
             return
         room += self._model.value(np.array([self._overload.get(cut, ABSENT) for cut in cuts])) + OVERLOAD_MW
+        if margins.problem.is_large:  # where each round is dear, a part of the pad may be used up
+            room += margins.pad_mw / 2
         effects, taken = covered.effects(limits), set[tuple[int, int]]()
         peaks = covered.worst(effects)
         worst = peaks.mw

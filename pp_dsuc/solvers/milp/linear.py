@@ -1,6 +1,8 @@
 """A linear model that is built from whole arrays and can grow between solves."""
 
+import threading
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
@@ -240,15 +242,20 @@ class LinearModel:
             run_highs(self.highs)
             return
 
+        stop = threading.Event()
+
         def check(event: Any) -> None:
-            if clock.interrupted:
+            if clock.interrupted or stop.is_set():
                 event.interrupt()
 
+        # In a thread of its own, as a second Ctrl-C would crash HiGHS if it were raised within the callback.
         self.highs.cbSimplexInterrupt.subscribe(check)
-        try:
-            run_highs(self.highs)
-        finally:
-            self.highs.cbSimplexInterrupt.unsubscribe(check)
+        with ThreadPoolExecutor(1) as executor:
+            try:
+                executor.submit(run_highs, self.highs).result()
+            finally:
+                stop.set()
+        self.highs.cbSimplexInterrupt.unsubscribe(check)
 
     def adopt(self, values: Floats, objective: float) -> None:
         self._values, self.objective = np.append(values, 0.0), float(objective)

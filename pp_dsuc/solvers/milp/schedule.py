@@ -27,6 +27,8 @@ def redispatch(margins: Margins, on: Bools, around: Floats, cuts: list[Cut], clo
         best = found if best is None or improved else best
         if not found.violations or clock.is_up or not (margins_move(problem) or margins.has_farms):
             break
+        if problem.is_large and not (dispatch.could_hold or margins.has_farms):  # which other margins do not mend
+            break
         nearly = all(each.missing_mw < NEARLY_MW for each in found.violations)
         if done > 0 and not (problem.responds and margins_move(problem) and (improved or nearly)):
             break
@@ -42,13 +44,15 @@ def with_response(margins: Margins, solution: Solution, clock: Clock) -> Evaluat
     problem, kept = margins.problem, np.zeros(len(solution.on), dtype=bool)
     if not (problem.holds_reserve or problem.products.keys):
         return Evaluation(problem, with_free_spill(problem, solution))
+    if problem.is_large and clock.is_up:  # each step below would take seconds
+        return Evaluation(problem, solution)
     exact = (
         Margins(problem, solution.p_mw)
         if margins_move(problem) and not np.array_equal(margins.around, solution.p_mw)
         else margins
     )
     chosen = Evaluation(problem, with_free_spill(problem, choose_responders(exact, solution, kept, clock)))
-    if not chosen.violations:
+    if not chosen.violations or (problem.is_large and clock.is_up):
         return chosen
     kept[[each.period for each in chosen.violations]] = True
     mixed = solution if kept.all() else choose_responders(exact, solution, kept, clock)

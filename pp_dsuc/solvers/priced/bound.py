@@ -62,7 +62,7 @@ def _own_value(market: Market, pay: Floats, reserve: Floats) -> float:
     plans = Plans(p > 0, p, p.copy(), np.zeros(count))
     price, (stiffness, lacking) = np.append(np.ones(periods), reserve), np.zeros((2, 2 * periods))
     rows = Rows(pay.T.copy(), np.zeros(0, dtype=np.int64), 0, np.zeros((count, 0)), price, stiffness, lacking)
-    sweep(np.flatnonzero(~market.tied), plans, market.fleet, rows, Scratch.suiting(market.fleet))
+    sweep(np.flatnonzero(~market.tied), plans, market.relaxed_fleet, rows, Scratch.suiting(market.relaxed_fleet))
     return float(plans.value.sum())
 
 
@@ -71,9 +71,9 @@ def _tied_value(market: Market, pay: Floats, reserve: Floats) -> float:
     problem, units = market.problem, market.problem.units
     if not (present := units.available & market.tied).any():
         return 0.0
-    model, costs = LinearModel(), market.fleet.periods.transpose(2, 1, 0)
-    at_zero, slope = costs[C0] - reserve[:, None] * market.fleet.max_reserve_mw, costs[C1] - pay
-    for kink, rise in market.fleet.kinks.transpose(1, 2, 0):
+    model, costs = LinearModel(), market.relaxed_fleet.periods.transpose(2, 1, 0)
+    at_zero, slope = costs[C0] - reserve[:, None] * market.relaxed_fleet.max_reserve_mw, costs[C1] - pay
+    for kink, rise in market.relaxed_fleet.kinks.transpose(1, 2, 0):
         at_zero, slope = at_zero - rise * kink.clip(max=0), slope + rise * (kink < 0)
     p = model.add_variables(present, units.p_min, units.p_max, slope)
     Stores(model, problem, p, np.full(len(problem.storage.unit), ABSENT))

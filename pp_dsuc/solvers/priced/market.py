@@ -1,5 +1,7 @@
 """What the system asks of the units, in the terms that get a price: balance, reserve and flows."""
 
+import copy
+
 import numpy as np
 
 from pp_dsuc.arrays import Floats, Ints
@@ -7,12 +9,14 @@ from pp_dsuc.model.covered_flows import SIDES, CoveredFlows
 from pp_dsuc.model.evaluator import Evaluation
 from pp_dsuc.model.problem import SLACK_MW
 from pp_dsuc.solvers.gwo.tables import even_reserve
-from pp_dsuc.solvers.margins import Margins
+from pp_dsuc.solvers.margins import Margins, first_margins, margins_move
 from pp_dsuc.solvers.milp.curvature import strongest_modes
 from pp_dsuc.solvers.milp.flows import MOST_PER_ROUND, Cut
 from pp_dsuc.solvers.priced.tables import fleet_table
 
 LAST_PRICE = 1e3  # times the usual one, at which a row gives way
+PAD = 0.005  # of the up reserve: by about so much the margins move in a dispatch
+CAUTION = 1.05  # on margins, which depend on the dispatch and on who holds the reserve
 SHORTAGES = ("shortage", "balance_up", "spinning_reserve", "largest_unit", "reserve_requirement")
 
 
@@ -22,13 +26,17 @@ class Market:
     def __init__(self, margins: Margins) -> None:
         self.margins, self.problem = margins, margins.problem
         problem, units = self.problem, self.problem.units
-        self.fleet = fleet_table(problem, problem.options.reserve_within_ramps or not margins.spinning.any())
+        # Up reserve has to fit under the ramps, and spinning reserve may not have to. One row stands for both.
+        within_ramps = problem.options.reserve_within_ramps or not margins.spinning.any()
+        self.relaxed_fleet = fleet_table(problem, within_ramps)
+        self.fleet = self.relaxed_fleet if within_ramps or not problem.holds_reserve else fleet_table(problem, True)
         self.tied = np.isin(np.arange(problem.shape[1]), [*problem.storage.unit, *problem.links.ends.ravel()])
         even, up, none = even_reserve(margins, up=True, down=True), margins.up, np.zeros(len(margins.farm_units))
         if margins.has_farms:  # they count as capped, as they are wherever it matters to a branch
             even.cap_mw[:, margins.farm_units] = even.p_mw[:, margins.farm_units]
             up = np.array([margins.up_at(t, none, none) for t in range(len(up))])
-        self.reserve_mw = margins.spinning + (up - problem.options.tolerance_mw).clip(0)
+        self.pad_mw = PAD * margins_move(problem) * float(up.max())
+        self.reserve_mw = margins.spinning + (CAUTION**2 * up - problem.options.tolerance_mw).clip(0)
         self.flexible_mw = ((units.p_max - units.p_min) * units.available * ~units.sheds).mean(axis=0) + 1e-9
         self.first_prices, self.usual_price = self._merit_order()
         self.last_price = LAST_PRICE * self.usual_price
@@ -36,13 +44,27 @@ class Market:
         self._covered = [
             CoveredFlows(margins.response(even, t)) for t in range(problem.shape[0] * bool(problem.branches.keys))
         ]
+        self._learned = np.zeros((*problem.branches.rating_mw.shape, 2))  # [t, l, side]: added to the moves
         self._moves: dict[tuple[int, int], Floats] = {}
+
+    def margins_at(self, p: Floats) -> Margins:
+        """For a dispatch near p. Its own needs are found once it is known, and until then the wolves' will do."""
+        if not margins_move(self.problem):
+            return self.margins
+        if self.margins.has_farms:
+            return first_margins(self.problem, p, self.pad_mw)
+        margins = copy.copy(self.margins)
+        margins.around, margins.pad_mw = p, self.pad_mw
+        margins.up, margins.down = (each + (CAUTION - 1) * np.abs(each) for each in (margins.up, margins.down))
+        vars(margins).pop("most_up", None)
+        return margins
 
     def overloads(self, p: Floats, watched: set[Cut]) -> list[Cut]:
         """The worst in each period with this output [t, g], besides those that are watched."""
         branches, found = self.problem.branches, list[Cut]()
         for t, (covered, flows) in enumerate(zip(self._covered, branches.flows(p), strict=False)):
-            limits = branches.reachable(t, flows - covered.swings[:, 1], flows + covered.swings[:, 0])
+            forward, backward = CAUTION * covered.swings.T + 2 * self.pad_mw + self._learned[t].T
+            limits = branches.reachable(t, flows - backward, flows + forward)
             planned = covered.factors.rows(flows, limits) + branches.shifts(limits, t)
             excess = (planned[:, None] * SIDES + self._move(t, limits) - branches.ratings(limits, t)[:, None]).ravel()
             worst = np.argsort(-excess, kind="stable")[: np.count_nonzero(excess > 0)].tolist()
@@ -60,12 +82,14 @@ class Market:
         """[k]: about how far each flow can move. They are known for all that `overloads` has given."""
         return np.array([self._moves[cut.period, cut.limit][cut.side] for cut in cuts])
 
-    def learn_from(self, failed: Evaluation, spare_mw: float) -> None:
-        """Asks for what a dispatch has missed, and for so much more, which the wolves' rough rows have not foreseen."""
+    def learn_from(self, failed: Evaluation, spare: float) -> None:
+        """Asks for what a dispatch has missed, with this share of a rating, or a tenth of it of the load, to spare."""
         lacking = np.zeros(len(self.reserve_mw))
         for each in failed.violations:
             if each.constraint in SHORTAGES:
-                lacking[each.period] = max(lacking[each.period], each.missing_mw + spare_mw)
+                lacking[each.period] = max(
+                    lacking[each.period], each.missing_mw + spare * abs(self.problem.load_mw[each.period]) / 10
+                )
         self.reserve_mw = self.reserve_mw + lacking
         solution, branches = failed.solution, self.problem.branches
         for t, flows in enumerate(branches.flows(solution.p_mw) if branches.keys else ()):
@@ -73,7 +97,9 @@ class Market:
             limits, room = covered.loaded(flows)
             excess = (covered.margins(covered.effects(limits), room) - room).reshape(-1, 2)
             for limit, move, over in zip(limits.tolist(), self._move(t, limits), excess, strict=True):
-                self._moves[t, limit] = move + np.where(over > SLACK_MW, over + spare_mw / 10, 0.0)
+                more = np.where(over > SLACK_MW, over + spare * branches.rating_mw[t, limit % len(flows)], 0.0)
+                self._moves[t, limit] = move + more
+                self._learned[t, limit % len(flows)] += more
 
     def _move(self, t: int, limits: Ints) -> Floats:
         """[limit, side], with the reserve shared evenly."""
@@ -81,6 +107,7 @@ class Market:
         if len(new):
             covered = self._covered[t]
             moves = covered.margins(covered.effects(new), np.zeros(2 * len(new))).reshape(-1, 2)
+            moves = CAUTION * moves + 2 * self.pad_mw
             self._moves.update(((t, limit), move) for limit, move in zip(new.tolist(), moves, strict=True))
         return np.array([self._moves[t, limit] for limit in limits.tolist()]).reshape(-1, 2)
 

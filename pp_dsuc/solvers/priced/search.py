@@ -2,9 +2,8 @@
 
 import time
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -12,8 +11,8 @@ from pp_dsuc.arrays import Bools
 from pp_dsuc.model.evaluator import Evaluation
 from pp_dsuc.model.problem import Problem
 from pp_dsuc.model.solution import Solution
-from pp_dsuc.solvers.clock import Clock, Report
-from pp_dsuc.solvers.incumbent import Incumbent
+from pp_dsuc.solvers.clock import Clock, Report, silent
+from pp_dsuc.solvers.incumbent import Incumbent, enough
 from pp_dsuc.solvers.margins import even_dispatch, first_margins
 from pp_dsuc.solvers.milp.dispatcher import Dispatcher
 from pp_dsuc.solvers.milp.diving import dive
@@ -22,6 +21,7 @@ from pp_dsuc.solvers.milp.merging import Merged
 from pp_dsuc.solvers.milp.neighbourhoods import widened
 from pp_dsuc.solvers.milp.relaxation import build
 from pp_dsuc.solvers.milp.schedule import redispatch
+from pp_dsuc.solvers.parallel import in_threads
 from pp_dsuc.solvers.priced.bound import lagrangian_bound
 from pp_dsuc.solvers.priced.market import Market
 from pp_dsuc.solvers.priced.refuting import cannot_hold
@@ -34,7 +34,7 @@ OPENING, HARDENING, SOFTENING = 30, 50, 100  # sweeps
 WATCH_EVERY, BOUND_EVERY = 3, 10
 MOST_PRESSING = 100
 REPAIRS = 3
-SPARE = 1e-3  # of the load
+SPARE = 0.01
 WOLVES, ROUNDS = 4, 6
 SEARCH_SHARE = 0.15  # of the time that is left, for each step before a dispatch
 EVALUATIONS = 3
@@ -55,7 +55,7 @@ def search_by_prices(problem: Problem, found: Incumbent, clock: Clock, report: R
 
 
 def bound_by_prices(problem: Problem, found: Incumbent, clock: Clock) -> None:
-    search = PricedSearch(problem, found, clock, lambda *_: None)
+    search = PricedSearch(problem, found, clock, silent)
     if search.open():
         search.raise_bound()
 
@@ -107,7 +107,7 @@ class PricedSearch:
             failed = self._dispatch(self.alpha)
             if self.found.holds or failed is None or self.found.bound == np.inf or self.clock.is_up:
                 return
-            self.market.learn_from(failed, SPARE * 2**repair * float(np.abs(self.problem.load_mw).mean()))
+            self.market.learn_from(failed, SPARE * 2**repair)
 
     def raise_bound(self) -> None:
         for done in sweeps(self.scout, MIDDLE, SOFT, SOFTENING, self.clock.part(2 * SEARCH_SHARE)):
@@ -125,16 +125,14 @@ class PricedSearch:
         The grey wolves' a, which falls from round to round, sets how soft those prices begin.
         """
         options, clock, leaders = self.problem.options, self.clock.part(2 * SEARCH_SHARE), [self.alpha]
-        with ThreadPoolExecutor(min(options.cores, WOLVES)) as executor:
-            for done in range(ROUNDS):
-                self._report("Hunting", done / ROUNDS)
-                a = 2 * (1 - (done / ROUNDS) ** 2)
-                pack = [leaders[0].child([options.seed, done, k], leaders) for k in range(WOLVES)]
-                repair = partial(_repaired, start=STIFF * (1 / STIFF) ** (a / 2), clock=clock)
-                pack = list(executor.map(repair, pack))
-                if clock.is_up:
-                    break
-                leaders = sorted([*leaders, *pack], key=Wolf.cost)[:3]
+        for done in range(ROUNDS):
+            self._report("Hunting", done / ROUNDS)
+            a = 2 * (1 - (done / ROUNDS) ** 2)
+            pack = [leaders[0].child([options.seed, done, k], leaders) for k in range(WOLVES)]
+            in_threads(_repair, [(wolf, STIFF ** (1 - a / 2), clock) for wolf in pack], options.cores)
+            leaders = sorted([*leaders, *pack], key=lambda wolf: (wolf.is_stuck, wolf.cost()))[:3]
+            if clock.is_up or enough(leaders[0].cost(), self.found.gap) < self.found.bound:
+                break
         for each in leaders:
             self._note(each.on)
         self.alpha = leaders[0]
@@ -184,7 +182,7 @@ class PricedSearch:
         self._dispatched.add(on.tobytes())
         self._note(on)
         problem, start = self.problem, time.monotonic()
-        schedule = redispatch(first_margins(problem, wolf.p), on, wolf.p, wolf.cuts, self._clock)
+        schedule = redispatch(self.market.margins_at(wolf.p), on, wolf.p, wolf.cuts, self._clock)
         self._dispatch_s = max(self._dispatch_s, time.monotonic() - start)
         if schedule is None and self.found.best is None:
             schedule = Evaluation(problem, Solution.without_reserve(problem, on, wolf.p))
@@ -211,7 +209,6 @@ def sweeps(wolf: Wolf, start: float, end: float, count: int, clock: Clock) -> It
         wolf.step(end, presses=True)
 
 
-def _repaired(wolf: Wolf, start: float, clock: Clock) -> Wolf:
+def _repair(wolf: Wolf, start: float, clock: Clock) -> None:
     for _ in sweeps(wolf, start, STIFF, HARDENING, clock):
         pass
-    return wolf
