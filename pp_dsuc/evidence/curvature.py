@@ -7,12 +7,19 @@ import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats
 
-MANY = 64  # symbols, from which sums and curvatures take the ways that suit large numbers
+MANY = 32  # symbols, from which sums and curvatures take the ways that suit large numbers
 
 
 def flat(size: int) -> Floats:
     """The matrix of zeros, which takes no room."""
     return np.broadcast_to(0.0, (size, size))
+
+
+def fixed(quadratic: Floats) -> Floats:
+    """A copy that cannot change, so that what is found out about it can be kept."""
+    copy = np.array(quadratic)
+    copy.flags.writeable = False
+    return copy
 
 
 class Curvature:

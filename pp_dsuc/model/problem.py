@@ -13,7 +13,7 @@ import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats, Ints
 from pp_dsuc.evidence import DSStructure, QuadraticForm
-from pp_dsuc.evidence.curvature import flat
+from pp_dsuc.evidence.curvature import fixed, flat
 from pp_dsuc.evidence.noise import Group, Noise
 from pp_dsuc.model.branches import Branches, Key, by_state
 from pp_dsuc.model.couplings import Budgets, Links, Products
@@ -280,10 +280,13 @@ class Problem:
     def bends(self) -> list[Floats]:
         """By state, [j, j]: the curvature of the imbalance in the deviations."""
         count = self.shape[1]
-        bends = [-each[count:, count:] for each in self.losses.quadratics]
-        for each in bends:
-            each.flags.writeable = False  # so that its eigenvalues are found once
-        return bends
+        return [fixed(-each[count:, count:]) for each in self.losses.quadratics]
+
+    @cached_property
+    def unit_bends(self) -> list[Floats]:
+        """By state, [g, g]: the curvature of the loss in the outputs."""
+        count = self.shape[1]
+        return [fixed(each[:count, :count]) for each in self.losses.quadratics]
 
     @cached_property
     def input_swings(self) -> tuple[Floats, Floats]:

@@ -100,7 +100,7 @@ def _drift(problem: Problem, around: Floats) -> Floats:
         return drift
     reach = np.maximum(high - around, around - low)
     sloped = (np.abs(losses.gradient(around)[:, :count]) * reach).sum(axis=1)
-    bent = bend_range(losses.state, losses.quadratics, reach)
+    bent = bend_range(losses.state, problem.unit_bends, reach)
     totals = problem.demand_mw + losses.at(around) + bent + [-sloped, sloped]
     for t, (least, most) in enumerate(totals.T):
         by_output = 2 * losses.quadratic(t)[count:, :count]

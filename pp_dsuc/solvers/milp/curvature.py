@@ -4,6 +4,7 @@ Without it a linear programme sends power to wherever losses were low, and the n
 """
 
 import numpy as np
+from scipy.sparse.linalg import eigsh
 
 from pp_dsuc.arrays import Floats, Ints
 from pp_dsuc.evidence.curvature import curvature_range
@@ -12,6 +13,7 @@ from pp_dsuc.model.problem import Problem
 from pp_dsuc.solvers.milp.linear import ABSENT, LinearModel
 
 MOST_MODES = 8
+MANY_UNITS = 1000  # from which only those modes are sought
 COVERED = 0.95  # of the curvature, after which further modes are not worth their rows
 TOUCHING = np.array([0.0, 0.04, 0.12, 0.35, 1.0])  # where tangents touch a mode's square, in units of its swing
 
@@ -23,7 +25,7 @@ class LossCurvature:
         units, count = problem.units, p.shape[1]
         self._model, self._span = model, (units.p_max - units.p_min) * units.count * (p != ABSENT)
         scale, state = self._span.mean(axis=0) + 1e-9, problem.losses.state
-        quadratics = [each[:count, :count] for each in problem.losses.quadratics]
+        quadratics = problem.unit_bends
         modes = [strongest_modes(each, scale) for each in quadratics]
         self.rests = [quadratic - own.T @ own for quadratic, own in zip(quadratics, modes, strict=True)]  # by state
         self.rest_diagonal = np.array([np.diag(each) for each in self.rests])[state]  # [t, g]
@@ -54,15 +56,21 @@ def strongest_modes(quadratic: Floats, scale: Floats) -> Floats:
     """[mode, g], for outputs of about this scale [g]."""
     if not quadratic.any():
         return np.zeros((0, len(scale)))
-    strengths, directions = np.linalg.eigh(quadratic * np.outer(scale, scale))
+    scaled = quadratic * np.outer(scale, scale)
+    if len(scale) < MANY_UNITS:
+        strengths, directions = np.linalg.eigh(scaled)
+    else:
+        strengths, directions = eigsh(scaled, MOST_MODES, which="LA", v0=np.random.default_rng(0).random(len(scale)))
     strengths, directions = np.maximum(strengths[::-1], 0.0), directions[:, ::-1]
-    kept = (np.cumsum(strengths) - strengths < COVERED * strengths.sum()) & (np.arange(len(strengths)) < MOST_MODES)
+    kept = (np.cumsum(strengths) - strengths < COVERED * max(strengths.sum(), np.trace(scaled))) & (
+        np.arange(len(strengths)) < MOST_MODES
+    )
     return (directions[:, kept] * np.sqrt(strengths[kept]) / scale[:, None]).T
 
 
 def bend_range(state: Ints, quadratics: list[Floats], reach: Floats) -> Floats:
     """[end, t]: how far a loss with each state's curvature can lie from its tangent, within this reach [t, g]."""
-    ends, count = np.zeros((2, len(state))), reach.shape[1]
+    ends = np.zeros((2, len(state)))
     for s in np.unique(state):
-        ends[:, state == s] = curvature_range(quadratics[s][:count, :count], -reach[state == s], reach[state == s])
+        ends[:, state == s] = curvature_range(quadratics[s], -reach[state == s], reach[state == s])
     return ends

@@ -2,58 +2,37 @@
 
 import numpy as np
 
-from pp_dsuc.arrays import Bools, Floats
-from pp_dsuc.model.covered_flows import CoveredFlows
+from pp_dsuc.arrays import Floats
 from pp_dsuc.solvers.clock import Clock
-from pp_dsuc.solvers.gwo.tables import even_reserve
 from pp_dsuc.solvers.margins import linear_balance, needed
 from pp_dsuc.solvers.milp.couplings import Transfers
 from pp_dsuc.solvers.milp.curvature import bend_range
-from pp_dsuc.solvers.milp.flow_planes import at_imbalance
-from pp_dsuc.solvers.milp.flows import Cut, cut_rows
+from pp_dsuc.solvers.milp.flows import cut_rows
 from pp_dsuc.solvers.milp.linear import ABSENT, LinearModel
 from pp_dsuc.solvers.milp.storage import Stores
 from pp_dsuc.solvers.priced.market import Market
 from pp_dsuc.solvers.priced.sweep import Plans, Rows, sweep
 from pp_dsuc.solvers.priced.tables import C0, C1, Scratch
 from pp_dsuc.solvers.priced.wolf import Wolf
-from pp_dsuc.solvers.relaxed import RelaxedMargins
 
 
-def lagrangian_bound(market: Market, wolf: Wolf, relaxed: RelaxedMargins | None = None) -> float:
-    """At the wolf's prices. Rules without a price are left out, as is the uncertainty unless its margins are given."""
-    problem, units, (energy, reserve, flows) = market.problem, market.problem.units, wolf.prices()
+def lagrangian_bound(wolf: Wolf) -> float:
+    """At its prices. Rules that have none are left out, and so is the uncertainty unless the market is relaxed."""
+    market, (energy, reserve, flows) = wolf.market, wolf.prices()
+    problem, units = market.problem, market.problem.units
     # The loss lies above its tangent, so that only a shortage of power can be charged for.
     energy = energy.clip(0) if problem.is_lossy else energy
     (weights, demand), (per_unit, room) = linear_balance(problem, wolf.around), cut_rows(problem.branches, wolf.cuts)
     reach = np.maximum(units.p_max.clip(0) - wolf.around, wolf.around - units.p_min.clip(max=0))
-    demand = demand + bend_range(problem.losses.state, problem.losses.quadratics, reach)[0]
+    demand = demand + bend_range(problem.losses.state, problem.unit_bends, reach)[0]
     pay = energy[:, None] * weights  # [t, g], for a MW
     np.subtract.at(pay, np.array([cut.period for cut in wolf.cuts], dtype=np.int64), flows[:, None] * per_unit)
     need = np.array([needed(edge, problem.options.belief_reserve) for edge in market.margins.spinning_need])
-    if relaxed is not None:
-        up = relaxed.up - problem.options.tolerance_mw
-        # Each MW that a farm is curtailed by takes at most its weight off the need.
-        relief = relaxed.sensitivities[:, problem.inputs.farms] * (up > 0)[:, None]
-        need = need + up.clip(0) - (relief * units.p_max[:, relaxed.farm_units]).sum(axis=1)
-        pay[:, relaxed.farm_units] -= reserve[:, None] * relief
-        room = room - _least_moves(relaxed, wolf.cuts, flows > 0)
+    if market.margins.is_relaxed:
+        need, room = market.reserve_mw, room - market.moves(wolf.cuts)
     bound = float(energy @ demand + reserve @ need - flows @ room)
     bound += _own_value(market, pay, reserve) + _tied_value(market, pay, reserve)
     return bound if np.isfinite(bound) else -np.inf
-
-
-def _least_moves(relaxed: RelaxedMargins, cuts: list[Cut], counted: Bools) -> Floats:
-    """[k]: by outcomes that need no response."""
-    moves = np.zeros(len(cuts))
-    if relaxed.has_farms or relaxed.problem.options.belief_network < 1 or not counted.any():
-        return moves
-    (periods, limits, sides), even = np.array(cuts).T, even_reserve(relaxed, up=False, down=False)
-    for t in np.unique(periods[counted]).tolist():
-        own, covered = np.flatnonzero(counted & (periods == t)), CoveredFlows(relaxed.response(even, t))
-        rows = covered.effects(limits[own]).pick(2 * np.arange(len(own)) + sides[own])
-        moves[own] = at_imbalance(relaxed, covered, rows, 0.0).clip(0)
-    return moves
 
 
 def _own_value(market: Market, pay: Floats, reserve: Floats) -> float:

@@ -11,8 +11,10 @@ from pp_dsuc.model.problem import SLACK_MW
 from pp_dsuc.solvers.gwo.tables import even_reserve
 from pp_dsuc.solvers.margins import Margins, first_margins, margins_move
 from pp_dsuc.solvers.milp.curvature import strongest_modes
+from pp_dsuc.solvers.milp.flow_planes import at_imbalance
 from pp_dsuc.solvers.milp.flows import MOST_PER_ROUND, Cut
 from pp_dsuc.solvers.priced.tables import fleet_table
+from pp_dsuc.solvers.relaxed import RelaxedMargins
 
 LAST_PRICE = 1e3  # times the usual one, at which a row gives way
 PAD = 0.005  # of the up reserve: by about so much the margins move in a dispatch
@@ -24,19 +26,25 @@ class Market:
     """Storage and DC lines have rules that a single unit's plan knows nothing of. They are `tied` [g], and stay put."""
 
     def __init__(self, margins: Margins) -> None:
+        """With relaxed margins it asks for nothing that a schedule which holds does not give."""
         self.margins, self.problem = margins, margins.problem
         problem, units = self.problem, self.problem.units
+        self.tied = np.isin(np.arange(problem.shape[1]), [*problem.storage.unit, *problem.links.ends.ravel()])
         # Up reserve has to fit under the ramps, and spinning reserve may not have to. One row stands for both.
         within_ramps = problem.options.reserve_within_ramps or not margins.spinning.any()
-        self.relaxed_fleet = fleet_table(problem, within_ramps)
-        self.fleet = self.relaxed_fleet if within_ramps or not problem.holds_reserve else fleet_table(problem, True)
-        self.tied = np.isin(np.arange(problem.shape[1]), [*problem.storage.unit, *problem.links.ends.ravel()])
-        even, up, none = even_reserve(margins, up=True, down=True), margins.up, np.zeros(len(margins.farm_units))
-        if margins.has_farms:  # they count as capped, as they are wherever it matters to a branch
-            even.cap_mw[:, margins.farm_units] = even.p_mw[:, margins.farm_units]
-            up = np.array([margins.up_at(t, none, none) for t in range(len(up))])
-        self.pad_mw = PAD * margins_move(problem) * float(up.max())
-        self.reserve_mw = margins.spinning + (CAUTION**2 * up - problem.options.tolerance_mw).clip(0)
+        self.relaxed_fleet = self.fleet = fleet_table(problem, within_ramps)
+        even, farms, up, self.pad_mw = even_reserve(margins, up=True, down=True), margins.farm_units, margins.up, 0.0
+        if margins.is_relaxed:  # each MW that a farm is curtailed by takes at most its weight off the need
+            self.fleet.max_reserve_mw[farms], self.fleet.ramps_reserve[farms] = units.p_max[:, farms].max(axis=0), False
+            beyond = (margins.sensitivities[:, problem.inputs.farms] - 1).clip(0)
+            up = up - (beyond * units.p_max[:, farms]).sum(axis=1)
+        elif problem.holds_reserve:
+            self.fleet, none = fleet_table(problem, within_ramps=True), np.zeros(len(farms))
+            if margins.has_farms:  # they count as capped, as they are wherever it matters to a branch
+                even.cap_mw[:, farms] = even.p_mw[:, farms]
+                up = np.array([margins.up_at(t, none, none) for t in range(len(up))])
+            up, self.pad_mw = CAUTION**2 * up, PAD * margins_move(problem) * float(up.max())
+        self.reserve_mw = margins.spinning + (up - problem.options.tolerance_mw).clip(0)
         self.flexible_mw = ((units.p_max - units.p_min) * units.available * ~units.sheds).mean(axis=0) + 1e-9
         self.first_prices, self.usual_price = self._merit_order()
         self.last_price = LAST_PRICE * self.usual_price
@@ -102,20 +110,26 @@ class Market:
                 self._learned[t, limit % len(flows)] += more
 
     def _move(self, t: int, limits: Ints) -> Floats:
-        """[limit, side], with the reserve shared evenly."""
+        """[limit, side]."""
         new = np.array([limit for limit in limits.tolist() if (t, limit) not in self._moves], dtype=np.int64)
         if len(new):
-            covered = self._covered[t]
-            moves = covered.margins(covered.effects(new), np.zeros(2 * len(new))).reshape(-1, 2)
-            moves = CAUTION * moves + 2 * self.pad_mw
+            moves = self._first_moves(self._covered[t], new).reshape(-1, 2)
             self._moves.update(((t, limit), move) for limit, move in zip(new.tolist(), moves, strict=True))
         return np.array([self._moves[t, limit] for limit in limits.tolist()]).reshape(-1, 2)
 
+    def _first_moves(self, covered: CoveredFlows, limits: Ints) -> Floats:
+        """[row]: with the reserve shared evenly, or for a bound by the outcomes that need no response."""
+        margins, none = self.margins, np.zeros(2 * len(limits))
+        if not isinstance(margins, RelaxedMargins):
+            return CAUTION * covered.margins(covered.effects(limits), none) + 2 * self.pad_mw
+        if margins.has_farms or self.problem.options.belief_network < 1:
+            return none
+        return at_imbalance(margins, covered, covered.effects(limits), 0.0).clip(0)
+
     def _loss_modes(self) -> tuple[Floats, Ints]:
         """[g, m] and their periods [m]: the directions in which the loss bends most."""
-        losses, count = self.problem.losses, self.problem.shape[1]
-        by_state = [strongest_modes(each[:count, :count], self.flexible_mw) for each in losses.quadratics]
-        modes = [by_state[state] for state in losses.state]
+        by_state = [strongest_modes(each, self.flexible_mw) for each in self.problem.unit_bends]
+        modes = [by_state[state] for state in self.problem.losses.state]
         return np.vstack(modes).T, np.repeat(np.arange(len(modes)), [len(each) for each in modes])
 
     def _merit_order(self) -> tuple[Floats, float]:

@@ -37,7 +37,7 @@ def _fails(problem: Problem, t: int, spinning_mw: float, clock: Clock) -> bool:
     p = np.clip(even_dispatch(problem)[t], low, high)
     for done in range(MOST_SOLVES):
         weights = 1 - losses.gradient(p, t)[: len(p)]
-        bent = bend_range(losses.state[[t]], losses.quadratics, np.maximum(high - p, p - low)[None])
+        bent = bend_range(losses.state[[t]], problem.unit_bends, np.maximum(high - p, p - low)[None])
         least, most = weights @ p - problem.imbalance_mw(p, t) + bent
         model.add_rows(one, (weights, columns), lower=least - CLEARLY_MW, upper=most + CLEARLY_MW)
         flows = branches.base_flow_mw[t] + branches.at(t).per_unit @ p

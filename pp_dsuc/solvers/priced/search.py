@@ -1,9 +1,7 @@
 """A first schedule and a bound from one wolf, and a better schedule from a pack."""
 
 import time
-from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -25,17 +23,16 @@ from pp_dsuc.solvers.parallel import in_threads
 from pp_dsuc.solvers.priced.bound import lagrangian_bound
 from pp_dsuc.solvers.priced.market import Market
 from pp_dsuc.solvers.priced.refuting import cannot_hold
+from pp_dsuc.solvers.priced.stiffness import MIDDLE, SOFT, STIFF, run, sweeps
 from pp_dsuc.solvers.priced.wolf import Wolf
 from pp_dsuc.solvers.relaxed import RelaxedMargins
 
-# Soft prices follow the costs and give a bound. Stiff ones press the plans into a schedule.
-SOFT, MIDDLE, STIFF = 0.05, 3.0, 100.0
 OPENING, HARDENING, SOFTENING = 30, 50, 100  # sweeps
-WATCH_EVERY, BOUND_EVERY = 3, 10
-MOST_PRESSING = 100
-REPAIRS = 3
+BOUND_EVERY = 10
+REPAIRS = 2
 SPARE = 0.01
 WOLVES, ROUNDS = 4, 6
+WORTHWHILE = 0.1  # of the gap: a round that gains less is the last
 SEARCH_SHARE = 0.15  # of the time that is left, for each step before a dispatch
 EVALUATIONS = 3
 WHOLE_MODEL = 30  # dispatches, in whose time it might get anywhere
@@ -64,8 +61,9 @@ class PricedSearch:
     def __init__(self, problem: Problem, found: Incumbent, clock: Clock, report: Report) -> None:
         self.problem, self.found, self._report, start = problem, found, report, time.monotonic()
         self.market = Market(first_margins(problem, even_dispatch(problem)))
-        # Evaluating a schedule, and labelling it, take about as long as its margins do.
-        self._clock, self._dispatch_s = clock.part(keeping_s=EVALUATIONS * (time.monotonic() - start)), 0.0
+        self._margins_s, self._dispatch_s = time.monotonic() - start, 0.0
+        # Evaluating a schedule, and labelling it, each take about as long as its margins do.
+        self._clock = clock.part(keeping_s=EVALUATIONS * self._margins_s)
         self.scout = self.alpha = Wolf(self.market, problem.options.seed)
         self._ever, self._always = np.zeros(problem.shape, dtype=bool), np.ones(problem.shape, dtype=bool)
         self._dispatched: set[bytes] = set()
@@ -90,9 +88,8 @@ class PricedSearch:
         self.scout.step(0.0)
         if not np.isfinite(self.scout.plans.value).all():
             return False
-        for _ in sweeps(self.scout, MIDDLE, MIDDLE, OPENING, self.clock.part(SEARCH_SHARE)):
-            pass
-        self.found.raise_bound(lagrangian_bound(self.market, self.scout))
+        run(self.scout, MIDDLE, MIDDLE, OPENING, self.clock.part(SEARCH_SHARE))
+        self.found.raise_bound(lagrangian_bound(self.scout))
         return True
 
     def first_schedule(self) -> None:
@@ -101,21 +98,27 @@ class PricedSearch:
         for repair in range(REPAIRS + 1):
             for done in sweeps(self.alpha, start, STIFF, HARDENING, self.clock.part(SEARCH_SHARE)):
                 if done % BOUND_EVERY == 0 and repair == 0:
-                    self.found.raise_bound(lagrangian_bound(self.market, self.alpha))
+                    self.found.raise_bound(lagrangian_bound(self.alpha))
             if repair == 0 and self.alpha.is_stuck:
-                self._try_to_refute()
+                self.try_to_refute()
             failed = self._dispatch(self.alpha)
             if self.found.holds or failed is None or self.found.bound == np.inf or self.clock.is_up:
                 return
             self.market.learn_from(failed, SPARE * 2**repair)
 
     def raise_bound(self) -> None:
-        for done in sweeps(self.scout, MIDDLE, SOFT, SOFTENING, self.clock.part(2 * SEARCH_SHARE)):
+        self._report("Bounding the cost", 0.0)
+        wolf, clock = self.scout, self.clock.part(2 * SEARCH_SHARE)
+        if self.problem.inputs.keys and clock.left_s > EVALUATIONS * self._margins_s:
+            wolf = Wolf(Market(RelaxedMargins(self.problem)), self.problem.options.seed)
+            wolf.step(0.0)
+            run(wolf, MIDDLE, MIDDLE, OPENING, clock.part(0.3))
+        for done in sweeps(wolf, MIDDLE, SOFT, SOFTENING, clock):
             self._report("Bounding the cost", done / SOFTENING)
             if done > SOFTENING / 2:
-                self._note(self.scout.on)
+                self._note(wolf.on)
             if done % BOUND_EVERY == 0:
-                self.found.raise_bound(lagrangian_bound(self.market, self.scout, self._relaxed))
+                self.found.raise_bound(lagrangian_bound(wolf))
             if self.found.is_settled:
                 return
 
@@ -124,14 +127,18 @@ class PricedSearch:
 
         The grey wolves' a, which falls from round to round, sets how soft those prices begin.
         """
+        if not self.found.holds:  # which the linear model mends more surely
+            return
         options, clock, leaders = self.problem.options, self.clock.part(2 * SEARCH_SHARE), [self.alpha]
         for done in range(ROUNDS):
             self._report("Hunting", done / ROUNDS)
             a = 2 * (1 - (done / ROUNDS) ** 2)
             pack = [leaders[0].child([options.seed, done, k], leaders) for k in range(WOLVES)]
-            in_threads(_repair, [(wolf, STIFF ** (1 - a / 2), clock) for wolf in pack], options.cores)
+            in_threads(run, [(wolf, STIFF ** (1 - a / 2), STIFF, HARDENING, clock) for wolf in pack], options.cores)
+            before = leaders[0].cost()
             leaders = sorted([*leaders, *pack], key=lambda wolf: (wolf.is_stuck, wolf.cost()))[:3]
-            if clock.is_up or enough(leaders[0].cost(), self.found.gap) < self.found.bound:
+            cost, gap = leaders[0].cost(), self.found.gap
+            if clock.is_up or enough(cost, gap) < self.found.bound or cost >= enough(before, WORTHWHILE * gap):
                 break
         for each in leaders:
             self._note(each.on)
@@ -164,14 +171,10 @@ class PricedSearch:
             near.offer(model.complete(clock, *merged.counts(best.on)))
             improve(near, dispatcher, self._report)
 
-    def _try_to_refute(self) -> None:
+    def try_to_refute(self) -> None:
         self._report("Checking that a schedule can hold", 0.0)
         if cannot_hold(self.market, self.alpha, self.clock.part(SEARCH_SHARE)):
             self.found.raise_bound(np.inf)
-
-    @cached_property
-    def _relaxed(self) -> RelaxedMargins | None:
-        return RelaxedMargins(self.problem) if self.problem.inputs.keys else None
 
     def _note(self, on: Bools) -> None:
         self._ever, self._always = self._ever | on, self._always & on
@@ -190,25 +193,3 @@ class PricedSearch:
         if self.found.holds:
             self.found.trace.append((time.monotonic(), 0.0, self.found.cost))
         return schedule
-
-
-def sweeps(wolf: Wolf, start: float, end: float, count: int, clock: Clock) -> Iterator[int]:
-    """Takes the stiffness from start to end, in fewer steps if time is short. Yields the number of steps so far."""
-    allowed_s, share = clock.left_s, 0.0
-    for done in range(1, count + 1):
-        if share >= 1 or clock.is_up:
-            return
-        share = max(done / count, 1 - clock.left_s / allowed_s if allowed_s < np.inf else 0.0)
-        if done % WATCH_EVERY == 1:
-            wolf.watch_flows()
-        wolf.step(start * (end / start) ** share, presses=end > start and share > 0.5)
-        yield done
-    for _ in range(MOST_PRESSING if end > start else 0):
-        if clock.is_up or not (wolf.watch_flows() or wolf.is_stuck):
-            return
-        wolf.step(end, presses=True)
-
-
-def _repair(wolf: Wolf, start: float, clock: Clock) -> None:
-    for _ in sweeps(wolf, start, STIFF, HARDENING, clock):
-        pass
