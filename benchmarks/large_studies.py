@@ -16,7 +16,6 @@ import pandas as pd
 import scipy.stats
 
 import pp_dsuc as uc
-from pp_dsuc.runs import single
 
 FLEETS = ("ferc/2015-01-01_lw", "ferc/2015-04-01_hw", "ferc/2015-07-01_hw", "ca/2014-09-01_reserves_3")
 LOAD = 0.68 + 0.27 * (1 - np.cos(2 * np.pi * (np.arange(24) - 3) / 24)) / 2
@@ -55,9 +54,13 @@ def quarter_hours(study: uc.Study, certain: bool) -> uc.Study:
 
 
 def measure(study: uc.Study, options: dict) -> dict:
-    start, marks, search = time.perf_counter(), [], single.solve_islands if hasattr(single, "solve_islands") else None
-    if search is not None:
+    marks = []
+    if hasattr(uc, "evaluate"):  # earlier releases do not tell reading from searching
+        from pp_dsuc.runs import single
+
+        search = single.solve_islands
         single.solve_islands = lambda *given: marks.append(time.perf_counter()) or search(*given)
+    start = time.perf_counter()
     schedule = study.run(**{"solver": "milp", "gap": 0.01, "threads": 1, **options})
     end, holding = time.perf_counter(), schedule.convergence.query("tcv == 0").time_s
     return {

@@ -8,13 +8,14 @@ from typing import Annotated, Any
 
 import typer
 
+from pp_dsuc.cli import INTERRUPTED
 from pp_dsuc.cli.flags import StudyCommand, read_flags, read_varied, with_study_flags
 from pp_dsuc.errors import InputError
 from pp_dsuc.version import __version__
 
 HOLDS, VIOLATED, BAD_INPUT, OUR_FAULT = 0, 1, 2, 3
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 
 def _show_version(asked: bool) -> None:
@@ -36,7 +37,8 @@ def _root(
 StudyName = Annotated[
     str,
     typer.Argument(
-        help="ieee24, ieee30, illinois200, kazarlis; a study, net, case or pglib-uc file; RTS-GMLC's folder."
+        help="A study file, a net, a MATPOWER or pglib-uc file or RTS-GMLC's folder; one of pandapower's cases, such "
+        "as case118; or ieee24, ieee30, illinois200 or kazarlis."
     ),
 ]
 Folder = Annotated[Path, typer.Argument(help="The folder of a saved result.")]
@@ -53,12 +55,15 @@ def run(
     """Schedule a study, check it by AC power flow, and save the result with its report."""
     given = read_flags(flags)
     from pp_dsuc.report.summary import summarize
-    from pp_dsuc.runs.catalogue import StudySource
+    from pp_dsuc.results.saved import was_interrupted
     from pp_dsuc.runs.saving import run_and_save
 
-    opened = StudySource(study, given.load, given.conventions).open(given.parameters)
-    schedule, ac = run_and_save(opened, out, given.options, scheduler)
-    print(f"{summarize(schedule, ac)}\n\nSaved in {out}; open {out / 'report.html'}")
+    opened = given.source(study).open(given.parameters)
+    schedule, ac, saved = run_and_save(opened, out, given.options, scheduler)
+    kept = "" if saved == out else f"The run was interrupted, so the finished result in {out} is kept.\n"
+    print(f"{summarize(schedule, ac)}\n\n{kept}Saved in {saved}; open {saved / 'report.html'}")
+    if was_interrupted(schedule.notes):
+        raise typer.Exit(INTERRUPTED)
     raise typer.Exit(VIOLATED if schedule.status == "violated" else HOLDS)
 
 
@@ -80,10 +85,9 @@ def sweep(
     """Run a study over parameters, options and seeds, and save runs.csv with a report."""
     given, varied = read_flags(flags), read_varied(vary or [])
     from pp_dsuc.report.summary import summarize_sweep
-    from pp_dsuc.runs.catalogue import StudySource
     from pp_dsuc.runs.sweeps import run_sweep
 
-    source = StudySource(study, given.load, given.conventions)
+    source = given.source(study)
     runs = run_sweep(source, varied, seeds, out, workers, scheduler, given.parameters | given.options)
     print(f"{summarize_sweep(runs)}\n\nSaved in {out}; open {out / 'report.html'}")
     raise typer.Exit(VIOLATED if runs.status.isin(["violated", "failed"]).any() else HOLDS)
@@ -101,10 +105,9 @@ def evaluate(
     """Judge your own schedule or another tool's, check it by AC power flow, and save it with its report."""
     given = read_flags(flags)
     from pp_dsuc.report.summary import summarize
-    from pp_dsuc.runs.catalogue import StudySource
     from pp_dsuc.runs.saving import evaluate_and_save
 
-    opened = StudySource(study, given.load, given.conventions).open(given.parameters)
+    opened = given.source(study).open(given.parameters)
     files = {"commitment": commitment} | ({} if p_mw is None else {"p_mw": p_mw})
     schedule, ac = evaluate_and_save(opened, files, given.conventions, out, given.options)
     print(f"{summarize(schedule, ac)}\n\nSaved in {out}; open {out / 'report.html'}")
@@ -141,10 +144,9 @@ def value(
     """Show what halving the spread of each uncertain input would save, the largest first."""
     given = read_flags(flags)
     from pp_dsuc.report.summary import summarize_information
-    from pp_dsuc.runs.catalogue import StudySource
     from pp_dsuc.runs.saving import value_and_save
 
-    opened = StudySource(study, given.load, given.conventions).open(given.parameters)
+    opened = given.source(study).open(given.parameters)
     print(summarize_information(value_and_save(opened, recommit, out, given.options)))
 
 
@@ -174,7 +176,9 @@ def report(folder: Folder) -> None:
 
 @app.command()
 def init(
-    net: Annotated[Path, typer.Argument(help="A pandapower net (.json, .xlsx) or a MATPOWER case (.m, .mat).")],
+    net: Annotated[
+        Path, typer.Argument(help="A net (.json, .xlsx), a MATPOWER case (.m, .mat) or a name like case118.")
+    ],
     out: Annotated[Path, typer.Option(help="The folder for the study, or the name of its .toml file.")] = Path(),
     load: Annotated[Path | None, typer.Option(help="A table of total load in MW.")] = None,
     typical_unit_data: Annotated[bool, typer.Option(help="Fill empty cells with typical values in each run.")] = False,
@@ -186,7 +190,7 @@ def init(
     print(f"Wrote {', '.join(map(str, written))}.\nEdit them, then run:  pp-dsuc run {written[0]} --out results")
 
 
-def main() -> None:
+def run_command() -> None:
     """Set PP_DSUC_DEBUG=1 to see tracebacks and the libraries' warnings."""
     debug = bool(os.environ.get("PP_DSUC_DEBUG"))
     if not debug:
@@ -198,6 +202,8 @@ def main() -> None:
     except Exception as error:
         if debug:
             raise
+        if isinstance(error.__cause__ or error.__context__, KeyboardInterrupt):  # which an import has turned into this
+            raise KeyboardInterrupt from None
         if isinstance(error, InputError):
             print(f"Error: {error}", file=sys.stderr)
             sys.exit(BAD_INPUT)

@@ -43,6 +43,16 @@ def describe_all(net: Net, keys: list[Key], most: int = 5) -> str:
     return named if len(keys) <= most else f"{named} and {len(keys) - most} more"
 
 
+def describe_every(net: Net, keys: list[Key], most: int = 12) -> str:
+    """Leaves none out: beyond `most`, they go by ranges of their indices."""
+    ranges = []
+    for et in dict.fromkeys(et for et, _ in keys[most:]):
+        indices = np.sort([element for own, element in keys[most:] if own == et])
+        runs = np.split(indices, np.flatnonzero(np.diff(indices) > 1) + 1)
+        ranges.append(f"{et} " + ", ".join(" to ".join(map(str, dict.fromkeys(run[[0, -1]]))) for run in runs))
+    return ", ".join([*(describe(net, *key) for key in keys[:most]), *ranges])
+
+
 def check_net(net: Net) -> None:
     if not (isinstance(net, dict) and isinstance(net.get("bus"), pd.DataFrame)):
         raise InputError(f"Expected a pandapower net, not a {type(net).__name__}.")

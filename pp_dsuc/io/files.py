@@ -3,6 +3,7 @@
 import codecs
 import re
 import zipfile
+import zlib
 from pathlib import Path
 
 from pp_dsuc.errors import InputError, did_you_mean
@@ -43,6 +44,24 @@ def read_text(path: Path) -> str:
         raise InputError(
             f"{path} cannot be read ({error}). Close it in other programs, and check its rights."
         ) from error
+    return _decoded(path, data)
+
+
+def read_zipped_text(path: Path) -> str:
+    """Its text files in the order of their names, which have to be parts of one table."""
+    try:
+        check_file(path)
+        with zipfile.ZipFile(path) as archive:
+            names = sorted(name for name in archive.namelist() if name.lower().endswith((".csv", ".txt")))
+            texts = [_decoded(path, archive.read(name)).rstrip("\n") for name in names if "__MACOSX" not in name]
+    except (OSError, zipfile.BadZipFile, RuntimeError, zlib.error) as error:
+        raise InputError(f"{path} is no readable zip file ({error}). Download it again.") from error
+    if len({text.partition("\n")[0] for text in texts}) != 1:
+        raise InputError(f"{path} holds {'unlike tables' if texts else 'no CSV file'}. Unpack it, and name one file.")
+    return "\n".join(texts)
+
+
+def _decoded(path: Path, data: bytes) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and data[:400].count(0) > len(data[:400]) // 4:
         encoding = "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"

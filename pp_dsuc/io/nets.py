@@ -2,10 +2,12 @@
 
 import contextlib
 import json
+import re
 import warnings
 from pathlib import Path
 
 import pandapower as pp
+import pandapower.networks
 
 from pp_dsuc.errors import InputError
 from pp_dsuc.grid.elements import Net, check_net
@@ -15,8 +17,14 @@ from pp_dsuc.io.matpower import from_matpower
 PICKLES = (".p", ".pkl", ".pickle")
 
 
+def pandapower_cases() -> list[str]:
+    return [name for name in dir(pandapower.networks) if re.fullmatch(r"case_?[a-z]*\d\w*|GB\w*network|iceland", name)]
+
+
 def read_net(path: Path) -> Net:
     suffix = path.suffix.lower()
+    if path.name in pandapower_cases() and not path.is_file():
+        return getattr(pandapower.networks, path.name)()
     if suffix in PICKLES:
         raise InputError(
             f"{path} is a pickle, which can run code and is not loaded. If you trust it, convert it with "

@@ -19,7 +19,7 @@ from pp_dsuc.study.storage import set_storage
 from pp_dsuc.study.uncertainty import KINDS, PARAMETRIC, UNCERTAIN_TABLES, from_spec, set_uncertainty, uncertain_cells
 
 Entry = dict[str, Any]
-History = Callable[[str, str], pd.DataFrame]  # reads the file of a name, for a table of the net
+History = Callable[[Any, str], pd.DataFrame]  # reads what an entry names, for a table of the net
 _COMMON = ("et", "element", "kind", "relative", "focal_elements")
 
 
@@ -88,7 +88,7 @@ def _uncertainty(net: Net, entry: Entry, _: History) -> None:
 def _history(net: Net, entry: Entry, history: History) -> str:
     check_keys(entry, ["et", "forecast", "actual", "max_mw", "min_mw", "confidence", "correlated"])
     et = _choice(entry, "et", UNCERTAIN_TABLES)
-    if not all(isinstance(entry.get(key), str) for key in ("forecast", "actual")):
+    if not {"forecast", "actual"} <= entry.keys():
         raise InputError("give `forecast` and `actual`, each as the name of a file.")
     forecast, actual = (history(entry[key], et) for key in ("forecast", "actual"))
     limits = []

@@ -4,6 +4,7 @@ import dataclasses
 import re
 import tomllib
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -14,20 +15,26 @@ from pp_dsuc.grid.elements import Net
 from pp_dsuc.io.files import read_text
 from pp_dsuc.io.nets import read_net
 from pp_dsuc.io.study_blocks import BLOCKS, apply_blocks, check_keys
+from pp_dsuc.io.tables.aligning import Timeline, history_of
 from pp_dsuc.io.tables.conventions import Conventions
-from pp_dsuc.io.tables.profiles import Profile, read_history, read_profile, read_total_load
+from pp_dsuc.io.tables.profiles import Profile, read_profile, read_total_load
+from pp_dsuc.io.tables.sources import Source, as_sources
 from pp_dsuc.io.tables.units import apply_unit_table
+from pp_dsuc.io.tables.window import Window
 from pp_dsuc.model.options import parse_options, validated
 from pp_dsuc.study.actuals import Scenarios
 from pp_dsuc.study.controllers import controller_profiles, profile_controllers, reset_played_loads
 from pp_dsuc.study.profiles import SCHEDULED, Frames, spread_total_load
+from pp_dsuc.study.ratings import rating_notes
 
 FORMAT_VERSION = 1
 KEYS = {
     "format_version": int,
     "net": str,
     "units": str,
-    "load": str,
+    "load": object,
+    "start": object,
+    "periods": int,
     "assumed": list,
     "profiles": dict,
     "actuals": dict,
@@ -50,67 +57,116 @@ class StudyData:
     scenarios: Scenarios | None = None
 
 
-def read_study(path: Path, load: Path | None = None, conventions: Mapping[str, Any] | None = None) -> StudyData:
-    """A study file, or a bare net file. `load` and `conventions` take precedence over the file's own."""
+@dataclasses.dataclass(frozen=True)
+class Overrides:
+    """What the command line puts in the place of a study file's own."""
+
+    load: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # the keys of a Source
+    units: Path | None = None
+    conventions: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    window: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    step_h: float | None = None
+
+
+def read_study(path: Path, given: Overrides | None = None) -> StudyData:
+    """A study file, or a bare net."""
+    given = given or Overrides()
     content: dict[str, Any] = _read_toml(path) if path.suffix.lower() == ".toml" else {"net": path.name}
     try:
         options = parse_options(content.get("options", {})).model_dump(exclude_unset=True)
-        stated = validated(Conventions, {**content.get("files", {}), **(conventions or {})}, "setting")
+        stated = validated(Conventions, {**content.get("files", {}), **given.conventions}, "setting")
+        own = {key: content[key] for key in Window.model_fields if key in content}
+        window = validated(Window, {**own, **given.window}, "setting")
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     net = read_net(_beside(path, content["net"]))
-    if "units" in content:
-        apply_unit_table(net, _beside(path, content["units"]), stated)
-    learned = apply_blocks(net, content, lambda name, et: read_history(_beside(path, name), net, et, stated), str(path))
-    files = _profile_files(path, net, content.get("profiles", {}))
-    actuals = _frames(path, net, content.get("actuals", {}), stated)
-    scenarios = [_scenario(path, net, entry, stated) for entry in content.get("scenario", [])]
-    load = load or (_beside(path, content["load"]) if "load" in content else None)
-    profiles, notes = read_profiles(net, files, load, stated)
+    if given.units or "units" in content:
+        apply_unit_table(net, given.units or _beside(path, content["units"]), stated)
+    read = partial(_read_section, path, net, stated)
+
+    def history(entry: Any, et: str) -> pd.DataFrame:
+        return history_of(read({f"{et}.p_mw": entry})[et, "p_mw"], stated.timezone)
+
+    learned = apply_blocks(net, content, history, str(path))
+    timeline = Timeline(window, given.step_h or options.get("step_h"), stated.timezone)
+    load = load_sources(path, content.get("load"), given.load)
+    profiles = read_profiles(net, read(content.get("profiles", {})), load, stated, timeline)
+    actuals = _frames(read(content.get("actuals", {})), timeline)
+    scenarios = []
+    for entry in content.get("scenario", []):
+        if not isinstance(entry, dict):
+            raise InputError(f"{path}: a scenario should be a section that begins with [[scenario]].")
+        weight = entry.pop("weight", 1.0)
+        scenarios.append((weight, _frames(read(entry), timeline)))
     assumed = [str(each) for each in content.get("assumed", [])]
-    return StudyData(net, profiles, options, assumed, notes + learned, actuals or None, scenarios or None)
+    notes = [*timeline.notes, *rating_notes(net, profiles or {}), *learned]
+    return StudyData(net, profiles, options, assumed, notes, actuals or None, scenarios or None)
 
 
-def _frames(path: Path, net: Net, section: Mapping[str, Any], conventions: Conventions) -> Frames:
-    files = _profile_files(path, net, section)
-    return {key: read_profile(file, net, *key, conventions).frame for key, file in files.items()}
+def load_sources(path: Path, own: Any, given: Mapping[str, Any]) -> list[Source]:
+    """Another file takes nothing over from the study's own."""
+    if "file" in given:
+        return [validated(Source, given, "setting")]
+    if own is None:
+        if given:
+            raise InputError(f"--load-{next(iter(given))} has no file to apply to. Name one with --load.")
+        return []
+    sources = as_sources(own, f"{path}: load", partial(_beside, path))
+    return [validated(Source, {**each.model_dump(), **given}, "setting") for each in sources]
 
 
-def _scenario(path: Path, net: Net, entry: Any, conventions: Conventions) -> tuple[float, Frames]:
-    if not isinstance(entry, dict):
-        raise InputError(f"{path}: a scenario should be a section that begins with [[scenario]].")
-    files = {key: name for key, name in entry.items() if key != "weight"}
-    return entry.get("weight", 1.0), _frames(path, net, files, conventions)
+def _frames(read: Mapping[tuple[str, str], list[Profile]], timeline: Timeline) -> Frames:
+    """Over the study's periods. What does not reach that far stays as it is, for its user to judge."""
+    frames = {}
+    for key, profiles in read.items():
+        try:
+            frames[key] = timeline.joined(profiles)
+        except InputError:
+            frames[key] = by_themselves(profiles)
+    return frames
+
+
+def by_themselves(profiles: list[Profile]) -> pd.DataFrame:
+    timeline = Timeline()
+    timeline.settle(profiles)
+    return timeline.joined(profiles)
 
 
 def read_profiles(
-    net: Net, files: Mapping[tuple[str, str], Path], load: Path | None, conventions: Conventions
-) -> tuple[Frames | None, list[str]]:
-    """None where there are no files and the net's own controllers hold the profiles."""
-    read = {key: read_profile(file, net, *key, conventions) for key, file in files.items()}
-    if load is not None:
-        if ("load", "p_mw") in read:
-            raise InputError(f"Both {load} and {files['load', 'p_mw']} give the load. Keep one of them.")
-        total = read_total_load(load, conventions)
+    net: Net,
+    read: Mapping[tuple[str, str], list[Profile]],
+    load: list[Source],
+    conventions: Conventions,
+    timeline: Timeline,
+) -> Frames | None:
+    """None where there are no files, and no part is to be taken of the net's own profiles."""
+    if load and ("load", "p_mw") in read:
+        raise InputError(
+            f"Both {load[0].file} and {read['load', 'p_mw'][0].table.path} give the load. Keep one of them."
+        )
+    total = [each for source in load for each in read_total_load(source, conventions)]
+    timeline.settle([*total, *(each for own in read.values() for each in own)])
+    frames = {key: timeline.joined(own) for key, own in read.items()}
+    if total:
+        series = timeline.joined(total)
         try:
-            spread = spread_total_load(net, total.frame, total.notes)
+            frames = {("load", "p_mw"): spread_total_load(net, series, timeline.notes), **frames}
         except InputError as error:
-            raise InputError(f"{load}: {error}") from None
-        read = {("load", "p_mw"): Profile(spread, total.timed, total.notes), **read}
-    if not read:
-        if not controller_profiles(net):
-            raise InputError(
-                "The study has no load over time. Give a table of total load with --load, or as `load` in a study file."
-            )
-        return None, []
-    index = next((each.frame.index for each in read.values() if each.timed), pd.RangeIndex(0))
-    frames = {
-        key: each.frame.set_axis(index) if not each.timed and len(each.frame) == len(index) else each.frame
-        for key, each in read.items()
-    }
-    if index.name == "hour":
+            raise InputError(f"{load[0].file}: {error}") from None
+    if not frames:
+        return own_profiles_in(net, timeline.window) if timeline.window.is_given else None
+    if timeline.index is not None and timeline.index.name == "hour":
         net.pop("profiles", None)  # a SimBench net's own step must not overrule the table's
-    return _over_controllers(net, frames), [note for each in read.values() for note in each.notes]
+    return _over_controllers(net, frames)
+
+
+def own_profiles_in(net: Net, window: Window) -> Frames:
+    """Takes them out of the net's controllers."""
+    if not (frames := controller_profiles(net)):
+        raise InputError("The study has no profiles to take a part of. Give it a table of total load with --load.")
+    reset_played_loads(net, net, frames)
+    net.controller = net.controller.drop(profile_controllers(net).index)
+    return {key: frame.iloc[window.rows(frame.index, "The net's own profile")] for key, frame in frames.items()}
 
 
 def _over_controllers(net: Net, frames: Frames) -> Frames:
@@ -131,7 +187,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
     text = re.sub(r"[\u201c\u201d\u201e]", '"', read_text(path).replace("\xa0", " "))
     # In quotation marks, a Windows path's \t or \n would turn into another character.
     text = re.sub(
-        r'"[^"\n]*\\[^"\n]*\.(?:csv|xlsx|json|mat|m|txt|tsv)(?:#[^"\n]*)?"',
+        r'"[^"\n]*\\[^"\n]*\.(?:csv|zip|xlsx|json|mat|m|txt|tsv)(?:#[^"\n]*)?"',
         lambda found: re.sub(r"\\\\?", "/", found[0]),
         text,
         flags=re.IGNORECASE,
@@ -162,17 +218,19 @@ def _beside(study: Path, name: str) -> Path:
     return study.parent / Path(PureWindowsPath(name.strip()).as_posix()).expanduser()
 
 
-def _profile_files(path: Path, net: Net, section: Mapping[str, Any]) -> dict[tuple[str, str], Path]:
+def _read_section(
+    path: Path, net: Net, conventions: Conventions, section: Mapping[str, Any]
+) -> dict[tuple[str, str], list[Profile]]:
     flat: dict[str, Any] = {}
     for key, value in section.items():
-        flat |= {f"{key}.{column}": name for column, name in value.items()} if isinstance(value, dict) else {key: value}
-    files = {}
-    for key, name in flat.items():
+        is_table = isinstance(value, dict) and "." not in key
+        flat |= {f"{key}.{column}": entry for column, entry in value.items()} if is_table else {key: value}
+    read = {}
+    for key, entry in flat.items():
         et, _, column = key.partition(".")
         if not (isinstance(net.get(et), pd.DataFrame) and (column in net[et] or column in SCHEDULED.get(et, ()))):
             known = [f"{table}.{each}" for table, columns in SCHEDULED.items() for each in columns]
             raise InputError(f"{path}: unknown profile {key!r}. {did_you_mean(key, known)}")
-        if not isinstance(name, str):
-            raise InputError(f"{path}: the profile {key} is {name!r}. Give the name of a file.")
-        files[et, column] = _beside(path, name)
-    return files
+        sources = as_sources(entry, f"{path}: the profile {key}", partial(_beside, path))
+        read[et, column] = [each for source in sources for each in read_profile(source, net, et, column, conventions)]
+    return read

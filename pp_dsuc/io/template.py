@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pp_dsuc.errors import InputError
+from pp_dsuc.grid.elements import Net
 from pp_dsuc.io.files import check_file
 from pp_dsuc.io.nets import read_net
 from pp_dsuc.io.study_file import FORMAT_VERSION
@@ -34,6 +35,10 @@ units = "{units}"
 
 # Total load in MW, with or without a time column.
 {load}
+# From a download, choose what to read and which part of it:
+# load = {{ file = "download.csv", column = "Actual Total Load", where = {{ Area = "North" }}, factor = 0.1 }}
+# start = "2026-01-31"
+# periods = 24
 
 # Listed in every result. Remove what is no longer true.
 assumed = [{assumed}]
@@ -86,6 +91,10 @@ assumed = [{assumed}]
 """
 
 
+def example_day(net: Net) -> pd.Series:
+    return pd.Series(np.round(base_load_mw(net) * np.array(EXAMPLE_DAY) / 100, 4), name="load_mw").rename_axis("hour")
+
+
 def write_study(net_file: Path, out: Path, load: Path | None, typical_unit_data: bool) -> list[Path]:
     """Returns the files that it wrote. `out` is a folder, or the study file itself."""
     study = out if out.suffix.lower() == ".toml" else out / "study.toml"
@@ -100,15 +109,12 @@ def write_study(net_file: Path, out: Path, load: Path | None, typical_unit_data:
         check_file(Path(str(load).partition(".xlsx#")[0] + ".xlsx" * (".xlsx#" in str(load))))
         line = f"load = {_quoted(load, study)}"
     elif not controller_profiles(net):
-        day = pd.Series(np.round(base_load_mw(net) * np.array(EXAMPLE_DAY) / 100, 4), name="load_mw").rename_axis(
-            "hour"
-        )
-        texts[example], line = day.to_csv(lineterminator="\n"), f'load = "{example}"'
+        texts[example], line = example_day(net).to_csv(lineterminator="\n"), f'load = "{example}"'
         assumed = f'"The load in {example} is an example day that peaks at the load of the net."'
     texts[study.name] = TEMPLATE.format(
         name=study.name,
         version=FORMAT_VERSION,
-        net=_quoted(net_file, study),
+        net=_quoted(net_file, study) if net_file.suffix else f'"{net_file.name}"',
         units=units,
         load=line,
         assumed=assumed,

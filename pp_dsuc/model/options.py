@@ -95,6 +95,7 @@ class RunOptions(TypedDict, total=False):
     typical_unit_data: Annotated[
         bool, Field(False, description="Assume typical commitment data where a unit has none.")
     ]
+    typical_costs: Annotated[bool, Field(False, description="Assume a cost by plant type where a unit has none.")]
     variant: Annotated[
         Literal["hybrid", "enhanced", "priority", "plain"],
         Field("hybrid", description="The GWO variant. The last three are the paper's."),

@@ -1,6 +1,7 @@
 """The parts of a self-contained page, and their rendering."""
 
 import base64
+import hashlib
 import io
 import warnings
 from collections.abc import Callable
@@ -48,11 +49,20 @@ class Page:
     facts: dict[str, list[str]]
     pictures: list[Picture]
     tables: list[Table]
+    advice: str = ""
+    map: dict[str, Any] | None = None
+    has_beliefs: bool = True
 
     def render(self) -> str:
         environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-        template = (files(__package__) / "page.html.j2").read_text(encoding="utf-8")
-        return environment.from_string(template).render(page=self, version=__version__)
+        environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+        template, script = (
+            (files(__package__) / name).read_text(encoding="utf-8") for name in ("page.html.j2", "map.js")
+        )
+        digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()  # no other script may run
+        return environment.from_string(template).render(
+            page=self, version=__version__, script=script, script_hash=digest
+        )
 
 
 def picture(title: str, caption: str, draw: Callable[[Axes], Any], height_in: float = 3.4) -> Picture:

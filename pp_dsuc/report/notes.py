@@ -10,8 +10,10 @@ from pp_dsuc.model.evaluator import Result
 from pp_dsuc.model.problem import SLACK_MW
 from pp_dsuc.model.unit_rules import swing_beyond_ramps
 from pp_dsuc.report.rules import shed_lines
+from pp_dsuc.results.saved import INTERRUPTED
 from pp_dsuc.results.schedule import Schedule
 
+PROVED_INFEASIBLE = "It is proved that no schedule meets every constraint. This one misses as little as was found."
 FIXED_BALANCE = (
     'With balance="fixed" (the paper\'s model) set points never move. The uncertainty is wider than tolerance_mw, '
     'so no schedule can have TCV 0. Use balance="reserve" for one that holds.'
@@ -24,7 +26,7 @@ def outcome_notes(schedule: Schedule, results: list[Result], interrupted: bool) 
     if options["balance"] == "fixed" and schedule.tcv > 0 and too_wide.any():
         notes.append(FIXED_BALANCE)
     if interrupted:
-        notes.append("The search was interrupted. This is the best schedule up to then.")
+        notes.append(INTERRUPTED)
     return [
         *notes,
         *_missing_figures(schedule, results, interrupted),
@@ -73,7 +75,7 @@ def _missing_figures(schedule: Schedule, results: list[Result], interrupted: boo
         cause = "of what another note names"
     if len(schedule.violations):
         if any(each.bound_eur == np.inf for each in results):
-            yield "It is proved that no schedule meets every constraint. This one misses as little as was found."
+            yield PROVED_INFEASIBLE
         else:
             yield "No schedule that holds was found, so there is no bound. It is not proved that none exists."
     elif options["ac_secure"] or (options["objective"] == "expected" and options["ac_correction"]):

@@ -10,6 +10,8 @@ from pp_dsuc.evidence import PBox
 from pp_dsuc.io import sweep_folder
 from pp_dsuc.io.sweep_folder import SweepFolder, as_table
 from pp_dsuc.report import ac_plots, plots, sweep_wording, wording
+from pp_dsuc.report.advice import next_step
+from pp_dsuc.report.grid_map import map_data
 from pp_dsuc.report.html import Page, Picture, picture, table
 from pp_dsuc.report.rules import rule_lines
 from pp_dsuc.report.security import security_lines
@@ -17,7 +19,7 @@ from pp_dsuc.results.folders import read_summary, write_atomically
 from pp_dsuc.results.prices import COMPONENTS
 from pp_dsuc.results.saved import REPORT
 from pp_dsuc.results.schedule import Schedule, load_schedule
-from pp_dsuc.results.tables import element_name
+from pp_dsuc.results.totals import is_uncertain, period_totals, starts_of, unit_totals
 from pp_dsuc.validation.ac import AcCheck
 from pp_dsuc.validation.sampling import MOST_VALUES, Simulation, simulate
 from pp_dsuc.validation.saved import load_ac_check
@@ -39,10 +41,10 @@ def write_report(folder: str | PathLike[str]) -> Path:
 
 def write_schedule_report(folder: Path, schedule: Schedule, ac: AcCheck | None) -> Path:
     periods, units = schedule.commitment.shape
-    uncertain = (schedule.periods.imbalance_max_mw - schedule.periods.imbalance_min_mw).max() > 0
+    uncertain = is_uncertain(schedule)
     size = max(len(schedule.p_mw), schedule.p_mw.shape[1] + len(schedule.net.load))
     simulation = simulate(schedule, min(SAMPLES, MOST_VALUES // 10 // size + 1)) if uncertain else None
-    starts = int(_starts(schedule).sum())
+    starts = int(starts_of(schedule).sum())
     facts = {
         "What is broken": wording.first(wording.violation_lines(schedule), MOST_FACTS, "the table of violations"),
         "What it costs": [
@@ -54,7 +56,7 @@ def write_schedule_report(folder: Path, schedule: Schedule, ac: AcCheck | None) 
         "What is tightest": wording.weakest_beliefs(schedule) + wording.tightest_branch(schedule),
         "Budgets, interfaces and reserves": wording.first(list(rule_lines(schedule)), MOST_FACTS, "their tables"),
         "AC security": security_lines(schedule),
-        "AC check": [] if ac is None else wording.ac_lines(ac),
+        "AC check": [] if ac is None else wording.ac_lines(ac, schedule),
         "Sampling": [] if simulation is None else wording.sampling_lines(simulation),
         "What was assumed": schedule.assumed or ["No data is marked as assumed."],
         "Notes": schedule.notes,
@@ -62,9 +64,9 @@ def write_schedule_report(folder: Path, schedule: Schedule, ac: AcCheck | None) 
     tables = [
         table("Violations", schedule.violations, is_open=True),
         table("What AC security lacks", schedule.insecure, is_open=True),
-        table("Units", _unit_totals(schedule)),
+        table("Units", unit_totals(schedule)),
         *(table(name.capitalize(), getattr(schedule, name)) for name in ("budgets", "interfaces", "reserves")),
-        table("Periods", schedule.periods.join(schedule.beliefs.add_prefix("belief_")).reset_index()),
+        table("Periods", period_totals(schedule)),
         table(
             "Branches, each in its tightest period",
             schedule.branches.sort_values("worst_loading_percent", ascending=False),
@@ -83,7 +85,10 @@ def write_schedule_report(folder: Path, schedule: Schedule, ac: AcCheck | None) 
     passed = bool(schedule.options.get("ac_secure")) if ac is None else ac.ok
     tone = "bad" if schedule.status == "violated" else "good" if passed else "doubtful"
     title = f"Schedule: {schedule.net.name}" if schedule.net.name else "Schedule"
-    page = Page(title, tone, wording.verdict(schedule, ac), facts, _schedule_pictures(schedule, ac, simulation), tables)
+    pictures, advice = _schedule_pictures(schedule, ac, simulation), next_step(schedule, ac)
+    page = Page(
+        title, tone, wording.verdict(schedule, ac), facts, pictures, tables, advice, map_data(schedule, ac), uncertain
+    )
     return write_atomically(folder / REPORT, page.render())
 
 
@@ -149,30 +154,6 @@ def _ac_pictures(schedule: Schedule, ac: AcCheck) -> list[Picture]:
     if (ac.periods.ac_loss_mw != 0).any():
         pictures.append(picture("Losses", "The slack makes up the difference.", partial(ac_plots.losses, ac)))
     return pictures
-
-
-def _starts(schedule: Schedule) -> pd.Series:
-    """A unit that was off before the first period can start in it."""
-    on = schedule.commitment
-    before = [not schedule.net[et].get("initial_status_h", {}).get(element, 1) < 0 for et, element in on.columns]
-    return (on.astype(int).diff() > 0).sum() + (on.iloc[0] & ~pd.Series(before, on.columns, dtype=bool))
-
-
-def _unit_totals(schedule: Schedule) -> pd.DataFrame:
-    step_h, p_mw = schedule.options["step_h"], schedule.p_mw
-    totals = {
-        "name": pd.Series([element_name(schedule.net, key) for key in p_mw.columns], p_mw.columns),
-        "energy_mwh": p_mw.sum() * step_h,
-        "peak_mw": p_mw.max(),
-        "hours_on": schedule.commitment.sum() * float(step_h),
-        **(
-            {"hours_for_ac": schedule.started_for_ac.sum() * float(step_h)} if schedule.options.get("ac_secure") else {}
-        ),
-        "starts": _starts(schedule).astype(float),
-        "mean_up_reserve_mw": schedule.reserve_up_mw.mean(),
-        "mean_down_reserve_mw": schedule.reserve_down_mw.mean(),
-    }
-    return pd.DataFrame(totals).sort_values("energy_mwh", ascending=False).reset_index()
 
 
 def _price_totals(schedule: Schedule) -> pd.DataFrame:

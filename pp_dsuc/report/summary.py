@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from pp_dsuc.report import sweep_wording, wording
+from pp_dsuc.report.advice import next_step
 from pp_dsuc.report.comparison import HOW, findings, verdict
 from pp_dsuc.report.rules import rule_lines
 from pp_dsuc.report.security import security_lines
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.results.tables import element_name
+from pp_dsuc.results.totals import is_uncertain
 from pp_dsuc.study.periods import period_label
 from pp_dsuc.validation.ac import AcCheck
 from pp_dsuc.validation.comparison import Comparison
@@ -22,25 +24,28 @@ CHART_COLUMNS = 48
 
 
 def summarize(schedule: Schedule, ac: AcCheck | None = None) -> str:
-    """Status, cost, the weakest beliefs, who is on when and, if given, the AC findings."""
+    """The verdict and what to do next; then cost, beliefs, who is on when and, if given, the AC findings."""
+    status = schedule.status + f" (TCV {schedule.tcv:.4g})" * (is_uncertain(schedule) and schedule.tcv > 0)
     heading = [
-        f"Status: {schedule.status} (TCV {schedule.tcv:.4g})" + ", AC check failed" * (ac is not None and not ac.ok),
         wording.verdict(schedule, ac),
+        f"Next: {next_step(schedule, ac)}",
+        "",
+        f"Status: {status}",
         f"Cost: {' '.join(wording.cost_lines(schedule))}",
     ]
     index = schedule.p_mw.index
-    span = f"{period_label(index[0])} to {period_label(index[-1])}"
+    first, last, step_h = period_label(index[0]), period_label(index[-1]), schedule.options["step_h"]
+    span = f"periods {first} to {last}, of {step_h:g} h each" if len(index) > 1 else "the one period"
     sections = {
         "Violations": wording.first(wording.violation_lines(schedule), MOST_LINES, "violations.csv"),
-        "Weakest beliefs": wording.weakest_beliefs(schedule) + wording.tightest_branch(schedule),
-        f"Who is on in periods {span}, of {schedule.options['step_h']:g} h each (# on, . off)": wording.first(
-            _chart(schedule), MOST_LINES, "commitment.csv"
-        ),
+        "Weakest beliefs": wording.weakest_beliefs(schedule),
+        "Branches": wording.tightest_branch(schedule),
+        f"Who is on in {span} (# on, . off)": wording.first(_chart(schedule), MOST_LINES, "commitment.csv"),
         "Budgets, interfaces and reserves": wording.first(list(rule_lines(schedule)), MOST_LINES, "their tables"),
         "AC security": security_lines(schedule),
-        "AC check": [] if ac is None else wording.ac_lines(ac),
-        "Assumed": schedule.assumed,
-        "Notes": schedule.notes,
+        "AC check": [] if ac is None else wording.ac_lines(ac, schedule),
+        "Assumed": list(dict.fromkeys(schedule.assumed)),
+        "Notes": list(dict.fromkeys(schedule.notes)),
     }
     blocks = ["\n".join(textwrap.fill(line, WIDTH, subsequent_indent="  ") for line in heading)]
     for title, lines in sections.items():
@@ -51,7 +56,11 @@ def summarize(schedule: Schedule, ac: AcCheck | None = None) -> str:
 
 
 def summarize_ac(schedule: Schedule, ac: AcCheck) -> str:
-    heading = [f"AC check: {'passed' if ac.ok else 'failed'}", wording.verdict(schedule, ac)]
+    heading = [
+        f"AC check: {'passed' if ac.ok else 'failed'}",
+        wording.verdict(schedule, ac),
+        f"Next: {next_step(schedule, ac)}",
+    ]
     return "\n".join(
         textwrap.fill(line, WIDTH, subsequent_indent="  ") for line in (*heading, "", *wording.ac_lines(ac))
     )

@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from pp_dsuc.grid.elements import describe
 from pp_dsuc.model.problem import SLACK_MW
 from pp_dsuc.results.schedule import Schedule
+from pp_dsuc.results.totals import is_uncertain
 from pp_dsuc.study.periods import period_label, period_ranges
 from pp_dsuc.study.uncertainty import period_correlation
 from pp_dsuc.validation.ac import FORECAST, AcCheck
@@ -63,12 +65,7 @@ def verdict(schedule: Schedule, ac: AcCheck | None) -> str:
     if ac is None or ac.ok:
         ends = ", at the forecast or at either end of the reserve" if asked == "stressed" else ""
         return f"The schedule meets every constraint, and AC power flow finds no broken limit{ends}."
-    failed = "The schedule meets every constraint of the DC model, but it does not pass the AC check."
-    at_forecast = (ac.findings.case == FORECAST).any() or not ac.periods.converged.all()
-    if schedule.options["balance"] == "fixed" or asked == "stressed" or (asked and at_forecast):
-        return failed
-    cure = "--ac-secure (ac_secure=True)" if at_forecast else '--ac-secure stressed (ac_secure="stressed")'
-    return f"{failed} To mend that, run it with {cure}."
+    return "The schedule meets every constraint of the DC model, but it does not pass the AC check."
 
 
 def cost_lines(schedule: Schedule) -> list[str]:
@@ -120,6 +117,8 @@ def first(lines: list[str], most: int, place: str) -> list[str]:
 
 
 def weakest_beliefs(schedule: Schedule) -> list[str]:
+    if not is_uncertain(schedule):
+        return []
     thresholds = ("belief_balance", "belief_balance", "belief_reserve", "belief_network")
     lines = []
     for (column, beliefs), option in zip(schedule.beliefs.items(), thresholds, strict=True):
@@ -140,8 +139,8 @@ def _weakest(beliefs: pd.Series) -> str:
 
 def tightest_branch(schedule: Schedule) -> list[str]:
     return [
-        f"Most loaded: {element_label(row.et, row.element, row.name)}, {row.loading_percent:.0f}% of its limit at the "
-        f"forecast and up to {row.worst_loading_percent:.0f}%"
+        f"Most loaded: {element_label(row.et, row.element, row.name)}, {row.loading_percent:.0f}% of its limit"
+        + (f" at the forecast and up to {row.worst_loading_percent:.0f}%" if is_uncertain(schedule) else "")
         for row in schedule.branches.nlargest(1, "worst_loading_percent").itertuples()
     ]
 
@@ -149,6 +148,10 @@ def tightest_branch(schedule: Schedule) -> list[str]:
 def violation_lines(schedule: Schedule) -> list[str]:
     """One line per constraint and element, the gravest first."""
     rows = schedule.violations.sort_values("missing_mw", ascending=False, na_position="first", kind="stable")
+    if (
+        not is_uncertain(schedule) and schedule.options["balance"] == "reserve"
+    ):  # those only repeat a shortage or surplus
+        rows = rows[~rows.constraint.str.startswith("balance")]
     lines = []
     for (constraint, et, element, name), group in rows.groupby(
         ["constraint", "et", "element", "name"], sort=False, dropna=False
@@ -169,7 +172,8 @@ def violation_lines(schedule: Schedule) -> list[str]:
     return lines
 
 
-def ac_lines(ac: AcCheck) -> list[str]:
+def ac_lines(ac: AcCheck, beside: Schedule | None = None) -> list[str]:
+    """Without the findings that the schedule `beside` it already lists as not secure."""
     periods, solved = ac.periods, ac.periods[ac.periods.converged]
     lines = [f"Converged in {len(solved)} of {len(periods)} periods."]
     if len(solved) < len(periods):
@@ -183,7 +187,8 @@ def ac_lines(ac: AcCheck) -> list[str]:
             f"Highest loading {solved.max_loading_percent.fillna(0).max():.1f}%; "
             f"voltages from {solved.min_vm_pu.min():.3f} to {solved.max_vm_pu.max():.3f} pu."
         )
-    lines += _finding_lines(ac.findings[ac.findings.case == FORECAST], periods.index)
+    findings = ac.findings if beside is None else ac.findings[~ac.findings.case.isin(beside.insecure.case)]
+    lines += _finding_lines(findings[findings.case == FORECAST], periods.index)
     for case, rows in () if ac.stressed is None else ac.stressed.groupby("case", sort=False):
         lines.append(
             f"At the {case} end: converged in {rows.converged.sum()} of {len(rows)} periods; slack up to "
@@ -191,8 +196,7 @@ def ac_lines(ac: AcCheck) -> list[str]:
             f"{rows.max_loading_percent.fillna(0).max():.1f}%."
         )
         lines += [
-            f"At the {case} end: {line}"
-            for line in _finding_lines(ac.findings[ac.findings.case == case], periods.index)
+            f"At the {case} end: {line}" for line in _finding_lines(findings[findings.case == case], periods.index)
         ]
     return lines
 
@@ -259,7 +263,7 @@ def price_lines(schedule: Schedule) -> list[str]:
         return []
     total = schedule.prices["total"].stack()
     (period, bus), congested = total.idxmax(), (schedule.prices["congestion"].abs().max(axis=1) > 0.005).sum()
-    place = f" at bus {bus}" * bool(np.ptp(total[period]) > 0.005)
+    place = f" at {describe(schedule.net, 'bus', bus)}" * bool(np.ptp(total[period]) > 0.005)
     return [
         f"Nodal prices run from {total.min():,.2f} to {total.max():,.2f} EUR/MWh, the highest{place} in period "
         f"{period_label(period)}." + f" Congestion shapes them in {congested} of the periods." * bool(congested)

@@ -92,7 +92,8 @@ def assemble_schedule(horizon: Horizon, islands: list[Island], results: list[Res
         profiles=horizon.frames,
         options=stated,
         notes=[*dict.fromkeys(note for each in results for note in each.notes), *horizon.warnings, *horizon.notes],
-        assumed=assumed_fields(horizon.net, [key for key, own in zip(keys, switched, strict=True) if own]),
+        assumed=horizon.assumed
+        + assumed_fields(horizon.net, [key for key, own in zip(keys, switched, strict=True) if own]),
     )
 
 

@@ -30,11 +30,11 @@ def check_version(folder: Path, summary: dict[str, Any], newest: int) -> None:
         )
 
 
-def write_atomically(path: Path, text: str) -> Path:
+def write_atomically(path: Path, content: str | bytes) -> Path:
     draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_bytes(text.encode())
+        draft.write_bytes(content.encode() if isinstance(content, str) else content)
         return draft.replace(path)
     except OSError as error:
         raise InputError(f"{path} could not be written ({error.strerror}). Close it in other programs.") from error

@@ -32,6 +32,9 @@ KIND = "pp_dsuc schedule"
 FORMAT_VERSION = 2
 # Later layers add these files. They describe one schedule, and so go when it is replaced.
 REPORT, AC_PERIODS, AC_FINDINGS, AC_STRESSED = "report.html", "ac_periods.csv", "ac_findings.csv", "ac_stressed.csv"
+WORKBOOK, AC_VOLTAGES, AC_LOADINGS = "result.xlsx", "ac_vm_pu.csv", "ac_loading_percent.csv"
+DERIVED = (REPORT, WORKBOOK, AC_PERIODS, AC_FINDINGS, AC_STRESSED, AC_VOLTAGES, AC_LOADINGS)
+INTERRUPTED = "The search was interrupted. This is the best schedule up to then."
 NET, SHED = "study/net.json", "shed_mw.csv"
 BY_ELEMENT = ("commitment", "p_mw", "participation", "reserve_up_mw", "reserve_down_mw", "stored_mwh", "prices")
 WITH_GAPS = ("cap_mw", "floor_mw")  # by element too, from format 2 on
@@ -52,6 +55,19 @@ FLAGS = ("commitment", "started_for_ac")
 SCALARS = ("status", "cost_eur", "lower_bound_eur", "tcv", "ac_rounds", "notes", "assumed", "options")
 
 
+def was_interrupted(notes: list[str]) -> bool:
+    return INTERRUPTED in notes
+
+
+def place_for(root: Path, notes: list[str]) -> Path:
+    """An interrupted run goes beside a finished one."""
+    if not was_interrupted(notes):
+        return root
+    while (summary := read_summary(root, KIND)) is not None and not was_interrupted(summary.get("notes", [])):
+        root = root.with_name(f"{root.name}-interrupted")
+    return root
+
+
 def write_fields(root: Path, fields: Mapping[str, Any]) -> None:
     (net, infinite, left_out), pbox = portable(fields["net"]), fields["cost_pbox"]
     summary = {
@@ -66,7 +82,7 @@ def write_fields(root: Path, fields: Mapping[str, Any]) -> None:
         "infinite": infinite,
         "profiles": [list(key) for key in fields["profiles"]],
     }
-    with replacing(root, KIND, summary, (REPORT, AC_PERIODS, AC_FINDINGS, AC_STRESSED)) as draft:
+    with replacing(root, KIND, summary, DERIVED) as draft:
         secured = () if fields["security_cost_eur"] is None else (*SECURED_BY_ELEMENT, *SECURED_RECORDS)
         for name in (*BY_ELEMENT, *WITH_GAPS, *BY_PERIOD, *RECORDS, *secured):
             frame = fields[name].astype(int) if name in FLAGS else fields[name]

@@ -1,5 +1,6 @@
 """The result of a run."""
 
+import warnings
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -9,8 +10,10 @@ import pandas as pd
 
 from pp_dsuc.evidence import PBox
 from pp_dsuc.grid.elements import Net
-from pp_dsuc.results.saved import read_fields, write_fields
+from pp_dsuc.results.display import schedule_card
+from pp_dsuc.results.saved import place_for, read_fields, write_fields
 from pp_dsuc.results.tables import INSECURE_TYPES, OFFSET_TYPES, RESTART_TYPES, RULE_TYPES, SCENARIO_TYPES, records
+from pp_dsuc.results.workbook import write_workbook
 from pp_dsuc.study.profiles import Frames
 
 
@@ -170,8 +173,20 @@ class Schedule:
         return (cost_eur - self.lower_bound_eur) / max(abs(cost_eur), 1e-9)
 
     def save(self, folder: str | PathLike[str]) -> None:
-        """Writes a folder that `load_schedule` reads. Only a folder of an earlier save is overwritten."""
-        write_fields(Path(folder), vars(self))
+        """Writes a folder that `load_schedule` reads. Only a folder of an earlier save is overwritten.
+
+        An interrupted run never replaces a finished one. It goes beside it, with a warning.
+        """
+        if (place := place_for(Path(folder), self.notes)) != Path(folder):
+            warnings.warn(f"This run was interrupted, so it is saved in {place}, and {folder} is kept.", stacklevel=2)
+        write_fields(place, vars(self))
+
+    def to_excel(self, path: str | PathLike[str], ac: Any = None) -> None:
+        """Writes one workbook for people to read, with the tables of an `AcCheck` if one is given."""
+        write_workbook(Path(path), self, ac)
+
+    def _repr_html_(self) -> str:
+        return schedule_card(self)
 
     def __repr__(self) -> str:
         periods, units = self.commitment.shape

@@ -3,19 +3,27 @@
 import copy
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from pp_dsuc import networks  # type: ignore[attr-defined]
 from pp_dsuc.errors import InputError, did_you_mean
+from pp_dsuc.io.nets import pandapower_cases
 from pp_dsuc.io.pglib_uc import is_pglib_uc, read_pglib_uc
-from pp_dsuc.io.study_file import read_profiles, read_study
+from pp_dsuc.io.study_file import Overrides, load_sources, own_profiles_in, read_profiles, read_study
+from pp_dsuc.io.tables.aligning import Timeline
 from pp_dsuc.io.tables.conventions import Conventions
+from pp_dsuc.io.tables.units import apply_unit_table
+from pp_dsuc.io.tables.window import Window
+from pp_dsuc.io.template import example_day
 from pp_dsuc.model.options import validated
 from pp_dsuc.runs.studies import Study, from_rts_gmlc
+from pp_dsuc.study.controllers import controller_profiles
 from pp_dsuc.study.profiles import spread_total_load
 from pp_dsuc.study.scaling import SCALES, apply_scales
 
@@ -24,11 +32,8 @@ StudyLike = str | PathLike[str] | Study | Callable[..., Study]
 
 @dataclass(eq=False)
 class StudySource:
-    """`load` is a table of total load that takes the place of the study's own."""
-
     given: StudyLike
-    load: Path | None = None
-    conventions: Mapping[str, Any] = field(default_factory=dict)
+    overrides: Overrides = field(default_factory=Overrides)
 
     @property
     def name(self) -> str:
@@ -49,9 +54,8 @@ class StudySource:
                 )
         own = inspect.signature(self._build).parameters
         study = copy.deepcopy(self._build(**{name: value for name, value in parameters.items() if name in own}))
-        if self.load is not None and not self._is_file:
-            stated = validated(Conventions, self.conventions, "setting")
-            study.profiles, study.notes = read_profiles(study.net, {}, self.load, stated)
+        if not self._reads_tables:
+            self._lay_over(study)
         if scales := {name: value for name, value in parameters.items() if name not in own}:
             if not isinstance(study.profiles, Mapping | None):  # a total would undo the scale
                 study.profiles = {("load", "p_mw"): spread_total_load(study.net, study.profiles)}
@@ -59,6 +63,28 @@ class StudySource:
             apply_scales(study.net, study.profiles, **scales)
             study.notes += [f"{name} is {value:g}." for name, value in scales.items()]
         return study
+
+    def _lay_over(self, study: Study) -> None:
+        """For a study that comes with its profiles."""
+        given = self.overrides
+        stated, window = (
+            validated(Conventions, given.conventions, "setting"),
+            validated(Window, given.window, "setting"),
+        )
+        if given.units is not None:
+            apply_unit_table(study.net, given.units, stated)
+        if given.load and self._is_file:
+            raise InputError(f"{self.given} has a load of its own. Leave --load out.")
+        if given.load:
+            timeline = Timeline(window, given.step_h, stated.timezone)
+            study.profiles = read_profiles(study.net, {}, load_sources(Path(), None, given.load), stated, timeline)
+            study.notes = timeline.notes
+        elif window.is_given:
+            _take_part(study, window, self.name)
+
+    @cached_property
+    def _reads_tables(self) -> bool:
+        return self._is_file and not Path(str(self.given)).is_dir() and not is_pglib_uc(Path(str(self.given)))
 
     @property
     def _is_file(self) -> bool:
@@ -75,16 +101,35 @@ class StudySource:
             raise InputError(f"The study is a {type(given).__name__}. Give a Study, a file, or a bundled study's name.")
         if not self._is_file:
             return getattr(networks, str(given))
-        if Path(given).is_dir():
-            if self.load is not None:
-                raise InputError(f"{given} is read as RTS-GMLC, which has a load of its own. Leave --load out.")
+        if (path := Path(given)).is_dir():
             return lambda date=None, days=1, reserves=False: from_rts_gmlc(given, date, days, reserves=reserves)
-        if not Path(given).suffix:
-            raise InputError(
-                f"{str(given)!r} is no bundled study and no file name. {did_you_mean(given, networks.__all__)}"
-            )
-        is_instance = is_pglib_uc(path := Path(given))
-        if is_instance and self.load is not None:
-            raise InputError(f"{path} is a pglib-uc instance, which has a demand of its own. Leave --load out.")
-        study = Study(**vars(read_pglib_uc(path) if is_instance else read_study(path, self.load, self.conventions)))
+        if not (path.suffix or path.name in pandapower_cases()):
+            known = [*networks.__all__, *pandapower_cases()]
+            raise InputError(f"{str(given)!r} is no bundled study and no file name. {did_you_mean(given, known)}")
+        if not (path.suffix or self.overrides.load):
+            return lambda: _on_an_example_day(path, self.overrides)
+        study = Study(**vars(read_study(path, self.overrides) if self._reads_tables else read_pglib_uc(path)))
+        if study.profiles is None and not controller_profiles(study.net):
+            study.notes.append("For more periods, give a table of total load with --load.")
         return lambda: study
+
+
+def _on_an_example_day(case: Path, given: Overrides) -> Study:
+    study = Study(**vars(read_study(case, replace(given, window={}))))
+    study.profiles = example_day(study.net)
+    study.assumed.append("The load is an example day that peaks at the net's own. Give yours with --load.")
+    _take_part(study, validated(Window, given.window, "setting"), case.name)
+    return study
+
+
+def _take_part(study: Study, window: Window, name: str) -> None:
+    if study.profiles is None:
+        study.profiles = own_profiles_in(study.net, window)
+        return
+    if not isinstance(study.profiles, Mapping):
+        study.profiles = {("load", "p_mw"): spread_total_load(study.net, study.profiles)}
+    rows = window.rows(next(iter(study.profiles.values())).index, f"The study {name}")
+    study.profiles = {key: frame.iloc[rows] for key, frame in study.profiles.items()}
+    study.actuals = study.actuals and {key: frame.iloc[rows] for key, frame in study.actuals.items()}
+    if np.ndim(reserve := study.options.get("reserve_mw", 0)):
+        study.options["reserve_mw"] = list(reserve)[rows]

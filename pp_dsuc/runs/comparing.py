@@ -9,8 +9,10 @@ from typing import Any
 import pandas as pd
 
 from pp_dsuc.errors import InputError
+from pp_dsuc.io.study_file import by_themselves
 from pp_dsuc.io.tables.conventions import Conventions
 from pp_dsuc.io.tables.profiles import read_profile
+from pp_dsuc.io.tables.sources import Source
 from pp_dsuc.report.comparison import KIND, write_comparison
 from pp_dsuc.results.folders import check_target
 from pp_dsuc.results.schedule import Schedule, load_schedule
@@ -75,7 +77,11 @@ def _compare(schedules: Any, actuals: Any, samples: int, seed: int, out: Path | 
 def _actuals(text: str, schedule: Schedule) -> Frames:
     et, _, file = text.partition("=")
     if file and et in UNCERTAIN_TABLES:
-        return {(et, "p_mw"): read_profile(Path(file).expanduser(), schedule.net, et, "p_mw", Conventions()).frame}
+        return {
+            (et, "p_mw"): by_themselves(
+                read_profile(Source(file=Path(file).expanduser()), schedule.net, et, "p_mw", Conventions())
+            )
+        }
     cure = f"Name a table with its kind, like --actuals sgen=wind.csv; the kinds are {', '.join(UNCERTAIN_TABLES)}."
     if not (Path(text).is_dir() or text.lower().endswith(".toml")):
         raise InputError(f"--actuals {text} is no study file and no RTS-GMLC folder. {cure}")

@@ -15,7 +15,7 @@ from pp_dsuc.report.pages import write_schedule_report
 from pp_dsuc.report.wording import replay_line
 from pp_dsuc.results.folders import check_target, write_atomically
 from pp_dsuc.results.frames import csv_text
-from pp_dsuc.results.saved import KIND
+from pp_dsuc.results.saved import KIND, WORKBOOK, place_for, was_interrupted
 from pp_dsuc.results.schedule import Schedule, load_schedule
 from pp_dsuc.runs.progress import progress_report
 from pp_dsuc.runs.studies import Study
@@ -26,15 +26,15 @@ from pp_dsuc.validation.saved import save_ac_check
 
 def run_and_save(
     study: Study, out: Path, options: dict[str, Any], scheduler: str | None = None
-) -> tuple[Schedule, AcCheck | None]:
+) -> tuple[Schedule, AcCheck | None, Path]:
     check_target(out, KIND)
     rolls = {**study.options, **options}.get("window_h") is not None
     checkpoint = out.resolve().with_name(f"{out.resolve().name}.checkpoint") if rolls else None
     schedule = study.run(**options, checkpoint=checkpoint, scheduler=scheduler)
-    ac = _check_and_save(study, schedule, out)
-    if checkpoint is not None:
+    ac = _check_and_save(study, schedule, place := place_for(out, schedule.notes))
+    if checkpoint is not None and not was_interrupted(schedule.notes):
         checkpoint.unlink(missing_ok=True)
-    return schedule, ac
+    return schedule, ac, place
 
 
 def evaluate_and_save(
@@ -77,6 +77,7 @@ def _check_and_save(study: Study, schedule: Schedule, out: Path) -> AcCheck | No
         schedule.save(out)
         if ac is not None:
             save_ac_check(out, ac)
+        schedule.to_excel(out / WORKBOOK, ac)
         write_schedule_report(out, schedule, ac)
     return ac
 
@@ -87,5 +88,6 @@ def validate_saved(folder: Path, stressed: bool) -> tuple[Schedule, AcCheck]:
     ac = validate_ac(schedule, stressed)
     if os.access(folder, os.W_OK):
         save_ac_check(folder, ac)
+        schedule.to_excel(folder / WORKBOOK, ac)
         write_schedule_report(folder, schedule, ac)
     return schedule, ac

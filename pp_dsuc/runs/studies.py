@@ -13,12 +13,14 @@ from pp_dsuc.io.pglib_uc import read_pglib_uc
 from pp_dsuc.io.rts_gmlc import read_rts_gmlc
 from pp_dsuc.io.study_file import read_study
 from pp_dsuc.model.options import RunOptions, parse_options
+from pp_dsuc.results.display import card, span_of
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.runs.evaluating import evaluate
 from pp_dsuc.runs.information import value_of_information
 from pp_dsuc.runs.single import run_uc
 from pp_dsuc.study.actuals import Scenarios
 from pp_dsuc.study.profiles import Frames
+from pp_dsuc.study.uncertainty import UNCERTAIN_TABLES, uncertain_cells
 
 
 @dataclass(eq=False, repr=False)
@@ -77,11 +79,31 @@ class Study:
 
     def _signed(self, schedule: Schedule) -> Schedule:
         schedule.assumed += self.assumed
-        schedule.notes += self.notes
+        schedule.notes += [note for note in self.notes if note not in schedule.notes]
         return schedule
 
     def __repr__(self) -> str:
         return f"<Study of {len(self.net.bus)} buses with options {self.options}>"
+
+    def _repr_html_(self) -> str:
+        net, profiles = self.net, self.profiles
+        frames = (
+            profiles
+            if isinstance(profiles, Mapping)
+            else {}
+            if profiles is None
+            else {("total", "load"): pd.DataFrame(profiles)}
+        )
+        counts = {et: len(net[et]) for et in ("bus", "line", "trafo", "load", "ext_grid", "gen", "sgen", "storage")}
+        facts = {
+            "Elements": ", ".join(f"{count} {et}" for et, count in counts.items() if count),
+            "Periods": span_of(next(iter(frames.values())).index) if frames else None,
+            "Profiles": ", ".join(" ".join(key) for key in frames) or "the net's own, if it has any",
+            "Uncertain inputs": sum(len(uncertain_cells(net, et)) for et in UNCERTAIN_TABLES),
+            "Options": ", ".join(f"{name}={value!r}" for name, value in self.options.items())[:300] or None,
+        }
+        title = f"Study of {net.name or 'a net'}. Call .run() to schedule it."
+        return card(title, facts, {}, assumed=self.assumed, notes=self.notes)
 
 
 def load_study(path: str | PathLike[str]) -> Study:

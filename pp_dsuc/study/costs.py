@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pp_dsuc.arrays import Bools, Floats
+from pp_dsuc.arrays import Floats
 from pp_dsuc.errors import InputError
 from pp_dsuc.grid.elements import DC_ENDS, Key, Net, describe
 from pp_dsuc.model.problem import FuelCosts
@@ -25,9 +25,7 @@ def cost_rows(net: Net) -> dict[Key, list[tuple[str, int]]]:
     return rows
 
 
-def read_fuel_costs(
-    horizon: Horizon, keys: list[Key], may_be_free: Bools, no_load: Floats, limits: tuple[Floats, Floats]
-) -> FuelCosts:
+def read_fuel_costs(horizon: Horizon, keys: list[Key], no_load: Floats, limits: tuple[Floats, Floats]) -> FuelCosts:
     net, rows = horizon.net, cost_rows(horizon.net)
     polynomials = np.array([horizon.values("poly_cost", column, 0.0) for column in SCHEDULED["poly_cost"]])
     terms = np.zeros((3, len(horizon), len(keys)))
@@ -36,12 +34,6 @@ def read_fuel_costs(
         place, found = describe(net, *key), rows.get((CONSUMERS.get(key[0], key[0]), key[1]), [])
         if len(found) > 1:
             raise InputError(f"{place} has {len(found)} rows in poly_cost and pwl_cost. Keep one.")
-        if not found and not may_be_free[g]:
-            escape = "" if key[0] == "ext_grid" else ", or set controllable=False to keep it at its p_mw"
-            raise InputError(
-                f"{place} has no cost. Add one with pandapower.create_poly_cost(net, {key[1]}, {key[0]!r}, "
-                f"cp1_eur_per_mw=...) or create_pwl_cost{escape}."
-            )
         for table, position in found:
             if table == "pwl_cost":
                 terms[1, :, g], kinks[g] = _piecewise(place, net.pwl_cost.points.iloc[position])

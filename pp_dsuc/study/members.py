@@ -16,9 +16,9 @@ from pp_dsuc.study.periods import period_ranges
 from pp_dsuc.study.places import Place, by_period, read_supply
 from pp_dsuc.study.profiles import Horizon
 from pp_dsuc.study.states import GridStates
-from pp_dsuc.study.typical import WITHOUT_DATA, assume_typical_data, lacks_commitment_data
+from pp_dsuc.study.typical import WITHOUT_DATA, assume_typical_costs, assume_typical_data, lacks_commitment_data
 from pp_dsuc.study.unit_rows import UnitRow, find_units, shed_rows
-from pp_dsuc.study.units import build_units
+from pp_dsuc.study.units import build_units, check_complete
 
 MOST_UNIT_PERIODS = 2_000_000
 
@@ -111,6 +111,7 @@ def read_members(horizon: Horizon, options: Options, states: GridStates) -> tupl
     rows = [row for row in rows if row.key[0] not in DC_ENDS or row.key[1] not in loose]
     background = read_background(horizon, rows, inputs, dead)
     whole = _Whole(horizon, options, states, _connected(horizon, states, rows, dead), inputs, background)
+    check_complete(horizon.net, whole.rows)
     active = [row.available for row in whole.rows] + [np.ones(len(horizon), dtype=bool)] * len(slacks)
     island_of = states.islands([*(row.key for row in whole.rows), *slacks], np.array(active).T)
     owner = np.array([np.append(own, -1)[parts] for own, parts in zip(island_of, states.parts, strict=True)])
@@ -129,6 +130,8 @@ def _unit_rows(horizon: Horizon, options: Options) -> list[UnitRow]:
     if options.typical_unit_data:
         assume_typical_data(horizon, find_units(replace(horizon, notes=[])))
     rows = find_units(horizon)
+    if options.typical_costs:
+        assume_typical_costs(horizon, rows)
     if len(horizon) > 1 and lacks_commitment_data(rows):
         horizon.notes.append(WITHOUT_DATA)
     if len(horizon) * (count := len(rows) + options.shed_load * len(horizon.net.load)) > MOST_UNIT_PERIODS:

@@ -19,6 +19,7 @@ from pp_dsuc.model.couplings import RESERVE
 from pp_dsuc.study.columns import NOTES_KEY
 from pp_dsuc.study.controllers import controller_profiles, profile_controllers, reset_played_loads, snapshot
 from pp_dsuc.study.periods import MOST_PERIODS, common_index, simbench_step, step_hours
+from pp_dsuc.study.ratings import rating_notes
 
 Frames = dict[tuple[str, str], pd.DataFrame]
 
@@ -87,6 +88,7 @@ class Horizon:
     step_h: float
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)  # notes that must not be overlooked
+    assumed: list[str] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.index)
@@ -146,6 +148,7 @@ def read_horizon(net: Net, profiles: Any, step_h: float | None, check_step: bool
             f"Periods are {step_h:g} h long, as in the net's SimBench profiles. Give step_h for another length."
         )
     frames = {key: frame.set_axis(index) for key, frame in frames.items()}
+    notes += rating_notes(net, frames)
     return Horizon(net, frames, index, step_hours(index, step_h) if check_step else np.nan, notes)
 
 

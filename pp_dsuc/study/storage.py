@@ -8,7 +8,7 @@ import numpy as np
 
 from pp_dsuc.arrays import Floats
 from pp_dsuc.errors import InputError
-from pp_dsuc.grid.elements import Key, Net, describe, describe_all, select
+from pp_dsuc.grid.elements import Key, Net, describe, describe_all, describe_every, select
 from pp_dsuc.grid.ratings import static_columns
 from pp_dsuc.model.problem import Storage, Units
 from pp_dsuc.study.columns import write_cells
@@ -79,12 +79,13 @@ def read_storage(horizon: Horizon, units: Units) -> Storage:
         horizon.notes.append(f"{describe_all(net, list(compress(keys, unknown)))}: no soc_percent, so no energy limit.")
         ample = 2 * horizon.step_h * np.maximum(most_in, most_out) / data["discharge_efficiency"]
         least, most, initial, final = np.where(unknown, np.outer([0, 2, 1, 0], ample), [least, most, initial, final])
-    for s, key in enumerate(keys):
-        if not (np.isfinite(most[s]) and 0 <= least[s] <= initial[s] + 1e-9):
-            raise InputError(
-                f"{describe(net, *key)} has min_e_mwh {least[s]:g}, max_e_mwh {most[s]:g} and soc_percent "
-                f"{data['soc_percent'][s]:g}. Set all three, so that the initial energy lies between the limits."
-            )
+    if (unfit := ~(np.isfinite(most) & (least >= 0) & (least <= initial + 1e-9))).any():
+        s, others = int(unfit.argmax()), list(compress(keys, unfit))[1:]
+        raise InputError(
+            f"{describe(net, *keys[s])} has min_e_mwh {least[s]:g}, max_e_mwh {most[s]:g} and soc_percent "
+            f"{data['soc_percent'][s]:g}. Set all three, so that the initial energy lies between the limits."
+            + (f" The same goes for {describe_every(net, others)}." if others else "")
+        )
     charges, discharges = (most_in > 0) & (most > initial), (most_out > 0) & (initial > np.maximum(least, final))
     if (idle := ~(charges | discharges | ((most_in > 0) & (most_out > 0) & (most > least)))).any():
         horizon.notes.append(

@@ -1,5 +1,12 @@
-"""Typical commitment data by unit size, for cases that have none. Every value is marked as assumed."""
+"""Typical commitment data by unit size and costs by plant type. Every value is marked as assumed."""
 
+import re
+
+import pandapower as pp
+
+from pp_dsuc.grid.elements import Key, describe_all
+from pp_dsuc.model.problem import HUGE
+from pp_dsuc.study.costs import cost_rows
 from pp_dsuc.study.profiles import Horizon
 from pp_dsuc.study.unit_data import FIELDS, store_unit_data
 from pp_dsuc.study.unit_rows import UNLIMITED_MW, UnitRow
@@ -15,6 +22,22 @@ CLASSES = {
 }
 QUICK_UP_TO_MW = 60.0  # the size of an aeroderivative gas turbine
 NOT_THERMAL = ("wind", "solar", "hydro")
+# Round figures of our own in EUR per MWh, with fuel and emissions. The first that is in a unit's type counts.
+COSTS = {
+    "nuclear": 10,
+    "lignite": 70,
+    "coal": 85,
+    "ccgt": 90,
+    "gas": 100,
+    "ng": 100,
+    "oil": 180,
+    "diesel": 180,
+    "waste": 15,
+    "biomass": 60,
+    "imp": 80,
+    **dict.fromkeys(("hydro", "river", "wind", "pv", "solar"), 0),
+}
+OTHER_COST, IMPORT_COST, EXPORT_PRICE = 90, 80, 40
 WITHOUT_DATA = (
     "No unit has minimum times or ramps, so all can switch and ramp freely. "
     "The option typical_unit_data fills in typical values."
@@ -46,3 +69,26 @@ def assume_typical_data(horizon: Horizon, rows: list[UnitRow]) -> None:
         }
         unset = {name: value for name, value in typical.items() if name not in row.data}
         store_unit_data(horizon.net, element, et, unset, assumed=True)
+
+
+def assume_typical_costs(horizon: Horizon, rows: list[UnitRow]) -> None:
+    """Adds them to the horizon's own net. An ext_grid of no known type buys for less than it sells."""
+    net, priced, by_kind = horizon.net, cost_rows(horizon.net), dict[str, list[Key]]()
+    for row in (row for row in rows if row.thermal and row.key not in priced):
+        et, element = row.key
+        words = re.findall(
+            "[a-z]+", " ".join(str(net[et].get(name, {}).get(element)) for name in ("fuel", "type")).lower()
+        )
+        kind = next((kind for kind in COSTS if kind in words), "grid" if et == "ext_grid" else "")
+        by_kind.setdefault(kind, []).append(row.key)
+    for kind, keys in by_kind.items():
+        tables, elements = map(list, zip(*keys, strict=True))
+        if kind == "grid":
+            pieces = [[-HUGE, 0.0, EXPORT_PRICE], [0.0, HUGE, IMPORT_COST]]
+            for et, element in keys:
+                pp.create_pwl_cost(net, element, et, pieces)
+            price = f"{IMPORT_COST} EUR/MWh for imports and {EXPORT_PRICE} for exports"
+        else:
+            pp.create_poly_costs(net, elements, tables, COSTS.get(kind, OTHER_COST), check=False)
+            price = f"{COSTS.get(kind, OTHER_COST)} EUR/MWh for {f'the type {kind}' if kind else 'an unknown type'}"
+        horizon.assumed.append(f"A typical cost of {price}: {describe_all(net, keys, 3)}.")

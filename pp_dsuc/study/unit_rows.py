@@ -8,7 +8,7 @@ import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.errors import InputError
-from pp_dsuc.grid.elements import DC_ENDS, SHED, Key, describe, describe_all, flag
+from pp_dsuc.grid.elements import DC_ENDS, SHED, Key, describe, describe_all, describe_every, flag
 from pp_dsuc.study.dclines import end_limits
 from pp_dsuc.study.injections import in_service
 from pp_dsuc.study.inputs import UncertainInput
@@ -119,16 +119,18 @@ def _dcline_rows(horizon: Horizon) -> Iterator[UnitRow]:
 
 
 def _storage_rows(horizon: Horizon) -> list[UnitRow]:
-    net, available, rows = horizon.net, in_service(horizon, "storage"), []
+    net, available, rows, lacking = horizon.net, in_service(horizon, "storage"), [], []
     least, most = -horizon.values("storage", "max_p_mw"), -horizon.values("storage", "min_p_mw")
     for position in np.flatnonzero(flag(net.storage, "controllable", False) & available.any(axis=0)):
         key, low, high = ("storage", int(net.storage.index[position])), least[:, position], most[:, position]
         if not ((low <= 0) & (high >= 0) & np.isfinite(high - low)).all() or key[1] in uncertain_cells(net, "storage"):
-            raise InputError(
-                f"{describe(net, *key)} is controllable, so it needs a max_p_mw of 0 or more for charging, a min_p_mw "
-                "of 0 or less for discharging, and no uncertainty. Set those, or set controllable=False."
-            )
+            lacking.append(key)
         rows.append(_steady(horizon, key, available[:, position], low, high))
+    if lacking:
+        raise InputError(
+            f"{describe_every(net, lacking)}: controllable storage needs a max_p_mw of 0 or more for charging, a "
+            "min_p_mw of 0 or less for discharging, and no uncertainty. Set those, or set controllable=False."
+        )
     return rows
 
 

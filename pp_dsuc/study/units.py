@@ -4,14 +4,33 @@ import numpy as np
 
 from pp_dsuc.arrays import Floats
 from pp_dsuc.errors import InputError
-from pp_dsuc.grid.elements import SHED, Key, describe_all
+from pp_dsuc.grid.elements import SHED, Key, Net, describe_all, describe_every
 from pp_dsuc.model.options import Options
 from pp_dsuc.model.problem import SLACK_MW, Units
-from pp_dsuc.study.costs import padded, read_fuel_costs
+from pp_dsuc.study.costs import cost_rows, padded, read_fuel_costs
 from pp_dsuc.study.profiles import Horizon
 from pp_dsuc.study.statuses import check_statuses, fixed_statuses
 from pp_dsuc.study.storage import reserve_hours
 from pp_dsuc.study.unit_rows import UNLIMITED_MW, UnitRow
+
+
+def check_complete(net: Net, rows: list[UnitRow]) -> None:
+    """Names all that is missing at once."""
+    priced, thermal, complaints = cost_rows(net), [row for row in rows if row.thermal], []
+    escape = ", or set controllable=False to keep a unit at its p_mw"
+    if keys := [row.key for row in thermal if row.key[0] != "ext_grid" and np.isnan(row.p_max[row.available]).any()]:
+        complaints.append(
+            f"{describe_every(net, keys)} {'has' if len(keys) == 1 else 'have'} no max_p_mw. Set it{escape}."
+        )
+    if keys := [row.key for row in thermal if row.key not in priced]:
+        (et, element), escape = keys[0], escape if any(key[0] != "ext_grid" for key in keys) else ""
+        complaints.append(
+            f"{describe_every(net, keys)} {'has' if len(keys) == 1 else 'have'} no cost. Add one with "
+            f"pandapower.create_poly_cost(net, {element}, {et!r}, cp1_eur_per_mw=...) or create_pwl_cost{escape}. "
+            "Or assume costs by plant type with typical_costs=True (--typical-costs)."
+        )
+    if complaints:
+        raise InputError(" ".join(complaints))
 
 
 def build_units(
@@ -41,7 +60,7 @@ def build_units(
     tier_hours, tier_cost = padded([[(0.0, each[0][1]), *each[1:]] for each in tiers], (np.inf, 0.0))
     keys = [row.key for row in rows]
     sheds = np.array([et == SHED for et, _ in keys], dtype=bool)
-    fuel = read_fuel_costs(horizon, keys, ~thermal, field("no_load_cost_eur", 0.0), (p_min, p_max))
+    fuel = read_fuel_costs(horizon, keys, field("no_load_cost_eur", 0.0), (p_min, p_max))
     fuel.c1[:, sheds] = options.lost_load_cost
     shutdown = np.where(np.isnan(shutdown), np.maximum(p_min, ramp_down), shutdown)
     stores_reserve = np.where(reserve_hours(horizon.net, keys) > 0, np.inf, 0.0)
@@ -110,8 +129,6 @@ def _limits(
     horizon: Horizon, row: UnitRow, forecast: Floats | None, lowest: Floats, ample: float
 ) -> tuple[Floats, Floats]:
     is_grid = row.key[0] == "ext_grid"
-    if row.thermal and not is_grid and np.isnan(row.p_max[row.available]).any():
-        raise InputError(f"{row.place} has no max_p_mw. Set it, or set controllable=False to keep it at its p_mw.")
     low = np.where(np.isnan(row.p_min), -np.inf if is_grid else 0.0, row.p_min)
     high = np.where(np.isnan(row.p_max), np.inf, row.p_max)
     low, high = np.where(low <= -UNLIMITED_MW, lowest, low), np.where(high >= UNLIMITED_MW, ample, high)

@@ -14,9 +14,10 @@ from pp_dsuc.grid.elements import Key
 from pp_dsuc.model.problem import Problem
 from pp_dsuc.model.response import Response
 from pp_dsuc.model.solution import Solution
+from pp_dsuc.results.display import card
 from pp_dsuc.results.restore import restore
 from pp_dsuc.results.schedule import Schedule
-from pp_dsuc.results.tables import FINDING_TYPES, INSECURE_TYPES, element_name, records
+from pp_dsuc.results.tables import FINDING_TYPES, INSECURE_TYPES, by_element, element_name, records
 from pp_dsuc.study.controllers import snapshot
 from pp_dsuc.validation.findings import Finding
 from pp_dsuc.validation.playback import Playback
@@ -56,11 +57,15 @@ class AcCheck:
         "interface" (MW) or "angle" (degrees).
     stressed
         Like `periods`, for the cases "shortfall" and "surplus", indexed by (case, period); or None.
+    vm_pu, loading_percent
+        At the forecast: each bus's voltage, and each rated branch's loading with the columns (et, element).
     """
 
     periods: pd.DataFrame
     findings: pd.DataFrame
     stressed: pd.DataFrame | None = None
+    vm_pu: pd.DataFrame | None = None
+    loading_percent: pd.DataFrame | None = None
 
     @property
     def ok(self) -> bool:
@@ -71,6 +76,15 @@ class AcCheck:
     def __repr__(self) -> str:
         converged = self.periods.converged
         return f"<AcCheck: {converged.sum()} of {len(converged)} periods converged, {len(self.findings)} findings>"
+
+    def _repr_html_(self) -> str:
+        periods, solved = self.periods, self.periods[self.periods.converged]
+        facts = {"Periods that converged": f"{len(solved)} of {len(periods)}", "Broken limits": len(self.findings)}
+        if len(solved):
+            facts["Highest loading"] = f"{solved.max_loading_percent.fillna(0).max():.1f}%"
+            facts["Voltages"] = f"{solved.min_vm_pu.min():.3f} to {solved.max_vm_pu.max():.3f} pu"
+        tables = {"Findings": self.findings, "Periods": periods.reset_index()}
+        return card(f"The AC check {'passed' if self.ok else 'failed'}.", facts, tables)
 
 
 def validate_ac(schedule: Schedule, stressed: bool = False) -> AcCheck:
@@ -92,7 +106,7 @@ def validate_ac(schedule: Schedule, stressed: bool = False) -> AcCheck:
 def with_stressed_ends(schedule: Schedule, check: AcCheck, islands: list[tuple[Problem, Solution]]) -> AcCheck:
     ends = {case: [_ends(*each, sign) for each in islands] for case, sign in (("shortfall", -1), ("surplus", 1))}
     more = check_outcomes(schedule, islands, ends)
-    return AcCheck(check.periods, _joined([check.findings, more.findings]), more.periods)
+    return replace(check, findings=_joined([check.findings, more.findings]), stressed=more.periods)
 
 
 def insecure_table(check: AcCheck) -> pd.DataFrame:
@@ -153,13 +167,21 @@ def judge(schedule: Schedule, playback: Playback, results: list[Solved | None], 
         mismatches = [p_mw - playback.p_mw[key].iloc[t] for key, p_mw in solved.slack_mw.items()]
         row["ac_loss_mw"], row["slack_mismatch_mw"] = sum(solved.losses_mw.values()), max(mismatches, key=abs)
         row["max_loading_percent"] = max((percent for percent, _ in solved.loadings.values()), default=np.nan)
-        row["min_vm_pu"], row["max_vm_pu"] = solved.vm_range_pu
+        row["min_vm_pu"], row["max_vm_pu"] = np.nanmin(solved.vm_pu), np.nanmax(solved.vm_pu)
         row["reactive_up_mvar"], row["reactive_down_mvar"] = solved.margins_mvar
         for each in (*solved.findings, *_slack_findings(playback, t, solved.slack_mw, settled)):
             found.append(
                 (case, index[t], each.kind, *each.key, element_name(solved.net, each.key), each.value, each.limit)
             )
-    return AcCheck(pd.DataFrame(rows, index, list(PERIOD_COLUMNS)), records(found, FINDING_TYPES, index))
+    buses = schedule.net.bus.index.astype("int64").rename("bus")
+    vm_pu = pd.DataFrame(
+        [np.full(len(buses), np.nan) if each is None else each.vm_pu for each in results], index, buses
+    )
+    loadings = [{} if each is None else each.loadings for each in results]
+    rated = dict.fromkeys(key for each in loadings for key in each)
+    percent = by_element(index, {key: np.array([each.get(key, (np.nan,))[0] for each in loadings]) for key in rated})
+    periods = pd.DataFrame(rows, index, list(PERIOD_COLUMNS))
+    return AcCheck(periods, records(found, FINDING_TYPES, index), None, vm_pu, percent)
 
 
 def settled_mw(schedule: Schedule) -> Floats:

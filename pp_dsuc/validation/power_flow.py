@@ -37,7 +37,7 @@ class Solved(NamedTuple):
     slack_mw: dict[Key, float]
     losses_mw: dict[Key, float]
     loadings: dict[Key, tuple[float, float]]  # the loading of each rated branch and its limit, in percent
-    vm_range_pu: tuple[float, float]
+    vm_pu: Floats  # [row of net.bus]
     margins_mvar: tuple[float, float]
     findings: list[Finding]
     grid: AcGrid | None
@@ -53,12 +53,12 @@ def run_power_flows(playback: Playback, keep_grids: bool = False) -> list[Solved
             results.append(None)
             return
         slacks, loaded = {key: _slack_output(net, key, stand_ins) for key in playback.slacks[t]}, loadings(net)
-        vm_range = (net.res_bus.vm_pu.min(), net.res_bus.vm_pu.max())
+        vm_pu = net.res_bus.vm_pu.reindex(playback.horizon.net.bus.index).to_numpy(copy=True)
         reactive = reactive_powers(net, playback.curves)
         findings = list(_named_by_unit(limit_findings(net, loaded, reactive), playback, stand_ins, t))
         up, down = np.maximum(reactive_margins(reactive) - _counted_twice(playback, t), 0.0).tolist()
         grid = AcGrid.of(net) if keep_grids else None
-        results.append(Solved(net, slacks, branch_losses(net), loaded, vm_range, (up, down), findings, grid))
+        results.append(Solved(net, slacks, branch_losses(net), loaded, vm_pu, (up, down), findings, grid))
 
     _run(net, len(playback.horizon), record)
     return results

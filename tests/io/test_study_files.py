@@ -127,9 +127,10 @@ def test_a_case_goes_to_an_ac_checked_schedule_in_one_command(folder, case, unit
     assert "min_up_h" in json.loads(Path("results/summary.json").read_text())["assumed"][0]
 
 
-def test_a_net_without_load_or_of_excessive_size_is_refused(folder):
+def test_a_net_without_load_has_one_period_and_an_excessive_file_is_refused(folder):
     pp.to_json(triangle(), "net.json")
-    assert "--load" in pp_dsuc("run", "net.json").err
+    alone = pp_dsuc("run", "net.json")
+    assert alone.code == 0 and "in the one period" in alone.out and "--load" in alone.out
     with Path("huge.csv").open("wb") as file:
         file.truncate(201 * 2**20)
     assert "over the limit of 200 MB" in pp_dsuc("run", "net.json", "--load", "huge.csv").err

@@ -6,11 +6,21 @@ import pytest
 from builders import triangle
 
 from pp_dsuc import InputError
+from pp_dsuc.io.study_file import by_themselves
+from pp_dsuc.io.tables import profiles
 from pp_dsuc.io.tables.conventions import Conventions
-from pp_dsuc.io.tables.profiles import read_profile, read_total_load
+from pp_dsuc.io.tables.sources import Source
 from pp_dsuc.study.periods import step_hours
 
 LOAD = [950.5, 1200.0, 1010.25]
+
+
+def read_total_load(path, conventions):
+    return by_themselves(profiles.read_total_load(Source(file=path), conventions))
+
+
+def read_profile(path, *given):
+    return by_themselves(profiles.read_profile(Source(file=path), *given))
 
 
 @pytest.fixture
@@ -18,7 +28,7 @@ def read(tmp_path):
     def read(content, **conventions):
         path = tmp_path / "load.csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_total_load(path, Conventions(**conventions)).frame[0]
+        return read_total_load(path, Conventions(**conventions))[0]
 
     return read
 
@@ -121,7 +131,7 @@ def test_time_columns_set_the_step(read, text, step_h):
         ),
         (
             "time,load\n2026-03-29 00:00,5\n2026-03-29 01:00,6\n2026-03-29 03:00,7\n",
-            "clocks changed",
+            "clocks may have changed",
             {"timezone": "Europe/Berlin"},
             (pd.Timestamp("2026-03-28 23:00Z"), 5),
         ),
@@ -141,8 +151,8 @@ def test_what_is_ambiguous_is_refused_until_it_is_stated(read, text, message, co
         ("load\nn/a\n5\n6\n", "line 2.*missing"),
         ("18O\n250\n300\n", "line 1.*no number"),
         ("Load, MW\n1,180\n1,250\n", "could mean"),
-        ("180,250,340,220\n", "one column of total load"),
-        ("hour,Actual Load (MW),Load Forecast (MW)\n1,5,5\n", "one column of total load"),
+        ("180,250,340,220\n", "several columns that could be the total load"),
+        ("hour,Actual Load (MW),Load Forecast (MW)\n1,5,5\n", "several columns that could be the total load"),
         ("time,load\n26-01-05 00:00,5\n", "no date like the others"),
         ("load\nabout 4\n5\n6\n", "line 2.*no number"),
         ("hour,load\n1,5\n2,\n3,6\n", "line 3, column 'load'.*missing"),
@@ -150,8 +160,8 @@ def test_what_is_ambiguous_is_refused_until_it_is_stated(read, text, message, co
         ("hour,load\n1,5\n2,6\n4,7\n", "2 is followed by 4"),
         ("hour,load\n1,5,5\n2,6,5\n", "more values than the header"),
         ("t;load\n1;5,5\n2;6.5\n3;7,5\n", "line 3.*does not use the decimal mark"),
-        ("hour,a,b\n1,5,5\n2,6,5\n", "one column of total load.*'a', 'b'"),
-        ("hour,load_pu\n1,0.5\n", "in pu. Give power in MW"),
+        ("hour,a,b\n1,5,5\n2,6,5\n", "several columns that could be the total load.*'a', 'b'"),
+        ("hour,load_pu\n1,0.5\n", "in pu. State --load-unit"),
         ("load\n" + "1\n" * 40_001, "over the limit"),
     ],
     ids=lambda each: each[:30],
@@ -173,7 +183,7 @@ def test_workbooks(tmp_path):
     ):
         sheet.append(row)
     book.save(path)
-    frame = read_total_load(tmp_path / "book.xlsx#monday", Conventions()).frame
+    frame = read_total_load(tmp_path / "book.xlsx#monday", Conventions())
     assert (frame[0].tolist(), step_hours(frame.index, None)) == (LOAD, 0.25)
     with pytest.raises(InputError, match="has the sheets Sheet, Monday. Name one"):
         read_total_load(path, Conventions())
@@ -186,7 +196,7 @@ def test_workbooks(tmp_path):
 @pytest.mark.parametrize("header", ["1,0", "dear , CHEAP", "Dear (MW),gen 0", "gen_1,0.0"])
 def test_columns_go_by_index_or_name(tmp_path, header):
     (tmp_path / "p.csv").write_text(f"{header}\n5,6\n7,8\n")
-    frame = read_profile(tmp_path / "p.csv", triangle(), "gen", "max_p_mw", Conventions()).frame
+    frame = read_profile(tmp_path / "p.csv", triangle(), "gen", "max_p_mw", Conventions())
     assert frame.to_dict("list") == {1: [5, 7], 0: [6, 8]}
 
 

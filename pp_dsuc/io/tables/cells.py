@@ -12,7 +12,7 @@ from typing import Any
 import openpyxl
 
 from pp_dsuc.errors import InputError, did_you_mean
-from pp_dsuc.io.files import check_file, read_text
+from pp_dsuc.io.files import check_file, read_text, read_zipped_text
 
 Row = tuple[int, list[Any]]  # its line, and its cells: stripped text, or a sheet's numbers and times
 MOST_ROWS = 500_000
@@ -37,9 +37,15 @@ def read_rows(path: Path, role: str, has_header: bool) -> tuple[list[Row], str]:
     return [(line, cells) for line, cells in cleaned if any(cell != "" for cell in cells)], delimiter
 
 
+def is_comment(cells: list[Any]) -> bool:
+    return isinstance(cells[0], str) and cells[0].startswith(("# ", "##"))
+
+
 def _clean(cell: Any) -> Any:
     if cell is None:
         return ""
+    if isinstance(cell, str) and cell.isascii() and cell.isprintable() and " " not in cell:  # as nearly all are
+        return cell
     return " ".join(cell.translate(_LOOKALIKES).split()) if isinstance(cell, str) else cell
 
 
@@ -49,28 +55,24 @@ def _check_length(path: Path, rows: int) -> None:
 
 
 def _text_rows(path: Path, has_header: bool) -> tuple[list[Row], str]:
-    lines = read_text(path).split("\n")
+    lines = (read_zipped_text(path) if path.suffix.lower() == ".zip" else read_text(path)).split("\n")
     _check_length(path, len(lines))
     declared = re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "), re.IGNORECASE)
-    # "# hour,load" is how NumPy writes a header, so a comment is left to the search for the header.
-    last_comment = next((place for place, line in enumerate(lines) if line.strip() and line.strip()[0] != "#"), 0) - 1
-    lines = [
-        ""
-        if place == 0 and declared
-        else line
-        if not line.lstrip().startswith(("# ", "##"))
-        else line.lstrip("# ") * (place == last_comment)
-        for place, line in enumerate(lines)
-    ]
+    lines[0] = "" if declared else lines[0]
+    comments = [(place, [line.strip()]) for place, line in enumerate(lines, 1) if is_comment([line.strip()])]
+    # "# hour,load" is how NumPy writes a header, so the last comment is left to the search for the header as well.
+    first = next((place for place, line in enumerate(lines) if line.strip() and line.strip()[0] != "#"), 0)
+    for place, (line,) in comments:
+        lines[place - 1] = line.lstrip("# ") if place == first and "{" not in line else ""
     delimiter = declared[1] if declared else _delimiter([line.strip(" ") for line in lines if line.strip()], has_header)
     if delimiter == " ":
-        return [(place, line.split()) for place, line in enumerate(lines, 1)], delimiter
+        return comments + [(place, line.split()) for place, line in enumerate(lines, 1)], delimiter
     reader = csv.reader(io.StringIO("\n".join(lines)), delimiter=delimiter, skipinitialspace=True)
     try:
         rows = [(reader.line_num, cells) for cells in reader]
     except csv.Error as error:
         raise InputError(f"{path}, line {reader.line_num}: {error}. Check its quotation marks.") from None
-    return rows, delimiter
+    return comments + rows, delimiter
 
 
 def _delimiter(lines: list[str], has_header: bool) -> str:
@@ -88,7 +90,7 @@ def _delimiter(lines: list[str], has_header: bool) -> str:
         counts = counts and all(int(b) - int(a) == 1 or int(b) <= 1 for a, b in pairwise(firsts))
         titled = bool(above) and re.search(r"(load|demand|power|last)[^,]*, ?[kMG]W$", above[-1], re.IGNORECASE)
         everywhere = all(delimiter in line for line in numeric) and not titled
-        if len(numeric) == 1 and numeric[0].count(",") > 1:
+        if numeric[0].count(",") > (1 if len(numeric) == 1 else 5):
             return ","
         several = everywhere and (
             counts or (has_header and not above) or (delimiter == "," and bool(above) and "," in above[-1])

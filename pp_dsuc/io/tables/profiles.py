@@ -1,7 +1,8 @@
 """Tables of values over time: total load, or a column per element."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,131 +10,194 @@ import pandas as pd
 
 from pp_dsuc.arrays import Floats
 from pp_dsuc.errors import InputError
-from pp_dsuc.grid.elements import Net
+from pp_dsuc.grid.elements import Net, describe
+from pp_dsuc.io.tables.cells import read_rows
+from pp_dsuc.io.tables.columns import (
+    LOAD_WORDS,
+    POWER_WORDS,
+    check_one_series,
+    find_column,
+    load_column,
+    series_of,
+    unit_of,
+)
 from pp_dsuc.io.tables.conventions import Conventions
-from pp_dsuc.io.tables.table import Table, key_of, label_text, read_table
+from pp_dsuc.io.tables.layouts import with_time_downward
+from pp_dsuc.io.tables.sources import Source
+from pp_dsuc.io.tables.table import Table, key_of, label_text, table_of_rows
 from pp_dsuc.io.tables.times import is_time_heading, read_periods, time_columns
-from pp_dsuc.study.periods import MOST_PERIODS, check_spacing
+from pp_dsuc.io.tables.units import FREE_TEXT
+from pp_dsuc.model.options import validated
 from pp_dsuc.study.profiles import COMMITMENT, FLAG_COLUMNS, find_element
+from pp_dsuc.study.ratings import plant_ratings
 
-LOAD_WORDS = {"load", "demand", "total", "consumption", "last", "verbrauch"}
-POWER_WORDS = {"p", "power", "value", "system", "forecast"}
 TO_MW = {"w": 1e-6, "kw": 1e-3, "mw": 1.0, "gw": 1e3}
-# A bare W counts only in brackets or as a suffix, for it is also a zone's name.
-_POWER_UNIT = re.compile(r"([kmg])(?:w(?![a-z])|(?:ilo|ega|iga)watt)|[(\[_]w(?:[)\]]|$)|\bwatt", re.IGNORECASE)
-POWER_SUFFIX = re.compile(r"[ _][(\[]?([kMG]W|Mvar)[)\]]?$", re.IGNORECASE)
-OTHER_UNITS = {"mwh", "kwh", "gwh", "pu", "percent", "mvar", "kvar"}
+POWER_SUFFIX = re.compile(r"[ _][(\[]?([kMG]Wh?|Mvar)[)\]]?$", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    frame: pd.DataFrame
+    """One series of a file, with its rows as they stand there."""
+
+    table: Table
+    frame: pd.DataFrame  # NaN where a value is missing
     timed: bool  # whether the file labels its periods
-    notes: list[str]
+    places: dict[int, int]  # each column's place in the table
+    energy: list[int] = field(default_factory=list)  # the columns that are in MWh for each period
+    is_flag: bool = False
 
 
-def read_total_load(path: Path, conventions: Conventions) -> Profile:
+def read_total_load(source: Source, conventions: Conventions) -> list[Profile]:
+    """Its series, which add up."""
+
     def is_heading(label: str) -> bool:
-        return is_time_heading(label) or set(key_of(label).split("_")) <= LOAD_WORDS | POWER_WORDS | TO_MW.keys()
+        return is_time_heading(label) or set(key_of(label).split("_")) <= LOAD_WORDS | POWER_WORDS
 
-    table = read_table(path, "load", conventions, is_heading, needs_header=False)
-    times = time_columns(table)
-    values = [place for place in range(len(table.header)) if place not in times]
-    named = [place for place in values if set(key_of(table.header[place]).split("_")) & LOAD_WORDS]
-    notes = []
-    if len(values) > 1 and len(named) == 1:
-        notes.append(f"{path.name}: the column {table.header[named[0]]!r} is the total load; the others are not used.")
-        values = named
-    if len(values) != 1:
-        raise InputError(
-            f"{path} should hold one column of total load in MW, but besides time it has "
-            f"{', '.join(repr(table.header[place]) for place in values) or 'none'}. Head that column load_mw."
-        )
-    heading = table.header[values[0]]
+    if source.columns is not None:
+        raise InputError(f"{source.file}: the total load takes one `column`. For `columns`, give load.p_mw a profile.")
+    table = _table(source, "load", conventions, is_heading, needs_header=False)
+    times, parts = time_columns(table), series_of(table, source)
+    place = load_column(parts[0], source, [place for place in range(len(table.header)) if place not in times])
+    heading = table.header[place]
     if not times and not heading and len(table) > 1 and label_text(table.columns[0][0]) == "0":
-        heading, table.lines, table.columns = (
-            "0",
-            table.lines[1:],
-            [each[1:] for each in table.columns],
-        )  # as pandas heads it
-    if not times and heading and not is_heading(heading):
-        notes.append(f"{path.name}: {heading!r} is read as the heading, which leaves {len(table)} periods.")
-    return _profile(table, times, {0: megawatts(table, values[0])}, notes)
-
-
-def read_profile(path: Path, net: Net, et: str, column: str, conventions: Conventions) -> Profile:
-    return _profile(*_element_columns(path, net, et, column, conventions), [])
-
-
-def read_history(path: Path, net: Net, et: str, conventions: Conventions) -> pd.DataFrame:
-    """Past power by time. Rows and values may be missing."""
-    table, times, columns = _element_columns(path, net, et, "p_mw", conventions, blanks=True)
-    if not isinstance(index := read_periods(table, times), pd.DatetimeIndex):
-        raise InputError(f"{path} has no dates. Give it a time column with values such as 2026-01-31 14:00.")
-    if index.has_duplicates:
-        table.fail(
-            int(index.duplicated().argmax()),
-            times[0],
-            "this time occurs twice. Keep one row, or state `timezone` under [files] if the clocks went back.",
+        heading, parts = "0", [table.rows(list(range(1, len(table))))]  # as pandas heads it
+    if not times and heading and not is_heading(heading) and source.column is None:
+        table.notes.append(f"{heading!r} is read as the heading, which leaves {len(parts[0])} periods.")
+    if (unit := unit_of(table, place, source, by_heading=True, is_load=True)) == "pu":
+        raise InputError(
+            f"{source.file}: the column {heading!r} is in pu. State --load-unit MW with --load-scale for its base, or "
+            '`unit = "MW"` with a `factor` in the study file.'
         )
-    return pd.DataFrame(columns, index).sort_index()
+    check_one_series(parts[0], times, [place], is_load=True)
+    energy = [0] if unit.endswith("h") else []
+    return [
+        _profile(part, times, source, {0: source.factor * _power(part, place, unit)}, {0: place}, energy)
+        for part in parts
+    ]
 
 
-def _element_columns(
-    path: Path, net: Net, et: str, column: str, conventions: Conventions, blanks: bool = False
-) -> tuple[Table, list[int], dict[int, Floats]]:
-    """The table, its time columns, and the others, which are headed by the elements' indices or names."""
+def read_profile(source: Source, net: Net, et: str, column: str, conventions: Conventions) -> list[Profile]:
+    """Its columns are headed by the elements' indices or names, unless the source maps them."""
+    if source.column is not None:
+        raise InputError(
+            f'{source.file}: say which {et} the column is for, like columns = {{ "{source.column}" = 0 }}.'
+        )
     names = set(net[et]["name"].dropna().astype(str).str.strip().str.lower()) if "name" in net[et] else set()
-    table = read_table(
-        path, f"{et}.{column}", conventions, lambda label: is_time_heading(label) or label.lower() in names
+    known = names | {label.lower() for label in source.columns or ()}
+    table = _table(
+        source, f"{et}.{column}", conventions, lambda label: is_time_heading(label) or label.lower() in known
     )
-    times = [place for place in time_columns(table) if table.header[place].lower() not in names]
-    columns: dict[int, Floats] = {}
-    for place, label in enumerate(table.header):
-        if place in times:
+    times = [place for place in time_columns(table) if table.header[place].lower() not in known]
+    parts = series_of(table, source)
+    targets = _targets(parts[0], source, net, et, names, times)
+    check_one_series(parts[0], times, list(targets), is_load=False)
+    profiles = []
+    for part in parts:
+        columns, energy = dict[int, Floats](), list[int]()
+        for place, elements in targets.items():
+            if column in (*FLAG_COLUMNS, COMMITMENT):
+                found = dict.fromkeys(elements, np.array(part.flags(place), dtype=float))
+            elif not column.endswith("_mw"):
+                found = dict.fromkeys(elements, source.factor * part.numbers(place, blanks=True))
+            else:
+                unit = unit_of(part, place, source, table.header[place].lower() not in names, is_load=False)
+                values = source.factor * _power(part, place, unit)
+                found = {each: values * share for each, share in _shares(net, et, elements, unit).items()}
+                energy += elements if unit.endswith("h") else []
+            columns |= {element: columns.get(element, 0.0) + values for element, values in found.items()}
+        places = {element: place for place, elements in targets.items() for element in elements}
+        profile = _profile(part, times, source, columns, {} if column == COMMITMENT else places, energy)
+        profiles.append(replace(profile, is_flag=column in (*FLAG_COLUMNS, COMMITMENT)))
+    return profiles
+
+
+def _table(
+    source: Source, role: str, conventions: Conventions, is_heading: Callable[[str], bool], needs_header: bool = True
+) -> Table:
+    if source.timezone is not None:
+        conventions = validated(Conventions, {**conventions.model_dump(), "timezone": source.timezone}, "key")
+    rows, delimiter = read_rows(source.file, role, needs_header)
+    if role == "load" or source.columns is not None:  # elsewhere 1 to 24 are elements
+        rows = with_time_downward(rows)
+    return table_of_rows(source.file, rows, delimiter, conventions, is_heading, needs_header)
+
+
+def _targets(
+    table: Table, source: Source, net: Net, et: str, names: set[str], times: list[int]
+) -> dict[int, list[int]]:
+    """The elements of each column that is used."""
+    path, others = table.path, [place for place in range(len(table.header)) if place not in times]
+    if source.columns is not None:
+        return {
+            find_column(table, heading, others): [
+                find_element(net, et, label, f"{path}, column {heading!r}")
+                for label in (net[et].index if labels == "all" else labels if isinstance(labels, list) else [labels])
+            ]
+            for heading, labels in source.columns.items()
+        }
+    targets: dict[int, list[int]] = {}
+    filters = [find_column(table, heading, list(range(len(table.header)))) for heading in source.where]
+    for place in others:
+        label = table.header[place]
+        if place in filters or (label.lower() not in names and key_of(label).removesuffix("s") in FREE_TEXT):
             continue
-        bare = label if label.lower() in names else POWER_SUFFIX.sub("", label)
         if not label:
             raise InputError(f"{path}: column {place + 1} has no heading. Give it an index or a name of net.{et}.")
-        as_index = re.fullmatch(r"\d+(\.\d*)?[eE]\+?\d+|\d+\.0*", bare) and bare.lower() not in names
-        element = find_element(net, et, float(bare) if as_index else bare, f"{path}, column {place + 1}")
-        if element in columns:
-            raise InputError(f"{path} has two columns for {et} {element}. Keep one.")
-        if column in (*FLAG_COLUMNS, COMMITMENT):
-            columns[element] = np.array(table.flags(place), dtype=float)
-        else:
-            columns[element] = (
-                megawatts(table, place, blanks)
-                if bare != label and column.endswith("_mw")
-                else table.numbers(place, blanks, "MW")
-            )
-    if not columns:
+        element = _element(
+            path, net, et, label if label.lower() in names else POWER_SUFFIX.sub("", label), names, place
+        )
+        if [element] in targets.values():
+            raise InputError(f"{path} has two columns for {describe(net, et, element)}. Keep one.")
+        targets[place] = [element]
+    if not targets:
         raise InputError(f"{path} has no column for an element. Head each column with an index or a name of net.{et}.")
-    return table, times, columns
+    return targets
 
 
-def megawatts(table: Table, place: int, blanks: bool = False) -> Floats:
-    words = key_of(table.header[place].replace("p.u", "pu").replace("%", " percent")).split("_")
-    if other := OTHER_UNITS.intersection(words):
-        raise InputError(f"{table.path}: the column {table.header[place]!r} is in {other.pop()}. Give power in MW.")
-    found = _POWER_UNIT.search(table.header[place]) or _POWER_UNIT.search(table.title)
-    unit = f"{(found[1] or '').lower()}w" if found else "mw"
-    return table.numbers(place, blanks, unit[:-1].upper().replace("K", "k") + "W") * TO_MW[unit]
+def _element(path: Path, net: Net, et: str, label: str, names: set[str], place: int) -> int:
+    as_index = re.fullmatch(r"\d+(\.\d*)?[eE]\+?\d+|\d+\.0*", label) and label.lower() not in names
+    try:
+        return find_element(net, et, float(label) if as_index else label, f"{path}, column {place + 1}")
+    except InputError as error:
+        raise InputError(
+            f'{error} Or say in the study file which columns to use: {{ file = "{path.name}", columns = '
+            f'{{ "its heading" = "the {et}\'s name or index" }} }}.'
+        ) from None
 
 
-def _profile(table: Table, times: list[int], columns: dict[int, Floats], notes: list[str]) -> Profile:
-    if len(table) > MOST_PERIODS:
-        raise InputError(f"{table.path} has {len(table)} periods, over the limit of {MOST_PERIODS}. Split it.")
-    index = read_periods(table, times)
-    frame = pd.DataFrame(columns, index)
-    if index is not None:
-        if index.is_unique and not index.is_monotonic_increasing:
-            frame = frame.sort_index()
-            notes.append(f"{table.path.name}: the rows were sorted by time.")
-        try:
-            check_spacing(frame.index)
-        except InputError as error:
-            raise InputError(f"{table.path}: {error}") from None
-    elif np.ptp(table.lines) >= len(table):
-        notes.append(f"{table.path.name}: blank rows were skipped, which leaves {len(table)} periods.")
-    return Profile(frame, index is not None, notes)
+def _shares(net: Net, et: str, elements: list[int], unit: str) -> dict[int, float]:
+    """A column in pu counts with each element's rating. Any other is shared in proportion to those."""
+    if unit != "pu" and len(elements) == 1:
+        return {elements[0]: 1.0}
+    ratings = plant_ratings(net, et).fillna(net[et].get("p_mw", np.nan))[elements]
+    if ratings.isna().any() or ratings.sum() <= 0:
+        raise InputError(
+            f"{describe(net, et, ratings.fillna(-1).idxmin())} has no rating to scale by. Set its max_p_mw."
+        )
+    return (ratings if unit == "pu" else ratings / ratings.sum()).to_dict()
+
+
+def _power(table: Table, place: int, unit: str, blanks: bool = True) -> Floats:
+    """In MW, MWh or pu."""
+    prefix = unit.removesuffix("h")
+    return table.numbers(place, blanks, prefix[:-1].upper().replace("K", "k") + "W") * TO_MW.get(prefix, 1.0)
+
+
+def megawatts(table: Table, place: int) -> Floats:
+    if (unit := unit_of(table, place, Source(file=table.path), by_heading=True, is_load=False)) not in TO_MW:
+        raise InputError(f"{table.path}: the column {table.header[place]!r} is in {unit}. Give power in MW.")
+    return _power(table, place, unit, blanks=False)
+
+
+def _profile(
+    table: Table,
+    times: list[int],
+    source: Source,
+    columns: dict[int, Floats],
+    places: dict[int, int],
+    energy: list[int],
+) -> Profile:
+    index = read_periods(table, times, source.stamps)
+    if index is None and np.ptp(table.lines) >= len(table) and not source.where:
+        table.notes.append(f"blank rows were skipped, which leaves {len(table)} periods.")
+    return Profile(table, pd.DataFrame(columns, index), index is not None, places, list(dict.fromkeys(energy)))

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import dropwhile
 from pathlib import Path
@@ -12,10 +12,12 @@ import numpy as np
 
 from pp_dsuc.arrays import Floats
 from pp_dsuc.errors import InputError
-from pp_dsuc.io.tables.cells import Row, read_rows
+from pp_dsuc.io.tables.cells import Row, is_comment, read_rows
 from pp_dsuc.io.tables.conventions import Conventions
+from pp_dsuc.io.tables.layouts import without_record_types
 from pp_dsuc.results.frames import from_text
 
+SAMPLE = 5000  # cells that tell what a long column is like
 MISSING = {
     "",
     "-",
@@ -23,6 +25,7 @@ MISSING = {
     "\u2014",
     "na",
     "n/a",
+    "n/e",
     "nan",
     "null",
     "none",
@@ -36,7 +39,7 @@ MISSING = {
 TRUE = {"true", "yes", "y", "on", "x", "1", "1.0", "1,0", "wahr", "ja", "vrai", "verdadero"}
 FALSE = {"false", "no", "n", "off", "0", "0.0", "0,0", "falsch", "nein", "faux", "falso"}
 _UNIT = re.compile(
-    r"[(\[]?([kMG]?W|[kM]?var|h|hh:mm|hours?|min|-|(?:EUR|[\u20ac$])\S*|MW/h|pu|%)?[)\]]?", re.IGNORECASE
+    r"[(\[]?([kMG]?Wh?|[kM]?var|h|hh:mm|hours?|min|-|(?:EUR|[\u20ac$])\S*|MW/h|pu|%)?[)\]]?", re.IGNORECASE
 )
 
 
@@ -63,6 +66,7 @@ class Table:
     delimiter: str
     conventions: Conventions
     title: str = ""  # what stands above the header
+    notes: list[str] = field(default_factory=list)  # on how it was read
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -70,6 +74,15 @@ class Table:
     def fail(self, row: int, column: int, problem: str) -> NoReturn:
         name = repr(self.header[column]) if self.header[column] else column + 1
         raise InputError(f"{self.path}, line {self.lines[row]}, column {name}: {problem}")
+
+    def rows(self, places: list[int]) -> "Table":
+        columns = [[cells[row] for row in places] for cells in self.columns]
+        return replace(self, lines=[self.lines[row] for row in places], columns=columns)
+
+    def has_numbers(self, column: int) -> bool:
+        """Whether most of what is filled in looks like one."""
+        texts = [text for cell in _sample(self.columns[column]) if (text := str(cell).lower()) not in MISSING]
+        return 2 * sum(bool(re.match(r"'?[-+.,]*\d[-+\d.,' \u2019e]*([kmg]w)?$", text)) for text in texts) > len(texts)
 
     def texts(self, column: int) -> list[str]:
         return [from_text(label_text(cell)) for cell in self.columns[column]]
@@ -126,7 +139,7 @@ class Table:
             return self.conventions.decimal
         votes, doubtful = {".": 0, ",": 0}, False
         for cells in self.columns:
-            texts = {re.sub(r" ?[kMG]W$", "", cell) for cell in set(cells) if isinstance(cell, str)}
+            texts = {re.sub(r" ?[kMG]W$", "", cell) for cell in set(_sample(cells)) if isinstance(cell, str)}
             plain, torn = [], []
             for text in texts:
                 fitting = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(text)]
@@ -142,6 +155,10 @@ class Table:
         if any(votes.values()):
             return max(votes, key=votes.__getitem__)
         return ".," if doubtful else "."
+
+
+def _sample(cells: list[Any]) -> list[Any]:
+    return cells[:: len(cells) // SAMPLE + 1]
 
 
 def label_text(cell: Any) -> str:
@@ -163,7 +180,8 @@ def table_of_rows(
     is_heading: Callable[[str], bool],
     needs_header: bool = True,
 ) -> Table:
-    if not rows:
+    comments = [" ".join(map(str, cells)).strip() for _, cells in rows if is_comment(cells)]
+    if not (rows := without_record_types(path, [row for row in rows if not is_comment(row[1])])):
         raise InputError(f"{path} is empty. Give it a header and a row of values.")
     place = _header_place([cells for _, cells in rows[:100]], is_heading, needs_header)
     header = [] if place is None else rows[place][1]
@@ -178,7 +196,7 @@ def table_of_rows(
     while len(header) > 1 and len(body) > 1 and _filled(body[-1][1]) == [0] and _is_footer(body[-1][1][0]):
         body.pop()
     table = _as_columns(path, labels, body, delimiter, conventions)
-    table.title = " ".join(word for _, cells in rows[: place or 0] for word in _words(cells))
+    table.title = " ".join([*comments, *(word for _, cells in rows[: place or 0] for word in _words(cells))])
     return table
 
 

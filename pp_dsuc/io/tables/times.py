@@ -1,43 +1,28 @@
-"""A table's time columns as an index of periods."""
+"""A table's time columns as an index of periods, each labelled by its beginning."""
 
-import datetime as dt
 import re
-import warnings
-from itertools import accumulate
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from dateutil import parser
 
-from pp_dsuc.errors import InputError
+from pp_dsuc.io.tables.stamps import is_moment, moments, time_of_day
 from pp_dsuc.io.tables.table import Table, key_of
+from pp_dsuc.io.tables.zones import HOUR, NEM, by_zone_column, counted_in, localised, zone_of
 
 HOURS = {"hour", "hours", "h", "hr", "hrs", "he", "stunde", "heure", "hora", "ora"}
 MINUTES = {"minute", "minutes", "min"}
 SECONDS = {"s", "sec", "second", "seconds"}
 COUNTERS = {"period", "step", "timestep", "index", "idx", "interval", "snapshot", "t", "no", "nr", "id"}
 TIMES = {"time", "date", "datetime", "timestamp", "zeit", "uhrzeit", "datum", "zeitstempel", "fecha", "utc"}
+TIMES |= {"mtu", "dates", "dt", "settlementdate", "intervalstarttime", "intervalendtime"}
 CALENDAR = ("year", "month", "day")
-_FILLERS = {"of", "the", "ending", "beginning", "start", "local", "stamp", "cet", "number", "in", "and", "hh", "mm"}
-_CLOCK = re.compile(r"(\d{1,3}):(\d\d)(?::(\d\d)(?:\.0*)?)? ?([ap]m)?", re.IGNORECASE)
-_ZONES = {
-    "CET": 3600,
-    "CEST": 7200,
-    "MEZ": 3600,
-    "MESZ": 7200,
-    "EET": 7200,
-    "EEST": 10800,
-    "EST": -18000,
-    "EDT": -14400,
-    "CDT": -18000,
-    "MST": -25200,
-    "MDT": -21600,
-    "PST": -28800,
-    "PDT": -25200,
-}
-HOUR = pd.Timedelta(hours=1)
-EXCEL_DAYS = (20_000, 80_000)  # 1954 to 2119
+ENDS = {"ending", "end", "he", "ende", "bis", "to", "intervalendtime"}
+STARTS = {"beginning", "begin", "start", "anfang", "von", "from", "intervalstarttime"}
+_FILLERS = {"of", "the", "local", "stamp", "cet", "cest", "ept", "gmt", "number", "in", "and", "hh", "mm"}
+_FILLERS |= {"settlement", "opr", "oper", "delivery", "trading"} | (ENDS | STARTS) - TIMES - HOURS
+# Such a column says when a row was written, and not what it is about.
+_OF_THE_RECORD = re.compile(r"changed|updat|creat|issue|publi|evaluat|modif|export|run_?date")
+_FLAGS = ("dstflag", "dst_flag", "dst", "repeated_hour_flag", "time_zone", "timezone", "tz")
 
 
 def is_time_heading(label: str) -> bool:
@@ -46,181 +31,119 @@ def is_time_heading(label: str) -> bool:
 
 
 def time_columns(table: Table) -> list[int]:
-    """Those headed as time, and leading ones that hold times or, without a heading, count."""
-    found = [place for place, label in enumerate(table.header) if is_time_heading(label)]
-    for place, cells in enumerate(table.columns[:-1]):
-        if place not in found:
-            may_count = place == 0 and not table.header[0]
-            if not (may_count or _is_moment(cells[0])):
-                break
+    """Those that are headed as time or hold times, and a first one that has no heading."""
+    found: list[int] = []
+    for place, (label, cells) in enumerate(zip(table.header, table.columns, strict=True)):
+        is_leading = len(found) == place < len(table.columns) - 1
+        is_dated = re.search(r"\d{4}-\d\d-\d\d|\d[-/.]\w+[-/.]\d+|^\d\d?:\d\d|\d{4} \d\d?:\d\d", str(cells[0]))
+        holds_times = is_moment(cells[0]) and (is_leading or (is_dated and len(table.columns) > 1))
+        if is_time_heading(label) or holds_times or key_of(label) in _FLAGS or (is_leading and not (place or label)):
             found.append(place)
-    return sorted(found)
+    return found
 
 
-def read_periods(table: Table, places: list[int]) -> pd.Index | None:
-    """None where the table has no time column."""
+def read_periods(table: Table, places: list[int], stamps: str | None = None) -> pd.Index | None:
+    """None where the table has no time column. `stamps` overrules whether they mark a period's start or its end."""
+    places = [place for place in places if key_of(table.header[place]) not in _FLAGS]
+    places = [place for place in places if not _OF_THE_RECORD.search(key_of(table.header[place]))] or places
     if not places:
         return None
     keys = {place: set(key_of(table.header[place]).split("_")) for place in places}
-    moments = [_moments(table, place) for place in places if _is_moment(table.columns[place][0], keys[place])]
-    counted = [place for place in places if not _is_moment(table.columns[place][0], keys[place])]
+    timed = [place for place in places if is_moment(table.columns[place][0], bool(keys[place] & TIMES))]
+    timed.sort(key=lambda place: (bool(keys[place] & ENDS), zone_of(table, place) != "UTC"))
+    clocks = [place for place in timed if time_of_day(table.columns[place][0]) is not None]
+    counted = [place for place in places if place not in timed]
+    dates, source = _dates(table, [place for place in timed if place not in clocks], counted, keys)
+    if dates is not None and not (dates == dates.normalize()).all():
+        zone = zone_of(table, source)
+        return _in_zone(table, _past_midnight(dates), zone, _ends(keys[source], stamps) or (zone == NEM and not stamps))
+    calendar = {"year", "month", *["day"] * (dates is not None)}
+    counts = {place: _counts(table, place) for place in counted if not keys[place] & calendar}
+    if dates is None:
+        return _without_dates(table, clocks, counts, keys, stamps)
+    zone = zone_of(table, source)
+    if clocks and (dates.has_duplicates or len(dates) == 1 or np.ptp(moments(table, clocks[0])) > 0 * HOUR):
+        times = _past_midnight(dates + moments(table, clocks[0]))
+        return _in_zone(table, times, zone or zone_of(table, clocks[0]), _ends(keys[clocks[0]], stamps))
+    if dates.has_duplicates and (hours := _hours_of_day(counts, keys, dates)) is not None:
+        return _by_count(table, dates, hours, zone, set().union(*(keys[place] for place in counts)), stamps)
+    return _in_zone(table, dates, zone, False)
+
+
+def _ends(heading: set[str], stamps: str | None) -> bool:
+    return stamps == "end" if stamps else bool(heading & ENDS) and not heading & STARTS
+
+
+def _dates(
+    table: Table, dated: list[int], counted: list[int], keys: dict[int, set[str]]
+) -> tuple[pd.DatetimeIndex | None, int]:
+    """With their column. One that has times of day comes before one that has not."""
     calendar = {word: place for word in CALENDAR for place in counted if keys[place] == {word}}
     if len(calendar) == len(CALENDAR):
         parts = pd.DataFrame({word: table.numbers(place) for word, place in calendar.items()})
         dates = pd.DatetimeIndex(pd.to_datetime(parts, errors="coerce"))
         if dates.hasnans:
             table.fail(int(np.argmax(dates.isna())), calendar["day"], "there is no such date. Correct it.")
-        moments.insert(0, dates)
-        counted = [place for place in counted if place not in calendar.values()]
-    dates = next((each for each in moments if isinstance(each, pd.DatetimeIndex)), None)
-    clock = next((each for each in moments if isinstance(each, pd.TimedeltaIndex)), None)
-    counts = {place: _counts(table, place) for place in counted if not keys[place] & {"year", "month"}}
-    by_day = dates is not None and (dates == dates.normalize()).all() and dates.has_duplicates
-    hours = _hours_of_day(counts, keys, dates if by_day else None) if clock is None else (clock / HOUR).to_numpy()
-    if dates is not None:
-        if hours is not None and (by_day or (clock is not None and len(dates) == 1)):
-            ending = clock is None and hours.min() >= 1 and np.floor(hours.max()) == 24  # hour 1 begins at midnight
-            dates = dates + pd.to_timedelta(hours - ending, unit="h").round("s")
-        return _localised(table, _past_midnight(dates))
+        return dates, calendar["day"]
+    if not dated:
+        return None, -1
+    varied = [place for place in dated if len(set(table.columns[place])) > len(table) / 2]
+    place = (varied or dated)[0]
+    return moments(table, place), place
+
+
+def _in_zone(table: Table, index: pd.DatetimeIndex, own: str | None, ends: bool) -> pd.DatetimeIndex:
+    """The table's `own` zone says what its times mean. They are then shown in the stated one."""
+    stated = table.conventions.timezone
+    if index.tz is None and (tagged := by_zone_column(table, index)) is not None:
+        index = tagged
+    if ends:
+        index = _begun(table, index)
+    if index.tz is None and (zone := own or stated):
+        index = localised(index, zone, ends)
+    return index.tz_convert(stated) if stated else index
+
+
+def _begun(table: Table, ends: pd.Index) -> pd.Index:
+    steps = np.diff(np.unique(ends.values))
+    table.notes.append("its times mark the end of each period, and are moved to its beginning.")
+    return ends - (np.sort(steps)[(len(steps) - 1) // 2] if len(steps) else HOUR)
+
+
+def _by_count(
+    table: Table, dates: pd.DatetimeIndex, hours: np.ndarray, own: str | None, words: set[str], stamps: str | None
+) -> pd.DatetimeIndex:
+    """Hour 1 begins at midnight, where the hours run up to 24 or are headed as ending."""
+    step_h = float(np.diff(np.unique(hours.round(6))).min(initial=1.0))
+    if words & HOURS and hours.min() >= 1 and (_ends(words, stamps) or (not stamps and hours.max() >= 24)):
+        hours = hours - 1
+    elif stamps == "end" and words & (HOURS | TIMES):
+        hours = hours - step_h
+    stated = table.conventions.timezone
+    if not (zone := own or stated or ("Europe/London" if {"settlement", "period"} <= words else None)):
+        return dates + pd.to_timedelta(hours, unit="h").round("s")
+    return counted_in(zone, dates.tz_localize(None), hours, step_h).tz_convert(stated or zone)
+
+
+def _without_dates(
+    table: Table, clocks: list[int], counts: dict[int, np.ndarray], keys: dict[int, set[str]], stamps: str | None
+) -> pd.Index | None:
+    hours = (moments(table, clocks[0]) / HOUR).to_numpy() if clocks else _hours_of_day(counts, keys, None)
     if hours is None:
         values = next((counts[place] for place in reversed(counts)), None)
         if values is not None and any(keys[place] & {"day"} for place in list(counts)[:-1]):
             values = _unwrapped(values, np.ptp(values) + 1)
         return None if values is None else pd.Index(values if (values % 1).any() else values.astype(np.int64))
     hours = _unwrapped(hours, 24)
-    if clock is None and (len(hours) < 2 or 1 in np.diff(np.sort(hours))) and not (hours % 1).any():
+    if not clocks and (len(hours) < 2 or 1 in np.diff(np.sort(hours))) and not (hours % 1).any():
         return pd.Index(hours.astype(np.int64), name="hour")
-    return pd.to_timedelta(hours, unit="h").round("s" if clock is not None else "min")
-
-
-def _is_moment(cell: Any, heading: set[str] | None = None) -> bool:
-    if isinstance(cell, dt.date | dt.time | dt.timedelta):
-        return True
-    text = str(cell)
-    if re.fullmatch(r"[-+]?\d*[.,]?\d*([eE][-+]?\d+)?", text):
-        return bool(heading and heading & TIMES) and re.match(r"\d{5}", text) is not None
-    return (
-        re.search(
-            r"\d[-/.]\d+[-/.]\d|\d:\d\d|\d.*[A-Za-z]{3}.*\d|[A-Za-z]{3}.*\d.*\d{4}|\d{8}[ T]\d|\d ?[apAP][mM]$", text
-        )
-        is not None
-    )
-
-
-def _moments(table: Table, place: int) -> pd.Index:
-    cells = table.columns[place]
-    clocks = [_clock(cell) for cell in cells]
-    if clocks[0] is not None:
-        if None in clocks:
-            table.fail(
-                clocks.index(None),
-                place,
-                f"{cells[clocks.index(None)]!r} is no time of day. Correct or remove the row.",
-            )
-        return pd.to_timedelta(clocks).round("s")
-    if re.fullmatch(r"\d{5}([.,]\d*)?|\d{10}(\.0*)?|\d{13}", str(cells[0])) and not re.fullmatch(
-        r"20\d{8}", str(cells[0])
-    ):
-        values = table.numbers(place)
-        if EXCEL_DAYS[0] < values.min() and values.max() < EXCEL_DAYS[1]:
-            return pd.to_datetime(values, unit="D", origin="1899-12-30").round("min")
-        if values.min() >= 1e9 and values.max() < 4 * values.min():
-            return pd.to_datetime(values, unit="ms" if values[0] > 1e11 else "s")
-    return _dates(table, place)
-
-
-def _clock(cell: Any) -> dt.timedelta | None:
-    if isinstance(cell, dt.datetime) and cell.year <= 1900:  # a sheet's 24:00
-        return cell - dt.datetime(1899, 12, 31)
-    if isinstance(cell, dt.timedelta):
-        return cell
-    text = re.sub(r"^(\d\d?) ?([ap]m)$", r"\1:00 \2", str(cell), flags=re.IGNORECASE)
-    days, found = re.match(r"(\d+) days? ", text), _CLOCK.fullmatch(re.sub(r"^\d+ days? | ?- ?\d\d?:\d\d$", "", text))
-    if isinstance(cell, dt.time):
-        return dt.timedelta(hours=cell.hour, minutes=cell.minute, seconds=cell.second, microseconds=cell.microsecond)
-    if not found:
-        return None
-    hours = int(found[1]) if not found[4] else int(found[1]) % 12 + 12 * (found[4].lower() == "pm")
-    return dt.timedelta(int(days[1]) if days else 0, hours=hours, minutes=int(found[2]), seconds=int(found[3] or 0))
-
-
-def _dates(table: Table, place: int) -> pd.DatetimeIndex:
-    """Where day and month can be swapped, the order that reads every row with even steps wins."""
-    cells, stated = table.columns[place], table.conventions.day_first
-    if not re.search(r"[1-9]\d?:\d\d", " ".join(map(str, cells))):  # a date may stand in its day's first row alone
-        cells = list(accumulate(cells, lambda above, cell: cell or above))
-    torn = next((cell for cell in cells if re.search(r"(?<![\d:./-])\d\d?[/-]\d\d?[/-]\d\d", str(cell))), None)
-    orders = [stated] if stated is not None else [True, False] if torn else [True]
-    readings = [[_date(cell, day_first) for cell in cells] for day_first in orders]
-    complete = [each for each in readings if None not in each]
-    if not complete:
-        row = max(each.index(None) for each in readings)
-        table.fail(
-            row, place, f"{cells[row]!r} is no date like the others. Write it as 2026-01-31 14:00, or remove the row."
-        )
-    if len({moment.tzinfo is None for moment in complete[0] if moment}) > 1:
-        raise InputError(f"{table.path}: only some times have a UTC offset. Give it to all of them or to none.")
-    indices = [pd.to_datetime(each, utc=len({m.utcoffset() for m in each if m}) > 1).round("s") for each in complete]
-    if len(indices) > 1 and not indices[0].equals(indices[1]):
-        spans = [np.ptp(each.normalize().to_numpy()) for each in indices]
-        if spans[0] == spans[1]:
-            table.fail(
-                cells.index(torn),
-                place,
-                f"{torn!r} could have the day or the month first. State it with --day-first or --month-first, "
-                "or as `day_first` under [files] in the study file.",
-            )
-        return indices[int(np.argmin(spans))]
-    return indices[0]
-
-
-def _date(cell: Any, day_first: bool) -> dt.datetime | None:
-    if isinstance(cell, dt.date):
-        return pd.Timestamp(cell).to_pydatetime()
-    text = re.sub(r" - .*\d:\d\d.*$| ?Uhr$", "", str(cell))  # of a range, its start
-    text, late = re.subn(r"(?<=[ T])24(?=:00)", "00", re.sub(r"^(20\d{8})$", r"\g<1>00", text))
-    try:
-        moment = dt.datetime.fromisoformat(text) if not text.isdecimal() else parser.parse(text)
-    except (ValueError, OverflowError):
-        pair = re.search(r"(?<![\d:./-])(\d\d?)[./-](\d\d?)[./-]\d\d", text)
-        if (
-            re.match(r"\d\d-\d\d-\d\d\b", text)
-            or not re.search(r"\d.*\d{2}", text)
-            or (pair and int(pair[2 if day_first else 1]) > 12)
-        ):
-            return None
-        try:
-            with warnings.catch_warnings(action="error"):  # an unknown zone name
-                # dateutil reads "UTC+1" the POSIX way, as an hour behind.
-                moment = parser.parse(
-                    re.sub(r"(UTC|GMT)(?=[-+])", "", text),
-                    default=dt.datetime(2000, 1, 1),
-                    dayfirst=day_first and bool(pair),
-                    tzinfos=_ZONES,
-                )
-        except (ValueError, OverflowError, Warning):
-            return None
-    if not 1700 < moment.year < 2200:
-        return None
-    offset = moment.utcoffset()
-    return (moment if offset is None else moment.replace(tzinfo=dt.timezone(offset))) + dt.timedelta(days=late)
-
-
-def _localised(table: Table, index: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    zone = table.conventions.timezone
-    if zone is None:
-        return index
-    try:
-        return index.tz_convert(zone) if index.tz else index.tz_localize(zone, ambiguous="infer")
-    except Exception as error:  # the kinds differ between pandas versions
-        raise InputError(
-            f"{table.path}: the times do not fit the clock changes of {zone} ({error}). Check the zone."
-        ) from None
+    index = pd.to_timedelta(hours, unit="h").round("s" if clocks else "min")
+    return _begun(table, index) if clocks and _ends(keys[clocks[0]], stamps) else index
 
 
 def _counts(table: Table, place: int) -> np.ndarray:
     """Also from labels such as HE01 and 0-1."""
-    spelled = re.compile(r"(?:he|h|t|p)? ?(\d+)(?: ?- ?\d+)?", re.IGNORECASE)
+    spelled = re.compile(r"(?:hour|hr|he|h|t|p)? ?(\d+)(?: ?- ?\d+| DST|[*XAB])?", re.IGNORECASE)
     table.columns[place] = [
         found[1] if (found := spelled.fullmatch(str(cell))) else cell for cell in table.columns[place]
     ]
@@ -252,7 +175,8 @@ def _hours_of_day(
     ]
     if parts or plain is None or dates is None:
         return np.sum(parts, axis=0) if parts else None
-    per_hour = max(round(dates.value_counts().max() / 24), 1)
+    is_british = any({"settlement", "period"} <= each for each in keys.values())
+    per_hour = 2 if is_british and plain.max() <= 50 else max(round(dates.value_counts().max() / 24), 1)
     return (plain - (plain.min() > 0)) / per_hour
 
 

@@ -71,7 +71,8 @@ class Dispatch:
         problem, solution = self._problem, None
         lossy = problem.is_lossy
         p, reach, heading = self._around, self._high - self._low, np.zeros(self._low.shape)
-        tolerance, cost, closing = LARGE_TOLERANCE if problem.is_large else COST_TOLERANCE, np.inf, False
+        tolerance = max(LARGE_TOLERANCE, problem.options.gap / 1000) if problem.is_large else COST_TOLERANCE
+        cost, closing = np.inf, False
         for done in range(MOST_SOLVES):
             low, high = np.clip([p - reach, p + reach], self._low, self._high)
             self._place_windows(low, high, p)

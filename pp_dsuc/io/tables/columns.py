@@ -1,0 +1,141 @@
+"""Picks a table's rows and columns, and finds their unit. Among several candidates it never guesses."""
+
+import re
+from collections import Counter
+
+from pp_dsuc.errors import InputError, did_you_mean
+from pp_dsuc.io.tables.sources import EVERY, Label, Source
+from pp_dsuc.io.tables.table import Table, key_of
+
+LOAD_WORDS = {"load", "demand", "total", "totaldemand", "consumption", "last", "netzlast", "verbrauch"}
+POWER_WORDS = {"p", "power", "value", "system", "forecast", "w", "kw", "mw", "gw"}
+_CODES = {"type", "id", "code", "ptid", "area", "zone", "pos", "flag", "group", "region", "version"}
+_NO_LOAD = {"temperature", "temp", "price", "rrp", "eur", "usd", "cost", "wind", "solar", "pv", "humidity", "q", "mvar"}
+_RIVALS = LOAD_WORDS | {"forecast", "actual"}
+# A bare W counts only in brackets or as a suffix, for it is also a zone's name.
+_UNIT = re.compile(
+    r"(?<!\d)(?<!\d )([kmg])(?:w(h?)(?![a-z/])|(?:ilo|ega|iga)watt)|[(\[_]w(h?)(?:[)\]]|$)|\bwatt", re.IGNORECASE
+)
+_SHARE = re.compile(r"\bp\.?u\b|_pu$|capacity[ _]factor", re.IGNORECASE)
+MOST_LISTED = 12
+
+
+def listed(names: list[str]) -> str:
+    more = f" and {len(names) - MOST_LISTED} more" if len(names) > MOST_LISTED else ""
+    return ", ".join(map(repr, names[:MOST_LISTED])) + more
+
+
+def find_column(table: Table, name: Label, among: list[int]) -> int:
+    """By its heading with or without the unit, by its number, or by a part that no other has."""
+    key, keys = key_of(name), {place: key_of(table.header[place]) for place in among}
+    bare = {place: key_of(re.split(r" ?[(\[]", table.header[place])[0]) for place in among}
+    for found in (
+        [place for place in among if keys[place] == key],
+        [place for place in among if bare[place] == key],
+        [place for place in among if key == f"column_{place + 1}"],
+        [place for place in among if f"_{key}_" in f"_{keys[place]}_"],
+    ):
+        if len(found) == 1:
+            return found[0]
+        if found:
+            fitting = listed([table.header[place] for place in found])
+            raise InputError(f"{table.path}: {name!r} fits the columns {fitting}. Give more of the heading.")
+    known = [table.header[place] for place in among]
+    raise InputError(f"{table.path} has no column {name!r}. {did_you_mean(str(name), known)}")
+
+
+def series_of(table: Table, source: Source) -> list[Table]:
+    """The rows that `where` asks for, as a table for each series."""
+    parts = [table]
+    for heading, wanted in source.where.items():
+        place = find_column(table, heading, list(range(len(table.header))))
+        known = list(dict.fromkeys(text for part in parts for text in part.texts(place)))
+        chosen = known if wanted == EVERY else wanted if isinstance(wanted, list) else [wanted]
+        if unknown := [str(each) for each in chosen if str(each).lower() not in map(str.lower, known)]:
+            raise InputError(
+                f"{table.path}: no row has {unknown[0]!r} as {heading!r}. {did_you_mean(unknown[0], known)}"
+            )
+        groups = [
+            (part, [row for row, text in enumerate(texts) if text.lower() == value])
+            for part in parts
+            for texts in [part.texts(place)]
+            for value in dict.fromkeys(str(each).lower() for each in chosen)
+        ]
+        parts = [part.rows(rows) for part, rows in groups if rows]
+        if wanted == EVERY:
+            table.notes.append(f"{listed(known)} are added up. None of them may be a total of others.")
+    return parts
+
+
+def check_one_series(table: Table, times: list[int], values: list[int], is_load: bool) -> None:
+    """A long table has a row for each time and series."""
+    stamps = list(zip(*(table.columns[place] for place in times), strict=True))
+    if not stamps or len(set(stamps)) > 0.75 * len(stamps):
+        return
+    others = [place for place in range(len(table.header)) if place not in times + values]
+    most = max(Counter(stamps).values())
+    kinds = {place: list(dict.fromkeys(table.texts(place))) for place in others}
+    telling = [place for place in others if 1 < len(kinds[place]) <= 2 * most and not _is_measured(table, place)]
+    if telling:
+        place = max(telling, key=lambda place: (len(kinds[place]), not table.has_numbers(place)))
+        heading, example = table.header[place], kinds[place][0]
+        flag = f'--load-where "{heading}={example}", or with ' if is_load else ""
+        raise InputError(
+            f"{table.path} has a row for each time and each {heading!r}: {listed(kinds[place])}. Choose one with {flag}"
+            f'where = {{ "{heading}" = "{example}" }} in the study file. Several are added up, and "{EVERY}" means all.'
+        )
+
+
+def _is_measured(table: Table, place: int) -> bool:
+    return table.has_numbers(place) and not set(key_of(table.header[place]).split("_")) & _CODES
+
+
+def load_column(table: Table, source: Source, others: list[int]) -> int:
+    """Among the `others` than time."""
+    words = {place: set(key_of(table.header[place]).split("_")) for place in others}
+    if source.column is not None:
+        return find_column(table, source.column, others)
+    found = [place for place in others if key_of(table.header[place]) == "load_mw"] or others
+    if len(found) > 1:
+        numeric = [place for place in found if table.has_numbers(place)]
+        found = [place for place in numeric if _is_measured(table, place) or unit_in(table.header[place])] or numeric
+    named = [place for place in found if words[place] & LOAD_WORDS]
+    if len(found) > 1 and len(named) == 1:
+        rest = [words[place] for place in found if place not in named]
+        is_plain = words[named[0]] <= LOAD_WORDS | POWER_WORDS and not any(each & _RIVALS for each in rest)
+        found = named if is_plain or all(each & _NO_LOAD for each in rest) else found
+    if not found:
+        raise InputError(f"{table.path} has no column of numbers besides time. Give it one with the total load in MW.")
+    if len(found) > 1:
+        likely = sorted(found, key=lambda place: place not in named) if len(found) > MOST_LISTED else found
+        names = [table.header[place] or f"column {place + 1}" for place in likely]
+        example = names[0]
+        raise InputError(
+            f"{table.path} has several columns that could be the total load: "
+            f'{listed(names)}. Choose one with --load-column "{example}", or with '
+            f'load = {{ file = "{table.path.name}", column = "{example}" }} in the study file.'
+        )
+    if len(others) > 1:
+        table.notes.append(f"the column {table.header[found[0]]!r} is the total load; the others are not used.")
+    return found[0]
+
+
+def unit_in(text: str) -> set[str]:
+    """A rating such as "60 MW" is no unit of a column."""
+    found = {f"{each[1] or ''}w{each[2] or each[3] or ''}".lower() for each in _UNIT.finditer(text)}
+    return found or ({"pu"} if _SHARE.search(text) else set())
+
+
+def unit_of(table: Table, place: int, source: Source, by_heading: bool, is_load: bool) -> str:
+    """As stated, as the heading says, as the lines above the table say, or MW."""
+    heading, cure = table.header[place], "with --load-unit, or " * is_load + "as `unit` in the study file"
+    if source.unit is not None:
+        return source.unit
+    words = key_of(heading.replace("%", " percent")).split("_") if by_heading else []
+    if other := {"percent", "mvar", "kvar"}.intersection(words):
+        raise InputError(f"{table.path}: the column {heading!r} is in {other.pop()}. Choose a column of active power.")
+    said = re.search(rf"{re.escape(heading)} in (\S+)", table.title)
+    found = (unit_in(heading) if by_heading else None) or unit_in(said[1] if said else "") or unit_in(table.title)
+    if len(found) > 1:
+        raise InputError(f"{table.path}: {heading!r} could be in {' or '.join(sorted(found))}. State its unit {cure}.")
+    return found.pop() if found else "mw"

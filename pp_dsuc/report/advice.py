@@ -1,0 +1,59 @@
+"""The one thing that is most worth doing next with a schedule."""
+
+from pp_dsuc.model.problem import SLACK_MW
+from pp_dsuc.report.notes import PROVED_INFEASIBLE
+from pp_dsuc.results.saved import was_interrupted
+from pp_dsuc.results.schedule import Schedule
+from pp_dsuc.results.totals import is_uncertain
+from pp_dsuc.validation.ac import FORECAST, AcCheck
+
+# By how the name of the gravest broken constraint begins.
+CURES = {
+    ("shortage",): "Add generation or lower the load, or let it be shed with --shed-load (shed_load=True).",
+    ("surplus",): "Lower the units' minimum outputs, or make renewables curtailable.",
+    ("balance",): "Give the units more room to respond, or ask for less with --belief-balance.",
+    ("spinning", "largest", "reserve_req"): "Add units that can hold reserve, or ask for less of it.",
+    (
+        "flow",
+        "angle",
+        "interface",
+    ): "Check the limits named below, or let load be shed with --shed-load (shed_load=True).",
+}
+
+
+def next_step(schedule: Schedule, ac: AcCheck | None) -> str:
+    options, asked = schedule.options, schedule.options.get("ac_secure")
+    if was_interrupted(schedule.notes):
+        return "Run it again to the end, or set --time-limit-s."
+    if len(schedule.violations):
+        return _for_violations(schedule)
+    if len(schedule.insecure):
+        return "Add what is listed as not secure, such as reactive power, or widen those limits."
+    if (schedule.shed_mw > SLACK_MW).any(axis=None):
+        return "See in shed_mw which loads are shed, and when."
+    if ac is None and not asked:
+        return "Check it with uc.validate_ac(schedule)."
+    if ac is not None and not ac.ok:
+        at_forecast = (ac.findings.case == FORECAST).any() or not ac.periods.converged.all()
+        if options["balance"] == "fixed" or asked == "stressed" or (asked and at_forecast):
+            return "Look at the findings of the AC check."
+        cure = "--ac-secure (ac_secure=True)" if at_forecast else '--ac-secure stressed (ac_secure="stressed")'
+        return f"To mend that, run it with {cure}."
+    if schedule.assumed:
+        return "Replace the assumed data with your own before you rely on the cost."
+    return "It is ready to use. uc.write_timeseries(net, schedule) writes it into your net."
+
+
+def _for_violations(schedule: Schedule) -> str:
+    if schedule.options["balance"] == "fixed":
+        return 'Let the units respond, with --balance reserve (balance="reserve").'
+    if schedule.options["time_limit_s"] is not None and PROVED_INFEASIBLE not in schedule.notes:
+        return "Allow more time with --time-limit-s."
+    rows = schedule.violations.sort_values("missing_mw", ascending=False, na_position="first")
+    # A shortage breaks the balance beliefs as well, by about as much.
+    hard = rows.constraint[rows.constraint.isin(["shortage", "surplus"])]
+    worst = [*hard, *rows.constraint][0]
+    if worst.startswith("balance") and not is_uncertain(schedule):
+        worst = "shortage" if worst.endswith("up") else "surplus"
+    other = "Check the data of the elements that the violations name."
+    return next((cure for beginnings, cure in CURES.items() if worst.startswith(beginnings)), other)
