@@ -1,6 +1,10 @@
-"""Draws the README's picture from the result of `make demo`. Usage: picture.py [FOLDER]."""
+"""Draws the README's picture from the result of `make demo`, and the tutorial's. Usage: picture.py [FOLDER]."""
 
+import contextlib
+import re
+import shutil
 import sys
+import tempfile
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -13,3 +17,9 @@ uc.plots.dispatch(schedule, axes["D"])
 uc.plots.commitment(schedule, axes["C"])
 uc.plots.voltage_band(uc.validate_ac(schedule), axes["V"], schedule)
 figure.savefig(Path(__file__).with_name("ieee24.png"), dpi=90)
+
+tutorial = Path(__file__).resolve().with_name("tutorial.md")
+with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+    exec("\n".join(re.findall(r"```python\n(.*?)```", tutorial.read_text(encoding="utf-8"), re.DOTALL)), {})
+    for picture in Path().glob("*.png"):
+        shutil.copy(picture, tutorial.parent)

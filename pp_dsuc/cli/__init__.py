@@ -3,8 +3,9 @@
 import sys
 from typing import Any
 
+from pp_dsuc.cli.exits import INTERRUPTED
+
 __all__ = ["app", "main"]
-INTERRUPTED = 130  # as shells have it
 
 
 def main() -> None:

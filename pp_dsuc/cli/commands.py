@@ -8,12 +8,10 @@ from typing import Annotated, Any
 
 import typer
 
-from pp_dsuc.cli import INTERRUPTED
+from pp_dsuc.cli.exits import BAD_INPUT, HOLDS, INTERRUPTED, OUR_FAULT, VIOLATED
 from pp_dsuc.cli.flags import StudyCommand, read_flags, read_varied, with_study_flags
 from pp_dsuc.errors import InputError
 from pp_dsuc.version import __version__
-
-HOLDS, VIOLATED, BAD_INPUT, OUR_FAULT = 0, 1, 2, 3
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 

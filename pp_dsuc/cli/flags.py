@@ -119,15 +119,14 @@ def with_study_flags(command: Callable[..., None]) -> Callable[..., None]:
     for name, field in Options.model_fields.items():
         choices = get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
         text, default = f"{field.description} {' | '.join(choices)}".strip(), field.default or name == "progress"
-        shown = False if field.default is None else str(default or field.default)
+        if default or (field.default is not None and not isinstance(field.default, bool)):
+            text += f" [default: {'on' if default is True else field.default}]"
         if name == "ac_secure":
             added.append(_flag(name, str, text, _group(name), metavar="[stressed]"))
         elif field.annotation is bool or name == "n_minus_1":
-            added.append(_flag(name, bool, text, _group(name), show_default=shown))
+            added.append(_flag(name, bool, text, _group(name)))
         else:
-            added.append(
-                _flag(name, str, text, _group(name), show_default=shown, metavar="WORD" if choices else "NUMBER")
-            )
+            added.append(_flag(name, str, text, _group(name), metavar="WORD" if choices else "NUMBER"))
     added += [
         _flag(name, kind, text, "Where a table is ambiguous", *names)
         for name, (kind, names, text) in CONVENTIONS.items()

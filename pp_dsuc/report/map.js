@@ -6,25 +6,25 @@ const canvas = part("canvas"), context = canvas.getContext("2d"), slider = part(
 const GREY = "#c3c9d1";
 const LOADINGS = [[0, "#a7b0bb", "below 50%"], [50, "#4f7fb0", "50%"], [80, "#e69f00", "80%"], [100.05, "#c1121f", "over 100%"]];
 const KINDS = {
-  voltage: { factor: 1000, digits: 3, unit: "pu", colours: [[33, 102, 172], [214, 214, 214], [178, 24, 43]] },
+  voltage: { factor: 1000, digits: 3, unit: "pu", colours: [[27, 120, 55], [224, 224, 224], [118, 42, 131]] },
   price: { factor: 100, digits: 2, unit: "EUR/MWh", colours: [[253, 231, 37], [33, 145, 140], [68, 1, 84]] },
 };
 const extent = [0, 1].map((axis) => data.places.reduce((most, place) => Math.max(most, place[axis]), 1e-9));
 const view = { zoom: 1, x: extent[0] / 2, y: extent[1] / 2 };
 let picked = null, drag = null, timer = null;
 
-// One scale serves all periods. The few most extreme values share the colours of its ends.
-for (const [name, kind] of Object.entries(KINDS)) {
-  if (!data[name]) continue;
-  const sorted = Float64Array.from(data[name].flat().filter((value) => value !== null)).sort();
+// The few most extreme values share the colours of the ends.
+function rangeOf(values) {
+  const sorted = Float64Array.from(values.filter((value) => value !== null)).sort();
   const cut = Math.floor(sorted.length / 200);
-  [kind.low, kind.high] = [sorted[cut], sorted[sorted.length - 1 - cut]];
-  if (name === "voltage") {
-    const reach = Math.max(1000 - kind.low, kind.high - 1000, 10);
-    [kind.low, kind.high] = [1000 - reach, 1000 + reach];
-  }
-  choice.add(new Option(name, name));
+  return [sorted[cut] ?? 0, sorted[sorted.length - 1 - cut] ?? 0];
 }
+
+if (data.voltage) {
+  const [low, high] = rangeOf(data.voltage.flat()), reach = Math.max(1000 - low, high - 1000, 10);
+  [KINDS.voltage.low, KINDS.voltage.high] = [1000 - reach, 1000 + reach];
+}
+for (const name of Object.keys(KINDS).filter((name) => data[name])) choice.add(new Option(name, name));
 
 const shown = (kind, value) => (value / kind.factor).toFixed(kind.digits);
 const valueOf = (name, place) => data[name]?.[slider.value][place] ?? null;
@@ -95,6 +95,8 @@ function draw() {
   const ratio = window.devicePixelRatio || 1, places = screenPlaces(), kind = KINDS[choice.value];
   [canvas.width, canvas.height] = [canvas.clientWidth * ratio, canvas.clientHeight * ratio];
   context.scale(ratio, ratio);
+  // Prices differ far more by period than by bus, so each period has its own scale.
+  if (data.price) [KINDS.price.low, KINDS.price.high] = rangeOf(data.price[slider.value]);
   const size = Math.min(Math.max((0.14 * scale()) / Math.sqrt(places.length), 1.3), 7);
   drawBranches(places, size);
   drawBuses(places, size);

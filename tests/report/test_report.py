@@ -82,7 +82,7 @@ def test_the_page_stands_alone_escapes_names_and_is_rebuilt_alike(tmp_path):
     sources = [value for _, attributes in parsed.tags for key, value in attributes.items() if key in ("src", "href")]
     assert len(sources) >= 7
     assert all(b"<svg" in base64.b64decode(each.removeprefix("data:image/svg+xml;base64,")) for each in sources)
-    assert "script" not in [tag for tag, _ in parsed.tags]
+    assert [tag for tag, _ in parsed.tags].count("script") == 2  # the map's data and its code
     assert name in parsed.text
     assert re.search(
         "does not hold.*What is broken.*What it costs.*What is tightest.*What was assumed.*Dispatch",

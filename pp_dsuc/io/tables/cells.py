@@ -78,8 +78,11 @@ def _text_rows(path: Path, has_header: bool) -> tuple[list[Row], str]:
 def _delimiter(lines: list[str], has_header: bool) -> str:
     sample = [re.sub(r'"[^"]*"', "0", line) for line in lines[:200]]
     for delimiter in "\t;|":
-        if sum(delimiter in line for line in sample) >= max(len(sample) / 2, 1):
+        is_in_a_name = delimiter == "|" and all(line.count(",") > line.count("|") for line in sample[-20:])
+        if sum(delimiter in line for line in sample) >= max(len(sample) / 2, 1) and not is_in_a_name:
             return delimiter
+    if any(re.search(r'^"[^"]*",|,"[^"]*"$', line) for line in lines[-3:]):
+        return ","
     numeric = [line for line in sample if re.match(r"[-+]?\d", line)]
     above = sample[: sample.index(numeric[0])] if numeric else []
     delimiter = "," if any("," in line for line in numeric or sample) else " "

@@ -36,6 +36,8 @@ def find_column(table: Table, name: Label, among: list[int]) -> int:
         [place for place in among if f"_{key}_" in f"_{keys[place]}_"],
     ):
         if len(found) == 1:
+            if bare[found[0]] != key != keys[found[0]]:
+                table.notes.append(f"{name!r} is taken for the column {table.header[found[0]] or found[0] + 1!r}.")
             return found[0]
         if found:
             fitting = listed([table.header[place] for place in found])
@@ -134,7 +136,7 @@ def unit_of(table: Table, place: int, source: Source, by_heading: bool, is_load:
     words = key_of(heading.replace("%", " percent")).split("_") if by_heading else []
     if other := {"percent", "mvar", "kvar"}.intersection(words):
         raise InputError(f"{table.path}: the column {heading!r} is in {other.pop()}. Choose a column of active power.")
-    said = re.search(rf"{re.escape(heading)} in (\S+)", table.title)
+    said = re.search(rf"{re.escape(heading)} in (\S+)", table.title, re.IGNORECASE)
     found = (unit_in(heading) if by_heading else None) or unit_in(said[1] if said else "") or unit_in(table.title)
     if len(found) > 1:
         raise InputError(f"{table.path}: {heading!r} could be in {' or '.join(sorted(found))}. State its unit {cure}.")

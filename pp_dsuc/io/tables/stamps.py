@@ -32,7 +32,7 @@ OFFSETS_S = {
 }
 EXCEL_DAYS = (20_000, 80_000)  # 1954 to 2119
 # The end of a range, and marks of summer time. Which of two equal times a row has follows from their order.
-_AFTERTHOUGHT = re.compile(r"( \([A-Z/]{3,9}\))?( - .*\d:\d\d.*)?$| ?Uhr$| DST$")
+_AFTERTHOUGHT = re.compile(r"( \([A-Z/]{3,9}\))?( [-\u2013] .*\d:\d\d.*)?$| ?Uhr$| DST$")
 _PLAIN_DATE = re.compile(r"(\d\d?)[./](\d\d?)[./](\d{4})(?: (\d\d?):(\d\d)(?::(\d\d))?)?")
 
 

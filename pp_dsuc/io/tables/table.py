@@ -212,7 +212,8 @@ def _header_place(rows: list[list[Any]], is_heading: Callable[[str], bool], need
     wide = [place for place, cells in enumerate(rows) if _filled(cells)[-1] >= width and place not in units]
     # All rows are searched, because details such as "Exported,2026-01-31" look like data.
     known = {place: count for place, cells in enumerate(rows) if (count := sum(map(is_heading, _labels(cells))))}
-    if candidates := [place for place in wide if place in known]:
+    # The last row can be one of totals.
+    if candidates := [place for place in wide if place in known and (place < len(rows) - 1 or place == 0)]:
         return rows.index(rows[max(candidates, key=lambda place: (known[place], place))])
     if above := [place for place in wide if place < first] or list(known):
         return above[-1]

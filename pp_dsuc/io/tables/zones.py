@@ -1,6 +1,7 @@
 """Which zone a table's times are in, and what becomes of the hours in which the clocks change."""
 
 import re
+from zoneinfo import available_timezones
 
 import numpy as np
 import pandas as pd
@@ -28,8 +29,8 @@ def zone_of(table: Table, place: int) -> str | None:
         return f"Etc/GMT{'-' if offset[1] == '+' else '+'}{int(offset[2])}"
     if key_of(heading) in AEMO_HEADINGS and any(key_of(each) in ("region", "regionid") for each in table.header):
         return NEM
-    if said := re.search(rf"\b{re.escape(heading)} in (UTC|[A-Z][a-z]+/[\w/-]+)", table.title):
-        return said[1]
+    if said := re.search(rf"\b(?i:{re.escape(heading)}) (?i:in) ((?i:utc)|[A-Z][a-z]+/[\w/-]+)", table.title):
+        return said[1] if said[1] in available_timezones() else "UTC" if said[1].upper() == "UTC" else None
     tags = {found[1] for cell in cells if isinstance(cell, str) and (found := re.search(r"\(([A-Z/]+)\)", cell))}
     texts = [key_of(each) for each in (heading, *sorted(tags))]
     return next((zone for pattern, zone in _SPELLED.items() for text in texts if re.search(pattern, text)), None)

@@ -86,7 +86,7 @@ class Neighbourhoods(Generic[Model]):
     def improve(self, clock: Clock, free: Bools, gap: float) -> bool:
         """Solves for the free statuses. Branch limits that its answer breaks are added for the next try."""
         f, improved = self.formulation, False
-        if not (free.any() or f.leans):
+        if not (free.any() or (f.leans and self.root.holds)):
             return False
         for _ in range(REPAIRS):
             around = self.root if self.best is None else self.best

@@ -32,6 +32,7 @@ BOUND_EVERY = 10
 REPAIRS = 2
 SPARE = 0.01
 WOLVES, ROUNDS = 4, 6
+CONGESTED = 2  # limits with a price, in a period
 WORTHWHILE = 0.1  # of the gap: a round that gains less is the last
 SEARCH_SHARE = 0.15  # of the time that is left, for each step before a dispatch
 EVALUATIONS = 3
@@ -44,7 +45,7 @@ def search_by_prices(problem: Problem, found: Incumbent, clock: Clock, report: R
     if not search.open():
         return False
     search.first_schedule()
-    for step in (search.raise_bound, search.hunt, search.settle_doubts):
+    for step in (search.raise_bound, search.settle_doubts, search.hunt_if_congested):
         if found.is_settled or found.bound == np.inf or search.clock.is_up:
             return True
         step()
@@ -122,13 +123,16 @@ class PricedSearch:
             if self.found.is_settled:
                 return
 
+    def hunt_if_congested(self) -> None:
+        """Elsewhere the pack has added nothing to what the linear model finds sooner."""
+        if self.found.holds and (self.alpha.prices()[2] > 0).sum() >= CONGESTED * self.problem.shape[0]:
+            self.hunt()
+
     def hunt(self) -> None:
         """Each wolf takes every unit's plan from one of the three leaders, and is then repaired by prices.
 
         The grey wolves' a, which falls from round to round, sets how soft those prices begin.
         """
-        if not self.found.holds:  # which the linear model mends more surely
-            return
         options, clock, leaders = self.problem.options, self.clock.part(2 * SEARCH_SHARE), [self.alpha]
         for done in range(ROUNDS):
             self._report("Hunting", done / ROUNDS)

@@ -1,6 +1,6 @@
 """The units as the dynamic programme reads them. Arrays have the unit first, so that its data lie together."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -91,7 +91,8 @@ def fleet_table(problem: Problem, within_ramps: bool) -> Fleet:
         max_reserve_mw=np.minimum(units.max_reserve_mw * 1.0, span),
         ramps_reserve=np.full(len(span), within_ramps),
     )
-    return Fleet._make(np.array(each, order="C") for each in fleet)
+    arrays: list[Any] = [np.array(each, order="C") for each in fleet]
+    return Fleet(*arrays)
 
 
 def _convex_costs(problem: Problem) -> tuple[Floats, Floats, Floats]:

@@ -53,7 +53,7 @@ class Wolf:
         units = np.arange(len(self.plans.value))
         chosen = child._rng.integers(len(leaders), size=len(units))
         by_leader = zip(*(each.plans for each in leaders), strict=True)
-        child.plans = Plans._make(np.array(each)[chosen, units] for each in by_leader)
+        child.plans = Plans(*(np.array(each)[chosen, units] for each in by_leader))
         return child
 
     @property
