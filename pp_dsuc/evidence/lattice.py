@@ -11,7 +11,7 @@ from pp_dsuc.arrays import Floats, Ints
 from pp_dsuc.evidence.edge import Edge, lower_envelope
 
 # The most that is added for those errors, as a share of the sum's range. It grows with the root of the count.
-LEAST_SHIFT, SHIFT_PER_ROOT, MOST_SHIFT = 0.0007, 6e-5, 0.002
+SHIFT_PER_ROOT, MOST_SHIFT = 6e-5, 0.002
 RISKS = (1e-11, 1e-2)  # that they exceed what is added; each is charged to the tail, and the tighter bound counts
 NEGLIGIBLE = 1e-13  # mass at either end of a partial sum, which is moved to the greatest value
 TRIMMED_FROM = 1024  # cells
@@ -25,7 +25,7 @@ def lattice_sum(values: Floats, mass: Floats, starts: Ints) -> Edge:
     if span.sum() <= 1e-12 * np.abs(most).sum():
         return Edge(np.array([most.sum()]), np.ones(1))
     shifts = np.sqrt(-np.log(RISKS) * count / 2)  # in cells
-    cell = np.clip(SHIFT_PER_ROOT * np.sqrt(count), LEAST_SHIFT, MOST_SHIFT) * span.sum() / shifts[0]
+    cell = min(SHIFT_PER_ROOT * np.sqrt(count), MOST_SHIFT) * span.sum() / shifts[0]
     owner = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(values)))
     total, first = _convolve(_spread((values - least[owner]) / cell, mass, owner, span / cell))
     # Finer steps than these would only cost time.
