@@ -47,8 +47,6 @@ def next_step(schedule: Schedule, ac: AcCheck | None) -> str:
 def _for_violations(schedule: Schedule) -> str:
     if schedule.options["balance"] == "fixed":
         return 'Let the units respond, with --balance reserve (balance="reserve").'
-    if schedule.options["time_limit_s"] is not None and PROVED_INFEASIBLE not in schedule.notes:
-        return "Allow more time with --time-limit-s."
     rows = schedule.violations.sort_values("missing_mw", ascending=False, na_position="first")
     # A shortage breaks the balance beliefs as well, by about as much.
     hard = rows.constraint[rows.constraint.isin(["shortage", "surplus"])]
@@ -56,4 +54,7 @@ def _for_violations(schedule: Schedule) -> str:
     if worst.startswith("balance") and not is_uncertain(schedule):
         worst = "shortage" if worst.endswith("up") else "surplus"
     other = "Check the data of the elements that the violations name."
-    return next((cure for beginnings, cure in CURES.items() if worst.startswith(beginnings)), other)
+    cure = next((cure for beginnings, cure in CURES.items() if worst.startswith(beginnings)), other)
+    if schedule.options["time_limit_s"] is not None and PROVED_INFEASIBLE not in schedule.notes:
+        return f"Allow more time with --time-limit-s. If that does not help: {cure[0].lower()}{cure[1:]}"
+    return cure

@@ -2,11 +2,13 @@ import itertools
 
 import numpy as np
 import pandapower as pp
+import pandas as pd
 import pytest
 from builders import one_bus, run, triangle, unit
 from scipy.optimize import linprog
 
 import pp_dsuc as uc
+from pp_dsuc.solvers.milp.dispatch import Dispatch
 
 
 def add_storage(net, bus=0, soc_percent=50, **data):
@@ -72,3 +74,36 @@ def test_bad_storage_data_is_named():
     add_storage(net, soc_percent=np.nan)
     with pytest.raises(uc.InputError, match=r"storage 1.*soc_percent"):
         run(net, [100, 100])
+
+
+def windy_feeder(seed):
+    """More free wind than the first line can export, so that wasting power in a storage can pay."""
+    rng, net = np.random.default_rng(seed), pp.create_empty_network()
+    pp.create_buses(net, 6, 110.0)
+    ends = [0, 1, 2, 3, 4, 5], [1, 2, 3, 4, 5, 1]
+    pp.create_lines_from_parameters(net, *ends, rng.uniform(5, 30, 6), 0.2, 0.4, 0.0, [0.5, 0.4, 0.3, 0.3, 0.3, 0.4])
+    pp.create_poly_cost(net, pp.create_ext_grid(net, 0), "ext_grid", 40)
+    pp.create_sgens(net, [2, 3, 4, 5], 0.0, controllable=True)
+    for bus in (2, 3, 4, 5):
+        pp.create_storage(net, bus, 0.0, 30.0, soc_percent=0.0, min_p_mw=-20.0, max_p_mw=20.0)
+    uc.set_storage(net, net.storage.index, charge_efficiency=0.9, discharge_efficiency=0.9)
+    return net, {("sgen", "p_mw"): pd.DataFrame(rng.uniform(0, 70, (10, 4)))}
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_storage_behind_a_full_line_still_balances_with_losses(seed):
+    schedule = uc.run_uc(*windy_feeder(seed), solver="milp", gap=0.05)
+    assert schedule.violations.empty
+    assert np.allclose(schedule.p_mw.sum(axis=1), schedule.loss_mw, atol=1e-4)
+
+
+def test_a_dispatch_that_is_cut_short_is_balanced_at_the_reference_bus(monkeypatch):
+    solve = Dispatch._solve_with_limits
+
+    def only_once(self, hint, clock):
+        self.solves = getattr(self, "solves", 0) + 1
+        return self.solves == 1 and solve(self, hint, clock)
+
+    monkeypatch.setattr(Dispatch, "_solve_with_limits", only_once)
+    schedule = uc.run_uc(*windy_feeder(0), solver="milp", gap=0.05)
+    assert np.allclose(schedule.p_mw.sum(axis=1), schedule.loss_mw, atol=1e-4)

@@ -8,7 +8,7 @@ from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.model.solution import ShadowPrices, Solution
 from pp_dsuc.model.unit_rules import standby_room, starts
 from pp_dsuc.solvers.clock import Clock
-from pp_dsuc.solvers.margins import Margins
+from pp_dsuc.solvers.margins import Margins, linear_balance
 from pp_dsuc.solvers.milp.couplings import Transfers
 from pp_dsuc.solvers.milp.flows import Cut
 from pp_dsuc.solvers.milp.fuel import FuelCuts
@@ -22,6 +22,7 @@ MOST_SOLVES = 200
 LOSS_ERROR_MW = 1e-6
 COST_TOLERANCE = 1e-9
 LARGE_TOLERANCE = 1e-6  # each round is dear on a large problem
+MANY_OUTPUTS = 5000  # from which that holds however few units can be switched
 SEGMENTS = 8
 PRICING_MW = 0.05
 MORE_LOAD_MW = 1e-4
@@ -71,22 +72,27 @@ class Dispatch:
         problem, solution = self._problem, None
         lossy = problem.is_lossy
         p, reach, heading = self._around, self._high - self._low, np.zeros(self._low.shape)
-        tolerance = max(LARGE_TOLERANCE, problem.options.gap / 1000) if problem.is_large else COST_TOLERANCE
+        is_dear = problem.is_large or np.count_nonzero(reach) >= MANY_OUTPUTS
+        tolerance = max(LARGE_TOLERANCE, problem.options.gap / 1000) if is_dear else COST_TOLERANCE
         cost, closing = np.inf, False
+        is_farm = np.isin(np.arange(p.shape[1]), self.system.margins.farm_units)
         for done in range(MOST_SOLVES):
             low, high = np.clip([p - reach, p + reach], self._low, self._high)
             self._place_windows(low, high, p)
             if not self._solve_with_limits(hint, clock):
+                if solution is not None and lossy and problem.responds:
+                    solution = self._balanced_at_the_reference(solution)
                 break
             solution, before = self.system.solution(), p
             solution = replace(solution, p_mw=np.clip(solution.p_mw, self._low, self._high))
             p, error = solution.p_mw, self.system.loss_error_mw(solution.p_mw)
+            hint = np.where(is_farm, hint, p)  # or a choice could leave nothing within the next windows
             scale = np.abs(problem.units.fuel.per_hour(p) * solution.on).sum()
             coarseness = (self._bend * ((high - low) / SEGMENTS) ** 2).sum() / 4
             steady = not lossy or done > 0  # the first solve knows no prices for the curvature
             if steady and error <= LOSS_ERROR_MW and coarseness <= tolerance * scale + 1e-9:
                 break
-            if problem.is_large:
+            if is_dear:
                 if not self.could_hold and done >= HOPELESS:
                     break
                 last, cost = cost, self._hourly_cost(solution)
@@ -109,6 +115,16 @@ class Dispatch:
         return (
             solution if solution is None or not problem.responds else replace(solution, prices=self._prices(p, clock))
         )
+
+    def _balanced_at_the_reference(self, solution: Solution) -> Solution:
+        """Units there take up what the linear losses have missed, as they move no flow and no loss."""
+        problem, p = self._problem, solution.p_mw
+        lacking = -problem.imbalance_mw(p)[:, None]
+        there = (linear_balance(problem, p)[0] == 1) & problem.units.thermal
+        up, down = self._high - p - solution.up_mw, p - self._low - solution.down_mw
+        room = there * np.maximum(np.where(lacking > 0, up, down), 0.0)
+        share = np.clip(lacking / np.maximum(room.sum(axis=1, keepdims=True), 1e-9), -1.0, 1.0)
+        return replace(solution, p_mw=p + share * room)
 
     def _hourly_cost(self, solution: Solution) -> float:
         """With what the linear losses have missed, at its price."""

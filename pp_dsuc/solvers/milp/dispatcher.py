@@ -32,6 +32,12 @@ class Dispatcher:
         """The time that is left for searching."""
         return self._clock.part(0.97, keeping_s=FINISH * self._longest_s)
 
+    @property
+    def bounding_clock(self) -> Clock:
+        """A bound needs no dispatch after it, so it can have the time that is kept for one."""
+        has_spare = self.clock.is_up and self.found.holds and self._clock.left_s > self._longest_s
+        return self._clock.part(0.5) if has_spare else self.clock
+
     def failed_at(self, point: Point) -> Evaluation | None:
         """This commitment's dispatch, if that did not hold."""
         return self._failures.get(self.merged.split_status(point.on, point.starts).tobytes())

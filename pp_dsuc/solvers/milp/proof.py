@@ -21,7 +21,7 @@ class Prover:
         self._tangents = 0  # how many of the dispatcher's outputs that model knows
 
     def bound_linearly(self, near: Neighbourhoods | None, report: Report) -> None:
-        found, clock = self._found, self._dispatcher.clock
+        found, clock = self._found, self._dispatcher.bounding_clock
         if not self._problem.responds:
             return
         point = near.root if near is not None and proves_itself(self._problem) else None
