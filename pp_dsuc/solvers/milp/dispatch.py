@@ -8,6 +8,7 @@ from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.model.solution import ShadowPrices, Solution
 from pp_dsuc.model.unit_rules import standby_room, starts
 from pp_dsuc.solvers.clock import Clock
+from pp_dsuc.solvers.currency import usual_marginal_cost
 from pp_dsuc.solvers.margins import Margins, linear_balance
 from pp_dsuc.solvers.milp.couplings import Transfers
 from pp_dsuc.solvers.milp.flows import Cut
@@ -23,6 +24,7 @@ LOSS_ERROR_MW = 1e-6
 COST_TOLERANCE = 1e-9
 LARGE_TOLERANCE = 1e-6  # each round is dear on a large problem
 MANY_OUTPUTS = 5000  # from which that holds however few units can be switched
+LEAST_PRICE = 0.3  # of the usual one, for the losses: where power is free, nothing else keeps outputs from swinging
 SEGMENTS = 8
 PRICING_MW = 0.05
 MORE_LOAD_MW = 1e-4
@@ -74,6 +76,9 @@ class Dispatch:
         p, reach, heading = self._around, self._high - self._low, np.zeros(self._low.shape)
         is_dear = problem.is_large or np.count_nonzero(reach) >= MANY_OUTPUTS
         tolerance = max(LARGE_TOLERANCE, problem.options.gap / 1000) if is_dear else COST_TOLERANCE
+        usual_price = usual_marginal_cost(problem) * problem.step_h if is_dear else 0.0
+        if lossy and is_dear:  # so that the first solve stays near where the losses are known
+            self._charge_losses(np.full(len(p), usual_price))
         cost, closing = np.inf, False
         is_farm = np.isin(np.arange(p.shape[1]), self.system.margins.farm_units)
         for done in range(MOST_SOLVES):
@@ -93,7 +98,7 @@ class Dispatch:
             if steady and error <= LOSS_ERROR_MW and coarseness <= tolerance * scale + 1e-9:
                 break
             if is_dear:
-                if not self.could_hold and done >= HOPELESS:
+                if not self.could_hold and done >= HOPELESS and self._model.slack_used >= self.system.margins.pad_mw:
                     break
                 last, cost = cost, self._hourly_cost(solution)
                 is_done = max(abs(last - cost), coarseness) <= tolerance * scale
@@ -110,11 +115,16 @@ class Dispatch:
             if closing:  # on the balance alone
                 reach = np.minimum(reach, 2 * np.abs(problem.imbalance_mw(p))[:, None] + LOSS_ERROR_MW)
             if lossy:
-                self._price = self.system.energy_prices
+                prices = self.system.energy_prices
                 self.system.linearise(p, reach)
+                self._charge_losses(np.maximum(prices, LEAST_PRICE * usual_price))
         return (
             solution if solution is None or not problem.responds else replace(solution, prices=self._prices(p, clock))
         )
+
+    def _charge_losses(self, prices: Floats) -> None:
+        self._price = prices
+        self.system.curvature.charge(prices)
 
     def _balanced_at_the_reference(self, solution: Solution) -> Solution:
         """Units there take up what the linear losses have missed, as they move no flow and no loss."""
