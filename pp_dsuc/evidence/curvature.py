@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats
+from pp_dsuc.evidence.folded import Folded
 
 MANY = 32  # symbols, from which sums and curvatures take the ways that suit large numbers
 
@@ -32,8 +33,7 @@ class Curvature:
     @cached_property
     def eigenvalues(self) -> tuple[float, float]:
         """The least and the greatest."""
-        values = np.linalg.eigvalsh(np.asarray(self._matrix()))
-        return float(values[0]), float(values[-1])
+        return Folded(np.asarray(self._matrix())).eigenvalue_range()
 
 
 _KNOWN: dict[int, Curvature] = {}

@@ -14,6 +14,7 @@ import numpy as np
 from pp_dsuc.arrays import Bools, Floats, Ints
 from pp_dsuc.evidence import DSStructure, QuadraticForm
 from pp_dsuc.evidence.curvature import fixed, flat
+from pp_dsuc.evidence.folded import Folded
 from pp_dsuc.evidence.noise import Group, Noise
 from pp_dsuc.model.branches import Branches, Key, by_state
 from pp_dsuc.model.couplings import Budgets, Links, Products
@@ -198,12 +199,25 @@ class Losses:
     def at(self, p: Floats, t: int | slice = slice(None)) -> Floats:
         """[t] at the forecast, or one value for p [g] in one period."""
         count = p.shape[-1]
-        bent = by_state(self.state[t], p, [each[:count, :count] for each in self.quadratics])
+        bent = self._bent(p, t, count)
         return self.constant[t] + (p * (self.linear[t, :count] + bent)).sum(axis=-1)
 
     def gradient(self, p: Floats, t: int | slice = slice(None)) -> Floats:
         """[t, g + j] at the forecast, or [g + j] for p [g] in one period."""
-        return self.linear[t] + by_state(self.state[t], 2 * p, [each[: p.shape[-1]] for each in self.quadratics])
+        return self.linear[t] + self._bent(2 * p, t, self.linear.shape[1])
+
+    def _bent(self, p: Floats, t: int | slice, width: int) -> Floats:
+        """The first entries of p times the quadratic."""
+        if self._folded is not None and p.ndim == 2:
+            return self._folded.times(p)[:, :width]
+        return by_state(self.state[t], p, [each[: p.shape[-1], :width] for each in self.quadratics])
+
+    @cached_property
+    def _folded(self) -> Folded | None:
+        if len(self.quadratics) > 1 or not any(self.quadratics[0].strides):
+            return None
+        folded = Folded(self.quadratics[0])
+        return folded if folded.is_smaller else None
 
     def during(self, t: slice) -> Losses:
         return Losses(self.state[t], self.quadratics, self.linear[t], self.constant[t])
