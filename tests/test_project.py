@@ -1,15 +1,24 @@
 """The examples and the docs stay true."""
 
+import re
 import runpy
+import shlex
+import shutil
 from pathlib import Path
 
 import pytest
+from terminal import pp_dsuc
 
 import pp_dsuc as uc
 from pp_dsuc.model.options import Options
 from pp_dsuc.study.unit_data import FIELDS
 
 ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem)
@@ -26,3 +35,40 @@ def test_the_docs_name_every_public_name_option_and_unit_field():
     names = [*uc.__all__, *uc.evidence.__all__, *uc.networks.__all__, *Options.model_fields, *FIELDS]
     assert [name for name in names if name not in text] == []
     assert all(getattr(uc, name) for name in uc.__all__)
+
+
+def test_the_tutorial_prints_what_it_says_and_draws_its_pictures(tmp_path, monkeypatch, capsys):
+    monkeypatch.undo()  # so that pictures are really rendered
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(blocks("docs/tutorial.md", "python")), {})
+    assert capsys.readouterr().out.startswith("".join(blocks("docs/tutorial.md", "text")))
+    pictures = [path.name for path in (ROOT / "docs").glob("tutorial-*.png")]
+    assert [name for name in [*pictures, "day.xlsx", "day/report.html"] if not Path(name).is_file()] == []
+
+
+def test_the_readmes_code_runs_as_printed(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (code,), names = blocks("README.md", "python"), {}
+    exec(code, names)
+    assert uc.validate_ac(names["schedule"]).ok
+
+
+def test_the_readmes_commands_run_as_printed(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "examples", "examples")
+    lines = [line for block in blocks("README.md", "sh") for line in block.splitlines() if line.startswith("pp-dsuc")]
+    assert [pp_dsuc(*shlex.split(line, comments=True)[1:]).code for line in lines] == [0, 0, 0]
+
+
+def test_every_link_in_the_docs_leads_somewhere():
+    def anchors(page):
+        headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+        return [re.sub(r"[^\w\- ]", "", each).lower().replace(" ", "-") for each in headings]
+
+    broken = []
+    for page in PAGES:
+        for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+            target = page.parent / file if file else page
+            if not target.is_file() or (anchor and anchor not in anchors(target)):
+                broken.append((page.name, file, anchor))
+    assert broken == []
