@@ -218,10 +218,28 @@ LAYOUTS = {
         lambda a, b, mw, k: f"{a:%d-%b-%Y},{k},{mw:.0f},2400,900,300".upper(),
         {"column": "ND"},
     ),
+    "NESO embedded forecast": Layout(
+        LONDON, 30,
+        "DATE_GMT,TIME_GMT,SETTLEMENT_DATE,SETTLEMENT_PERIOD,EMBEDDED_WIND_FORECAST,EMBEDDED_WIND_CAPACITY",
+        lambda a, b, mw, k: f"{utc(b):%Y-%m-%d}T00:00:00,{utc(b):%H:%M},{a:%Y-%m-%d}T00:00:00,{k},{mw},6500",
+        {"column": "EMBEDDED_WIND_FORECAST"},
+    ),
+    "NEMWEB pre-dispatch": Layout(
+        "Australia/Brisbane", 30,
+        "C,NEMP.WORLD,PREDISPATCHIS,AEMO,PUBLIC\nI,PREDISPATCH,REGION_SOLUTION,8,REGIONID,TOTALDEMAND,LASTCHANGED,DATETIME",
+        lambda a, b, mw, k: f'D,PREDISPATCH,REGION_SOLUTION,8,SA1,{mw},"2023/01/01 23:31:20","{b:%Y/%m/%d %H:%M:%S}"',
+    ),
+    "PJM forecast history": Layout(
+        EASTERN, 60,
+        "evaluated_at_utc,forecast_hour_beginning_utc,forecast_area,forecast_load_mw",
+        lambda a, b, mw, k: each(f"1/2/2023 4:00:00 PM,{american(utc(a))},RTO,{mw}", f"1/1/2023 4:00:00 PM,{american(utc(a))},RTO,9"),
+        {"where": {"evaluated_at_utc": "1/2/2023 4:00:00 PM"}},
+    ),
+    "renewables.ninja, bare": Layout(BERLIN, 60, "time,local_time,electricity", lambda a, b, mw, k: f"{utc(a):%Y-%m-%d %H:%M},{a:%Y-%m-%d %H:%M},{mw}"),
     "NESO generation mix": Layout(
         "UTC", 30,
         "DATETIME,GAS,WIND,WIND_EMB,WIND_perc",
-        lambda a, b, mw, k: f"{a:%Y-%m-%d %H:%M:%S}+00,8300.0,{mw},50.0,3.1",
+        lambda a, b, mw, k: f"{a:%Y-%m-%dT%H:%M:%S},8300.0,{mw},50.0,3.1",
         {"column": "WIND"},
     ),
     "renewables.ninja": Layout(

@@ -1,5 +1,6 @@
 """The one thing that is most worth doing next with a schedule."""
 
+from pp_dsuc.grid.elements import flag
 from pp_dsuc.model.problem import SLACK_MW
 from pp_dsuc.report.notes import PROVED_INFEASIBLE
 from pp_dsuc.results.saved import was_interrupted
@@ -9,15 +10,11 @@ from pp_dsuc.validation.ac import FORECAST, AcCheck
 
 # By how the name of the gravest broken constraint begins.
 CURES = {
-    ("shortage",): "Add generation or lower the load, or let it be shed with --shed-load (shed_load=True).",
+    ("shortage",): "Add generation or lower the load{shed}.",
     ("surplus",): "Lower the units' minimum outputs, or make renewables curtailable.",
     ("balance",): "Give the units more room to respond, or ask for less with --belief-balance.",
     ("spinning", "largest", "reserve_req"): "Add units that can hold reserve, or ask for less of it.",
-    (
-        "flow",
-        "angle",
-        "interface",
-    ): "Check the limits named below, or let load be shed with --shed-load (shed_load=True).",
+    ("flow", "angle", "interface"): "Check the limits named below{curtail}{shed}.",
 }
 
 
@@ -55,6 +52,12 @@ def _for_violations(schedule: Schedule) -> str:
         worst = "shortage" if worst.endswith("up") else "surplus"
     other = "Check the data of the elements that the violations name."
     cure = next((cure for beginnings, cure in CURES.items() if worst.startswith(beginnings)), other)
+    sgens = schedule.net.sgen
+    has_fixed_sgens = (flag(sgens, "in_service", True) & ~flag(sgens, "controllable", False)).any()
+    cure = cure.format(
+        curtail=', or let renewables be curtailed with net.sgen["controllable"] = True' if has_fixed_sgens else "",
+        shed="" if schedule.options.get("shed_load") else ", or let load be shed with --shed-load (shed_load=True)",
+    )
     if schedule.options["time_limit_s"] is not None and PROVED_INFEASIBLE not in schedule.notes:
         return f"Allow more time with --time-limit-s. If that does not help: {cure[0].lower()}{cure[1:]}"
     return cure

@@ -104,7 +104,8 @@ def _chart(schedule: Schedule) -> list[str]:
     if on.shape[1] > MOST_LINES:
         counted = [f"{on.all().sum()} units always on, {(~on.any()).sum()} always off"]
         on = on.loc[:, on.any() & ~on.all()]
-    labels = [wording.element_label(key[0], key[1], element_name(schedule.net, key))[:32] for key in on.columns]
+    labels = [wording.element_label(key[0], key[1], element_name(schedule.net, key)) for key in on.columns]
+    labels = [label if len(label) <= 32 else f'{label[:27]}...")' for label in labels]
     size = -(-len(on) // CHART_COLUMNS)
     shares = on.groupby(np.arange(len(on)) // size).mean().to_numpy().T
     marks = np.where(shares == 1, "#", np.where(shares == 0, ".", "+"))

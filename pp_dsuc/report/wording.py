@@ -179,10 +179,9 @@ def ac_lines(ac: AcCheck, beside: Schedule | None = None) -> list[str]:
     if len(solved) < len(periods):
         lines.append(f"Diverged in {period_ranges(periods.index, periods.index[~periods.converged])}.")
     if len(solved):
-        lines.append(
-            f"Mean loss {solved.ac_loss_mw.mean():.2f} MW against {solved.dc_loss_mw.mean():.2f} MW scheduled; "
-            f"slack up to {solved.slack_mismatch_mw.abs().max():.2f} MW off its set point."
-        )
+        powers = solved.ac_loss_mw.mean(), solved.dc_loss_mw.mean(), solved.slack_mismatch_mw.abs().max()
+        loss, scheduled, off = (f"{1000 * mw:.2f} kW" if 0 < max(powers) < 0.1 else f"{mw:.2f} MW" for mw in powers)
+        lines.append(f"Mean loss {loss} against {scheduled} scheduled; slack up to {off} off its set point.")
         lines.append(
             f"Highest loading {solved.max_loading_percent.fillna(0).max():.1f}%; "
             f"voltages from {solved.min_vm_pu.min():.3f} to {solved.max_vm_pu.max():.3f} pu."

@@ -27,7 +27,7 @@ def card(title: str, facts: Mapping[str, Any], tables: Mapping[str, pd.DataFrame
     ]
     parts = [f"<p><strong>{escape(title)}</strong></p><table>{''.join(rows)}</table>"]
     for place, (name, table) in enumerate((name, table) for name, table in tables.items() if len(table)):
-        shown = table.head(MOST_ROWS).to_html(index=False, na_rep="", float_format="{:,.2f}".format, border=0)
+        shown = table.head(MOST_ROWS).to_html(index=False, na_rep="", float_format=_number, border=0)
         count = f", the first {MOST_ROWS} of {len(table)}" if len(table) > MOST_ROWS else ""
         parts.append(f"<details{'' if place else ' open'}><summary>{escape(name)}{count}</summary>{shown}</details>")
     for name, lines in lists.items():
@@ -58,3 +58,8 @@ def headline(schedule: Any) -> dict[str, Any]:
 def schedule_card(schedule: Any) -> str:
     tables = {"Violations": schedule.violations, "Not AC-secure": schedule.insecure, "Units": unit_totals(schedule)}
     return card(STATUS[schedule.status], headline(schedule), tables, assumed=schedule.assumed, notes=schedule.notes)
+
+
+def _number(value: float) -> str:
+    """A low-voltage grid's megawatts need more digits."""
+    return f"{value:.2g}" if 1e-5 < abs(value) < 0.1 else f"{value:,.2f}"

@@ -6,6 +6,7 @@ import pandas as pd
 from pp_dsuc.grid.elements import Net, describe_all
 
 FAR_ABOVE, FAR_BELOW = 1.2, 1e-3
+LARGE_MW = 20.0  # from which a profile of at most 1 is more likely a share than power
 
 
 def plant_ratings(net: Net, et: str) -> pd.Series:
@@ -21,7 +22,9 @@ def rating_notes(net: Net, frames: dict[tuple[str, str], pd.DataFrame]) -> list[
         if (frame := frames.get((et, "p_mw"))) is not None:
             peaks, ratings = frame.max(), plant_ratings(net, et)[frame.columns]
             shares = (peaks / ratings)[peaks > 0]
-            for word, odd in (("above", shares[shares > FAR_ABOVE]), ("below", shares[shares < FAR_BELOW])):
+            like_a_share = (peaks <= 1) & (ratings >= LARGE_MW)
+            too_low = (shares < FAR_BELOW) | like_a_share[shares.index]
+            for word, odd in (("above", shares[shares > FAR_ABOVE]), ("below", shares[too_low])):
                 if len(odd):
                     notes.append(
                         f"{describe_all(net, [(et, each) for each in odd.index])}: the p_mw profile peaks far {word} "

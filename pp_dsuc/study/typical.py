@@ -26,6 +26,7 @@ NOT_THERMAL = ("wind", "solar", "hydro")
 COSTS = {
     "nuclear": 10,
     "lignite": 70,
+    "brown": 70,
     "coal": 85,
     "ccgt": 90,
     "gas": 100,
@@ -35,7 +36,7 @@ COSTS = {
     "waste": 15,
     "biomass": 60,
     "imp": 80,
-    **dict.fromkeys(("hydro", "river", "wind", "pv", "solar"), 0),
+    **dict.fromkeys(("hydro", "river", "wind", "wp", "pv", "photovoltaic", "solar"), 0),
 }
 OTHER_COST, IMPORT_COST, EXPORT_PRICE = 90, 80, 40
 WITHOUT_DATA = (

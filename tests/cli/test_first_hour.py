@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import pandapower as pp
+import pandas as pd
 import pytest
 from builders import one_bus, triangle, unit
 from terminal import pp_dsuc
@@ -94,3 +95,16 @@ main()
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=False)
     assert (done.returncode, done.stderr) == (130, "Interrupted. Nothing was replaced.\n")
+
+
+def test_the_next_step_for_fixed_renewables_behind_a_full_line_works():
+    net = pp.create_empty_network()
+    pp.create_buses(net, 2, 20.0)
+    pp.create_ext_grid(net, 0)
+    pp.create_line_from_parameters(net, 0, 1, 1.0, 0.1, 0.1, 0.0, 0.1)
+    pp.create_sgen(net, 1, 0.0)
+    profiles, options = {("sgen", "p_mw"): pd.DataFrame([9.0])}, {"typical_costs": True, "shed_load": True}
+    step = uc.summarize(uc.run_uc(net, profiles, solver="milp", **options)).split("\n\n")[0]
+    assert "shed" not in step
+    exec(re.search(r"net\.sgen\S+\s+=\s+True", step)[0].replace("\n", " "))
+    assert uc.run_uc(net, profiles, solver="milp", **options).violations.empty

@@ -198,3 +198,49 @@ def test_a_history_can_be_a_download_with_remarks(study):
     history = [{"et": "sgen", "forecast": "f.csv", "actual": {"file": "a.csv", "columns": {"Wind": "North"}}}]
     read = study(tables | {"w.csv": "North\n30\n35"}, history=history, profiles={"sgen.p_mw": "w.csv"})
     assert 2 < read.run(solver="milp").reserve_up_mw.sum(axis=1).max() < 9
+
+
+@pytest.mark.parametrize("name", [name for name, layout in LAYOUTS.items() if not layout.needs_zone])
+def test_a_stated_zone_only_shows_the_times_of_a_file_that_has_its_own(study, name):
+    layout = LAYOUTS[name]
+    files = {"day_first": layout.zone[0] != "A", "timezone": "Asia/Tokyo"}
+    read = study({"a.csv": layout.text(layout.days[2])}, load={"file": "a.csv", **layout.keys}, files=files)
+    assert read.profiles[LOAD].index.tolist() == layout.times(layout.days[2]).tz_convert("Asia/Tokyo").tolist()
+
+
+def test_rows_in_no_order_keep_their_midnight(study):
+    header, *rows = hourly("time,load", "2026-01-31", range(100, 148)).splitlines()
+    rows.insert(22, rows.pop(0))
+    assert study({"a.csv": "\n".join([header, *rows])}, load="a.csv").profiles[LOAD][0].tolist() == [*range(100, 148)]
+
+
+def test_times_of_day_go_on_the_day_of_the_study(study):
+    tables = {
+        "a.csv": hourly("time (UTC),load", "2026-01-31", [100] * 48),
+        "b.csv": "Time,North\n" + "\n".join(f"{k // 2:02}:{k % 2 * 30:02},{k}" for k in range(48)),
+    }
+    read = study(tables, load="a.csv", start="2026-02-01 06:00", periods=2, profiles={"sgen": {"p_mw": "b.csv"}})
+    assert read.profiles[WIND][0].tolist() == [12.5, 14.5]
+
+
+def test_a_change_of_step_is_named_and_either_side_can_be_taken(study):
+    later = hourly("", "2026-01-31 06:00", [200] * 24, minutes=15)
+    tables = {"a.csv": hourly("time,load", "2026-01-31", [100] * 6) + later}
+    with pytest.raises(uc.InputError, match="changes from 60 to 15 minutes at 2026-01-31 06:00.*--start"):
+        study(tables, load="a.csv")
+    assert study(tables, load="a.csv", periods=6).profiles[LOAD][0].tolist() == [100] * 6
+    assert study(tables, load="a.csv", start="2026-01-31 06:00").profiles[LOAD][0].tolist() == [200] * 24
+
+
+@pytest.mark.parametrize(("heading", "mw", "is_questioned"), [("DE_wind_profile", 30, False), ("wind", 0.5, True)])
+def test_a_share_of_the_rating_is_known_or_questioned(study, heading, mw, is_questioned):
+    source = {"file": "a.csv", "columns": {heading: "North"}}
+    read = study({"a.csv": hourly(f"time,{heading}", "2026-01-31", [0.5] * 2)}, profiles={"sgen": {"p_mw": source}})
+    assert read.profiles[WIND][0].tolist() == [mw] * 2
+    assert any("far below the rating" in note for note in read.notes) == is_questioned
+
+
+@pytest.mark.parametrize(("zone", "hour"), [("UTC", 22), ("Europe/Paris", 22), ("Etc/GMT-1", 23)])
+def test_a_heading_in_cet_is_not_taken_for_another_zone(study, zone, hour):
+    read = study({"a.csv": hourly("Time (CET),load", "2026-07-01", [100] * 2)}, load="a.csv", files={"timezone": zone})
+    assert read.profiles[LOAD].index[0].tz_convert("UTC").hour == hour

@@ -1,6 +1,6 @@
 """Brings a study's tables to one zone, one step and one stretch of time, which are those of the first with times."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import reduce
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 from pp_dsuc.errors import InputError
 from pp_dsuc.io.tables.profiles import Profile
 from pp_dsuc.io.tables.window import Window
-from pp_dsuc.io.tables.zones import HOUR
+from pp_dsuc.io.tables.zones import HOUR, localised
 from pp_dsuc.study.periods import MOST_PERIODS, check_spacing, period_label
 
 ZONE_CURE = "State the zone of its times with --timezone, or as `timezone` under [files] in the study file."
@@ -65,6 +65,8 @@ class Timeline:
         return reduce(lambda total, each: total.add(each.set_axis(total.index), fill_value=0.0), frames)
 
     def fitted(self, profile: Profile) -> pd.DataFrame:
+        if isinstance(self.index, pd.DatetimeIndex) and isinstance(profile.frame.index, pd.TimedeltaIndex):
+            profile = _on_the_day_of(self.index[0], profile)
         index, name = profile.frame.index, profile.table.path.name
         if self.index is not None and index.dtype.kind in "mM" and index.dtype.kind == self.index.dtype.kind:
             frame = self._over_time(profile)
@@ -83,7 +85,10 @@ class Timeline:
         if self.timezone is None and index.equals(known[0].tz_localize(None)):
             profile.table.notes.append(f"its times name no zone, and count as {zone} like those of the other tables.")
             return known[0].tz_convert(zone)
-        raise InputError(f"{profile.table.path} names no zone, but another table is in {zone}. {ZONE_CURE}")
+        raise InputError(
+            f"{profile.table.path} names no zone, but another table is in {zone}. {ZONE_CURE} If it differs from "
+            'file to file, give each its own, like { file = ..., timezone = "UTC" }.'
+        )
 
     def _by_row(self, profile: Profile) -> pd.DataFrame:
         """For a table that only counts its periods, or has no time at all."""
@@ -159,6 +164,13 @@ def history_of(profiles: list[Profile], timezone: str | None) -> pd.DataFrame:
     )
 
 
+def _on_the_day_of(start: pd.Timestamp, profile: Profile) -> Profile:
+    """For a table with times of day alone."""
+    times = start.tz_localize(None).normalize() + profile.frame.index
+    profile.table.notes.append(f"it has no dates, so its times count from {start:%Y-%m-%d} 00:00 in the study's zone.")
+    return replace(profile, frame=profile.frame.set_axis(times if start.tz is None else localised(times, start.tz)))
+
+
 def _usual_step(times: pd.Index, otherwise: pd.Timedelta = HOUR) -> pd.Timedelta:
     distinct = times.unique()
     steps = (distinct[1:] - distinct[:-1]).sort_values()
@@ -185,6 +197,13 @@ def _check_steps(profile: Profile, times: pd.Index, rows: np.ndarray, step: pd.T
     steps, is_naive = times[1:] - times[:-1], isinstance(times, pd.DatetimeIndex) and times.tz is None
     if (odd := (steps == 0 * HOUR) | (steps > step)).any():
         place = int(odd.argmax())
+        if len(set(run := steps[place : place + 3])) == 1 and len(run) == 3 and run[0] > step:
+            change = int((steps != steps[0]).argmax())
+            old, new = steps[[0, change]] / HOUR * 60
+            raise InputError(
+                f"{profile.table.path}: its step changes from {old:g} to {new:g} "
+                f"minutes at {period_label(times[change])}. Take the part before or after that {WINDOW_CURE}."
+            )
         before, after = period_label(times[place]), period_label(times[place + 1])
         cause = f"{after} occurs twice" if before == after else f"{before} is followed by {after}"
         at_night = is_naive and times[place + 1].hour <= 4 and (before == after or steps[place] - step == HOUR)

@@ -6,6 +6,7 @@ from collections import Counter
 from pp_dsuc.errors import InputError, did_you_mean
 from pp_dsuc.io.tables.sources import EVERY, Label, Source
 from pp_dsuc.io.tables.table import Table, key_of
+from pp_dsuc.io.tables.times import is_of_the_record
 
 LOAD_WORDS = {"load", "demand", "total", "totaldemand", "consumption", "last", "netzlast", "verbrauch"}
 POWER_WORDS = {"p", "power", "value", "system", "forecast", "w", "kw", "mw", "gw"}
@@ -16,7 +17,7 @@ _RIVALS = LOAD_WORDS | {"forecast", "actual"}
 _UNIT = re.compile(
     r"(?<!\d)(?<!\d )([kmg])(?:w(h?)(?![a-z/])|(?:ilo|ega|iga)watt)|[(\[_]w(h?)(?:[)\]]|$)|\bwatt", re.IGNORECASE
 )
-_SHARE = re.compile(r"\bp\.?u\b|_pu$|capacity[ _]factor", re.IGNORECASE)
+_SHARE = re.compile(r"\bp\.?u\b|_pu$|capacity[ _]factor|^(?-i:[A-Z]{2})_\w*(solar|wind|shore)_profile$", re.IGNORECASE)
 MOST_LISTED = 12
 
 
@@ -71,6 +72,8 @@ def series_of(table: Table, source: Source) -> list[Table]:
 
 def check_one_series(table: Table, times: list[int], values: list[int], is_load: bool) -> None:
     """A long table has a row for each time and series."""
+    issued = [place for place in times if is_of_the_record(table, place)]
+    times = [place for place in times if place not in issued] or times
     stamps = list(zip(*(table.columns[place] for place in times), strict=True))
     if not stamps or len(set(stamps)) > 0.75 * len(stamps):
         return
@@ -78,7 +81,8 @@ def check_one_series(table: Table, times: list[int], values: list[int], is_load:
     most = max(Counter(stamps).values())
     kinds = {place: list(dict.fromkeys(table.texts(place))) for place in others}
     telling = [place for place in others if 1 < len(kinds[place]) <= 2 * most and not _is_measured(table, place)]
-    if telling:
+    telling = [place for place in telling if place not in issued]
+    if telling := telling or [place for place in issued if len(kinds.get(place, ())) > 1]:
         place = max(telling, key=lambda place: (len(kinds[place]), not table.has_numbers(place)))
         heading, example = table.header[place], kinds[place][0]
         flag = f'--load-where "{heading}={example}", or with ' if is_load else ""
@@ -114,8 +118,8 @@ def load_column(table: Table, source: Source, others: list[int]) -> int:
         example = names[0]
         raise InputError(
             f"{table.path} has several columns that could be the total load: "
-            f'{listed(names)}. Choose one with --load-column "{example}", or with '
-            f'load = {{ file = "{table.path.name}", column = "{example}" }} in the study file.'
+            f'{listed(names)}. Choose one with --load-column "{example}", or in the study file '
+            f'with load = {{ file = ..., column = "{example}" }}, where the dots stand for its name.'
         )
     if len(others) > 1:
         table.notes.append(f"the column {table.header[found[0]]!r} is the total load; the others are not used.")

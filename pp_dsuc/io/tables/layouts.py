@@ -16,11 +16,13 @@ LEAST_HOURS = 23
 PREFIX = 4  # columns of AEMO's own before those of the table
 
 
-def without_record_types(path: Path, rows: list[Row]) -> list[Row]:
+def has_record_types(rows: list[Row]) -> bool:
     """AEMO begins each row with C for a comment, I for a header or D for data."""
     kinds = [cells[0] for _, cells in rows]
-    if not ("C" in kinds and "I" in kinds and kinds.count("D") >= max(len(kinds) - 20, 1)):
-        return rows
+    return "C" in kinds and "I" in kinds and kinds.count("D") >= max(len(kinds) - 20, 1)
+
+
+def without_record_types(path: Path, rows: list[Row]) -> list[Row]:
     if len({tuple(cells) for _, cells in rows if cells[0] == "I"}) > 1:
         raise InputError(f"{path} holds several of AEMO's tables. Download the report that has only the one you need.")
     return [(line, cells[PREFIX:]) for line, cells in rows if cells[0] in ("I", "D")]

@@ -160,7 +160,7 @@ def _element(path: Path, net: Net, et: str, label: str, names: set[str], place: 
         return find_element(net, et, float(label) if as_index else label, f"{path}, column {place + 1}")
     except InputError as error:
         raise InputError(
-            f'{error} Or say in the study file which columns to use: {{ file = "{path.name}", columns = '
+            f"{error} Or say in the study file which columns to use: {{ file = ..., columns = "
             f'{{ "its heading" = "the {et}\'s name or index" }} }}.'
         ) from None
 

@@ -14,7 +14,7 @@ from pp_dsuc.arrays import Floats
 from pp_dsuc.errors import InputError
 from pp_dsuc.io.tables.cells import Row, is_comment, read_rows
 from pp_dsuc.io.tables.conventions import Conventions
-from pp_dsuc.io.tables.layouts import without_record_types
+from pp_dsuc.io.tables.layouts import has_record_types, without_record_types
 from pp_dsuc.results.frames import from_text
 
 SAMPLE = 5000  # cells that tell what a long column is like
@@ -67,6 +67,7 @@ class Table:
     conventions: Conventions
     title: str = ""  # what stands above the header
     notes: list[str] = field(default_factory=list)  # on how it was read
+    is_aemos: bool = False
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -181,7 +182,10 @@ def table_of_rows(
     needs_header: bool = True,
 ) -> Table:
     comments = [" ".join(map(str, cells)).strip() for _, cells in rows if is_comment(cells)]
-    if not (rows := without_record_types(path, [row for row in rows if not is_comment(row[1])])):
+    rows = [row for row in rows if not is_comment(row[1])]
+    if is_aemos := has_record_types(rows):
+        rows = without_record_types(path, rows)
+    if not rows:
         raise InputError(f"{path} is empty. Give it a header and a row of values.")
     place = _header_place([cells for _, cells in rows[:100]], is_heading, needs_header)
     header = [] if place is None else rows[place][1]
@@ -197,6 +201,7 @@ def table_of_rows(
         body.pop()
     table = _as_columns(path, labels, body, delimiter, conventions)
     table.title = " ".join([*comments, *(word for _, cells in rows[: place or 0] for word in _words(cells))])
+    table.is_aemos = is_aemos
     return table
 
 

@@ -30,6 +30,10 @@ def is_time_heading(label: str) -> bool:
     return bool(words) and words <= HOURS | MINUTES | SECONDS | COUNTERS | TIMES | set(CALENDAR)
 
 
+def is_of_the_record(table: Table, place: int) -> bool:
+    return _OF_THE_RECORD.search(key_of(table.header[place])) is not None
+
+
 def time_columns(table: Table) -> list[int]:
     """Those that are headed as time or hold times, and a first one that has no heading."""
     found: list[int] = []
@@ -45,13 +49,16 @@ def time_columns(table: Table) -> list[int]:
 def read_periods(table: Table, places: list[int], stamps: str | None = None) -> pd.Index | None:
     """None where the table has no time column. `stamps` overrules whether they mark a period's start or its end."""
     places = [place for place in places if key_of(table.header[place]) not in _FLAGS]
-    places = [place for place in places if not _OF_THE_RECORD.search(key_of(table.header[place]))] or places
+    places = [place for place in places if not is_of_the_record(table, place)] or places
     if not places:
         return None
     keys = {place: set(key_of(table.header[place]).split("_")) for place in places}
     timed = [place for place in places if is_moment(table.columns[place][0], bool(keys[place] & TIMES))]
     timed.sort(key=lambda place: (bool(keys[place] & ENDS), zone_of(table, place) != "UTC"))
     clocks = [place for place in timed if time_of_day(table.columns[place][0]) is not None]
+    settlement = [place for place in places if keys[place] in ({"settlement", "date"}, {"settlement", "period"})]
+    if clocks and len(settlement) == 2:  # a clock beside them can mark the end without saying so
+        return read_periods(table, settlement, stamps)
     counted = [place for place in places if place not in timed]
     dates, source = _dates(table, [place for place in timed if place not in clocks], counted, keys)
     if dates is not None and not (dates == dates.normalize()).all():
@@ -99,9 +106,15 @@ def _in_zone(table: Table, index: pd.DatetimeIndex, own: str | None, ends: bool)
         index = tagged
     if ends:
         index = _begun(table, index)
-    if index.tz is None and (zone := own or stated):
+    if index.tz is None and (zone := own or _assumed_zone(table)):
         index = localised(index, zone, ends)
     return index.tz_convert(stated) if stated else index
+
+
+def _assumed_zone(table: Table) -> str | None:
+    if stated := table.conventions.timezone:
+        table.notes.append(f"its times name no zone, and count as {stated}.")
+    return stated
 
 
 def _begun(table: Table, ends: pd.Index) -> pd.Index:
@@ -119,10 +132,12 @@ def _by_count(
         hours = hours - 1
     elif stamps == "end" and words & (HOURS | TIMES):
         hours = hours - step_h
-    stated = table.conventions.timezone
-    if not (zone := own or stated or ("Europe/London" if {"settlement", "period"} <= words else None)):
+    if own is None and {"settlement", "period"} <= words and step_h == 0.5:
+        own = "Europe/London"
+        table.notes.append("its settlement periods are half hours, counted from midnight in Britain.")
+    if not (zone := own or _assumed_zone(table)):
         return dates + pd.to_timedelta(hours, unit="h").round("s")
-    return counted_in(zone, dates.tz_localize(None), hours, step_h).tz_convert(stated or zone)
+    return counted_in(zone, dates.tz_localize(None), hours, step_h).tz_convert(table.conventions.timezone or zone)
 
 
 def _without_dates(
@@ -188,10 +203,12 @@ def _unwrapped(values: np.ndarray, cycle: float) -> np.ndarray:
 
 
 def _past_midnight(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    """00:00 after the evening of the same date is the end of that day."""
+    """00:00 after the evening of the same date is the end of that day, unless the rows are in no order."""
     ends = (
         (times[1:] == times[1:].normalize())
         & (times[1:].normalize() == times[:-1].normalize())
         & (times[:-1].hour >= 20)
     )
-    return times + pd.to_timedelta(np.append(0, ends), unit="D")
+    carried = times + pd.to_timedelta(np.append(0, ends), unit="D")
+    least = np.where(np.append(False, ends)[:-1], 0, -1) * HOUR  # the clocks can go back, but not at midnight
+    return carried if (carried[1:] - carried[:-1] >= least).all() else times

@@ -19,21 +19,33 @@ _SPELLED = {
     r"(\b|_)ept\b": "America/New_York",
     r"(\b|_)(utc|gmt)(\b|_[a-z])": "UTC",
 }
-AEMO_HEADINGS = ("settlementdate", "interval_datetime")
+# Layouts that do not name their zone: the heading of their times, headings of which they have one, and the zone.
+_KNOWN = (
+    ("settlementdate", {"region", "regionid", "duid"}, NEM),
+    ("interval_datetime", {"region", "regionid", "duid"}, NEM),
+    ("datetime", {"wind_perc", "wind_emb"}, "UTC"),  # NESO's generation mix
+    ("time", {"local_time"}, "UTC"),  # renewables.ninja
+)
 
 
 def zone_of(table: Table, place: int) -> str | None:
-    """As a column's heading, its cells or the lines above the table name it."""
+    """As a column's heading, its cells or the lines above the table name it, or as its layout is known to have it."""
     heading, cells = table.header[place], table.columns[place]
     if offset := re.search(r"(?:UTC|GMT) ?([-+])0?(\d\d?)(?::00)?(?![:\d])", heading, re.IGNORECASE):
         return f"Etc/GMT{'-' if offset[1] == '+' else '+'}{int(offset[2])}"
-    if key_of(heading) in AEMO_HEADINGS and any(key_of(each) in ("region", "regionid") for each in table.header):
+    if table.is_aemos:
         return NEM
     if said := re.search(rf"\b(?i:{re.escape(heading)}) (?i:in) ((?i:utc)|[A-Z][a-z]+/[\w/-]+)", table.title):
         return said[1] if said[1] in available_timezones() else "UTC" if said[1].upper() == "UTC" else None
+    # A bare CET can be with summer time or without. A stated zone settles that, unless it is another one altogether.
+    stated = table.conventions.timezone
+    if "cet" in key_of(heading).split("_") and stated and pd.Timestamp("2026-01-15", tz=stated).utcoffset() != HOUR:
+        return "Europe/Berlin"
     tags = {found[1] for cell in cells if isinstance(cell, str) and (found := re.search(r"\(([A-Z/]+)\)", cell))}
     texts = [key_of(each) for each in (heading, *sorted(tags))]
-    return next((zone for pattern, zone in _SPELLED.items() for text in texts if re.search(pattern, text)), None)
+    spelled = [zone for pattern, zone in _SPELLED.items() for text in texts if re.search(pattern, text)]
+    known = [zone for own, others, zone in _KNOWN if key_of(heading) == own and others & set(map(key_of, table.header))]
+    return next(iter(spelled + known), None)
 
 
 def by_zone_column(table: Table, index: pd.DatetimeIndex) -> pd.DatetimeIndex | None:
