@@ -5,7 +5,6 @@ import pandapower.networks as pn
 import pandas as pd
 
 import pp_dsuc as uc
-from pp_dsuc.validation.findings import branch_loss_mw
 
 CASES = (
     "mv_oberrhein",
@@ -22,9 +21,9 @@ CASES = (
 def errors_percent(case: str) -> dict[tuple[str, str], float]:
     net = getattr(pn, case)()
     pp.runpp(net, numba=False)
+    true_mw = net.res_line.pl_mw.sum() + net.res_trafo.pl_mw.sum()
     return {
-        (losses, voltages): 100
-        * (uc.grid_model(net, voltages, losses).loss(-net.res_bus.p_mw) / branch_loss_mw(net) - 1)
+        (losses, voltages): 100 * (uc.grid_model(net, voltages, losses).loss(-net.res_bus.p_mw) / true_mw - 1)
         for losses in ("dc", "paper")
         for voltages in ("flat", "ac")
     }
