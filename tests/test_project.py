@@ -1,7 +1,6 @@
 """The examples and the docs stay true."""
 
 import ast
-import importlib
 import re
 import runpy
 import shlex
@@ -79,6 +78,6 @@ def test_every_link_in_the_docs_leads_somewhere():
 def test_what_the_benchmarks_import_from_the_package_exists():
     trees = [ast.parse(path.read_text(encoding="utf-8")) for path in (ROOT / "benchmarks").glob("*.py")]
     imports = [node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
-    wanted = [(node.module, each.name) for node in imports if node.module.startswith("pp_dsuc") for each in node.names]
-    assert wanted
-    assert [each for each in wanted if not hasattr(importlib.import_module(each[0]), each[1])] == []
+    ours = [ast.unparse(node) for node in imports if node.module.startswith("pp_dsuc")]
+    assert ours
+    exec("\n".join(ours), {})
