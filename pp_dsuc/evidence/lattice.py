@@ -14,7 +14,7 @@ from pp_dsuc.evidence.edge import Edge, lower_envelope
 SHIFT_PER_ROOT, MOST_SHIFT = 6e-5, 0.002
 RISKS = (1e-11, 1e-2)  # that they exceed what is added; each is charged to the tail, and the tighter bound counts
 NEGLIGIBLE = 1e-13  # mass at either end of a partial sum, which is moved to the greatest value
-TRIMMED_FROM = 1024  # cells
+TRIMMED_FROM, LEAST_STEP = 1024, 4  # cells
 Batch = tuple[Floats, Ints]  # masses [term, cell], and the number of each term's first cell
 
 
@@ -28,8 +28,8 @@ def lattice_sum(values: Floats, mass: Floats, starts: Ints) -> Edge:
     cell = min(SHIFT_PER_ROOT * np.sqrt(count), MOST_SHIFT) * span.sum() / shifts[0]
     owner = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(values)))
     total, first = _convolve(_spread((values - least[owner]) / cell, mass, owner, span / cell))
-    # Finer steps than these would only cost time.
-    kept = np.arange(len(total) - 1, -1, -max(int(shifts[0] / 16), 1))[::-1]
+    # Finer steps than these would only cost time and memory.
+    kept = np.arange(len(total) - 1, -1, -max(int(shifts[0] / 16), LEAST_STEP))[::-1]
     tail, bounds = 1 - np.cumsum(total)[kept], []
     for risk, shift in zip(RISKS, shifts, strict=True):
         ends = np.minimum(least.sum() + cell * (first + kept + shift), most.sum())
