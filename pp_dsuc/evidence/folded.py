@@ -20,11 +20,11 @@ class Folded:
                 self._core = matrix[np.ix_(kept, kept)]
         self.is_smaller = len(self._core) < size
 
-    def times(self, x: Floats) -> Floats:
-        """x [t, n] times the first n rows of the matrix."""
-        count = x.shape[-1]
-        members = csr_array((np.ones(count), (np.arange(count), self._group[:count])), (count, len(self._core)))
-        return ((x @ members) @ self._core)[..., self._group]
+    def times(self, x: Floats, width: int) -> Floats:
+        """x [t, n] times matrix[:n, :width]. That is a corner of the core too, as groups are in order."""
+        rows, columns = self._group[: x.shape[-1]], self._group[:width]
+        sums = x @ csr_array((np.ones(len(rows)), (np.arange(len(rows)), rows)))
+        return (sums @ self._core[: rows.max() + 1, : columns.max() + 1])[:, columns]
 
     def eigenvalue_range(self) -> tuple[float, float]:
         if not self.is_smaller:

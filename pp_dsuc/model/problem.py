@@ -209,7 +209,7 @@ class Losses:
     def _bent(self, p: Floats, t: int | slice, width: int) -> Floats:
         """The first entries of p times the quadratic."""
         if self._folded is not None and p.ndim == 2:
-            return self._folded.times(p)[:, :width]
+            return self._folded.times(p, width)
         return by_state(self.state[t], p, [each[: p.shape[-1], :width] for each in self.quadratics])
 
     @cached_property

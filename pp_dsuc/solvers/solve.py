@@ -174,7 +174,7 @@ def _milp(problem: Problem, found: Incumbent, clock: Clock, report: Report) -> N
     if near is not None and not found.is_settled:
         near = improve(near, dispatcher, report)
         report("Closing the gap", 1.0)
-        if near.root.holds:
+        if near.root.holds or found.holds:  # padded margins can leave the root short of what a schedule has done
             prover.close_gap(near)
         # What the relaxation could not settle, the model of the true margins solves to its own gap.
         if not (found.is_settled or dispatcher.clock.is_up or (proves_itself(problem) and near.holds)):

@@ -11,5 +11,5 @@ def test_products_and_eigenvalues_are_those_of_the_whole_matrix(distinct, shift)
     matrix = (core + core.T + shift * np.eye(distinct))[np.ix_(rows, rows)]
     folded, x = Folded(matrix), rng.normal(size=(3, 700))
     assert folded.is_smaller == (distinct < LEAST_SIZE)
-    assert folded.times(x) == pytest.approx(x @ matrix[:700], abs=1e-9)
+    assert folded.times(x, 20) == pytest.approx(x @ matrix[:700, :20], abs=1e-9)
     assert folded.eigenvalue_range() == pytest.approx(np.linalg.eigvalsh(matrix)[[0, -1]], abs=1e-9)
