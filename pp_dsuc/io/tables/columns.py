@@ -6,7 +6,7 @@ from collections import Counter
 from pp_dsuc.errors import InputError, did_you_mean
 from pp_dsuc.io.tables.sources import EVERY, Label, Source
 from pp_dsuc.io.tables.table import Table, key_of
-from pp_dsuc.io.tables.times import is_of_the_record
+from pp_dsuc.io.tables.times import without_record_times
 
 LOAD_WORDS = {"load", "demand", "total", "totaldemand", "consumption", "last", "netzlast", "verbrauch"}
 POWER_WORDS = {"p", "power", "value", "system", "forecast", "w", "kw", "mw", "gw"}
@@ -72,17 +72,18 @@ def series_of(table: Table, source: Source) -> list[Table]:
 
 def check_one_series(table: Table, times: list[int], values: list[int], is_load: bool) -> None:
     """A long table has a row for each time and series."""
-    issued = [place for place in times if is_of_the_record(table, place)]
-    times = [place for place in times if place not in issued] or times
-    stamps = list(zip(*(table.columns[place] for place in times), strict=True))
+    stamped = without_record_times(table, times)
+    stamps = list(zip(*(table.columns[place] for place in stamped), strict=True))
     if not stamps or len(set(stamps)) > 0.75 * len(stamps):
         return
     others = [place for place in range(len(table.header)) if place not in times + values]
     most = max(Counter(stamps).values())
-    kinds = {place: list(dict.fromkeys(table.texts(place))) for place in others}
+    issued = [place for place in times if place not in stamped]
+    kinds = {place: list(dict.fromkeys(table.texts(place))) for place in others + issued}
     telling = [place for place in others if 1 < len(kinds[place]) <= 2 * most and not _is_measured(table, place)]
-    telling = [place for place in telling if place not in issued]
-    if telling := telling or [place for place in issued if len(kinds.get(place, ())) > 1]:
+    if not telling:  # then the rows may be several issues of one forecast
+        telling = [place for place in issued if len(kinds[place]) > 1]
+    if telling:
         place = max(telling, key=lambda place: (len(kinds[place]), not table.has_numbers(place)))
         heading, example = table.header[place], kinds[place][0]
         flag = f'--load-where "{heading}={example}", or with ' if is_load else ""

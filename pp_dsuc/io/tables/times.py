@@ -30,8 +30,9 @@ def is_time_heading(label: str) -> bool:
     return bool(words) and words <= HOURS | MINUTES | SECONDS | COUNTERS | TIMES | set(CALENDAR)
 
 
-def is_of_the_record(table: Table, place: int) -> bool:
-    return _OF_THE_RECORD.search(key_of(table.header[place])) is not None
+def without_record_times(table: Table, places: list[int]) -> list[int]:
+    """Unless the table has no other times."""
+    return [place for place in places if not _OF_THE_RECORD.search(key_of(table.header[place]))] or places
 
 
 def time_columns(table: Table) -> list[int]:
@@ -49,7 +50,7 @@ def time_columns(table: Table) -> list[int]:
 def read_periods(table: Table, places: list[int], stamps: str | None = None) -> pd.Index | None:
     """None where the table has no time column. `stamps` overrules whether they mark a period's start or its end."""
     places = [place for place in places if key_of(table.header[place]) not in _FLAGS]
-    places = [place for place in places if not is_of_the_record(table, place)] or places
+    places = without_record_times(table, places)
     if not places:
         return None
     keys = {place: set(key_of(table.header[place]).split("_")) for place in places}

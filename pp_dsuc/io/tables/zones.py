@@ -36,7 +36,9 @@ def zone_of(table: Table, place: int) -> str | None:
     if table.is_aemos:
         return NEM
     if said := re.search(rf"\b(?i:{re.escape(heading)}) (?i:in) ((?i:utc)|[A-Z][a-z]+/[\w/-]+)", table.title):
-        return said[1] if said[1] in available_timezones() else "UTC" if said[1].upper() == "UTC" else None
+        if said[1].upper() == "UTC":
+            return "UTC"
+        return said[1] if said[1] in available_timezones() else None
     # A bare CET can be with summer time or without. A stated zone settles that, unless it is another one altogether.
     stated = table.conventions.timezone
     if "cet" in key_of(heading).split("_") and stated and pd.Timestamp("2026-01-15", tz=stated).utcoffset() != HOUR:

@@ -78,7 +78,8 @@ class Dispatch:
         tolerance = max(LARGE_TOLERANCE, problem.options.gap / 1000) if is_dear else COST_TOLERANCE
         usual_price = usual_marginal_cost(problem) * problem.step_h if is_dear else 0.0
         if lossy and is_dear:  # so that the first solve stays near where the losses are known
-            self._charge_losses(np.full(len(p), usual_price))
+            self._price = np.full(len(p), usual_price)
+            self.system.curvature.charge(self._price)
         cost, closing = np.inf, False
         is_farm = np.isin(np.arange(p.shape[1]), self.system.margins.farm_units)
         for done in range(MOST_SOLVES):
@@ -115,16 +116,11 @@ class Dispatch:
             if closing:  # on the balance alone
                 reach = np.minimum(reach, 2 * np.abs(problem.imbalance_mw(p))[:, None] + LOSS_ERROR_MW)
             if lossy:
-                prices = self.system.energy_prices
-                self.system.linearise(p, reach)
-                self._charge_losses(np.maximum(prices, LEAST_PRICE * usual_price))
+                self._price = np.maximum(self.system.energy_prices, LEAST_PRICE * usual_price)
+                self.system.linearise(p, reach, self._price)
         return (
             solution if solution is None or not problem.responds else replace(solution, prices=self._prices(p, clock))
         )
-
-    def _charge_losses(self, prices: Floats) -> None:
-        self._price = prices
-        self.system.curvature.charge(prices)
 
     def _balanced_at_the_reference(self, solution: Solution) -> Solution:
         """Units there take up what the linear losses have missed, as they move no flow and no loss."""

@@ -55,13 +55,13 @@ class System:
     def refine_flows(self) -> bool:
         return self.flows.refine(self.solution())
 
-    def linearise(self, p: Floats, reach: Floats | float = np.inf) -> None:
-        """Moves the loss model to p. The rest of the loss is charged at the last solution's prices."""
+    def linearise(self, p: Floats, reach: Floats | float = np.inf, prices: Floats | None = None) -> None:
+        """Moves the loss model to p. The rest of the loss is charged at these prices [t], or the last solution's."""
         self._weights, self._demand = linear_balance(self.problem, p)
         if self._by_tangents:
             self._add_tangent(p)
         else:
-            prices = self.energy_prices
+            prices = self.energy_prices if prices is None else prices
             self.model.rewrite_equations(self._balance, self._weights, self.p, self._demand)
             self.curvature.centre(p, reach)
             self.curvature.charge(prices)
