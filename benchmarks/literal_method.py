@@ -20,7 +20,7 @@ from pp_dsuc.model.options import parse_options
 from pp_dsuc.model.problem import Problem
 from pp_dsuc.model.solution import Solution
 from pp_dsuc.study.build import build_islands
-from pp_dsuc.study.profiles import read_horizon
+from pp_dsuc.study.time.profiles import read_horizon
 
 WOLVES, ITERATIONS, ROUNDS, SAMPLE = 100, 500, 5, 4
 

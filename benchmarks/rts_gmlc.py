@@ -14,8 +14,8 @@ import pandas as pd
 import pp_dsuc as uc
 from pp_dsuc.model.options import parse_options
 from pp_dsuc.study.build import build_islands
-from pp_dsuc.study.profiles import read_horizon
-from pp_dsuc.study.uncertainty import uncertain_cells
+from pp_dsuc.study.time.profiles import read_horizon
+from pp_dsuc.study.uncertainty.models import uncertain_cells
 
 SPLITS = [((1, 5, 9), (3, 7, 11)), ((3, 7, 11), (1, 5, 9))]
 RULES = ("learned", "independent farms", "fixed percentage", "worst case")

@@ -6,11 +6,11 @@ import pandas as pd
 
 from pp_dsuc.evidence import Interval, Triangular
 from pp_dsuc.runs.studies import Study
-from pp_dsuc.study.profiles import Horizon, base_load_mw, spread_total_load
-from pp_dsuc.study.typical import assume_typical_data
-from pp_dsuc.study.uncertainty import set_uncertainty
-from pp_dsuc.study.unit_data import store_unit_data
-from pp_dsuc.study.unit_rows import find_units
+from pp_dsuc.study.time.profiles import Horizon, base_load_mw, spread_total_load
+from pp_dsuc.study.uncertainty.models import set_uncertainty
+from pp_dsuc.study.units.data import store_unit_data
+from pp_dsuc.study.units.rows import find_units
+from pp_dsuc.study.units.typical import assume_typical_data
 
 from ._cases import pandapower_case
 

@@ -5,8 +5,8 @@ import pandapower as pp
 
 from pp_dsuc.grid.elements import Net
 from pp_dsuc.runs.studies import Study
-from pp_dsuc.study.profiles import spread_total_load
-from pp_dsuc.study.unit_data import store_unit_data
+from pp_dsuc.study.time.profiles import spread_total_load
+from pp_dsuc.study.units.data import store_unit_data
 
 from ._cases import pandapower_case
 from ._paper import RESERVE_ASSUMPTION, TURBINE_ASSUMPTION, add_uncertain_loads, add_wind_farm, hourly_load_mw

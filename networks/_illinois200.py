@@ -4,10 +4,10 @@ from numbers import Real
 
 from pp_dsuc.errors import InputError
 from pp_dsuc.runs.studies import Study
-from pp_dsuc.study.profiles import Horizon, base_load_mw, spread_total_load
-from pp_dsuc.study.typical import assume_typical_data
-from pp_dsuc.study.unit_data import store_unit_data
-from pp_dsuc.study.unit_rows import find_units
+from pp_dsuc.study.time.profiles import Horizon, base_load_mw, spread_total_load
+from pp_dsuc.study.units.data import store_unit_data
+from pp_dsuc.study.units.rows import find_units
+from pp_dsuc.study.units.typical import assume_typical_data
 
 from ._cases import pandapower_case
 from ._paper import RESERVE_ASSUMPTION, TURBINE_ASSUMPTION, add_uncertain_loads, add_wind_farm, hourly_load_mw

@@ -5,7 +5,7 @@ import pandas as pd
 
 from pp_dsuc.errors import InputError
 from pp_dsuc.runs.studies import Study
-from pp_dsuc.study.unit_data import set_units
+from pp_dsuc.study.units.data import set_units
 
 # min MW, max MW, EUR/h, EUR/MWh, EUR/MW^2h, least hours on and off, hot start EUR, hours until cold, initial hours
 # fmt: off

@@ -9,7 +9,7 @@ import pandas as pd
 from pp_dsuc.errors import InputError
 from pp_dsuc.evidence import Interval, Triangular, WeibullWind
 from pp_dsuc.grid.elements import Net
-from pp_dsuc.study.uncertainty import set_uncertainty
+from pp_dsuc.study.uncertainty.models import set_uncertainty
 
 WEIBULL_SHAPE, WEIBULL_SCALE = 2.49, 6.85
 TURBINE_ASSUMPTION = "Cut-in, rated and cut-out wind speeds of 3, 12 and 25 m/s."

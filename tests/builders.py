@@ -12,7 +12,7 @@ from pp_dsuc.model.evaluator import Evaluation
 from pp_dsuc.model.options import parse_options
 from pp_dsuc.model.solution import Solution
 from pp_dsuc.study.build import build_islands
-from pp_dsuc.study.profiles import read_horizon
+from pp_dsuc.study.time.profiles import read_horizon
 
 QUICK = {"wolves": 24, "iterations": 60}
 

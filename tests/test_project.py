@@ -12,7 +12,7 @@ from terminal import pp_dsuc
 
 import pp_dsuc as uc
 from pp_dsuc.model.options import Options
-from pp_dsuc.study.unit_data import FIELDS
+from pp_dsuc.study.units.data import FIELDS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

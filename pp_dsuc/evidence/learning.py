@@ -6,8 +6,8 @@ import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats, Ints
 from pp_dsuc.errors import InputError
+from pp_dsuc.evidence.conditional_errors import ConditionalErrors, fit_conditional_errors
 from pp_dsuc.evidence.structure import FOCAL_ELEMENTS, DSStructure, slice_levels
-from pp_dsuc.evidence.usual import UsualPower, fit_usual
 
 ROWS_PER_LEVEL = 700
 MOST_LEVELS = 5
@@ -29,7 +29,7 @@ class ForecastError:
     max_mw: float
     mean: Floats | None = None  # [level]
     persistence_h: float = 0.0  # errors this far apart still correlate by 1/e
-    usual: UsualPower | None = None
+    usual: ConditionalErrors | None = None
 
     def __post_init__(self) -> None:
         for name in ("edges", "low", "high"):
@@ -39,7 +39,7 @@ class ForecastError:
         if self.mean is not None:
             object.__setattr__(self, "mean", np.array(self.mean, dtype=float).reshape(len(self.low)))
         if isinstance(self.usual, dict):  # as it is stored
-            object.__setattr__(self, "usual", UsualPower(**self.usual))
+            object.__setattr__(self, "usual", ConditionalErrors(**self.usual))
 
     def at(self, forecast_mw: float) -> DSStructure:
         """The actual power, given this forecast."""
@@ -91,8 +91,10 @@ def fit_errors(forecast: Floats, actual: Floats, min_mw: float, max_mw: float, c
     mean = np.array([errors[known & (levels == level)].mean() for level in range(len(edges) + 1)])
     usual = None
     if np.isfinite(scores).any():
-        weights, guesses, quantiles, left = fit_usual(forecast, np.where(np.isfinite(scores), errors, np.nan), step_h)
-        usual = UsualPower(weights, guesses, quantiles, persistence_h(left, step_h))
+        weights, guesses, quantiles, left = fit_conditional_errors(
+            forecast, np.where(np.isfinite(scores), errors, np.nan), step_h
+        )
+        usual = ConditionalErrors(weights, guesses, quantiles, persistence_h(left, step_h))
     model = ForecastError(edges, low, high, min_mw, max_mw, mean, persistence_h(scores, step_h), usual)
     return Fit(model, scores, float(sum(counts)), float(max(bands, default=0)))
 

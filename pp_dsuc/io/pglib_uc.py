@@ -12,8 +12,8 @@ from pp_dsuc.errors import InputError
 from pp_dsuc.grid.elements import Net
 from pp_dsuc.io.files import read_text
 from pp_dsuc.io.study_file import StudyData
-from pp_dsuc.study.costs import pieces_through
-from pp_dsuc.study.unit_data import set_units
+from pp_dsuc.study.units.costs import pieces_through
+from pp_dsuc.study.units.data import set_units
 
 
 def is_pglib_uc(path: Path) -> bool:

@@ -15,9 +15,9 @@ from pp_dsuc.io.study_file import StudyData
 from pp_dsuc.io.tables.conventions import Conventions
 from pp_dsuc.io.tables.table import Table, read_table
 from pp_dsuc.model.couplings import RESERVE
-from pp_dsuc.study.history import averaged_to, learn_uncertainty
-from pp_dsuc.study.profiles import Frames
-from pp_dsuc.study.rules import set_reserve
+from pp_dsuc.study.constraints.definitions import set_reserve
+from pp_dsuc.study.time.profiles import Frames
+from pp_dsuc.study.uncertainty.history import averaged_to, learn_uncertainty
 
 SERIES = {"WIND": "wind", "PV": "pv", "RTPV": "rtpv", "Hydro": "hydro", "CSP": "Natural_Inflow"}
 CALENDAR = ["Year", "Month", "Day"]

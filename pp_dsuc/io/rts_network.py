@@ -9,10 +9,10 @@ import pandas as pd
 from pp_dsuc.grid.elements import Net
 from pp_dsuc.io.matpower.case import case_from_fields
 from pp_dsuc.io.matpower.network import build_net
-from pp_dsuc.study.costs import pieces_through
-from pp_dsuc.study.resources import CONTROLLABLE_VM
-from pp_dsuc.study.storage import set_storage
-from pp_dsuc.study.unit_data import set_unit
+from pp_dsuc.study.ac.resources import CONTROLLABLE_VM
+from pp_dsuc.study.units.costs import pieces_through
+from pp_dsuc.study.units.data import set_unit
+from pp_dsuc.study.units.storage import set_storage
 
 THERMAL = ("CT", "CC", "STEAM", "NUCLEAR")
 SYNCHRONOUS = (*THERMAL, "SYNC_COND", "HYDRO", "ROR")

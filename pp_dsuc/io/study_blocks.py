@@ -11,12 +11,19 @@ import pandas as pd
 from pp_dsuc.errors import InputError, did_you_mean
 from pp_dsuc.evidence.structure import FOCAL_ELEMENTS
 from pp_dsuc.grid.elements import Net, describe_all
-from pp_dsuc.study.groups import set_dependence
-from pp_dsuc.study.history import CONFIDENCE, learn_uncertainty
-from pp_dsuc.study.profiles import find_element
-from pp_dsuc.study.rules import set_budget, set_interface, set_reserve
-from pp_dsuc.study.storage import set_storage
-from pp_dsuc.study.uncertainty import KINDS, PARAMETRIC, UNCERTAIN_TABLES, from_spec, set_uncertainty, uncertain_cells
+from pp_dsuc.study.constraints.definitions import set_budget, set_interface, set_reserve
+from pp_dsuc.study.time.profiles import find_element
+from pp_dsuc.study.uncertainty.groups import set_dependence
+from pp_dsuc.study.uncertainty.history import CONFIDENCE, learn_uncertainty
+from pp_dsuc.study.uncertainty.models import (
+    KINDS,
+    PARAMETRIC,
+    UNCERTAIN_TABLES,
+    from_spec,
+    set_uncertainty,
+    uncertain_cells,
+)
+from pp_dsuc.study.units.storage import set_storage
 
 Entry = dict[str, Any]
 History = Callable[[Any, str], pd.DataFrame]  # reads what an entry names, for a table of the net

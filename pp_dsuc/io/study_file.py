@@ -22,10 +22,10 @@ from pp_dsuc.io.tables.sources import Source, as_sources
 from pp_dsuc.io.tables.units import apply_unit_table
 from pp_dsuc.io.tables.window import Window
 from pp_dsuc.model.options import parse_options, validated
-from pp_dsuc.study.actuals import Scenarios
-from pp_dsuc.study.controllers import controller_profiles, profile_controllers, reset_played_loads
-from pp_dsuc.study.profiles import SCHEDULED, Frames, spread_total_load
-from pp_dsuc.study.ratings import rating_notes
+from pp_dsuc.study.net.controllers import controller_profiles, profile_controllers, reset_played_loads
+from pp_dsuc.study.net.nameplates import rating_notes
+from pp_dsuc.study.time.actuals import Scenarios
+from pp_dsuc.study.time.profiles import SCHEDULED, Frames, spread_total_load
 
 FORMAT_VERSION = 1
 KEYS = {

@@ -15,8 +15,8 @@ from pp_dsuc.io.study_file import FORMAT_VERSION
 from pp_dsuc.io.tables.units import unit_table
 from pp_dsuc.model.options import Options
 from pp_dsuc.results.frames import as_text
-from pp_dsuc.study.controllers import controller_profiles
-from pp_dsuc.study.profiles import base_load_mw
+from pp_dsuc.study.net.controllers import controller_profiles
+from pp_dsuc.study.time.profiles import base_load_mw
 
 # A made-up working day, in percent of its peak.
 EXAMPLE_DAY = (68, 65, 63, 63, 65, 70, 79, 88, 93, 95, 96, 96, 95, 94, 93, 93, 96, 100, 100, 97, 92, 86, 79, 72)

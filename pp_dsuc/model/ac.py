@@ -64,7 +64,7 @@ class Sums(NamedTuple):
 
     weights: Floats  # [sum, l], on the power into each from end, or on the angle across
     mw_per_rad: Floats  # 0 unless it is an angle
-    per_unit: Floats  # [sum, g], for DC lines
+    ptdf: Floats  # [sum, g], for DC lines
     offset_mw: Floats
     rating_mw: Floats
 

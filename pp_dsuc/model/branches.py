@@ -41,24 +41,24 @@ class Factors:
     An outage takes out up to two branches: two windings are all of a three-winding transformer.
     """
 
-    per_unit: Floats  # [l, g], the PTDF
-    per_input: Floats  # [l, j], sign included
+    ptdf: Floats  # [l, g]
+    input_ptdf: Floats  # [l, j], sign included
     lost: Ints  # [c, 2]
-    shares: Floats  # [c, l, 2], of the lost flows that move to l
+    lodf: Floats  # [c, l, 2], of the lost flows that move to l
     circuits: Ints  # [c], of which one trips
 
     def rows(self, by_branch: Floats, limits: Ints) -> Floats:
         """Anything that is linear in the flows, from [l, ...] to [limit, ...]."""
-        outage, branch = np.divmod(limits, max(len(self.per_unit), 1))
+        outage, branch = np.divmod(limits, max(len(self.ptdf), 1))
         result, after = by_branch[branch], outage > 0
         if after.any():
-            lost, shares = self.lost[outage[after] - 1], self.shares[outage[after] - 1, branch[after]]
-            result[after] += np.einsum("km,km...->k...", shares, by_branch[lost])
+            lost, lodf = self.lost[outage[after] - 1], self.lodf[outage[after] - 1, branch[after]]
+            result[after] += np.einsum("km,km...->k...", lodf, by_branch[lost])
         return result
 
     def share_left(self, limit: int) -> float:
         """Of a branch that has lost one of its circuits, whose flow and rating count as if it had not."""
-        outage, branch = divmod(limit, len(self.per_unit))
+        outage, branch = divmod(limit, len(self.ptdf))
         if outage and self.lost[outage - 1, 0] == branch and self.circuits[outage - 1] > 1:
             return 1 - 1 / float(self.circuits[outage - 1])
         return 1.0
@@ -93,15 +93,15 @@ class Branches:
         return replace(self, **by_period, intact=intact)
 
     def of_units(self, places: Ints) -> "Branches":
-        return replace(self, factors=[replace(each, per_unit=each.per_unit[:, places]) for each in self.factors])
+        return replace(self, factors=[replace(each, ptdf=each.ptdf[:, places]) for each in self.factors])
 
     def flows(self, p: Floats) -> Floats:
         """[t, l], in the intact grid and without `shifts`."""
-        return self.base_flow_mw + by_state(self.state, p, [each.per_unit.T for each in self.factors])
+        return self.base_flow_mw + by_state(self.state, p, [each.ptdf.T for each in self.factors])
 
     def moves(self, deviations: Floats) -> Floats:
         """[t, ..., l], for deviations [t, ..., j] that fall on the reference."""
-        return by_state(self.state, deviations, [each.per_input.T for each in self.factors])
+        return by_state(self.state, deviations, [each.input_ptdf.T for each in self.factors])
 
     def rows(self, by_branch: Sequence[Floats], t: Ints, limits: Ints) -> Floats:
         """[k, ...] for pairs [k] of a period and a limit, from each state's [l, ...]."""
@@ -150,9 +150,9 @@ class Branches:
         found = [np.flatnonzero(np.maximum(high + shift, -low - shift) > rating - share * cut)]
         if self.outages.keys:
             middle, spread, factors = (low + high) / 2, (high - low) / 2, self.at(t)
-            after = np.abs(middle + (factors.shares @ middle[factors.lost, None])[..., 0]) + spread
+            after = np.abs(middle + (factors.lodf @ middle[factors.lost, None])[..., 0]) + spread
             if spread.any():
-                after += (np.abs(factors.shares) @ spread[factors.lost, None])[..., 0]
+                after += (np.abs(factors.lodf) @ spread[factors.lost, None])[..., 0]
             after[:, self.real :] = 0.0
             found.append(len(self.keys) + np.flatnonzero(after > self.outages.rating_factor * rating))
         return np.concatenate(found)

@@ -59,7 +59,7 @@ def _product_violations(problem: Problem, solution: Solution) -> Iterator[Violat
     units, products, held, stores = problem.units, problem.products, solution.held_mw, problem.storage.unit
     rise = rise_within_reach(problem, solution) - solution.up_mw
     fall = np.minimum(solution.p_mw, solution.floor_mw) - units.p_min * solution.on
-    fall = np.minimum(fall, np.where(units.can_hold, units.max_reserve_mw, np.inf)) - solution.down_mw
+    fall = np.minimum(fall, np.where(units.provides_reserve, units.max_reserve_mw, np.inf)) - solution.down_mw
     room = np.array([rise, fall]).clip(0) * solution.on
     room[..., stores] = np.minimum(room[..., stores], sustained_mw(problem, solution))
     ramps = np.where(products.upward, units.ramp_up_mw[:, None], units.ramp_down_mw[:, None]) / problem.step_h

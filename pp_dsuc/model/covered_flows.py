@@ -24,7 +24,7 @@ MOST_EFFECTS = 100_000  # branches times inputs, beyond which only flows near th
 class Effects(NamedTuple):
     """On the flow of each row, which is one side of one limit."""
 
-    per_item: Floats  # [row, item]; the items are the inputs, the steady spillers and the rest of the imbalance
+    per_item: Floats  # [row, item]; the items are the inputs, the certain spillers and the rest of the imbalance
     of_up: Floats  # [row], of the whole up reserve
     of_down: Floats
 
@@ -45,28 +45,28 @@ class Worst(NamedTuple):
 class CoveredFlows:
     def __init__(self, response: Response) -> None:
         self.response, problem = response, response.problem
-        self._branches, self.factors, steady = (
+        self._branches, self.factors, certain = (
             problem.branches,
             problem.branches.at(response.t),
-            response.steady_spillers,
+            response.certain_spillers,
         )
         # With set points that never move, the slack takes any imbalance.
         self._tolerance = problem.options.tolerance_mw if problem.responds else HUGE
         held = np.column_stack([response.up, response.down])
         holders = np.flatnonzero(held.any(axis=1))
-        self._held = self.factors.per_unit[:, holders] @ held[holders]  # [l, 2]
-        self._per_spiller = self.factors.per_unit[:, steady]
-        self.is_large = self.factors.per_input.size > MOST_EFFECTS
-        self._spills = len(steady) > 0 or bool(np.isfinite(response.input_floor).any())
+        self._held = self.factors.ptdf[:, holders] @ held[holders]  # [l, 2]
+        self._per_spiller = self.factors.ptdf[:, certain]
+        self.is_large = self.factors.input_ptdf.size > MOST_EFFECTS
+        self._spills = len(certain) > 0 or bool(np.isfinite(response.input_floor).any())
         self.hull = self._hull(spilled=False)
         self._spilled_hull = self._hull(spilled=True) if self._spills else self.hull
 
     def effects(self, limits: Ints) -> Effects:
         """Limit k has the rows 2k and 2k + 1."""
-        per_input, per_spiller, held = (
-            self.factors.rows(each, limits) for each in (self.factors.per_input, self._per_spiller, self._held)
+        input_ptdf, per_spiller, held = (
+            self.factors.rows(each, limits) for each in (self.factors.input_ptdf, self._per_spiller, self._held)
         )
-        by_limit = np.hstack([per_input, per_spiller, np.zeros((len(limits), 1)), held])
+        by_limit = np.hstack([input_ptdf, per_spiller, np.zeros((len(limits), 1)), held])
         rows = (by_limit[:, None] * SIDES[:, None]).reshape(-1, by_limit.shape[1])
         return Effects(rows[:, :-2], rows[:, -2], rows[:, -1])
 
@@ -84,7 +84,7 @@ class CoveredFlows:
         for places, low, high in self._spilled_hull.parts:
             reach[places] = np.maximum(-low, high).max(axis=0)
         unexplained = np.abs(self.hull.weights - np.append(problem.inputs.sign, 0 * reach[count:])) @ reach
-        by_farm = self.factors.per_input[:, farms] - median[:, None] * problem.inputs.sign[farms]
+        by_farm = self.factors.input_ptdf[:, farms] - median[:, None] * problem.inputs.sign[farms]
         apart = apart + np.abs(by_farm) @ reach[farms] + np.abs(self._per_spiller) @ reach[count:-1]
         apart += np.abs(median) * (unexplained + self._tolerance)
         ends = (self._held - median[:, None] * [response.up_total, response.down_total]) * SIDES
@@ -156,12 +156,12 @@ class CoveredFlows:
         return effects.per_item - slope[:, None] * self.hull.weights, lift
 
     def _hull(self, spilled: bool) -> Hull:
-        response, steady, parts = self.response, self.response.steady_spillers, []
+        response, certain, parts = self.response, self.response.certain_spillers, []
         floors = response.input_floor if spilled else np.full(len(response.shift), np.inf)
         for places, block in response.problem.noises[response.t].blocks:
             low, high = (np.minimum(end + response.shift[places], response.ceiling[places]) for end in block.cover[:2])
             parts.append(Part(places, np.minimum(low, floors[places]), high))
-        lowest = response.floor[steady] if spilled else np.zeros(len(steady))
+        lowest = response.floor[certain] if spilled else np.zeros(len(certain))
         low, high = np.append(lowest, response.curvature[0]), np.append(0 * lowest, response.curvature[1])
         parts.append(Part(len(floors) + np.arange(len(low)), low[None], high[None]))
-        return Hull(parts, np.concatenate([response.sensitivities, response.weights[steady], [1.0]]))
+        return Hull(parts, np.concatenate([response.sensitivities, response.weights[certain], [1.0]]))

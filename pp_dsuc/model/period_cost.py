@@ -17,7 +17,7 @@ class PeriodCost:
         self._response, self._t, problem = response, response.t, response.problem
         self._fuel, inputs, t = problem.units.fuel, problem.inputs, response.t
         self._input_of = dict(zip(inputs.unit[inputs.farms], inputs.farms, strict=True))
-        has_price = (self._fuel.c1[t] != 0) | (self._fuel.c2[t] != 0) | self._fuel.kink_slope.any(axis=1)
+        has_price = (self._fuel.c1[t] != 0) | (self._fuel.c2[t] != 0) | self._fuel.slope_rise.any(axis=1)
         # A renewable's output follows from more than the imbalance, so its cost is bounded apart from the curve.
         self._priced, self._follows = np.flatnonzero(problem.units.renewable & has_price), ~problem.units.renewable
         ends = np.zeros((2, len(response.p)))
@@ -51,13 +51,13 @@ class PeriodCost:
         """Per hour, where the units make these shares [sample] of their moves [g]. Most have none to make."""
         response, fuel, t = self._response, self._fuel, self._t
         running, p = moves * response.on, response.p
-        slope = running @ (fuel.c1[t] + 2 * fuel.c2[t] * p) + (moves - running) @ response.problem.standby_price[t]
-        unit, kink = np.nonzero((running != 0)[:, None] & (fuel.kink_slope != 0))
-        beyond = p[unit] - fuel.kink_mw[unit, kink]
-        kinks = (np.maximum(beyond + share[:, None] * running[unit], 0.0) - beyond.clip(0)) @ fuel.kink_slope[
-            unit, kink
+        slope = running @ (fuel.c1[t] + 2 * fuel.c2[t] * p) + (moves - running) @ response.problem.non_spinning_price[t]
+        unit, piece = np.nonzero((running != 0)[:, None] & (fuel.slope_rise != 0))
+        beyond = p[unit] - fuel.breakpoint_mw[unit, piece]
+        breakpoints = (np.maximum(beyond + share[:, None] * running[unit], 0.0) - beyond.clip(0)) @ fuel.slope_rise[
+            unit, piece
         ]
-        return share * (slope + share * (fuel.c2[t] @ running**2)) + kinks
+        return share * (slope + share * (fuel.c2[t] @ running**2)) + breakpoints
 
     def _bounds(self, first: Floats, last: Floats, least: Floats, most: Floats) -> tuple[Floats, Floats]:
         """For imbalances from first to last [box] and deviations from least to most [box, input]."""
@@ -82,10 +82,12 @@ class PeriodCost:
         """The curve is a parabola between corners, so its extremes lie at ends, corners or vertices."""
         response, fuel = self._response, self._fuel
         corners = [-response.up_total, 0.0, response.down_total, response.down_total + spill_mw]
-        to_kink = fuel.kink_mw - response.p[:, None]
+        to_breakpoint = fuel.breakpoint_mw - response.p[:, None]
         for held, way in ((response.up, 1), (response.down, -1)):
-            unit, kink = np.nonzero((fuel.kink_slope != 0) & (way * to_kink > 0) & (way * to_kink < held[:, None]))
-            corners += list(-to_kink[unit, kink] / held[unit] * held.sum())
+            unit, piece = np.nonzero(
+                (fuel.slope_rise != 0) & (way * to_breakpoint > 0) & (way * to_breakpoint < held[:, None])
+            )
+            corners += list(-to_breakpoint[unit, piece] / held[unit] * held.sum())
         points = np.unique(np.clip([*corners, *imbalance.support], *imbalance.support))
         points = _with_vertices(points, lambda x: self._curve(x, spill_mw))
         ends = np.array([self._curve(imbalance.low, spill_mw), self._curve(imbalance.high, spill_mw)])

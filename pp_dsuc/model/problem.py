@@ -41,18 +41,18 @@ HUGE = 1e9  # stands for inf, which to_json would turn into "unset"
 
 @dataclass(frozen=True, eq=False)
 class FuelCosts:
-    """Per hour while on: c0 + c1 p + c2 p^2 + sum of kink_slope * max(p - kink_mw, 0)."""
+    """Per hour while on: c0 + c1 p + c2 p^2 + sum of slope_rise * max(p - breakpoint_mw, 0)."""
 
     c0: Floats  # [t, g]
     c1: Floats
     c2: Floats
-    kink_mw: Floats  # [g, kink]
-    kink_slope: Floats
+    breakpoint_mw: Floats  # [g, breakpoint]
+    slope_rise: Floats
 
     def per_hour(self, p: Floats, t: int | slice = slice(None)) -> Floats:
         """The cost of p [..., t, g], or of p [..., g] in one period."""
-        kinks = (self.kink_slope * np.maximum(p[..., None] - self.kink_mw, 0.0)).sum(axis=-1)
-        return self.c0[t] + p * (self.c1[t] + self.c2[t] * p) + kinks
+        breakpoints = (self.slope_rise * np.maximum(p[..., None] - self.breakpoint_mw, 0.0)).sum(axis=-1)
+        return self.c0[t] + p * (self.c1[t] + self.c2[t] * p) + breakpoints
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,12 +72,12 @@ class Units:
     thermal: Bools  # can be switched. Renewables, storage, loads and the ends of DC lines are always on
     sheds: Bools  # load
     quick: Bools  # can be started on the day
-    held_on: Bools  # through the first period, because an earlier window did not prepare its stop
+    must_stay_on: Bools  # through the first period, because an earlier window did not prepare its stop
     min_up_h: Floats
     min_down_h: Floats
     ramp_up_mw: Floats  # per period
     ramp_down_mw: Floats
-    max_reserve_mw: Floats  # 0 unless it `can_hold` reserve
+    max_reserve_mw: Floats  # 0 unless it `provides_reserve` reserve
     initial_status_h: Floats  # NaN for a free first period
     initial_p_mw: Floats  # NaN if unknown
     initial_up_mw: Floats  # the reserve held then, where the ramps cover a swing
@@ -88,13 +88,13 @@ class Units:
     fuel: FuelCosts
 
     @property
-    def can_hold(self) -> Bools:
+    def provides_reserve(self) -> Bools:
         """[g]: a share of the response, and spinning reserve."""
         return self.thermal | (self.max_reserve_mw > 0)
 
     @property
-    def steady(self) -> Bools:
-        """[g]: storage, loads, shedding and DC lines."""
+    def non_committable(self) -> Bools:
+        """[g]: storage, loads, shedding and DC lines: always on, and no renewables."""
         return ~(self.thermal | self.renewable)
 
     @property
@@ -141,7 +141,7 @@ class Units:
         c0, c1, c2 = factor * fuel.c0, factor * fuel.c1, factor * fuel.c2
         return replace(
             self,
-            fuel=FuelCosts(c0, c1, c2, fuel.kink_mw, factor[:, None] * fuel.kink_slope),
+            fuel=FuelCosts(c0, c1, c2, fuel.breakpoint_mw, factor[:, None] * fuel.slope_rise),
             tier_cost=factor[:, None] * self.tier_cost,
             shutdown_cost=factor * self.shutdown_cost,
         )
@@ -291,13 +291,13 @@ class Problem:
         return any(each.any() for each in self.losses.quadratics)
 
     @cached_property
-    def bends(self) -> list[Floats]:
+    def input_hessians(self) -> list[Floats]:
         """By state, [j, j]: the curvature of the imbalance in the deviations."""
         count = self.shape[1]
         return [fixed(-each[count:, count:]) for each in self.losses.quadratics]
 
     @cached_property
-    def unit_bends(self) -> list[Floats]:
+    def unit_hessians(self) -> list[Floats]:
         """By state, [g, g]: the curvature of the loss in the outputs."""
         count = self.shape[1]
         return [fixed(each[:count, :count]) for each in self.losses.quadratics]
@@ -308,7 +308,7 @@ class Problem:
         reach = np.array([np.abs(each.hull).max(axis=0) for each in self.noises]) * (self.inputs.unit < 0)
         medians, apart = np.zeros((2, *self.branches.rating_mw.shape))
         for state in np.unique(self.branches.state):
-            ptdf, own = self.branches.factors[state].per_input * self.inputs.sign, self.branches.state == state
+            ptdf, own = self.branches.factors[state].input_ptdf * self.inputs.sign, self.branches.state == state
             medians[own] = median = np.median(ptdf, axis=1)
             apart[own] = reach[own] @ np.abs(ptdf - median[:, None]).T
         return medians, apart
@@ -318,7 +318,7 @@ class Problem:
         return self.responds and bool(self.inputs.keys)
 
     @cached_property
-    def standby_mw(self) -> Floats:
+    def non_spinning_mw(self) -> Floats:
         """[t, g]: the up reserve that a unit can hold while it is off and free to start."""
         units = self.units
         counts = units.quick & units.available & (units.p_min >= 0) & (self.options.objective == "expected")
@@ -327,9 +327,9 @@ class Problem:
         return np.where(counts & (reach >= units.p_min), reach, 0.0)
 
     @cached_property
-    def standby_price(self) -> Floats:
+    def non_spinning_price(self) -> Floats:
         """[t, g]: per MWh of that, at full output and with a cold start spread over the shortest run."""
-        units, reach = self.units, self.standby_mw
+        units, reach = self.units, self.non_spinning_mw
         hourly = units.fuel.per_hour(reach) + units.tier_cost.max(axis=1) / np.maximum(units.min_up_h, self.step_h)
         return np.divide(hourly, reach, out=np.zeros(reach.shape), where=reach > 0)
 

@@ -40,10 +40,10 @@ def on_joint_boxes(imbalance: QuadraticForm, priced: Ints, bounds: CostBounds) -
 
 def fuel_range(fuel: FuelCosts, t: int, g: int, low: Floats, high: Floats) -> tuple[Floats, Floats]:
     """The least and the greatest cost per hour of one unit, for outputs between low and high."""
-    c1, c2, kinks, rises = fuel.c1[t, g], fuel.c2[t, g], fuel.kink_mw[g], fuel.kink_slope[g]
+    c1, c2, breakpoints, rises = fuel.c1[t, g], fuel.c2[t, g], fuel.breakpoint_mw[g], fuel.slope_rise[g]
     vertices = -(c1 + np.cumsum([0.0, *rises])) / (2 * c2) if c2 else []
-    p = np.array([low, high, *(np.clip(each, low, high) for each in (*kinks, *vertices))])
-    costs = fuel.c0[t, g] + p * (c1 + c2 * p) + np.maximum(p[..., None] - kinks, 0.0) @ rises
+    p = np.array([low, high, *(np.clip(each, low, high) for each in (*breakpoints, *vertices))])
+    costs = fuel.c0[t, g] + p * (c1 + c2 * p) + np.maximum(p[..., None] - breakpoints, 0.0) @ rises
     return costs.min(axis=0), costs.max(axis=0)
 
 

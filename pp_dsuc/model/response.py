@@ -46,7 +46,7 @@ class Response:
         marginal_loss = problem.losses.gradient(self.p if around is None else around, t)
         # The surplus that a MW more brings: [g] and [j].
         self.weights, self.sensitivities = 1 - marginal_loss[:count], inputs.sign - marginal_loss[count:]
-        self.bend = problem.bends[problem.losses.state[t]]
+        self.hessian = problem.input_hessians[problem.losses.state[t]]
         self.floor = solution.floor_mw[t] - self.p  # [g], from the set point, as are the next two
         self.shift, self.ceiling = np.zeros(len(inputs.keys)), np.full(len(inputs.keys), np.inf)  # [j]
         farms, fed = inputs.farms, inputs.unit[inputs.farms]
@@ -56,7 +56,7 @@ class Response:
     def at(self, deviations: Floats) -> Outcome:
         """For deviations [sample, j] from the forecast."""
         inputs, delivered = self.problem.inputs, self.delivered(deviations)
-        change = delivered @ self.sensitivities + np.einsum("sj,sj->s", delivered @ self.bend, delivered)
+        change = delivered @ self.sensitivities + np.einsum("sj,sj->s", delivered @ self.hessian, delivered)
         imbalance, given = self.planned_imbalance_mw + change, np.zeros((len(delivered), len(self.p)))
         given[:, inputs.unit[inputs.farms]] = delivered[:, inputs.farms]
         moves, excess = self.shared(imbalance), np.maximum(imbalance - self.down_total, 0.0)
@@ -90,11 +90,9 @@ class Response:
     def flows(self, outcome: Outcome, limits: Ints) -> Floats:
         """[sample, limit]."""
         branches, factors = self.problem.branches, self.problem.branches.at(self.t)
-        per_unit, per_input = (factors.rows(each, limits) for each in (factors.per_unit, factors.per_input))
-        planned = (
-            factors.rows(branches.base_flow_mw[self.t], limits) + branches.shifts(limits, self.t) + per_unit @ self.p
-        )
-        return planned + outcome.deviations @ per_input.T + outcome.moves @ per_unit.T
+        ptdf, input_ptdf = (factors.rows(each, limits) for each in (factors.ptdf, factors.input_ptdf))
+        planned = factors.rows(branches.base_flow_mw[self.t], limits) + branches.shifts(limits, self.t) + ptdf @ self.p
+        return planned + outcome.deviations @ input_ptdf.T + outcome.moves @ ptdf.T
 
     def covered_end(self, way: float) -> Floats:
         """[j]: as far toward the greatest shortfall (-1) or surplus (+1) as the reserve covers."""
@@ -117,7 +115,7 @@ class Response:
     def hourly_eur(self, p: Floats) -> Floats:
         """[sample], for the outputs [sample, g]."""
         problem = self.problem
-        return problem.units.fuel.per_hour(p, self.t) @ self.on + p @ (problem.standby_price[self.t] * ~self.on)
+        return problem.units.fuel.per_hour(p, self.t) @ self.on + p @ (problem.non_spinning_price[self.t] * ~self.on)
 
     @cached_property
     def input_floor(self) -> Floats:
@@ -125,7 +123,7 @@ class Response:
         return np.append(self.floor, np.inf)[self.problem.inputs.unit]
 
     @cached_property
-    def steady_spillers(self) -> Ints:
+    def certain_spillers(self) -> Ints:
         """The renewables that spill and are not uncertain."""
         return np.setdiff1d(np.flatnonzero(self.floor < 0), self.problem.inputs.unit)
 
@@ -133,7 +131,7 @@ class Response:
     def curvature(self) -> Floats:
         """Bounds on the imbalance apart from its linear part."""
         return self.planned_imbalance_mw + curvature_range(
-            self.bend, *self.delivered(np.array(self.problem.noises[self.t].hull))
+            self.hessian, *self.delivered(np.array(self.problem.noises[self.t].hull))
         )
 
     def noise(self, floors: Floats | float = np.inf) -> Noise:
@@ -143,7 +141,7 @@ class Response:
     @cached_property
     def form(self) -> QuadraticForm:
         """The imbalance before the response."""
-        return QuadraticForm(self.noise(), self.planned_imbalance_mw, self.sensitivities, self.bend)
+        return QuadraticForm(self.noise(), self.planned_imbalance_mw, self.sensitivities, self.hessian)
 
     @cached_property
     def imbalance(self) -> DSStructure:
@@ -152,12 +150,12 @@ class Response:
     @cached_property
     def unspilled(self) -> DSStructure:
         """The surplus that is left for the down reserve if every renewable spills all that it may."""
-        steady = float((self.weights * np.minimum(self.floor, 0.0))[self.steady_spillers].sum())
+        certain = float((self.weights * np.minimum(self.floor, 0.0))[self.certain_spillers].sum())
         if np.isinf(self.input_floor).all():
-            return self.imbalance.affine(1.0, steady) if steady else self.imbalance
+            return self.imbalance.affine(1.0, certain) if certain else self.imbalance
         middle, spread = self.curvature.mean(), np.ptp(self.curvature) / 2
         return QuadraticForm(
-            self.noise(self.input_floor), steady + middle, self.sensitivities, flat(len(self.bend)), spread
+            self.noise(self.input_floor), certain + middle, self.sensitivities, flat(len(self.hessian)), spread
         ).to_ds()
 
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats
+from pp_dsuc.model.non_spinning import fits_in, stays_ready
 from pp_dsuc.model.problem import SLACK_H, SLACK_MW, Key, Problem
 from pp_dsuc.model.solution import Solution
-from pp_dsuc.model.standby import fits_in, stays_ready
 from pp_dsuc.model.storage import sustained_mw
 
 SYSTEM: Key = ("", -1)
@@ -54,9 +54,9 @@ def history(problem: Problem, solution: Solution) -> Iterator[Before]:
         before = Before(now, hours, p_mw, swing * up, swing * down, p_mw + up)
 
 
-def standby_room(problem: Problem, on: Bools) -> Floats:
+def non_spinning_room(problem: Problem, on: Bools) -> Floats:
     """[t, g]: the up reserve that each unit can hold because it is off, and could be on."""
-    room, units = problem.standby_mw * ~on, problem.units
+    room, units = problem.non_spinning_mw * ~on, problem.units
     if not room.any():
         return room
     ready, room = stays_ready(problem), room * fits_in(problem, on)
@@ -84,13 +84,13 @@ def rise_within_reach(problem: Problem, solution: Solution) -> Floats:
             reach = np.where(before.on, before.p_mw - before.down_mw + units.ramp_up_mw, units.startup_mw[t])
             stops = ~on[t + 1] & units.available[t + 1] if t + 1 < len(on) else False
             ceiling[t] = np.minimum(ceiling[t], np.fmin(reach, np.where(stops, units.last_top_mw[t], np.inf)))
-    return np.clip(ceiling - solution.p_mw, 0.0, np.where(units.can_hold, units.max_reserve_mw, np.inf))
+    return np.clip(ceiling - solution.p_mw, 0.0, np.where(units.provides_reserve, units.max_reserve_mw, np.inf))
 
 
 def headroom(problem: Problem, solution: Solution) -> Floats:
     """[t, g]: the up and the spinning reserve that a unit can give together, besides its products."""
-    room, stores = rise_within_reach(problem, solution) * problem.units.can_hold, problem.storage.unit
-    if problem.units.can_hold[stores].any():
+    room, stores = rise_within_reach(problem, solution) * problem.units.provides_reserve, problem.storage.unit
+    if problem.units.provides_reserve[stores].any():
         room[:, stores] = np.minimum(room[:, stores], solution.up_mw[:, stores] + sustained_mw(problem, solution)[0])
     return np.maximum(room - solution.held_mw @ problem.products.upward, 0.0)
 
@@ -115,7 +115,7 @@ def swing_beyond_ramps(problem: Problem, solution: Solution) -> Floats:
 
 def unit_violations(problem: Problem, solution: Solution) -> Iterator[Violation]:
     """Each limit and ramp holds for the whole reserve, and not just for the set point."""
-    units, standby = problem.units, standby_room(problem, solution.on)
+    units, non_spinning = problem.units, non_spinning_room(problem, solution.on)
     for t, before in enumerate(history(problem, solution)):
         on, p, up, down = solution.on[t], solution.p_mw[t], solution.up_mw[t], solution.down_mw[t]
         started, stays = on & ~before.on, on & before.on
@@ -125,7 +125,7 @@ def unit_violations(problem: Problem, solution: Solution) -> Iterator[Violation]
         firm = np.where(units.renewable, np.minimum(problem.supply_range[0][t], solution.floor_mw[t]), p)
         lowest = np.minimum(p, np.where(down > 0, firm, solution.floor_mw[t]))
         excess_mw = {
-            "max_p": p + up - units.p_max[t] * on - standby[t],
+            "max_p": p + up - units.p_max[t] * on - non_spinning[t],
             "min_p": units.p_min[t] * on - lowest + down,
             "max_reserve": np.maximum(up, np.where(units.renewable, 0.0, down)) - units.max_reserve_mw,
             "ramp_up": np.where(stays, p + up - before.p_mw + before.down_mw - units.ramp_up_mw, 0.0),

@@ -60,7 +60,7 @@ def window(problem: Problem, start: int, end: int, past: Solution | None = None)
     if past is None:
         return part
     part = begun_from(part, state_after(window(problem, 0, start), past.on, past.p_mw))
-    units = replace(part.units, held_on=_held_on(problem, past))
+    units = replace(part.units, must_stay_on=_must_stay_on(problem, past))
     if problem.options.reserve_swing:
         units = replace(units, initial_up_mw=past.up_mw[-1], initial_down_mw=past.down_mw[-1])
     return replace(part, units=units)
@@ -83,7 +83,7 @@ def state_after(problem: Problem, on: Bools, p: Floats) -> State:
     )
 
 
-def _held_on(problem: Problem, past: Solution) -> Bools:
+def _must_stay_on(problem: Problem, past: Solution) -> Bools:
     """[g]: the units whose stop would take from the last period of the past what it needs."""
     units, options, t = problem.units, problem.options, len(past.on) - 1
     on, p, up = past.on[t], past.p_mw[t], past.up_mw[t]

@@ -3,7 +3,7 @@
 import pandas as pd
 from matplotlib.axes import Axes
 
-from pp_dsuc.study.periods import period_label
+from pp_dsuc.study.time.periods import period_label
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED, SKY, PINK, YELLOW = (

@@ -8,7 +8,11 @@ from pp_dsuc.solvers.day.estimate import Estimate
 
 
 def expectation_notes(schedule: Schedule, results: list[Result], estimates: list[Estimate]) -> list[str]:
-    return [*_estimate_notes(schedule, results, estimates), *_bound_notes(schedule, results), *_standby_notes(schedule)]
+    return [
+        *_estimate_notes(schedule, results, estimates),
+        *_bound_notes(schedule, results),
+        *_non_spinning_notes(schedule),
+    ]
 
 
 def _estimate_notes(schedule: Schedule, results: list[Result], estimates: list[Estimate]) -> Iterator[str]:
@@ -55,11 +59,13 @@ def _bound_notes(schedule: Schedule, results: list[Result]) -> Iterator[str]:
     )
 
 
-def _standby_notes(schedule: Schedule) -> Iterator[str]:
-    standby_mw = schedule.reserve_up_mw[schedule.commitment.columns].where(~schedule.commitment, 0.0).sum(axis=1).max()
-    if standby_mw > 0:
+def _non_spinning_notes(schedule: Schedule) -> Iterator[str]:
+    non_spinning_mw = (
+        schedule.reserve_up_mw[schedule.commitment.columns].where(~schedule.commitment, 0.0).sum(axis=1).max()
+    )
+    if non_spinning_mw > 0:
         yield (
-            f"Quick-start units that are off hold up to {standby_mw:,.4g} MW of the up reserve. The others have room "
+            f"Quick-start units that are off hold up to {non_spinning_mw:,.4g} MW of the up reserve. The others have room "
             "for their least output, but branch beliefs and the cost p-box take them as able to give any part of it. "
             "The expected cost and a replay with redispatch keep all their rules."
         )

@@ -11,7 +11,7 @@ from pp_dsuc.grid.elements import Key, Net, describe, table_of
 from pp_dsuc.report.layout import bus_places
 from pp_dsuc.results.restore import restore
 from pp_dsuc.results.schedule import Schedule
-from pp_dsuc.study.periods import period_label
+from pp_dsuc.study.time.periods import period_label
 from pp_dsuc.validation.ac import AcCheck
 
 MOST_VALUES = 1_000_000

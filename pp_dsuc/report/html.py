@@ -15,7 +15,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pp_dsuc.study.periods import period_label
+from pp_dsuc.study.time.periods import period_label
 from pp_dsuc.version import __version__
 
 MOST_ROWS = 300

@@ -50,7 +50,7 @@ def _weak_references(results: list[Result]) -> Iterator[str]:
     """Where a branch that most units' power takes to the reference bus could not carry the losses alone."""
     for evaluation in (each.evaluation for each in results if each.evaluation.violations):
         branches, t = evaluation.problem.branches, int(evaluation.loss_mw.argmax())
-        share = np.abs(np.median(branches.at(t).per_unit[: branches.real], axis=1))
+        share = np.abs(np.median(branches.at(t).ptdf[: branches.real], axis=1))
         beyond = np.flatnonzero(share * evaluation.loss_mw[t] > branches.rating_mw[t, : branches.real])
         if len(beyond):
             (et, element), rating = branches.keys[k := beyond[share[beyond].argmax()]], branches.rating_mw[t, k]

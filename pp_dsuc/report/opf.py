@@ -101,7 +101,7 @@ def _states_and_angles(evaluation: Evaluation) -> Iterator[Difference]:
     )
     fuel, branches = problem.units.fuel, problem.branches
     yield (
-        [keys[g] for g in np.flatnonzero((fuel.kink_slope < 0).any(axis=1))],
+        [keys[g] for g in np.flatnonzero((fuel.slope_rise < 0).any(axis=1))],
         "its cost is not convex, and is followed exactly. rundcopp pays the highest of its pieces' lines.",
     )
     tight = np.abs(evaluation.flow_mw[0]) >= branches.rating_mw[0] - SLACK_MW

@@ -7,7 +7,7 @@ import numpy as np
 from pp_dsuc.grid.elements import describe_all
 from pp_dsuc.model.problem import SLACK_MW
 from pp_dsuc.results.schedule import Schedule
-from pp_dsuc.study.periods import period_ranges
+from pp_dsuc.study.time.periods import period_ranges
 
 FREE_BELOW = 0.005  # EUR
 

@@ -7,8 +7,8 @@ from pp_dsuc.grid.elements import describe, describe_all, flag
 from pp_dsuc.model.evaluator import Result
 from pp_dsuc.report.wording import AC_KINDS, element_label, first
 from pp_dsuc.results.schedule import Schedule
-from pp_dsuc.study.periods import period_ranges
-from pp_dsuc.study.resources import CONTROLLABLE_VM
+from pp_dsuc.study.ac.resources import CONTROLLABLE_VM
+from pp_dsuc.study.time.periods import period_ranges
 from pp_dsuc.validation.ac import DIVERGED, FORECAST
 
 MOST_LINES = 8

@@ -14,7 +14,7 @@ from pp_dsuc.report.security import security_lines
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.results.tables import element_name
 from pp_dsuc.results.totals import is_uncertain
-from pp_dsuc.study.periods import period_label
+from pp_dsuc.study.time.periods import period_label
 from pp_dsuc.validation.ac import AcCheck
 from pp_dsuc.validation.comparison import Comparison
 

@@ -7,8 +7,8 @@ from pp_dsuc.grid.elements import describe
 from pp_dsuc.model.problem import SLACK_MW
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.results.totals import is_uncertain
-from pp_dsuc.study.periods import period_label, period_ranges
-from pp_dsuc.study.uncertainty import period_correlation
+from pp_dsuc.study.time.periods import period_label, period_ranges
+from pp_dsuc.study.uncertainty.models import period_correlation
 from pp_dsuc.validation.ac import FORECAST, AcCheck
 from pp_dsuc.validation.replay import Replay
 from pp_dsuc.validation.sampling import Simulation

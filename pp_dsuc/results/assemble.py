@@ -30,9 +30,9 @@ from pp_dsuc.results.tables import (
     records,
 )
 from pp_dsuc.study.build import Island, fixed_generation
-from pp_dsuc.study.profiles import Horizon
-from pp_dsuc.study.uncertainty import period_correlation
-from pp_dsuc.study.unit_data import assumed_fields
+from pp_dsuc.study.time.profiles import Horizon
+from pp_dsuc.study.uncertainty.models import period_correlation
+from pp_dsuc.study.units.data import assumed_fields
 
 
 def assemble_schedule(horizon: Horizon, islands: list[Island], results: list[Result], start: float) -> Schedule:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pp_dsuc.model.problem import Problem, State
 from pp_dsuc.results.tables import RESTART_TYPES, SCENARIO_TYPES, records
-from pp_dsuc.study.actuals import Powers
+from pp_dsuc.study.time.actuals import Powers
 
 
 def scenario_records(index: pd.Index, scenarios: list[tuple[float, Powers]]) -> pd.DataFrame:

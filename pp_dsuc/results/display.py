@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from pp_dsuc.results.totals import is_uncertain, unit_totals
-from pp_dsuc.study.periods import period_label
+from pp_dsuc.study.time.periods import period_label
 
 MOST_ROWS = 12
 STATUS = {

@@ -17,7 +17,7 @@ def nodal_prices(index: pd.Index, islands: list[Island], solutions: list[Solutio
         for island, own in zip(islands, solutions, strict=True)
         if own.prices
     ]
-    buses = islands[0].places[0].topology.node_of_bus.index.astype("int64")
+    buses = islands[0].states[0].topology.node_of_bus.index.astype("int64")
     parts = np.fmax.reduce([np.full((3, len(index), len(buses)), np.nan), *found]) + 0.0
     priced = np.isfinite(parts[0]).any(axis=0)
     frames = {
@@ -29,8 +29,8 @@ def nodal_prices(index: pd.Index, islands: list[Island], solutions: list[Solutio
 
 def _island_prices(island: Island, p: Floats, prices: ShadowPrices) -> Floats:
     """[component, t, bus]; NaN while a bus is not in the island."""
-    found = np.full((3, len(p), len(island.places[0].topology.node_of_bus)), np.nan)
-    for state, place in enumerate(island.places):
+    found = np.full((3, len(p), len(island.states[0].topology.node_of_bus)), np.nan)
+    for state, place in enumerate(island.states):
         t, injection, nodes = place.supply.periods, place.injection_mw.copy(), place.topology.node_of_bus.to_numpy()
         np.add.at(injection, place.nodes_of(island.unit_buses), p[t].T)
         loss = 0 * injection

@@ -12,11 +12,11 @@ from pp_dsuc.results.corrections import from_records
 from pp_dsuc.results.days import scenarios_from, with_restarts
 from pp_dsuc.results.rules import held_from
 from pp_dsuc.results.schedule import Schedule
-from pp_dsuc.study.actuals import with_scenarios
 from pp_dsuc.study.build import build_islands
-from pp_dsuc.study.controllers import snapshot
-from pp_dsuc.study.profiles import Horizon
-from pp_dsuc.study.unit_data import set_unit
+from pp_dsuc.study.net.controllers import snapshot
+from pp_dsuc.study.time.actuals import with_scenarios
+from pp_dsuc.study.time.profiles import Horizon
+from pp_dsuc.study.units.data import set_unit
 
 
 def horizon_of(schedule: Schedule) -> Horizon:

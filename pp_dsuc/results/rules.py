@@ -14,8 +14,8 @@ from pp_dsuc.model.evaluator import Evaluation
 from pp_dsuc.model.problem import Problem
 from pp_dsuc.results.tables import RULE_TYPES, by_element, element_name, records
 from pp_dsuc.study.build import Island
-from pp_dsuc.study.profiles import Horizon
-from pp_dsuc.study.rules import rules_of
+from pp_dsuc.study.constraints.definitions import rules_of
+from pp_dsuc.study.time.profiles import Horizon
 
 
 def rule_tables(horizon: Horizon, islands: list[Island], evaluations: list[Evaluation]) -> dict[str, Any]:

@@ -25,7 +25,7 @@ from pp_dsuc.results.tables import (
     SCENARIO_TYPES,
     VIOLATION_TYPES,
 )
-from pp_dsuc.study.profiles import COMMITMENT
+from pp_dsuc.study.time.profiles import COMMITMENT
 from pp_dsuc.version import __version__
 
 KIND = "pp_dsuc schedule"

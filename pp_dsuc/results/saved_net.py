@@ -10,7 +10,7 @@ import pandas as pd
 
 from pp_dsuc.grid.elements import Net, check_net
 from pp_dsuc.model.problem import HUGE
-from pp_dsuc.study.storage import SIMBENCH_EFFICIENCY, SIMBENCH_SELF_DISCHARGE
+from pp_dsuc.study.units.storage import SIMBENCH_EFFICIENCY, SIMBENCH_SELF_DISCHARGE
 
 Cells = tuple[str, str, list[int]]  # a table, a column, and rows
 

@@ -14,7 +14,7 @@ from pp_dsuc.results.display import schedule_card
 from pp_dsuc.results.saved import place_for, read_fields, write_fields
 from pp_dsuc.results.tables import INSECURE_TYPES, OFFSET_TYPES, RESTART_TYPES, RULE_TYPES, SCENARIO_TYPES, records
 from pp_dsuc.results.workbook import write_workbook
-from pp_dsuc.study.profiles import Frames
+from pp_dsuc.study.time.profiles import Frames
 
 
 @dataclass(eq=False, repr=False, kw_only=True)

@@ -8,7 +8,7 @@ from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.results.tables import by_element
 from pp_dsuc.solvers.ac.securing import Securer
 from pp_dsuc.study.build import Island
-from pp_dsuc.study.injections import SIGN
+from pp_dsuc.study.net.injections import SIGN
 
 
 def add_security(schedule: Schedule, islands: list[Island], securers: list[Securer]) -> None:

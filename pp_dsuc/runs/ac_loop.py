@@ -110,7 +110,7 @@ def _corrected(
         if solved is None:
             continue
         mismatch = sum(p_mw - playback.p_mw[key].iloc[t] for key, p_mw in solved.slack_mw.items() if key in members)
-        own = (island.place_at(t).topology.branches[k] for k in island.place_at(t).branches)
+        own = (island.state_at(t).topology.branches[k] for k in island.state_at(t).branches)
         lossy = dict.fromkeys((table_of(et), index) for et, index in own)
         more_loss = sum(solved.losses_mw.get(key, 0.0) for key in lossy) - evaluation.loss_mw[t]
         more_demand = mismatch + evaluation.imbalance_mw[t] - more_loss

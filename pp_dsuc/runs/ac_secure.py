@@ -15,10 +15,10 @@ from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.results.security import add_security
 from pp_dsuc.solvers.ac.securing import Securer
 from pp_dsuc.solvers.clock import Clock, Report
-from pp_dsuc.study.ac import island_admittances, needs_a_power_flow
+from pp_dsuc.study.ac.problem import island_admittances, needs_a_power_flow
+from pp_dsuc.study.ac.resources import FACTS
 from pp_dsuc.study.build import Island
-from pp_dsuc.study.profiles import Horizon
-from pp_dsuc.study.resources import FACTS
+from pp_dsuc.study.time.profiles import Horizon
 from pp_dsuc.validation.ac import FORECAST, insecure_table, judge, settled_mw, with_stressed_ends
 from pp_dsuc.validation.playback import Playback
 from pp_dsuc.validation.power_flow import Solved, run_power_flows
@@ -126,8 +126,8 @@ class AcSecurity:
 
 def _learn_period(island: Island, securer: Securer, t: int, solved: Solved, close_mva: float) -> bool:
     """The user's controllers move taps and shunts, and some loads follow their voltage."""
-    grid, ac, plan, nodes = solved.grid, securer.ac[t], securer.plan, island.place_at(t).nodes
-    if grid is None or grid.voltage is None or len(grid.voltage) != len(island.place_at(t).topology.island):
+    grid, ac, plan, nodes = solved.grid, securer.ac[t], securer.plan, island.state_at(t).nodes
+    if grid is None or grid.voltage is None or len(grid.voltage) != len(island.state_at(t).topology.island):
         return False
     resources, units = ac.resources, island.problem.units.keys
     fed = 1j * grid.regulating_mvar[nodes]

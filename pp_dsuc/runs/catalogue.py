@@ -23,9 +23,9 @@ from pp_dsuc.io.tables.window import Window
 from pp_dsuc.io.template import example_day
 from pp_dsuc.model.options import validated
 from pp_dsuc.runs.studies import Study, from_rts_gmlc
-from pp_dsuc.study.controllers import controller_profiles
-from pp_dsuc.study.profiles import spread_total_load
-from pp_dsuc.study.scaling import SCALES, apply_scales
+from pp_dsuc.study.net.controllers import controller_profiles
+from pp_dsuc.study.net.scaling import SCALES, apply_scales
+from pp_dsuc.study.time.profiles import spread_total_load
 
 StudyLike = str | PathLike[str] | Study | Callable[..., Study]
 

@@ -18,8 +18,8 @@ from pp_dsuc.results.folders import check_target
 from pp_dsuc.results.schedule import Schedule, load_schedule
 from pp_dsuc.runs.catalogue import StudySource
 from pp_dsuc.runs.progress import progress_report
-from pp_dsuc.study.profiles import Frames
-from pp_dsuc.study.uncertainty import UNCERTAIN_TABLES
+from pp_dsuc.study.time.profiles import Frames
+from pp_dsuc.study.uncertainty.models import UNCERTAIN_TABLES
 from pp_dsuc.validation.comparison import Comparison, compared
 
 SAMPLES = 40

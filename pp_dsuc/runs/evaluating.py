@@ -28,9 +28,9 @@ from pp_dsuc.runs.progress import progress_report
 from pp_dsuc.solvers.clock import Clock, Report
 from pp_dsuc.solvers.given import dispatched, with_reserve, with_shedding, without_rounding
 from pp_dsuc.solvers.solve import bound_of
-from pp_dsuc.study.actuals import Scenarios
-from pp_dsuc.study.decisions import read_commitment, read_dispatch
-from pp_dsuc.study.profiles import Horizon
+from pp_dsuc.study.time.actuals import Scenarios
+from pp_dsuc.study.time.profiles import Horizon
+from pp_dsuc.study.units.decisions import read_commitment, read_dispatch
 
 
 def evaluate(

@@ -23,7 +23,7 @@ from pp_dsuc.solvers.clock import Clock
 from pp_dsuc.solvers.day.estimate import estimate
 from pp_dsuc.solvers.given import dispatched
 from pp_dsuc.solvers.objectives import commit
-from pp_dsuc.study.actuals import Scenarios
+from pp_dsuc.study.time.actuals import Scenarios
 
 HALF = 0.5
 COLUMNS = ("input", "et", "element", "name", "cost_saved_eur", "error_eur", "reserve_saved_mw", "holds")

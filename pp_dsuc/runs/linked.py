@@ -12,8 +12,8 @@ from pp_dsuc.model.problem import SLACK_MW, Problem
 from pp_dsuc.model.solution import Solution
 from pp_dsuc.solvers.clock import Clock
 from pp_dsuc.solvers.margins import even_dispatch, first_margins
-from pp_dsuc.study.joint import DOWN, SPINNING, UP, Allowance, Joint
-from pp_dsuc.study.profiles import Horizon
+from pp_dsuc.study.network.joint import DOWN, SPINNING, UP, Allowance, Joint
+from pp_dsuc.study.time.profiles import Horizon
 
 # By round: the share of the first round's DC flows that is allowed. Less trade leaves each island more to work with.
 TRADE = (None, None, 0.75, 0.4, 0.0)

@@ -9,11 +9,11 @@ from pp_dsuc.errors import InputError
 from pp_dsuc.grid.elements import Net
 from pp_dsuc.model.options import Options
 from pp_dsuc.runs.rolling import Reality
-from pp_dsuc.study.actuals import Powers, deviations_of, read_actuals, read_scenarios, with_scenarios
 from pp_dsuc.study.build import Island, build_islands
-from pp_dsuc.study.controllers import snapshot
-from pp_dsuc.study.profiles import Horizon, read_horizon
-from pp_dsuc.study.tolerance import suited_to
+from pp_dsuc.study.net.controllers import snapshot
+from pp_dsuc.study.time.actuals import Powers, deviations_of, read_actuals, read_scenarios, with_scenarios
+from pp_dsuc.study.time.profiles import Horizon, read_horizon
+from pp_dsuc.study.uncertainty.tolerance import suited_to
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,9 +25,9 @@ from pp_dsuc.runs.progress import progress_report
 from pp_dsuc.runs.workers import cluster_at
 from pp_dsuc.solvers.clock import Clock
 from pp_dsuc.solvers.parallel import using
-from pp_dsuc.study.ac import build_ac_problem
-from pp_dsuc.study.actuals import Scenarios
-from pp_dsuc.study.profiles import Frames
+from pp_dsuc.study.ac.problem import build_ac_problem
+from pp_dsuc.study.time.actuals import Scenarios
+from pp_dsuc.study.time.profiles import Frames
 
 
 def run_uc(

@@ -18,9 +18,9 @@ from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.runs.evaluating import evaluate
 from pp_dsuc.runs.information import value_of_information
 from pp_dsuc.runs.single import run_uc
-from pp_dsuc.study.actuals import Scenarios
-from pp_dsuc.study.profiles import Frames
-from pp_dsuc.study.uncertainty import UNCERTAIN_TABLES, uncertain_cells
+from pp_dsuc.study.time.actuals import Scenarios
+from pp_dsuc.study.time.profiles import Frames
+from pp_dsuc.study.uncertainty.models import UNCERTAIN_TABLES, uncertain_cells
 
 
 @dataclass(eq=False, repr=False)

@@ -21,7 +21,7 @@ from pp_dsuc.report.pages import write_sweep_report
 from pp_dsuc.runs.catalogue import StudyLike, StudySource
 from pp_dsuc.runs.progress import progress_report
 from pp_dsuc.runs.workers import run_locally, run_on_cluster
-from pp_dsuc.study.profiles import read_horizon
+from pp_dsuc.study.time.profiles import read_horizon
 
 MOST_RUNS = 100_000
 TABLE_EVERY_S = 2.0

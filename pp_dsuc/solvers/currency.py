@@ -16,7 +16,7 @@ def steepest_costs(problem: Problem) -> Floats:
     """[g]: a bound on the size of each unit's marginal cost, per MWh. Shedding load does not count."""
     units, fuel = problem.units, problem.units.fuel
     reach = np.minimum(np.maximum(units.p_max, -units.p_min), np.abs(problem.demand_mw).max())
-    marginal = np.abs(fuel.c1) + 2 * np.abs(fuel.c2) * reach + np.abs(fuel.kink_slope).sum(axis=1)
+    marginal = np.abs(fuel.c1) + 2 * np.abs(fuel.c2) * reach + np.abs(fuel.slope_rise).sum(axis=1)
     return marginal.max(axis=0) * ~units.sheds
 
 

@@ -44,7 +44,7 @@ def dispatched(problem: Problem, on: Bools, report: Report) -> Result:
 def _has_choices(problem: Problem) -> bool:
     """Whether a linear programme alone may miss the cheapest dispatch. Losing power pays only at a negative price."""
     fuel, loses = problem.units.fuel, len(problem.storage.unit) or problem.links.keys
-    return bool((fuel.kink_slope < 0).any() or problem.links.loss_mw.any() or (loses and (fuel.c1 < 0).any()))
+    return bool((fuel.slope_rise < 0).any() or problem.links.loss_mw.any() or (loses and (fuel.c1 < 0).any()))
 
 
 def with_reserve(problem: Problem, on: Bools, p: Floats) -> Evaluation:

@@ -134,7 +134,7 @@ class Margins:
         if not self.has_farms:
             return right_edge(free.imbalance)
         others = free.sensitivities * (self.problem.inputs.unit < 0)
-        return right_edge(QuadraticForm(free.form.noise, free.curvature[1], others, flat(len(free.bend))).to_ds())
+        return right_edge(QuadraticForm(free.form.noise, free.curvature[1], others, flat(len(free.hessian))).to_ds())
 
     def _best_window(self, shortfall: Edge, surplus: Edge) -> tuple[float, float]:
         threshold, tolerance = self.problem.options.belief_balance, self.problem.options.tolerance_mw

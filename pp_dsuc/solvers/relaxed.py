@@ -69,9 +69,9 @@ class RelaxedMargins(Margins):
             DSStructure(x.low + k * np.abs(x.low), x.high + k * np.abs(x.high), x.mass) if k else x
             for x, k in zip(noise.symbols, stretch, strict=True)
         ]
-        total = QuadraticForm(replace(noise, symbols=tuple(symbols)), 0.0, linear, flat(len(free.bend))).to_ds()
+        total = QuadraticForm(replace(noise, symbols=tuple(symbols)), 0.0, linear, flat(len(free.hessian))).to_ds()
         raw = np.array(self.problem.noises[free.t].hull)
-        curved = (toward * curvature_range(free.bend, *raw)).max()
+        curved = (toward * curvature_range(free.hessian, *raw)).max()
         rounding = (
             ROUNDING * np.abs(free.sensitivities) @ np.ptp(raw, axis=0) if self._rounds_differently(noise) else 0.0
         )
@@ -100,7 +100,7 @@ def _drift(problem: Problem, around: Floats) -> Floats:
         return drift
     reach = np.maximum(high - around, around - low)
     sloped = (np.abs(losses.gradient(around)[:, :count]) * reach).sum(axis=1)
-    bent = bend_range(losses.state, problem.unit_bends, reach)
+    bent = bend_range(losses.state, problem.unit_hessians, reach)
     totals = problem.demand_mw + losses.at(around) + bent + [-sloped, sloped]
     for t, (least, most) in enumerate(totals.T):
         by_output = 2 * losses.quadratic(t)[count:, :count]

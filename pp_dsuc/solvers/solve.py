@@ -114,7 +114,7 @@ def _search(problem: Problem, found: Incumbent, clock: Clock, report: Report) ->
 
 
 def _suits_prices(problem: Problem) -> bool:
-    return problem.is_large and problem.responds and not problem.standby_mw.any()
+    return problem.is_large and problem.responds and not problem.non_spinning_mw.any()
 
 
 def _ends_with_prices(problem: Problem, found: Incumbent, clock: Clock, report: Report) -> bool:
@@ -208,7 +208,7 @@ def _pack_alone(problem: Problem, found: Incumbent, clock: Clock, report: Report
     _hunt(None, dispatcher, clock.part(PACK_ALONE_SHARE), report)
     alpha = found.result().evaluation
     exact = redispatch(dispatcher.margins, alpha.solution.on, alpha.solution.p_mw, [], dispatcher.clock)
-    if problem.units.steady.any() or (alpha.violations and problem.responds):  # the pack leaves those idle
+    if problem.units.non_committable.any() or (alpha.violations and problem.responds):  # the pack leaves those idle
         found.keep(exact)
     elif exact is not None:
         alpha.solution = replace(alpha.solution, prices=exact.solution.prices)

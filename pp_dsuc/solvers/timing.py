@@ -31,8 +31,8 @@ def read_timing(problem: Problem) -> Timing:
     t = np.arange(periods)[:, None]
     lowest_before = units.initial_p_mw + units.initial_up_mw - t * np.minimum(units.ramp_down_mw, 1e12)
     too_high = lowest_before > units.shutdown_mw[np.maximum(t[:, 0] - 1, 0)] + SLACK_MW / 10
-    held_on = (status > 0) & ((t < count(units.min_up_h - hours_before)) | too_high)
-    held_on[0] |= units.held_on
+    must_stay_on = (status > 0) & ((t < count(units.min_up_h - hours_before)) | too_high)
+    must_stay_on[0] |= units.must_stay_on
     held_off = (status < 0) & (t < count(units.min_down_h - hours_before))
     # Such a unit gains nothing by stopping, and on it supports the voltage.
     idles_free = (units.p_min == 0) & (units.fuel.per_hour(0 * units.p_min) <= 0) & units.available
@@ -49,7 +49,9 @@ def read_timing(problem: Problem) -> Timing:
         min_down=np.maximum(count(units.min_down_h * is_free.any(axis=0)), 1),
         was_on=np.where(np.isnan(status), FREE, status > 0).astype(np.int64),
         hours_before=hours_before,
-        forced_on=np.where(is_free, np.logical_and.accumulate(held_on & units.available) | always_on, units.fixed == 1),
+        forced_on=np.where(
+            is_free, np.logical_and.accumulate(must_stay_on & units.available) | always_on, units.fixed == 1
+        ),
         forced_off=np.where(is_free, held_off | ~units.available, units.fixed == 0),
         shutdown_mw=np.where(outage_next, np.inf, units.shutdown_mw),
         last_top_mw=np.where(outage_next, np.inf, units.last_top_mw),

@@ -8,20 +8,20 @@ from pp_dsuc.arrays import Floats, Ints
 from pp_dsuc.grid.elements import Key, describe_all
 from pp_dsuc.model.options import Options
 from pp_dsuc.model.problem import Loads, Problem
-from pp_dsuc.study.columns import check_version
-from pp_dsuc.study.contingencies import wanted_outages
-from pp_dsuc.study.couplings import check_budgets, read_budgets, read_products
-from pp_dsuc.study.dclines import read_links
-from pp_dsuc.study.flow_limits import by_island, read_branches, read_interfaces
-from pp_dsuc.study.members import Members, read_members
-from pp_dsuc.study.monitored import Monitor, read_monitor, read_ratings
-from pp_dsuc.study.periods import period_ranges
-from pp_dsuc.study.places import Place, read_losses
-from pp_dsuc.study.profiles import Horizon
-from pp_dsuc.study.states import read_states
-from pp_dsuc.study.storage import read_storage
-from pp_dsuc.study.uncertainty import UNCERTAIN_TABLES
-from pp_dsuc.study.unused import unused_data
+from pp_dsuc.study.constraints.arrays import check_budgets, read_budgets, read_products
+from pp_dsuc.study.net.columns import check_version
+from pp_dsuc.study.net.unused import unused_data
+from pp_dsuc.study.network.contingencies import wanted_outages
+from pp_dsuc.study.network.flow_limits import by_island, read_branches, read_interfaces
+from pp_dsuc.study.network.island_state import IslandState, read_losses
+from pp_dsuc.study.network.islands import IslandElements, read_islands
+from pp_dsuc.study.network.monitored import Monitor, read_monitor, read_ratings
+from pp_dsuc.study.network.states import read_states
+from pp_dsuc.study.time.periods import period_ranges
+from pp_dsuc.study.time.profiles import Horizon
+from pp_dsuc.study.uncertainty.models import UNCERTAIN_TABLES
+from pp_dsuc.study.units.dclines import read_links
+from pp_dsuc.study.units.storage import read_storage
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +37,12 @@ class Island:
     fixed_generation_mw: dict[Key, Floats]  # [t]
 
     @property
-    def places(self) -> list[Place]:
+    def states(self) -> list[IslandState]:
         """By state."""
-        return self.monitor.places
+        return self.monitor.states
 
-    def place_at(self, t: int) -> Place:
-        return self.places[self.problem.branches.state[t]]
+    def state_at(self, t: int) -> IslandState:
+        return self.states[self.problem.branches.state[t]]
 
 
 def build_islands(horizon: Horizon, options: Options, to_be_run: bool = False) -> list[Island]:
@@ -51,14 +51,14 @@ def build_islands(horizon: Horizon, options: Options, to_be_run: bool = False) -
     for et in {"ext_grid", *UNCERTAIN_TABLES}:
         check_version(net, et)
     states = read_states(horizon, ac_voltages=options.voltages == "ac")
-    members, background = read_members(horizon, options, states)
-    scheduled, ratings = {key for each in members for key in each.units.keys}, read_ratings(horizon, states)
+    elements, background = read_islands(horizon, options, states)
+    scheduled, ratings = {key for each in elements for key in each.units.keys}, read_ratings(horizon, states)
     check_budgets(horizon, scheduled)
-    products = read_products(horizon, members)
-    interfaces = by_island(read_interfaces(horizon, background.dcline_mw, scheduled), members)
+    products = read_products(horizon, elements)
+    interfaces = by_island(read_interfaces(horizon, background.dcline_mw, scheduled), elements)
     outages, islands = wanted_outages(net, list(ratings), options), []
-    for own, its_products, sums in zip(members, products, interfaces, strict=True):
-        monitor, units = read_monitor(horizon, own.places, ratings, sums, set(outages)), own.units
+    for own, its_products, sums in zip(elements, products, interfaces, strict=True):
+        monitor, units = read_monitor(horizon, own.states, ratings, sums, set(outages)), own.units
         branches, middle_mw = read_branches(horizon, options, own, monitor, ratings, outages)
         problem = Problem(
             options=options,
@@ -70,7 +70,7 @@ def build_islands(horizon: Horizon, options: Options, to_be_run: bool = False) -
             storage=read_storage(horizon, units),
             inputs=own.inputs,
             branches=branches,
-            losses=read_losses(own.places, own.state, own.buses, own.sign, options.losses != "none"),
+            losses=read_losses(own.states, own.state, own.buses, own.sign, options.losses != "none"),
             links=read_links(net, units.keys),
             products=its_products,
             budgets=read_budgets(horizon, units.keys),
@@ -81,7 +81,7 @@ def build_islands(horizon: Horizon, options: Options, to_be_run: bool = False) -
         islands.append(
             Island(problem, monitor, middle_mw, unit_buses, input_buses, own.reference_bus, own.generation_mw)
         )
-    horizon.notes += [*_grid_notes(horizon, islands), *unused_data(horizon, [each.units for each in members])]
+    horizon.notes += [*_grid_notes(horizon, islands), *unused_data(horizon, [each.units for each in elements])]
     return islands
 
 
@@ -93,14 +93,14 @@ def fixed_generation(islands: list[Island]) -> dict[Key, Floats]:
     return found
 
 
-def _loads(problem: Problem, own: Members, monitor: Monitor, load_mw: Floats) -> Loads:
+def _loads(problem: Problem, own: IslandElements, monitor: Monitor, load_mw: Floats) -> Loads:
     """From the load [t, bus]."""
     is_load, input_buses, first = problem.inputs.is_load, own.buses[problem.shape[1] :], len(own.buses)
     buses = np.union1d(np.flatnonzero((load_mw > 0).any(axis=0)), input_buses[is_load])
     of_input = np.where(is_load, np.searchsorted(buses, input_buses), -1)
     every, sign = np.append(own.buses, buses), np.append(own.sign, np.ones(len(buses)))
-    losses = read_losses(own.places, own.state, every, sign, problem.options.losses != "none")
-    ptdfs = [monitor.ptdf(state, buses) for state in range(len(own.places))]
+    losses = read_losses(own.states, own.state, every, sign, problem.options.losses != "none")
+    ptdfs = [monitor.ptdf(state, buses) for state in range(len(own.states))]
     quadratics = [each[:, first:] for each in losses.quadratics]
     return Loads(load_mw[:, buses], of_input, ptdfs, losses.linear[:, first:], quadratics)
 
@@ -108,13 +108,13 @@ def _loads(problem: Problem, own: Members, monitor: Monitor, load_mw: Floats) ->
 def _grid_notes(horizon: Horizon, islands: list[Island]) -> list[str]:
     notes = []
     if splitting := [key for island in islands for key in island.problem.branches.outages.splitting]:
-        when = " in the periods in which they do" * (len(islands[0].places) > 1)
+        when = " in the periods in which they do" * (len(islands[0].states) > 1)
         notes.append(
             f"N-1 does not cover {len(splitting)} outages that split the grid{when}, all listed in the table of "
             f"outages: {describe_all(horizon.net, splitting)}."
         )
     for island in (each for each in islands if each.monitor.cut_buses):
-        periods = np.concatenate([each.supply.periods for each in island.places if len(each.parts) > 1])
+        periods = np.concatenate([each.supply.periods for each in island.states if len(each.parts) > 1])
         notes.append(
             f"In {period_ranges(horizon.index, horizon.index[periods])}, the island of bus {island.reference_bus} is "
             "split into parts that each have a slack. Each balances its own load, but all losses are booked to the "

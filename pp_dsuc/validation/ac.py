@@ -18,7 +18,7 @@ from pp_dsuc.results.display import card
 from pp_dsuc.results.restore import restore
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.results.tables import FINDING_TYPES, INSECURE_TYPES, by_element, element_name, records
-from pp_dsuc.study.controllers import snapshot
+from pp_dsuc.study.net.controllers import snapshot
 from pp_dsuc.validation.findings import Finding
 from pp_dsuc.validation.playback import Playback
 from pp_dsuc.validation.power_flow import Solved, run_power_flows

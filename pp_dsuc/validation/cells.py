@@ -9,11 +9,11 @@ from pp_dsuc.grid.elements import DC_ENDS, Key, flag
 from pp_dsuc.model.couplings import RESERVE
 from pp_dsuc.model.problem import HUGE, SLACK_MW
 from pp_dsuc.results.schedule import Schedule
-from pp_dsuc.study.capability import converter_limits, read_curves
-from pp_dsuc.study.dclines import read_links, set_points
-from pp_dsuc.study.injections import SIGN
-from pp_dsuc.study.inputs import read_inputs
-from pp_dsuc.study.profiles import STATUS_COLUMNS, Horizon
+from pp_dsuc.study.ac.capability import converter_limits, read_curves
+from pp_dsuc.study.net.injections import SIGN
+from pp_dsuc.study.time.profiles import STATUS_COLUMNS, Horizon
+from pp_dsuc.study.uncertainty.inputs import read_inputs
+from pp_dsuc.study.units.dclines import read_links, set_points
 
 HOLD_VOLTAGE = ("gen", "ext_grid")
 

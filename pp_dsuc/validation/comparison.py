@@ -19,7 +19,7 @@ from pp_dsuc.results.restore import horizon_of, kept_units, restore
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.solvers.clock import Report
 from pp_dsuc.solvers.day.windows import Runner
-from pp_dsuc.study.actuals import Powers, deviations_of, make_inputs, read_actuals, scheduled_units
+from pp_dsuc.study.time.actuals import Powers, deviations_of, make_inputs, read_actuals, scheduled_units
 from pp_dsuc.validation.replay import operation_table
 
 MOST_SAMPLES = 10_000
@@ -143,7 +143,7 @@ def _unit_data(units: Units) -> Iterator[tuple[Key, list[float]]]:
         rules = [
             each[g] for each in (units.quick, units.min_up_h, units.min_down_h, units.ramp_up_mw, units.ramp_down_mw)
         ]
-        costs = [units.tier_cost[g].max(), units.shutdown_cost[g], units.fuel.kink_slope[g].sum()]
+        costs = [units.tier_cost[g].max(), units.shutdown_cost[g], units.fuel.slope_rise[g].sum()]
         yield units.keys[g], np.concatenate([*limits, rules, costs]).round(6).tolist()
 
 

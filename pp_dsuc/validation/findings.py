@@ -11,8 +11,8 @@ from pp_dsuc.grid.ratings import static_columns
 from pp_dsuc.model.ac import Curve
 from pp_dsuc.model.branches import INTERFACE
 from pp_dsuc.model.problem import HUGE
-from pp_dsuc.study.monitored import ANGLE_COLUMNS
-from pp_dsuc.study.rules import rules_of
+from pp_dsuc.study.constraints.definitions import rules_of
+from pp_dsuc.study.network.monitored import ANGLE_COLUMNS
 
 BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance", "switch")
 

@@ -11,9 +11,9 @@ from pp_dsuc.grid.elements import Key, bus_of
 from pp_dsuc.grid.topology import slack_elements
 from pp_dsuc.model.problem import HUGE
 from pp_dsuc.results.schedule import Schedule
-from pp_dsuc.study.ac import OWN_SLACK, SLACK_RANKS
-from pp_dsuc.study.injections import SIGN
-from pp_dsuc.study.states import read_states
+from pp_dsuc.study.ac.problem import OWN_SLACK, SLACK_RANKS
+from pp_dsuc.study.net.injections import SIGN
+from pp_dsuc.study.network.states import read_states
 from pp_dsuc.validation.cells import HOLD_VOLTAGE, Cells
 
 

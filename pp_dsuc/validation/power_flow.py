@@ -16,7 +16,7 @@ from pp_dsuc.errors import InputError
 from pp_dsuc.grid.admittances import AcGrid
 from pp_dsuc.grid.elements import Key, Net
 from pp_dsuc.model.problem import HUGE
-from pp_dsuc.study.injections import SIGN
+from pp_dsuc.study.net.injections import SIGN
 from pp_dsuc.validation.cells import HOLD_VOLTAGE
 from pp_dsuc.validation.findings import (
     Finding,

@@ -18,7 +18,7 @@ from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.results.tables import by_element
 from pp_dsuc.solvers.day.operation import Operation
 from pp_dsuc.solvers.day.windows import Runner
-from pp_dsuc.study.actuals import deviations_of, read_actuals
+from pp_dsuc.study.time.actuals import deviations_of, read_actuals
 from pp_dsuc.validation.timeseries import check_schedule
 
 

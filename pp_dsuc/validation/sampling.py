@@ -19,7 +19,7 @@ from pp_dsuc.model.unit_rules import SYSTEM
 from pp_dsuc.results.restore import restore
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.results.tables import element_cells, outage_label
-from pp_dsuc.study.uncertainty import period_correlation
+from pp_dsuc.study.uncertainty.models import period_correlation
 from pp_dsuc.validation.ac import AcCheck, check_outcomes
 from pp_dsuc.validation.timeseries import check_schedule
 
@@ -133,13 +133,13 @@ def _flow_tallies(response: Response, draws: Draws, at_points: Outcome, ends: li
     problem, branches, t = response.problem, response.problem.branches, response.t
     allowed = problem.options.tolerance_mw + SLACK_MW if problem.responds else np.inf
     own = branches.at(t)
-    reach = np.abs(own.per_input) @ np.max([np.abs(each.deviations).max(axis=0) for each in ends], axis=0)
-    reach += np.abs(own.per_unit) @ np.max([np.abs(each.moves).max(axis=0) for each in ends], axis=0)
-    planned = branches.base_flow_mw[t] + own.per_unit @ response.p
+    reach = np.abs(own.input_ptdf) @ np.max([np.abs(each.deviations).max(axis=0) for each in ends], axis=0)
+    reach += np.abs(own.ptdf) @ np.max([np.abs(each.moves).max(axis=0) for each in ends], axis=0)
+    planned = branches.base_flow_mw[t] + own.ptdf @ response.p
     near = branches.reachable(t, planned - reach, planned + reach)
     held, widths = response.up + response.down, (draws.high - draws.low).max(axis=0, initial=0.0)
-    responding = own.rows(own.per_unit @ held / max(held.sum(), 1e-12), near)
-    by_input = own.rows(own.per_input, near) - np.outer(responding, response.sensitivities)
+    responding = own.rows(own.ptdf @ held / max(held.sum(), 1e-12), near)
+    by_input = own.rows(own.input_ptdf, near) - np.outer(responding, response.sensitivities)
 
     def holds(outcome: Outcome, k: int, side: int, rating: float) -> Bools:
         within = side * response.flows(outcome, np.array([k]))[:, 0] <= rating + SLACK_MW

@@ -9,7 +9,7 @@ from pandapower.timeseries import DFData
 from pp_dsuc.errors import InputError
 from pp_dsuc.grid.elements import Key, Net, check_net, describe
 from pp_dsuc.results.schedule import Schedule
-from pp_dsuc.study.controllers import (
+from pp_dsuc.study.net.controllers import (
     ORIGINAL,
     STAND_IN,
     controller_profiles,
@@ -17,7 +17,7 @@ from pp_dsuc.study.controllers import (
     profile_controllers,
     remove_own_controllers,
 )
-from pp_dsuc.study.profiles import FLAG_COLUMNS, GRID, SCHEDULED, STATUS_COLUMNS, Frames
+from pp_dsuc.study.time.profiles import FLAG_COLUMNS, GRID, SCHEDULED, STATUS_COLUMNS, Frames
 from pp_dsuc.validation.playback import Playback
 
 

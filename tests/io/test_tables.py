@@ -10,7 +10,7 @@ from pp_dsuc.io.study_file import by_themselves
 from pp_dsuc.io.tables import profiles
 from pp_dsuc.io.tables.conventions import Conventions
 from pp_dsuc.io.tables.sources import Source
-from pp_dsuc.study.periods import step_hours
+from pp_dsuc.study.time.periods import step_hours
 
 LOAD = [950.5, 1200.0, 1010.25]
 

@@ -14,7 +14,7 @@ from pandapower.timeseries import DFData, OutputWriter, run_timeseries
 import pp_dsuc as uc
 from pp_dsuc.model.options import Options
 from pp_dsuc.study.build import build_islands
-from pp_dsuc.study.profiles import read_horizon
+from pp_dsuc.study.time.profiles import read_horizon
 
 
 def everything():

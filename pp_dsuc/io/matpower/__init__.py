@@ -7,7 +7,7 @@ from pathlib import Path
 from pp_dsuc.grid.elements import Net
 from pp_dsuc.io.matpower.case import read_case
 from pp_dsuc.io.matpower.network import build_net
-from pp_dsuc.study.columns import NOTES_KEY
+from pp_dsuc.study.net.columns import NOTES_KEY
 
 
 def from_matpower(path: str | PathLike[str]) -> Net:

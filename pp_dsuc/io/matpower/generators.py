@@ -10,8 +10,8 @@ from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.errors import InputError
 from pp_dsuc.grid.elements import Key, Net
 from pp_dsuc.io.matpower.case import Case
-from pp_dsuc.study.costs import pieces_through
-from pp_dsuc.study.unit_data import set_unit
+from pp_dsuc.study.units.costs import pieces_through
+from pp_dsuc.study.units.data import set_unit
 
 PQ, PV, REFERENCE = 1, 2, 3
 PIECEWISE, POLYNOMIAL = 1, 2

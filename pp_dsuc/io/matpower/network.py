@@ -10,7 +10,7 @@ from pandapower.converter.pypower import from_ppc
 from pp_dsuc.grid.elements import Net
 from pp_dsuc.io.matpower.case import Case
 from pp_dsuc.io.matpower.generators import add_dclines, add_generators
-from pp_dsuc.study.monitored import ANGLE_COLUMNS
+from pp_dsuc.study.network.monitored import ANGLE_COLUMNS
 
 ASSUMED_KV = 110.0
 NO_RATING_MVA = 99999.0  # from_ppc's own placeholder

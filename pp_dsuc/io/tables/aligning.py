@@ -10,7 +10,7 @@ from pp_dsuc.errors import InputError
 from pp_dsuc.io.tables.profiles import Profile
 from pp_dsuc.io.tables.window import Window
 from pp_dsuc.io.tables.zones import HOUR, localised
-from pp_dsuc.study.periods import MOST_PERIODS, check_spacing, period_label
+from pp_dsuc.study.time.periods import MOST_PERIODS, check_spacing, period_label
 
 ZONE_CURE = "State the zone of its times with --timezone, or as `timezone` under [files] in the study file."
 WINDOW_CURE = "with --start and --periods, or with `start` and `periods` in the study file"

@@ -14,7 +14,7 @@ from pp_dsuc.io.tables.table import Table, key_of, label_text, table_of_rows
 from pp_dsuc.io.tables.times import is_time_heading, read_periods, time_columns
 from pp_dsuc.io.tables.units import FREE_TEXT
 from pp_dsuc.results.tables import element_index
-from pp_dsuc.study.labels import SPELLED_UNIT, UNITS, find_unit
+from pp_dsuc.study.net.labels import SPELLED_UNIT, UNITS, find_unit
 
 
 def read_decisions(path: Path, net: Net, role: str, conventions: Conventions) -> pd.DataFrame:

@@ -28,8 +28,8 @@ from pp_dsuc.io.tables.table import Table, key_of, label_text, table_of_rows
 from pp_dsuc.io.tables.times import is_time_heading, read_periods, time_columns
 from pp_dsuc.io.tables.units import FREE_TEXT
 from pp_dsuc.model.options import validated
-from pp_dsuc.study.profiles import COMMITMENT, FLAG_COLUMNS, find_element
-from pp_dsuc.study.ratings import plant_ratings
+from pp_dsuc.study.net.nameplates import plant_ratings
+from pp_dsuc.study.time.profiles import COMMITMENT, FLAG_COLUMNS, find_element
 
 TO_MW = {"w": 1e-6, "kw": 1e-3, "mw": 1.0, "gw": 1e3}
 POWER_SUFFIX = re.compile(r"[ _][(\[]?([kMG]Wh?|Mvar)[)\]]?$", re.IGNORECASE)

@@ -12,9 +12,9 @@ from pp_dsuc.errors import InputError, did_you_mean
 from pp_dsuc.grid.elements import Key, Net, describe, flag
 from pp_dsuc.io.tables.conventions import Conventions
 from pp_dsuc.io.tables.table import MISSING, Table, key_of, read_table
-from pp_dsuc.study.costs import cost_rows
-from pp_dsuc.study.profiles import SCHEDULED
-from pp_dsuc.study.unit_data import FIELDS, FLAGS, TIERS_COLUMN, UNIT_TABLES, read_unit_data, set_unit
+from pp_dsuc.study.time.profiles import SCHEDULED
+from pp_dsuc.study.units.costs import cost_rows
+from pp_dsuc.study.units.data import FIELDS, FLAGS, TIERS_COLUMN, UNIT_TABLES, read_unit_data, set_unit
 
 IDENTITY = ("et", "element", "name", "bus")
 OWN_FLAGS = ("in_service", "controllable")

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from pp_dsuc.errors import InputError
 from pp_dsuc.io.tables.stamps import time_of_day
-from pp_dsuc.study.periods import MOST_PERIODS, period_label
+from pp_dsuc.study.time.periods import MOST_PERIODS, period_label
 
 
 class Window(BaseModel):

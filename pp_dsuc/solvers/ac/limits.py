@@ -128,7 +128,7 @@ class Limits:
         if not len(sums.weights):
             return sums.offset_mw
         flows, angles = np.split(self._end_power(voltage)[0].real, 2)[0], np.angle(at_from * np.conj(at_to))
-        return self._summed(flows, angles) + sums.per_unit @ self.task.response.p + sums.offset_mw
+        return self._summed(flows, angles) + sums.ptdf @ self.task.response.p + sums.offset_mw
 
     def _summed(self, flows: Floats, angles: Floats) -> Floats:
         """[sum, ...], from [l, ...]."""

@@ -10,7 +10,7 @@ from pp_dsuc.model.ac import AcProblem
 from pp_dsuc.model.coupling_rules import budget_use
 from pp_dsuc.model.evaluator import Evaluation
 from pp_dsuc.model.response import Response
-from pp_dsuc.model.unit_rules import headroom, standby_room
+from pp_dsuc.model.unit_rules import headroom, non_spinning_room
 from pp_dsuc.solvers.ac.flow import State
 from pp_dsuc.solvers.ac.limits import BALANCE, Limits, Point
 from pp_dsuc.solvers.ac.optimise import Effort, Optimum, optimise
@@ -45,7 +45,7 @@ class Periods:
         self.energy = np.full(self.problem.shape[0], usual) if prices is None else rate * prices.energy
         self._price = np.clip(self.energy, usual, 20 * usual)
         problem, solution, budgets = given.problem, given.solution, given.problem.budgets
-        self._stored_headroom_mw = headroom(problem, solution) @ problem.units.steady
+        self._stored_headroom_mw = headroom(problem, solution) @ problem.units.non_committable
         left = budgets.less(budget_use(problem, solution.on, solution.p_mw).sum(axis=0))
         scale, hours = np.tile(budgets.scale, 2), problem.step_h * problem.shape[0]
         self._budget_rows = np.vstack([budgets.per_mwh, -budgets.per_mwh]) / scale[:, None]
@@ -97,14 +97,14 @@ class Periods:
             if span is None
             else read_reach(self.problem, self.timing, plan.solution, t, span)
         )
-        standby_mw = standby_room(self.problem, plan.solution.on)[t]
+        non_spinning_mw = non_spinning_room(self.problem, plan.solution.on)[t]
         upward, keeps_reserve = self.problem.products.upward, bool(plan.stressed[t] or plan.caution[t] > 1)
         products_mw = np.array([upward, ~upward]) @ plan.solution.held_mw[t].T
-        return read_task(response, reach, needs, keeps_reserve, start_eur, standby_mw, products_mw)
+        return read_task(response, reach, needs, keeps_reserve, start_eur, non_spinning_mw, products_mw)
 
     def _with_couplings(self, needs: Needs, plan: Plan, t: int) -> Needs:
         """Storage keeps the reserve that it has, and the period stays within its share of each budget."""
-        up_mw, limited = plan.solution.up_mw[t] @ self.problem.units.steady, np.isfinite(self._budget_room[t])
+        up_mw, limited = plan.solution.up_mw[t] @ self.problem.units.non_committable, np.isfinite(self._budget_room[t])
         return needs._replace(
             up_mw=max(needs.up_mw - up_mw, 0.0),
             spinning_mw=max(needs.spinning_mw - max(self._stored_headroom_mw[t] - up_mw, 0.0), 0.0),
@@ -150,7 +150,7 @@ class Periods:
 def _within_dc_limits(task: Task) -> Task:
     """The intact flows keep their DC limits, or grow no further beyond them."""
     branches, needs, t = task.problem.branches, task.needs, task.response.t
-    rows, base = np.vstack([branches.at(t).per_unit, -branches.at(t).per_unit]), branches.base_flow_mw[t]
+    rows, base = np.vstack([branches.at(t).ptdf, -branches.at(t).ptdf]), branches.base_flow_mw[t]
     room = np.tile(branches.rating_mw[t], 2) - np.append(base, -base) - needs.swing_mw.ravel()
     near = room < np.maximum(rows * task.reach.low, rows * task.reach.high).sum(axis=1)
     room = np.maximum(room, rows @ task.response.p)

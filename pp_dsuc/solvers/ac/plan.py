@@ -10,7 +10,7 @@ from pp_dsuc.model.ac import AcProblem
 from pp_dsuc.model.correction import Correction
 from pp_dsuc.model.problem import Problem
 from pp_dsuc.model.solution import Solution
-from pp_dsuc.model.unit_rules import standby_room
+from pp_dsuc.model.unit_rules import non_spinning_room
 from pp_dsuc.solvers.ac.controls import MILLI
 from pp_dsuc.solvers.ac.optimise import Optimum
 
@@ -84,7 +84,7 @@ class Plan:
         added, p = statuses & ~solution.on[:, g], solution.p_mw[:, g]
         solution.on[:, g], p[added] = statuses, units.p_min[added, g]
         # Reserve that it held while off goes, and also where it now has to rest after a stop.
-        lost = (added | ~statuses) & (solution.up_mw[:, g] > standby_room(problem, solution.on)[:, g] + UNMOVED_MW)
+        lost = (added | ~statuses) & (solution.up_mw[:, g] > non_spinning_room(problem, solution.on)[:, g] + UNMOVED_MW)
         solution.up_mw[lost, g] = 0.0
         for t in np.flatnonzero(added):
             before = p[t - 1] + solution.up_mw[t - 1, g] - units.ramp_down_mw[g] if t else units.first_reach[0][g]
@@ -107,6 +107,6 @@ class Plan:
         correction.loss_mw[t] = problem.imbalance_mw(p, t) + missing - correction.demand_mw[t]
         room = limits.active_room_mw(state)
         rated = self.clean[t] & np.isfinite(room).all(axis=0)
-        (forward, backward), flows = np.where(rated, room, 0.0), branches.base_flow_mw[t] + branches.at(t).per_unit @ p
+        (forward, backward), flows = np.where(rated, room, 0.0), branches.base_flow_mw[t] + branches.at(t).ptdf @ p
         correction.intact.shift_mw[t] = np.where(rated, (backward - forward) / 2 - flows, 0.0)
         correction.intact.cut_mw[t] = np.where(rated, branches.rating_mw[t] - (backward + forward) / 2, 0.0)

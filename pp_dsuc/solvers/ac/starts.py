@@ -18,7 +18,7 @@ def possible_starts(
     units, on, statuses = problem.units, solution.on, {}
     idle = np.maximum(units.fuel.per_hour(units.p_min) - prices[:, None] * units.p_min, 0.0)
     no_load, cost = units.fuel.per_hour(0 * units.p_min[t], t), np.full(on.shape[1], np.inf)
-    least = np.where(units.steady & ~units.sheds, solution.p_mw, units.p_min)
+    least = np.where(units.non_committable & ~units.sheds, solution.p_mw, units.p_min)
     room = problem.demand_mw + problem.losses.at(solution.p_mw) - (on * least + solution.down_mw).sum(axis=1)
     for g in np.flatnonzero(~on[t] & ~timing.forced_off[t] & units.thermal).tolist():
         barred = timing.forced_off[:, g] | (units.p_min[:, g] > room)

@@ -45,7 +45,7 @@ class Task:
     keeps_reserve: bool  # each unit holds at least what it does now
     optional: Bools  # [g]: off, but allowed to run in part
     start_eur: Floats  # [g], per hour, for having an optional unit on
-    standby_mw: Floats  # [g]: the up reserve that a unit which stays off can hold
+    non_spinning_mw: Floats  # [g]: the up reserve that a unit which stays off can hold
     products_mw: Floats  # [up | down, g], which each unit keeps
 
     @property
@@ -59,16 +59,16 @@ class Task:
     def add_rules(self, model: LinearModel, p: Ints, penalty: float) -> Held:
         units, response, needs = self.problem.units, self.response, self.needs
         able = (response.on | self.optional) & units.thermal
-        standby = self.standby_mw > 0
+        non_spinning = self.non_spinning_mw > 0
         up, down = (
             model.add_variables(
                 holders & (need > 0 or now.any()),
                 self.keeps_reserve * now * ~self.optional,
-                np.where(standby, self.standby_mw, np.maximum(units.max_reserve_mw - products_mw, 0.0)),
+                np.where(non_spinning, self.non_spinning_mw, np.maximum(units.max_reserve_mw - products_mw, 0.0)),
                 SLIGHT * penalty * (2 - (now > 0)),
             )
             for holders, need, now, products_mw in (
-                (able | standby, needs.up_mw, response.up, self.products_mw[0]),
+                (able | non_spinning, needs.up_mw, response.up, self.products_mw[0]),
                 (able, needs.down_mw, response.down, self.products_mw[1]),
             )
         )
@@ -122,7 +122,7 @@ def read_task(
     needs: Needs,
     keeps_reserve: bool,
     start_eur: Floats,
-    standby_mw: Floats,
+    non_spinning_mw: Floats,
     products_mw: Floats,
 ) -> Task:
     """`start_eur` [g] is finite for the units that may be started."""
@@ -133,14 +133,14 @@ def read_task(
     up, down = keeps_reserve * response.up, np.where(units.thermal, keeps_reserve * response.down, response.down)
     low, high = np.maximum(reach.low, reach.bottom + down), np.minimum(reach.high, reach.top - up)
     # Storage, loads and DC lines keep their plan. An uncertain farm that rose would call for more reserve.
-    stores, farms = units.steady & ~units.sheds, np.isin(np.arange(len(low)), response.problem.inputs.unit)
+    stores, farms = units.non_committable & ~units.sheds, np.isin(np.arange(len(low)), response.problem.inputs.unit)
     low, high = np.where(stores, response.p, low), np.where(stores | farms, response.p, high)
     # Where the ramps leave no room, the set point stays.
     low, high = np.where(low > high, np.clip(response.p, units.p_min[t], units.p_max[t]), [low, high])
     bottom, top = np.minimum(reach.bottom, low - down), np.maximum(reach.top, high + up)
     low, high = np.where(response.on, [low, high], optional * np.array([bottom.clip(max=0), top.clip(min=0)]))
     reach, start_eur = Reach(low, high, bottom, top), np.where(optional, start_eur, 0)
-    return Task(response, reach, needs, keeps_reserve, optional, start_eur, standby_mw * ~optional, products_mw)
+    return Task(response, reach, needs, keeps_reserve, optional, start_eur, non_spinning_mw * ~optional, products_mw)
 
 
 def read_needs(response: Response, caution: float) -> Needs:
@@ -169,7 +169,7 @@ def within_what_is_met(needs: Needs, response: Response, spinning_mw: float) -> 
 def _flow_needs(response: Response, caution: float) -> tuple[Floats, Floats, Floats]:
     branches, t, spare = response.problem.branches, response.t, (caution - 1) * SPARE_RESERVE
     count, factors = len(branches.keys), branches.at(t)
-    flows = branches.base_flow_mw[t] + factors.per_unit @ response.p
+    flows = branches.base_flow_mw[t] + factors.ptdf @ response.p
     limits, margins = np.arange(count), np.zeros(2 * count)
     covered = CoveredFlows(response) if count and response.problem.inputs.keys else None
     if branches.outages.keys:
@@ -179,6 +179,6 @@ def _flow_needs(response: Response, caution: float) -> tuple[Floats, Floats, Flo
     margins = 0 * signed if covered is None else covered.margins(covered.effects(limits), NEAR * rating - signed)
     reached = signed + (1 + spare) * margins
     after = np.flatnonzero((reached > NEAR * rating) & (np.arange(len(rating)) >= 2 * count))
-    rows = SIDES[after % 2, None] * factors.rows(factors.per_unit, limits[after // 2])
+    rows = SIDES[after % 2, None] * factors.rows(factors.ptdf, limits[after // 2])
     room = (rating - reached)[after] + rows @ response.p - caution * SPARE_MW
     return (1 + spare) * margins[: 2 * count].reshape(-1, 2).T, rows, room

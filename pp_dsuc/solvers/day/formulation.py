@@ -42,7 +42,10 @@ class TwoStage(StatusModel):
             owners = np.append(owners, quick)
             status = [np.hstack([own, its[:, quick]]) for own, its in zip(status, self._plan.status, strict=True)]
         self.owners, decided = owners, replace(problem, units=problem.units.picked(owners))
-        priced, others = day.choices if whole else [], list[Choice]([] if self._plan is None else [self._plan.standby])
+        priced, others = (
+            day.choices if whole else [],
+            list[Choice]([] if self._plan is None else [self._plan.non_spinning]),
+        )
         super().__init__(model, decided, StatusColumns(*status), day.p.reshape(len(day.p), -1), priced, others)
 
     def by_unit(self, values: Floats) -> Floats:

@@ -27,7 +27,7 @@ class Limits:
         assert problem.loads is not None
         self._model, self._branches, self._price = model, problem.branches, price
         self._columns = np.concatenate([p, shed], axis=-1)
-        by_unit = (each.per_unit for each in problem.branches.factors)
+        by_unit = (each.ptdf for each in problem.branches.factors)
         self._ptdfs = [np.hstack(each) for each in zip(by_unit, problem.loads.ptdfs, strict=True)]
         self._rows: dict[Side, int] = {}
 

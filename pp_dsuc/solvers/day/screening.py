@@ -13,7 +13,7 @@ def merit_order_cost(problem: Problem, plan: Solution, days: Floats) -> Floats:
     running, price = plan.on & ~units.quick & units.thermal, problem.options.lost_load_cost
     low, high = units.p_min * running, units.p_max * (running | (units.quick & units.available))
     slopes = (units.fuel.per_hour(high) - running * units.fuel.per_hour(low)) / np.maximum(high - low, 1e-9)
-    left = problem.demand_mw - plan.p_mw @ (units.steady & ~units.sheds) - low.sum(axis=1)
+    left = problem.demand_mw - plan.p_mw @ (units.non_committable & ~units.sheds) - low.sum(axis=1)
     for t, deviations in enumerate(days.transpose(1, 0, 2)):
         order = np.argsort(slopes[t])
         widths = np.append((high - low)[t, order], HUGE)
@@ -47,8 +47,6 @@ def flow_stress(problem: Problem, plan: Solution, days: Floats) -> Floats:
     shares = sizes / np.maximum(sizes.sum(axis=1, keepdims=True), 1e-300)
     for t, planned in enumerate(branches.flows(plan.p_mw)):
         factors = branches.at(t)
-        flows = planned + days[:, t] @ (
-            factors.per_input.T - np.outer(problem.inputs.sign, factors.per_unit @ shares[t])
-        )
+        flows = planned + days[:, t] @ (factors.input_ptdf.T - np.outer(problem.inputs.sign, factors.ptdf @ shares[t]))
         worst = np.maximum(worst, (np.abs(flows) - branches.rating_mw[t]).max(axis=1, initial=-HUGE))
     return worst

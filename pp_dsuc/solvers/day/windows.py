@@ -61,7 +61,9 @@ def window_operator(problem: Problem, plan: Solution, kept: Bools, t: slice, sta
     """
     part = window(problem, t.start, t.stop, plan.during(slice(t.start)) if t.start else None)
     none, units = np.zeros(problem.shape[1]), part.units
-    part = replace(part, units=replace(units, initial_up_mw=none, initial_down_mw=none, held_on=none > 0), restarts={})
+    part = replace(
+        part, units=replace(units, initial_up_mw=none, initial_down_mw=none, must_stay_on=none > 0), restarts={}
+    )
     use = budget_use(window(problem, 0, len(plan.on)), plan.on, plan.p_mw)
     share = (t.stop - t.start) / problem.shape[0]
     part = replace(part, budgets=problem.budgets.less(use.sum(axis=0)).around(use[t].sum(axis=0), share))

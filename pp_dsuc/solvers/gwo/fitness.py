@@ -57,13 +57,13 @@ def network_violation(on: Bools, p: Floats, reserve: Reserve, t: int, limits: Li
     total = up = down = 0.0
     for g in range(on.shape[1]):
         up, down = up + reserve.up[g], down + reserve.down[g]
-    per_unit = limits.per_unit[limits.state[t]]
-    for k in range(per_unit.shape[0]):
+    ptdf = limits.ptdf[limits.state[t]]
+    for k in range(ptdf.shape[0]):
         flow, rising, falling = limits.base_flow_mw[t, k], 0.0, 0.0
         for g in range(on.shape[1]):
-            flow += per_unit[k, g] * p[t, g] * on[t, g]
-            rising += per_unit[k, g] * reserve.up[g]
-            falling += per_unit[k, g] * reserve.down[g]
+            flow += ptdf[k, g] * p[t, g] * on[t, g]
+            rising += ptdf[k, g] * reserve.up[g]
+            falling += ptdf[k, g] * reserve.down[g]
         rising, falling = rising / max(up, 1e-12), falling / max(down, 1e-12)
         forward = max(_move(limits, t, k, UP, 0, rising), _move(limits, t, k, DOWN, 0, falling))
         backward = max(_move(limits, t, k, UP, 1, rising), _move(limits, t, k, DOWN, 1, falling))
@@ -87,8 +87,8 @@ def running_cost(on: Bools, p: Floats, fleet: Fleet) -> float:
             hours += fleet.step_h
             if state:
                 fuel += fleet.c0[t, g] + p[t, g] * (fleet.c1[t, g] + fleet.c2[t, g] * p[t, g])
-                for kink in range(fleet.kink_mw.shape[1]):
-                    fuel += fleet.kink_slope[g, kink] * max(p[t, g] - fleet.kink_mw[g, kink], 0.0)
+                for kink in range(fleet.breakpoint_mw.shape[1]):
+                    fuel += fleet.slope_rise[g, kink] * max(p[t, g] - fleet.breakpoint_mw[g, kink], 0.0)
     return fuel * fleet.step_h + transitions
 
 

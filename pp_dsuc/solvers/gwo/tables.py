@@ -43,8 +43,8 @@ class Fleet(NamedTuple):
     c0: Floats
     c1: Floats
     c2: Floats
-    kink_mw: Floats
-    kink_slope: Floats
+    breakpoint_mw: Floats
+    slope_rise: Floats
     tier_hours: Floats
     tier_cost: Floats
     shutdown_cost: Floats
@@ -71,7 +71,7 @@ class Limits(NamedTuple):
 
     threshold: float
     state: Ints  # [t]
-    per_unit: Floats  # [state, l, g]
+    ptdf: Floats  # [state, l, g]
     base_flow_mw: Floats  # [t, l]
     rating_mw: Floats  # [t, l]
     response: Floats  # [l, 2], the range of the response's mean PTDF
@@ -97,7 +97,7 @@ def fleet_table(problem: Problem, plan: Floats | None) -> Fleet:
     arrays["renewable"], held = ~units.thermal, np.clip(0.0, units.p_min, units.p_max) if plan is None else plan
     arrays["first_least_mw"], arrays["first_most_mw"] = units.first_reach
     for name in ("p_min", "p_max"):
-        arrays[name] = np.where(units.steady, held, arrays[name])
+        arrays[name] = np.where(units.non_committable, held, arrays[name])
     return Fleet(
         float(problem.step_h),
         problem.options.reserve_within_ramps,
@@ -143,8 +143,8 @@ def needs_table(margins: Margins, weights: Floats, demand_mw: Floats, aim_at_bes
 
 def limits_table(margins: Margins, watched: Ints) -> Limits:
     problem, branches = margins.problem, margins.problem.branches
-    per_unit = np.array([each.rows(each.per_unit, watched) for each in branches.factors], order="C")
-    moving = per_unit * problem.holds_reserve
+    ptdf = np.array([each.rows(each.ptdf, watched) for each in branches.factors], order="C")
+    moving = ptdf * problem.holds_reserve
     response = np.column_stack([moving.min(axis=(0, 2)), moving.max(axis=(0, 2))])
     points = np.linspace(response[:, 0], response[:, 1], RESPONSE_POINTS if moving.any() else 1)
     margin = np.zeros((problem.shape[0], len(watched), 2, 2, len(points)))
@@ -157,7 +157,7 @@ def limits_table(margins: Margins, watched: Ints) -> Limits:
     return Limits(
         threshold=float(problem.options.belief_network),
         state=np.array(branches.state, order="C"),
-        per_unit=per_unit,
+        ptdf=ptdf,
         base_flow_mw=np.array([branches.at(t).rows(each, watched) for t, each in enumerate(branches.base_flow_mw)]),
         rating_mw=np.array(branches.ratings(watched), order="C"),
         response=response,

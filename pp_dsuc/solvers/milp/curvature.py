@@ -25,7 +25,7 @@ class LossCurvature:
         units, count = problem.units, p.shape[1]
         self._model, self._span = model, (units.p_max - units.p_min) * units.count * (p != ABSENT)
         scale, state = self._span.mean(axis=0) + 1e-9, problem.losses.state
-        quadratics = problem.unit_bends
+        quadratics = problem.unit_hessians
         modes = [strongest_modes(each, scale) for each in quadratics]
         self.rests = [quadratic - own.T @ own for quadratic, own in zip(quadratics, modes, strict=True)]  # by state
         self.rest_diagonal = np.array([np.diag(each) for each in self.rests])[state]  # [t, g]

@@ -6,7 +6,7 @@ import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.model.solution import ShadowPrices, Solution
-from pp_dsuc.model.unit_rules import standby_room, starts
+from pp_dsuc.model.unit_rules import non_spinning_room, starts
 from pp_dsuc.solvers.clock import Clock
 from pp_dsuc.solvers.currency import usual_marginal_cost
 from pp_dsuc.solvers.margins import Margins, linear_balance
@@ -44,7 +44,7 @@ class Dispatch:
         self._model = model = LinearModel()
         units, fuel = problem.units, problem.units.fuel
         self._low, self._high = output_limits(problem, on)
-        self._bend = np.maximum(fuel.c2, 0.0) * on * (fuel.kink_slope >= 0).all(axis=1)
+        self._bend = np.maximum(fuel.c2, 0.0) * on * (fuel.slope_rise >= 0).all(axis=1)
         status = model.add_variables(on, 1.0, 1.0, fuel.c0 * problem.step_h)
         self._p = p = model.add_variables(on, self._low, self._high, fuel.c1 * problem.step_h)
         self._around, self._price = np.clip(around, self._low, self._high), np.zeros(len(on))
@@ -53,7 +53,7 @@ class Dispatch:
         self._start = model.add_variables(curved)
         self._segments = model.add_variables(np.repeat(curved[..., None], SEGMENTS, axis=-1))
         model.add_rows(curved, (1.0, p), (-1.0, self._start), (-1.0, self._segments), lower=0.0, upper=0.0)
-        reserve = add_reserve_columns(model, margins, on, margins.down, standby_room(problem, on))
+        reserve = add_reserve_columns(model, margins, on, margins.down, non_spinning_room(problem, on))
         add_reach(model, problem, p, reserve, self._low, self._high)
         straight = replace(units, fuel=replace(fuel, c2=fuel.c2 - self._bend))
         self._fuel = FuelCuts(model, replace(problem, units=straight), status, p)

@@ -135,7 +135,8 @@ def _mildest_shortfall(margins: RelaxedMargins, response: Response, row: Effects
     effects = -signs * row.per_item[0, : len(signs)]
     per_mw = min(float((effects / (sizes + way * margins.drift[t]))[can_fail].min()) for way in (-1, 1))
     bent = (
-        np.abs(curvature_range(response.bend, *noise.hull)).max() * np.abs(effects / (sizes - margins.drift[t])).max()
+        np.abs(curvature_range(response.hessian, *noise.hull)).max()
+        * np.abs(effects / (sizes - margins.drift[t])).max()
     )
     mw = float(row.of_up[0]) + per_mw * response.up_total - bent
     return Plane(mw, by_up=(1.0, per_mw)) if mw > 0 else Plane(0.0)

@@ -33,9 +33,9 @@ class Cut(NamedTuple):
 def cut_rows(branches: Branches, cuts: Sequence[Cut]) -> tuple[Floats, Floats]:
     """What a MW of each unit adds to the flow on each cut's side [cut, g], and the room that there is for it [cut]."""
     (t, k, side), places = np.array(cuts, dtype=np.int64).reshape(-1, 3).T, np.arange(len(cuts))
-    per_unit = SIDES[side, None] * branches.rows([each.per_unit for each in branches.factors], t, k)
+    ptdf = SIDES[side, None] * branches.rows([each.ptdf for each in branches.factors], t, k)
     base = branches.rows([branches.base_flow_mw.T] * len(branches.factors), t, k) + branches.shifts(k).T
-    return per_unit, branches.ratings(k)[t, places] - SIDES[side] * base[places, t]
+    return ptdf, branches.ratings(k)[t, places] - SIDES[side] * base[places, t]
 
 
 class FlowCuts:
@@ -103,7 +103,7 @@ class FlowCuts:
             if len(taken) == MOST_PER_ROUND or (branch := (cut.limit % len(branches.keys), cut.side)) in taken:
                 continue
             if isinstance(margins, RelaxedMargins):
-                strongest = np.abs(covered.factors.rows(covered.factors.per_unit, np.array([cut.limit]))).max()
+                strongest = np.abs(covered.factors.rows(covered.factors.ptdf, np.array([cut.limit]))).max()
                 plane = valid_plane(margins, covered, own, strongest)
             elif (move := covered.margins(own, room[[row]], worst[[row]])[0]) <= room[row]:
                 continue
@@ -135,18 +135,18 @@ class FlowCuts:
         slack = model.add_slack(np.ones(len(new)), self._penalty * np.array(weights))
         self._overload.update(zip(new, slack.tolist(), strict=True))
         t = np.array([cut.period for cut in cuts])
-        per_unit, room = cut_rows(branches, cuts)
+        ptdf, room = cut_rows(branches, cuts)
         by_up, by_down = np.array([each.by_up for each in own]), np.array([each.by_down for each in own])
         slopes = [
-            (by_up[:, :1] * per_unit + by_up[:, 1:], self._reserve.up[t]),
-            (by_up[:, :1] * per_unit + by_up[:, 1:], self._reserve.standby[t]),
-            (by_down[:, :1] * per_unit + by_down[:, 1:], self._reserve.down[t]),
+            (by_up[:, :1] * ptdf + by_up[:, 1:], self._reserve.up[t]),
+            (by_up[:, :1] * ptdf + by_up[:, 1:], self._reserve.non_spinning[t]),
+            (by_down[:, :1] * ptdf + by_down[:, 1:], self._reserve.down[t]),
             (np.array([each.by_farm + np.zeros(self._farms.shape[1:]) for each in own]), self._farms[t]),
         ]
         now = sum((slope * model.value(columns)).reshape(len(cuts), -1).sum(axis=1) for slope, columns in slopes)
         move = np.array([each.mw for each in own]) + self._margins.pad_mw - now
         overload = np.array([self._overload[cut] for cut in cuts])
-        rows = model.add_rows(np.ones(len(cuts)), (per_unit, self._p[t]), *slopes, (-1.0, overload), upper=room - move)
+        rows = model.add_rows(np.ones(len(cuts)), (ptdf, self._p[t]), *slopes, (-1.0, overload), upper=room - move)
         self._rows += zip(cuts, rows.tolist(), strict=True)
 
     def shadow_prices(self) -> Floats:
@@ -159,6 +159,6 @@ class FlowCuts:
                 prices[cut.period, branch] += SIDES[cut.side] * dual
                 if outage:
                     factors = branches.at(cut.period)
-                    lost, shares = factors.lost[outage - 1], factors.shares[outage - 1, branch]
+                    lost, shares = factors.lost[outage - 1], factors.lodf[outage - 1, branch]
                     np.add.at(prices[cut.period], lost, SIDES[cut.side] * dual * shares)
         return prices

@@ -9,8 +9,8 @@ from pp_dsuc.solvers.milp.couplings import Transfers
 from pp_dsuc.solvers.milp.flows import Cut
 from pp_dsuc.solvers.milp.fuel import FuelCuts
 from pp_dsuc.solvers.milp.linear import LinearModel
+from pp_dsuc.solvers.milp.non_spinning import NonSpinning
 from pp_dsuc.solvers.milp.reserves import add_reserve_columns
-from pp_dsuc.solvers.milp.standby import Standby
 from pp_dsuc.solvers.milp.statuses import Choice, Point, StatusModel
 from pp_dsuc.solvers.milp.system import System
 from pp_dsuc.solvers.timing import read_timing
@@ -22,17 +22,17 @@ class Formulation(StatusModel):
     def __init__(self, margins: Margins, around: Floats, cuts: list[Cut]) -> None:
         problem, model, self.proves = margins.problem, LinearModel(), margins.is_relaxed
         timing = read_timing(problem)
-        standby_mw = problem.standby_mw * problem.units.count * ~(timing.forced_on | timing.forced_off)
-        reserve = add_reserve_columns(model, margins, ~timing.forced_off, margins.down, standby_mw)
+        non_spinning_mw = problem.non_spinning_mw * problem.units.count * ~(timing.forced_on | timing.forced_off)
+        reserve = add_reserve_columns(model, margins, ~timing.forced_off, margins.down, non_spinning_mw)
         status = add_status(model, problem, timing)
         p = add_output(model, problem, timing, status, reserve).p
-        self.standby = Standby(model, problem, timing, status, reserve.standby)
+        self.non_spinning = NonSpinning(model, problem, timing, status, reserve.non_spinning)
         self._fuel = FuelCuts(model, problem, status.on, p)
         self.system = System(model, margins, status.on, p, reserve, around)
         self.system.flows.add(cuts)
         self.system.add_budgets(status.start)
         priced: list[Choice] = [self.system.stores, self._fuel, Transfers(model, problem, p)]
-        super().__init__(model, problem, status, p, priced, [self.system.caps, self.standby])
+        super().__init__(model, problem, status, p, priced, [self.system.caps, self.non_spinning])
 
     def add_broken_limits(self) -> bool:
         return self.system.refine_flows()

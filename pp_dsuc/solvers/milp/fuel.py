@@ -19,8 +19,8 @@ class FuelCuts:
     def __init__(self, model: LinearModel, problem: Problem, on: Ints, p: Ints) -> None:
         self._model, self._units, self._on, self._p = model, problem.units, on, p
         fuel = problem.units.fuel
-        kinked = fuel.kink_slope.any(axis=1)
-        self._convex = (fuel.c2 >= 0) & (fuel.kink_slope >= 0).all(axis=1)
+        kinked = fuel.slope_rise.any(axis=1)
+        self._convex = (fuel.c2 >= 0) & (fuel.slope_rise >= 0).all(axis=1)
         self._curved = (p != ABSENT) & ((fuel.c2 != 0) | kinked)
         self._excess = model.add_variables(
             self._curved, lower=np.where(self._convex, 0.0, -np.inf), cost=problem.step_h
@@ -29,7 +29,7 @@ class FuelCuts:
         for share in np.linspace(0, 1, FIRST_TANGENTS):
             self._add(self._curved & self._convex & (fuel.c2 > 0), self._slope(low + share * (high - low)))
         self._add(self._curved & self._convex & (fuel.c2 == 0), self._slope(low))
-        for kink, rise in zip(fuel.kink_mw.T, fuel.kink_slope.T, strict=True):
+        for kink, rise in zip(fuel.breakpoint_mw.T, fuel.slope_rise.T, strict=True):
             inside = (rise > 0) & (low < kink) & (kink < high)
             self._add(self._curved & self._convex & inside, self._slope(np.broadcast_to(kink, low.shape)))
         self._add_convex_hull(self._curved & ~self._convex)
@@ -48,7 +48,7 @@ class FuelCuts:
 
     def follow(self, p: Floats, where: Bools) -> None:
         """Fixes the binaries [t, g] by this output."""
-        beyond = p[..., None] > self._units.fuel.kink_mw
+        beyond = p[..., None] > self._units.fuel.breakpoint_mw
         self._model.set_bounds(np.where(where[..., None], self._falls, ABSENT), beyond, beyond)
 
     def release(self) -> None:
@@ -57,7 +57,9 @@ class FuelCuts:
     def made_integral(self, values: Floats) -> Floats:
         """The last solution's values, with each binary set by the output."""
         on, p, present = self._model.value(self._on), self._model.value(self._p), self._falls != ABSENT
-        values[self._falls[present]] = ((p[..., None] > self._units.fuel.kink_mw) & (on[..., None] > 0.5))[present]
+        values[self._falls[present]] = ((p[..., None] > self._units.fuel.breakpoint_mw) & (on[..., None] > 0.5))[
+            present
+        ]
         return values
 
     def add_tangents(self, tolerance: float) -> bool:
@@ -77,12 +79,12 @@ class FuelCuts:
 
     def _slope(self, p: Floats) -> Floats:
         fuel = self._units.fuel
-        return 2 * fuel.c2 * p + (fuel.kink_slope * (p[..., None] >= fuel.kink_mw)).sum(axis=-1)
+        return 2 * fuel.c2 * p + (fuel.slope_rise * (p[..., None] >= fuel.breakpoint_mw)).sum(axis=-1)
 
     def _corners(self) -> Floats:
         """[corner, t, g], ascending."""
         low, high = self._units.p_min, self._units.p_max
-        kinks = [np.clip(kink, low, high) for kink in self._units.fuel.kink_mw.T]
+        kinks = [np.clip(kink, low, high) for kink in self._units.fuel.breakpoint_mw.T]
         return np.sort([low, *kinks, high], axis=0)
 
     def _add(self, where: Bools, slope: Floats) -> None:
@@ -99,15 +101,15 @@ class FuelCuts:
     def _add_falling_kinks(self) -> Ints:
         """The cost is that of the rising kinks alone, less what the MW beyond each falling one save."""
         model, fuel, on, p = self._model, self._units.fuel, self._on[..., None], self._p[..., None]
-        falls = self._curved[..., None] & (fuel.kink_slope < 0)
+        falls = self._curved[..., None] & (fuel.slope_rise < 0)
         beyond, binary = model.add_variables(falls), model.add_variables(falls, upper=1.0)
         if not falls.any():
             return binary
-        low, high, kink = self._units.p_min[..., None], self._units.p_max[..., None], fuel.kink_mw
+        low, high, kink = self._units.p_min[..., None], self._units.p_max[..., None], fuel.breakpoint_mw
         model.add_rows(falls, (1.0, binary), (-1.0, on), upper=0.0)
         model.add_rows(falls, (1.0, beyond), (kink - high, binary), upper=0.0)
         model.add_rows(falls, (1.0, beyond), (-1.0, p), (kink - low, binary), (low, on), upper=0.0)
-        rises, saved = fuel.kink_slope.clip(0), (-fuel.kink_slope, beyond)
+        rises, saved = fuel.slope_rise.clip(0), (-fuel.slope_rise, beyond)
         for count in range(rises.shape[1] + 1):  # the kinks ascend
             slope, intercept = rises[:, :count].sum(axis=1), -(rises * kink)[:, :count].sum(axis=1)
             is_new = falls.any(axis=-1) & (count == 0 or rises[:, count - 1] > 0)

@@ -73,7 +73,7 @@ def _mergeable(problem: Problem) -> Bools:
     free = (np.minimum(units.startup_mw, units.shutdown_mw) >= units.p_max).all(axis=0)
     free &= np.minimum(units.ramp_up_mw, units.ramp_down_mw) >= span
     free &= ~(units.initial_p_mw > units.p_max.max(axis=0)) & ~(units.initial_p_mw < units.p_min.min(axis=0))
-    convex = (fuel.c2 >= 0).all(axis=0) & (fuel.kink_slope >= 0).all(axis=1)
+    convex = (fuel.c2 >= 0).all(axis=0) & (fuel.slope_rise >= 0).all(axis=1)
     return free & convex & units.available.all(axis=0) & units.thermal & (not problem.options.reserve_largest_unit)
 
 
@@ -81,8 +81,8 @@ def _signature(problem: Problem, timing: Timing, g: int) -> bytes:
     units, fuel = problem.units, problem.units.fuel
     by_period = (units.p_min, units.p_max, fuel.c0, fuel.c1, fuel.c2, timing.forced_on, timing.forced_off)
     by_unit = (
-        fuel.kink_mw,
-        fuel.kink_slope,
+        fuel.breakpoint_mw,
+        fuel.slope_rise,
         units.tier_hours,
         units.tier_cost,
         units.shutdown_cost,
@@ -94,7 +94,7 @@ def _signature(problem: Problem, timing: Timing, g: int) -> bytes:
     ]
     parts += [units.quick[g] and problem.loads is not None, units.fixed[:, g]]
     parts += [hours_off, problem.losses.linear[:, g], *(each[g] for each in problem.losses.quadratics)]
-    parts += [each.per_unit[:, g] for each in problem.branches.factors]
+    parts += [each.ptdf[:, g] for each in problem.branches.factors]
     budgets, members = problem.budgets, problem.products.members[:, g]
     parts += [budgets.per_mwh[:, g], budgets.per_hour[:, g], budgets.per_start[:, g], members]
     parts += [units.ramp_up_mw[g], units.ramp_down_mw[g]] if members.any() else []

@@ -12,7 +12,7 @@ from pp_dsuc.solvers.milp.linear import ABSENT, LinearModel, Term
 
 class ReserveColumns(NamedTuple):
     up: Ints  # [t, g], as are the next four
-    standby: Ints  # the up reserve of units that are off
+    non_spinning: Ints  # the up reserve of units that are off
     down: Ints
     spinning: Ints
     spill: Ints  # how far below its set point an uncertain farm spills
@@ -32,7 +32,7 @@ class ReserveColumns(NamedTuple):
     @property
     def all_up(self) -> Ints:
         """[t, g, 2]."""
-        return np.stack([self.up, self.standby], axis=-1)
+        return np.stack([self.up, self.non_spinning], axis=-1)
 
     def ramp_terms(self, problem: Problem) -> tuple[list[Term], list[Term]]:
         """What adds to the rise, and to the fall, from each period to the next."""
@@ -44,14 +44,16 @@ class ReserveColumns(NamedTuple):
 
 
 def add_reserve_columns(
-    model: LinearModel, margins: Margins, present: Bools, most_down_mw: Floats, standby_mw: Floats
+    model: LinearModel, margins: Margins, present: Bools, most_down_mw: Floats, non_spinning_mw: Floats
 ) -> ReserveColumns:
     """The unit's own formulation keeps `ramped` and `down` within its limits and ramps."""
     problem, units = margins.problem, margins.problem.units
-    able, products = present & units.can_hold, problem.products
+    able, products = present & units.provides_reserve, problem.products
     spins = (margins.spinning > 0) | problem.options.reserve_largest_unit
     # A renewable's down reserve is firm, so it ends at the least that the renewable can have.
-    firm = np.where(units.renewable, problem.supply_range[0] - units.p_min, np.where(units.can_hold, np.inf, 0.0))
+    firm = np.where(
+        units.renewable, problem.supply_range[0] - units.p_min, np.where(units.provides_reserve, np.inf, 0.0)
+    )
     is_farm = np.isin(np.arange(problem.shape[1]), margins.farm_units)
     up = model.add_variables(able & (margins.most_up > 0)[:, None])
     spinning = model.add_variables(able & spins[:, None])
@@ -59,11 +61,11 @@ def add_reserve_columns(
     held = model.add_variables(present[..., None] & products.eligible & wanted[:, None])
     under_ramps = problem.options.reserve_within_ramps
     raised = held[..., products.upward & (products.like_response | under_ramps)]
-    standby = model.add_variables((standby_mw > 0) & (margins.most_up > 0)[:, None], upper=standby_mw)
+    non_spinning = model.add_variables((non_spinning_mw > 0) & (margins.most_up > 0)[:, None], upper=non_spinning_mw)
     down = model.add_variables(present & (firm > 0) & (most_down_mw > 0)[:, None], upper=firm)
     return ReserveColumns(
         up=up,
-        standby=standby,
+        non_spinning=non_spinning,
         down=down,
         spinning=spinning,
         spill=model.add_variables(present & is_farm & (margins.down > 0)[:, None]),
@@ -121,7 +123,7 @@ class Reserves:
             model.add_rows(stands_by, *upward, (1.0, p), (-units.p_max, on), upper=0.0)
         model.add_rows(has_lowered, *downward, (-1.0, p), (units.p_min, on), upper=0.0)
         limited, most_mw = (
-            units.can_hold & (units.max_reserve_mw < units.p_max - units.p_min),
+            units.provides_reserve & (units.max_reserve_mw < units.p_max - units.p_min),
             (-units.max_reserve_mw, on),
         )
         model.add_rows(limited & (stands_by | (columns.up != ABSENT)), *upward, most_mw, upper=0.0)

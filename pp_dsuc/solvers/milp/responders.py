@@ -9,7 +9,7 @@ from pp_dsuc.model.covered_flows import CoveredFlows
 from pp_dsuc.model.problem import SLACK_MW, Problem
 from pp_dsuc.model.response import Response
 from pp_dsuc.model.solution import Solution
-from pp_dsuc.model.unit_rules import standby_room
+from pp_dsuc.model.unit_rules import non_spinning_room
 from pp_dsuc.solvers.clock import Clock
 from pp_dsuc.solvers.margins import Margins
 from pp_dsuc.solvers.milp.linear import LinearModel
@@ -32,8 +32,8 @@ def choose_responders(margins: Margins, given: Solution, kept: Bools, clock: Clo
     status, p = model.add_variables(on, 1.0, 1.0), model.add_variables(on, given.p_mw, given.p_mw)
     most_down_mw = np.maximum(margins.down_without_spill - problem.options.tolerance_mw, 0.0)
     most_down_mw = np.where(kept, given.down_mw.sum(axis=1), most_down_mw)
-    reserve = add_reserve_columns(model, margins, on, most_down_mw, standby_room(problem, on))
-    holding = (reserve.up, reserve.standby, reserve.down, reserve.held)
+    reserve = add_reserve_columns(model, margins, on, most_down_mw, non_spinning_room(problem, on))
+    holding = (reserve.up, reserve.non_spinning, reserve.down, reserve.held)
     for columns, held in zip(holding, (given.up_mw, given.up_mw, given.down_mw, given.held_mw), strict=True):
         model.set_bounds(columns[kept], np.maximum(held[kept] - ROUNDING_MW, 0.0), held[kept])
     reach = np.minimum(low, given.p_mw), np.maximum(high, given.p_mw)
@@ -44,8 +44,8 @@ def choose_responders(margins: Margins, given: Solution, kept: Bools, clock: Clo
     scale = system.dearest_price / problem.step_h
     rising = _slopes(problem, given.p_mw, np.minimum(high - given.p_mw, margins.most_up[:, None]), scale)
     falling = _slopes(problem, given.p_mw, -np.minimum(given.p_mw - low, reserve.most_down_mw[:, None]), scale)
-    rising = np.where(on, rising, _damped(problem.standby_price, scale))
-    for columns in (reserve.up, reserve.standby):
+    rising = np.where(on, rising, _damped(problem.non_spinning_price, scale))
+    for columns in (reserve.up, reserve.non_spinning):
         model.set_costs(columns, rising - min(rising.min(), 0.0) + SLIGHT * scale)
     model.set_costs(reserve.down, 2 * SLIGHT * scale * ~problem.units.thermal - falling + 0.01 * SLIGHT * scale)
     model.set_costs(reserve.held, np.full(reserve.held.shape, SLIGHT * scale))

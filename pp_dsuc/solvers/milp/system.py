@@ -121,7 +121,7 @@ class System:
         self._weights, self._demand = linear_balance(problem, around)
         if self._by_tangents:
             self._add_tangent(around, (-self.curvature.slopes, self.curvature.pieces))
-            most = self._demand + self._bend(problem.unit_bends, around)[1]  # or surplus could pass for loss
+            most = self._demand + self._bend(problem.unit_hessians, around)[1]  # or surplus could pass for loss
             model.add_rows(every, (self._weights, self.p), (-1.0, over), upper=most)
             return
         terms = ((self._weights, self.p), (-1.0, planned), (1.0, self._short), (-1.0, over))
@@ -132,7 +132,7 @@ class System:
 
     def _add_tangent(self, p: Floats, *more: Term) -> None:
         """Negative resistances can bend the loss below its tangent, by no more than this allows for."""
-        least = self._demand + self._bend(self.curvature.rests if more else self.problem.unit_bends, p)[0]
+        least = self._demand + self._bend(self.curvature.rests if more else self.problem.unit_hessians, p)[0]
         self.model.add_rows(self._every_period, (self._weights, self.p), (1.0, self._short), *more, lower=least)
 
     def _bend(self, quadratics: list[Floats], p: Floats) -> Floats:

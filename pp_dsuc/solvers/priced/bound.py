@@ -22,11 +22,11 @@ def lagrangian_bound(wolf: Wolf) -> float:
     problem, units = market.problem, market.problem.units
     # The loss lies above its tangent, so that only a shortage of power can be charged for.
     energy = energy.clip(0) if problem.is_lossy else energy
-    (weights, demand), (per_unit, room) = linear_balance(problem, wolf.around), cut_rows(problem.branches, wolf.cuts)
+    (weights, demand), (ptdf, room) = linear_balance(problem, wolf.around), cut_rows(problem.branches, wolf.cuts)
     reach = np.maximum(units.p_max.clip(0) - wolf.around, wolf.around - units.p_min.clip(max=0))
-    demand = demand + bend_range(problem.losses.state, problem.unit_bends, reach)[0]
+    demand = demand + bend_range(problem.losses.state, problem.unit_hessians, reach)[0]
     pay = energy[:, None] * weights  # [t, g], for a MW
-    np.subtract.at(pay, np.array([cut.period for cut in wolf.cuts], dtype=np.int64), flows[:, None] * per_unit)
+    np.subtract.at(pay, np.array([cut.period for cut in wolf.cuts], dtype=np.int64), flows[:, None] * ptdf)
     need = np.array([needed(edge, problem.options.belief_reserve) for edge in market.margins.spinning_need])
     if market.margins.is_relaxed:
         need, room = market.reserve_mw, room - market.moves(wolf.cuts)

@@ -128,7 +128,7 @@ class Market:
 
     def _loss_modes(self) -> tuple[Floats, Ints]:
         """[g, m] and their periods [m]: the directions in which the loss bends most."""
-        by_state = [strongest_modes(each, self.flexible_mw) for each in self.problem.unit_bends]
+        by_state = [strongest_modes(each, self.flexible_mw) for each in self.problem.unit_hessians]
         modes = [by_state[state] for state in self.problem.losses.state]
         return np.vstack(modes).T, np.repeat(np.arange(len(modes)), [len(each) for each in modes])
 

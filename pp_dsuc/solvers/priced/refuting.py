@@ -33,22 +33,24 @@ def _fails(problem: Problem, t: int, spinning_mw: float, clock: Clock) -> bool:
     high = np.where(must_run, units.p_max[t], units.p_max[t].clip(0)) * can_run
     model, one = LinearModel(), np.ones(1, dtype=bool)
     columns = model.add_variables(np.ones(len(low)), low, high, units.fuel.c1[t])[None]
-    model.add_rows(one, (1.0 * units.can_hold, columns), upper=high @ units.can_hold - spinning_mw + CLEARLY_MW)
+    model.add_rows(
+        one, (1.0 * units.provides_reserve, columns), upper=high @ units.provides_reserve - spinning_mw + CLEARLY_MW
+    )
     p = np.clip(even_dispatch(problem)[t], low, high)
     for done in range(MOST_SOLVES):
         weights = 1 - losses.gradient(p, t)[: len(p)]
-        bent = bend_range(losses.state[[t]], problem.unit_bends, np.maximum(high - p, p - low)[None])
+        bent = bend_range(losses.state[[t]], problem.unit_hessians, np.maximum(high - p, p - low)[None])
         least, most = weights @ p - problem.imbalance_mw(p, t) + bent
         model.add_rows(one, (weights, columns), lower=least - CLEARLY_MW, upper=most + CLEARLY_MW)
-        flows = branches.base_flow_mw[t] + branches.at(t).per_unit @ p
+        flows = branches.base_flow_mw[t] + branches.at(t).ptdf @ p
         limits = branches.reachable(t, flows, flows)
         planned = branches.at(t).rows(flows, limits) + branches.shifts(limits, t)
         excess = (planned[:, None] * SIDES - branches.ratings(limits, t)[:, None]).ravel() - 2 * CLEARLY_MW
         worst = np.argsort(-excess)[: min(np.count_nonzero(excess > 0), MOST_PER_ROUND)].tolist()
         if done > 0 and not worst and problem.imbalance_mw(p, t) > -2 * CLEARLY_MW:
             return False
-        per_unit, room = cut_rows(branches, [Cut(t, int(limits[row // 2]), row % 2) for row in worst])
-        model.add_rows(np.ones(len(room)), (per_unit, columns), upper=room + CLEARLY_MW)
+        ptdf, room = cut_rows(branches, [Cut(t, int(limits[row // 2]), row % 2) for row in worst])
+        model.add_rows(np.ones(len(room)), (ptdf, columns), upper=room + CLEARLY_MW)
         if not (solved := model.avoid_slack(clock)):
             return solved is False
         p = model.value(columns[0])

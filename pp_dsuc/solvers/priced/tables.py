@@ -80,7 +80,7 @@ def fleet_table(problem: Problem, within_ramps: bool) -> Fleet:
         trips=np.vstack([~units.available[1:], np.zeros_like(units.available[:1])]).T,
         start_cost=by_gap,
         first_start_cost=start_cost(hours + timing.hours_before),
-        kinks=np.stack([units.fuel.kink_mw, step_h * units.fuel.kink_slope.clip(0)], axis=-1),
+        kinks=np.stack([units.fuel.breakpoint_mw, step_h * units.fuel.slope_rise.clip(0)], axis=-1),
         cold=np.maximum((by_gap < by_gap[:, -1:]).sum(axis=1), timing.min_down),
         min_up=timing.min_up,
         min_down=timing.min_down,
@@ -100,7 +100,7 @@ def _convex_costs(problem: Problem) -> tuple[Floats, Floats, Floats]:
     units, fuel = problem.units, problem.units.fuel
 
     def concave(p: Floats) -> Floats:
-        kinks = fuel.kink_slope.clip(max=0) * np.maximum(p[..., None] - fuel.kink_mw, 0.0)
+        kinks = fuel.slope_rise.clip(max=0) * np.maximum(p[..., None] - fuel.breakpoint_mw, 0.0)
         return fuel.c2.clip(max=0) * p**2 + kinks.sum(axis=-1)
 
     first = concave(units.p_min)

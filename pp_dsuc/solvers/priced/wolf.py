@@ -104,11 +104,11 @@ class Wolf:
         market, problem, periods, p = self.market, self.market.problem, len(self.around), self.plans.p
         weights, demand = linear_balance(problem, self.around)
         balance = demand - (weights * p.T).sum(axis=1)
-        flows = _by_row(self._per_unit, p, self._period) - self._room + self._mean * balance[self._period]
+        flows = _by_row(self._ptdf, p, self._period) - self._room + self._mean * balance[self._period]
         off_centre = _by_row(market.modes, self.around.T - p, market.mode_period)
         scale = stiffness * market.usual_price / max(float(np.abs(problem.load_mw).mean()), 1e-9)
         bending = 2 * self.price[market.mode_period].clip(0)
-        relief = np.hstack([market.modes, self._mean * weights.T[:, self._period] - self._per_unit])
+        relief = np.hstack([market.modes, self._mean * weights.T[:, self._period] - self._ptdf])
         return Rows(
             weights=np.ascontiguousarray(weights.T),
             period=np.append(market.mode_period, self._period),
@@ -155,14 +155,14 @@ class Wolf:
             np.append(each[rows], np.zeros(len(new))) for each in (self.price, self._steady, self.lacking, self._misses)
         )
         self._pressure = np.append(self._pressure[rows], np.ones(len(new)))
-        per_unit, room = cut_rows(market.problem.branches, self.cuts)
+        ptdf, room = cut_rows(market.problem.branches, self.cuts)
         self._period = np.array([cut.period for cut in self.cuts], dtype=np.int64)
         limits = np.array([cut.limit for cut in self.cuts], dtype=np.int64)
         self._rating = market.problem.branches.ratings(limits)[self._period, np.arange(len(limits))]
-        self._per_unit, self._room = per_unit.T.copy(), room - market.moves(self.cuts)
+        self._ptdf, self._room = ptdf.T.copy(), room - market.moves(self.cuts)
         shares = market.flexible_mw / market.flexible_mw.sum()
-        self._mean = per_unit @ shares
-        spread = (per_unit - self._mean[:, None]) ** 2 @ shares
+        self._mean = ptdf @ shares
+        spread = (ptdf - self._mean[:, None]) ** 2 @ shares
         self._relative_stiffness = FLOW_STIFFNESS / np.maximum(spread, LEAST_SPREAD)
 
 

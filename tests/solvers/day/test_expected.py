@@ -99,16 +99,16 @@ def test_the_flag_changes_nothing_at_the_forecast():
 
 
 @pytest.mark.parametrize(
-    ("turbine", "standby_mw"),
+    ("turbine", "non_spinning_mw"),
     [({}, [50, 50, 50]), ({"min_down_h": 3, "initial_status_h": -1}, [0, 0, 50]), ({"startup_ramp_mw": 15}, [15] * 3)],
 )
-def test_a_turbine_counts_as_reserve_only_as_far_as_it_can_start(turbine, standby_mw):
+def test_a_turbine_counts_as_reserve_only_as_far_as_it_can_start(turbine, non_spinning_mw):
     """The cheap unit can rise by 19.55 MW of the 44.55 that are needed."""
     net = peaky(**turbine)
     uc.set_uncertainty(net, 0, "load", uc.DSStructure([80, 125], [80, 125], [0.99, 0.01]))
     schedule = uc.evaluate(net, [100] * 3, pd.DataFrame({0: 1, 1: 0, 2: [0] * 3}), belief_balance=1, **EXPECTED)
-    assert schedule.reserve_up_mw["gen", 2].tolist() == pytest.approx(np.minimum(standby_mw, 25))
-    assert schedule.beliefs.balance_up.tolist() == [1 if each >= 25 else 0.99 for each in standby_mw]
+    assert schedule.reserve_up_mw["gen", 2].tolist() == pytest.approx(np.minimum(non_spinning_mw, 25))
+    assert schedule.beliefs.balance_up.tolist() == [1 if each >= 25 else 0.99 for each in non_spinning_mw]
     assert uc.run_uc(net, [100] * 3, belief_balance=1, **EXPECTED).status == "optimal"
 
 

@@ -75,7 +75,7 @@ def best_output(problem, on, price, reward):
             rows.append(row), sides.append(side)
 
     status, ramped = units.initial_status_h[0], float(problem.options.reserve_within_ramps)
-    points = np.append(np.linspace(units.p_min[0, 0], units.p_max[0, 0], TANGENTS), units.fuel.kink_mw[0])
+    points = np.append(np.linspace(units.p_min[0, 0], units.p_max[0, 0], TANGENTS), units.fuel.breakpoint_mw[0])
     for t in np.flatnonzero(on):
         at_most(p[t] + r[t], units.p_max[t, 0])
         if t > 0 and on[t - 1]:

@@ -1,0 +1,1 @@
+"""What the AC optimal power flow needs besides a Problem: admittances and reactive resources."""

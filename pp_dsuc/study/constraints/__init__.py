@@ -1,0 +1,1 @@
+"""Constraints over several units: reserve requirements, interfaces and budgets."""

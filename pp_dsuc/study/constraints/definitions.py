@@ -1,0 +1,248 @@
+"""Reserve requirements, interfaces and budgets on a net.
+
+Each kind is a table of the net. An element lists those that it belongs to in a column of the same name, so that
+this follows it when the net is reindexed.
+"""
+
+import json
+import math
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_dsuc.errors import InputError
+from pp_dsuc.grid.elements import DC_ENDS, Key, Net, check_net, describe, flag
+from pp_dsuc.model.branches import INTERFACE
+from pp_dsuc.model.couplings import BUDGET, RESERVE
+from pp_dsuc.study.net.columns import write_cells
+from pp_dsuc.study.net.labels import BRANCHES, UNITS, find_branch, find_unit
+
+NOUNS = {RESERVE: "Reserve", INTERFACE: "Interface", BUDGET: "Budget"}
+MEMBER_TABLES = {RESERVE: (*UNITS, "load"), INTERFACE: BRANCHES, BUDGET: (*UNITS, "load")}
+Weights = dict[Key, list[float]]
+Rates = float | Sequence[float] | Mapping[Any, float]
+UNSET = dict.fromkeys(("mw", "response_min", "product", "zone", "min_mw", "max_mw", "min_total", "max_total"))
+
+
+def set_reserve(
+    net: Net,
+    name: str,
+    mw: float,
+    units: Iterable[Any] | None = None,
+    *,
+    zone: str | int | None = None,
+    direction: str = "up",
+    response_min: float | None = None,
+    product: str | None = None,
+) -> int:
+    """Requires reserve besides that for the uncertainty and the spinning reserve. Returns its index in net.uc_reserve.
+
+    Parameters
+    ----------
+    name
+        A requirement that has it already is replaced.
+    mw
+        The least total. A profile ("uc_reserve", "mw") gives one per period.
+    units, zone
+        Who may hold it: these units, those whose bus has this `zone`, or those that are both. Without `units`, all
+        units that can be switched are eligible, and storage that has a `reserve_h`.
+    direction
+        "up" or "down".
+    response_min
+        A unit holds no more than its ramp delivers in so many minutes, together with all that is faster.
+    product
+        A MW counts toward all requirements of one product, and toward no other. By default each is its own.
+    """
+    place = _place(net, RESERVE, name)
+    row = {"mw": mw, "direction": direction, "response_min": response_min, "product": product, "zone": zone}
+    check_reserve(net, place, row)
+    keys = [] if units is None else _keys(net, place, units, find_unit)
+    texts = {"zone": None if zone is None else str(zone), "product": None if product is None else str(product)}
+    return _store(net, RESERVE, name, row | texts | {"listed": units is not None}, {key: [] for key in keys})
+
+
+def set_interface(
+    net: Net,
+    name: str,
+    branches: Iterable[Any] | Mapping[Any, float],
+    *,
+    min_mw: float | None = None,
+    max_mw: float | None = None,
+) -> int:
+    """Limits the summed flow over some branches. Returns its index in net.uc_interface.
+
+    Parameters
+    ----------
+    branches
+        Lines, transformers, impedances and DC lines, like ("line", 3). A flow counts as it enters the from or the
+        high-voltage end. {branch: weight} gives each a weight, such as -1 for one that points the other way.
+    min_mw, max_mw
+        None for no limit. The profiles ("uc_interface", "min_mw") and ("uc_interface", "max_mw") give one per period.
+    """
+    place, row = _place(net, INTERFACE, name), {"min_mw": min_mw, "max_mw": max_mw}
+    check_range(place, row)
+    keys = _keys(net, place, list(branches) if isinstance(branches, Mapping) else branches, find_branch)
+    weights = _by_member(net, place, "weight", list(branches.values()) if isinstance(branches, Mapping) else 1.0, keys)
+    return _store(net, INTERFACE, name, row, {key: [weight] for key, weight in zip(keys, weights, strict=True)})
+
+
+def set_budget(
+    net: Net,
+    name: str,
+    units: Iterable[Any],
+    *,
+    min_total: float | None = None,
+    max_total: float | None = None,
+    per_mwh: Rates = 1.0,
+    per_hour: Rates = 0.0,
+    per_start: Rates = 0.0,
+) -> int:
+    """Bounds the energy, fuel or emissions of some units over the horizon. Returns its index in net.uc_budget.
+
+    Parameters
+    ----------
+    min_total, max_total
+        In any unit, such as MWh, GJ or tonnes. None for no limit.
+    per_mwh, per_hour, per_start
+        How much of it a MWh, an hour on and a start use: one number, a list in the order of the `units`, or a dict
+        or Series by their labels. A load's MWh are those that it draws, and a storage's those that it gives less those
+        that it draws.
+    """
+    place, row = _place(net, BUDGET, name), {"min_total": min_total, "max_total": max_total}
+    check_range(place, row)
+    keys, given = (
+        _keys(net, place, units, find_unit),
+        {"per_mwh": per_mwh, "per_hour": per_hour, "per_start": per_start},
+    )
+    rates = [_by_member(net, place, each, values, keys) for each, values in given.items()]
+    return _store(net, BUDGET, name, row, {key: own for key, *own in zip(keys, *rates, strict=True)})
+
+
+def rules_of(net: Net, table: str) -> list[tuple[Key, str, dict[str, Any], Weights]]:
+    """Each that is in service: its key, what messages call it, its row with None for unset, and its members."""
+    if not isinstance(rows := net.get(table), pd.DataFrame) or rows.empty:
+        return []
+    members: dict[str, Weights] = {}
+    for et in MEMBER_TABLES[table]:
+        for element, memberships in _memberships(net, et, table).items():
+            for name, values in memberships.items():
+                members.setdefault(name, {})[et, element] = values
+    if "name" not in rows:
+        raise InputError(f"net.{table} has no column name. Drop the table, and call set_{NOUNS[table].lower()}.")
+    found, rows = [], rows[flag(rows, "in_service", True)]
+    for index, row in rows.to_dict("index").items():
+        own, given = members.get(str(row["name"]), {}), {name: each for name, each in row.items() if pd.notna(each)}
+        defaults = {**UNSET, "name": None, "direction": "up", "listed": bool(own)}
+        found.append(((table, int(index)), f"{NOUNS[table]} {row['name']!r}", defaults | given, own))
+    return found
+
+
+def check_reserve(net: Net, place: str, row: Mapping[str, Any]) -> None:
+    if not (_is_number(row["mw"]) and row["mw"] >= 0):
+        raise InputError(f"{place}: mw is {row['mw']!r}. Give 0 or more, and values by period as a profile.")
+    if row["direction"] not in ("up", "down"):
+        raise InputError(f'{place}: direction is {row["direction"]!r}. Give "up" or "down".')
+    if not (row["response_min"] is None or (_is_number(row["response_min"]) and row["response_min"] > 0)):
+        raise InputError(f"{place}: response_min is {row['response_min']!r}. Give minutes above 0, or None.")
+    if row["zone"] is not None and not in_zone(net, row["zone"]).any():
+        zones = ", ".join(map(repr, net.bus.zone.dropna().unique().tolist()[:10])) or "none"
+        raise InputError(f"{place}: no bus has the zone {row['zone']!r}. Set net.bus.zone, which holds {zones}.")
+
+
+def check_range(place: str, ends: Mapping[str, Any]) -> None:
+    """For a least and a greatest value."""
+    (low_name, low), (high_name, high) = ends.items()
+    for name, value in ends.items():
+        if not (value is None or _is_number(value)):
+            raise InputError(f"{place}: {name} is {value!r}. Give a finite number, or None for no limit.")
+    if low is None and high is None:
+        raise InputError(f"{place} limits nothing. Give {high_name}, {low_name} or both.")
+    if low is not None and high is not None and low > high:
+        raise InputError(f"{place}: {low_name} lies above {high_name}. Swap or correct them.")
+
+
+def in_zone(net: Net, zone: Any) -> pd.Series:
+    """By bus. A zone that is a number matches however it is written."""
+    as_number = pd.to_numeric(pd.Series([zone]), errors="coerce")[0]
+    return (net.bus.zone.astype(str) == str(zone)) | (pd.to_numeric(net.bus.zone, errors="coerce") == as_number).fillna(
+        False
+    )
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def _place(net: Net, table: str, name: Any) -> str:
+    check_net(net)
+    # A spreadsheet would turn these into a number or an empty cell, and the members go by the name.
+    if not isinstance(name, str) or re.fullmatch(
+        r"[-+.\d ]+(e[-+]?\d+)?|\W*(n/?a|nan|null|none|true|false)?\W*", name, re.I
+    ):
+        raise InputError(f'The name of the {NOUNS[table].lower()} is {name!r}. Give a word, such as "Zone 1".')
+    return f"{NOUNS[table]} {name!r}"
+
+
+def _keys(net: Net, place: str, labels: Any, find: Callable[[Net, Any, str], Key]) -> list[Key]:
+    if isinstance(labels, Mapping) or (isinstance(labels, pd.Series) and labels.dtype.kind != "O"):
+        raise InputError(
+            f"{place}: its members are a {type(labels).__name__}, whose labels and values could both be meant. Give a "
+            "list. An interface takes weights as a dict, and a budget takes rates as per_mwh."
+        )
+    is_pair = isinstance(labels, tuple) and len(labels) == 2 and labels[0] in (*UNITS, "load", *BRANCHES)
+    is_one = is_pair or isinstance(labels, str) or not isinstance(labels, Iterable)
+    keys = [
+        find(net, tuple(each) if isinstance(each, list) else each, place) for each in ([labels] if is_one else labels)
+    ]
+    if not keys:
+        raise InputError(f"{place} has no members. List at least one.")
+    for count, key in enumerate(keys):
+        if key in keys[:count] or key[0] in DC_ENDS:
+            cause = "it is listed twice" if key in keys[:count] else "a DC line can only be part of an interface"
+            raise InputError(f"{place}: {describe(net, *key)} cannot count, as {cause}. Take it out.")
+    return keys
+
+
+def _by_member(net: Net, place: str, name: str, given: Any, keys: list[Key]) -> list[float]:
+    if isinstance(given, Mapping | pd.Series):
+        by_key = {find_unit(net, label, f"{place}, {name}"): value for label, value in given.items()}
+        given = [by_key.get(key) for key in keys]
+    values = list(given) if isinstance(given, list | tuple | np.ndarray) else [given] * len(keys)
+    if len(values) != len(keys) or not all(map(_is_number, values)):
+        raise InputError(
+            f"{place}: {name} is {given!r}. Give a finite number, or one for each of the {len(keys)} members."
+        )
+    return [float(each) for each in values]
+
+
+def _memberships(net: Net, et: str, table: str) -> dict[int, dict[str, list[float]]]:
+    found = {}
+    for element, text in net[et].get(table, {}).items():
+        if isinstance(text, str) and text.strip():
+            try:
+                found[int(element)] = {name: [float(each) for each in own] for name, own in json.loads(text).items()}
+            except (ValueError, TypeError, AttributeError):
+                raise InputError(
+                    f"{describe(net, et, element)}: its {table} is {text!r}, which cannot be read. Clear it, and call "
+                    f"set_{NOUNS[table].lower()} again."
+                ) from None
+    return found
+
+
+def _store(net: Net, table: str, name: str, row: dict[str, Any], members: Weights) -> int:
+    for et, known in {et: _memberships(net, et, table) for et in MEMBER_TABLES[table]}.items():
+        joining = {element: values for (own, element), values in members.items() if own == et}
+        for element in joining.keys() | {element for element, own in known.items() if name in own}:
+            own = {other: values for other, values in known.get(element, {}).items() if other != name}
+            own |= {name: joining[element]} if element in joining else {}
+            write_cells(net, et, element, {table: json.dumps(own) if own else None}, (table,), version=2)
+    rows = net[table].to_dict("index") if isinstance(net.get(table), pd.DataFrame) else {}
+    index = next((index for index, each in rows.items() if each["name"] == name), max(rows, default=-1) + 1)
+    rows[index] = {"name": name, **row, "in_service": True}
+    numbers = [column for column in row if column.endswith(("mw", "_min", "_total"))]
+    net[table] = pd.DataFrame.from_dict(rows, orient="index").astype(dict.fromkeys(numbers, float))
+    return int(index)

@@ -1,0 +1,1 @@
+"""The grid over the horizon: its states, islands, monitored flows and contingencies."""

@@ -1,0 +1,138 @@
+"""Linked islands as one Problem that has no losses and no uncertainty. Allowances stand in for those."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pp_dsuc.arrays import Floats, Ints
+from pp_dsuc.model.branches import CUT_OFF, Branches, Factors, Outages
+from pp_dsuc.model.couplings import RESERVE, Products
+from pp_dsuc.model.problem import Key, Losses, Problem, Units
+from pp_dsuc.model.solution import ShadowPrices, Solution
+from pp_dsuc.study.constraints.arrays import read_budgets
+from pp_dsuc.study.time.profiles import Horizon
+from pp_dsuc.study.uncertainty.inputs import input_arrays
+from pp_dsuc.study.units.dclines import read_links
+
+UP, DOWN, SPINNING = KINDS = range(3)
+
+
+class Allowance(NamedTuple):
+    """What one island has to keep free."""
+
+    loss_mw: Floats  # [t]
+    reserve_mw: Floats  # [KINDS, t]
+    flow_mw: Floats  # [forward | backward, t, l]
+
+
+class Joint:
+    """Its rows are all branches, all other rows, and then one that balances each island but the first."""
+
+    def __init__(self, horizon: Horizon, problems: list[Problem], allowances: list[Allowance]) -> None:
+        self._problems, self._allowances, first = problems, allowances, problems[0]
+        self._units = _places([each.shape[1] for each in problems])
+        real = _places([each.branches.real for each in problems])
+        rest = _places([len(each.branches.keys) - each.branches.real for each in problems])
+        self._rows = [np.append(own, others + sum(map(len, real))) for own, others in zip(real, rest, strict=True)]
+        self._requirements = _places([len(each.products.keys) + len(KINDS) for each in problems])
+        units, none = Units.joined([each.units for each in problems]), np.zeros(len(horizon))
+        stores = {name: np.concatenate([vars(each.storage)[name] for each in problems]) for name in vars(first.storage)}
+        stores["unit"] = np.concatenate(
+            [own[each.storage.unit] for own, each in zip(self._units, problems, strict=True)]
+        )
+        self._demand = [each.demand_mw + own.loss_mw for each, own in zip(problems, allowances, strict=True)]
+        plain = {"objective": "forecast", "balance": "reserve", "variant": "hybrid", "losses": "none"}
+        flat = np.zeros((len(units.keys),) * 2)
+        self.problem = Problem(
+            options=first.options.model_copy(update=plain | {"reserve_fraction": 0.0, "reserve_largest_unit": False}),
+            step_h=first.step_h,
+            demand_mw=np.sum(self._demand, axis=0),
+            load_mw=np.sum([each.load_mw for each in problems], axis=0),
+            reserve_mw=none,
+            units=units,
+            storage=replace(first.storage, **stores),
+            inputs=input_arrays(horizon, [], units.keys, "independent"),
+            branches=self._branches(),
+            losses=Losses(first.losses.state, [flat] * len(first.losses.quadratics), np.zeros(units.p_max.shape), none),
+            links=read_links(horizon.net, units.keys),
+            products=self._products(),
+            budgets=read_budgets(horizon, units.keys),
+        )
+
+    def with_less_trade(self, p: Floats, share: float) -> Problem:
+        """Each DC line sends at most this share of what it does in the outputs [t, g], as far as its limits allow."""
+        units, links, p_min = self.problem.units, self.problem.links, self.problem.units.p_min.copy()
+        least = share * np.minimum(p[:, links.ends], 0.0) - (links.loss_mw / links.kept)[:, None]
+        p_min[:, links.ends] = np.clip(least, p_min[:, links.ends], units.p_max[:, links.ends])
+        return replace(self.problem, units=replace(units, p_min=p_min))
+
+    def split(self, solution: Solution) -> list[Solution]:
+        parts = []
+        for k, (problem, own) in enumerate(zip(self._problems, self._units, strict=True)):
+            arrays = {name: each[:, own] for name, each in vars(solution).items() if name != "prices"}
+            products = [self.problem.products.names.index(name) for name in problem.products.names]
+            arrays["held_mw"] = arrays["held_mw"][..., products]
+            parts.append(Solution(**arrays, prices=solution.prices and self._own_prices(k, solution.prices)))
+        return parts
+
+    def _own_prices(self, k: int, prices: ShadowPrices) -> ShadowPrices:
+        problem, requirement = self._problems[k], prices.requirement[:, self._requirements[k]]
+        tie, fraction = prices.branch[:, k - len(self._problems)] if k else 0.0, problem.options.reserve_fraction
+        reserve = requirement[:, -1] * fraction * (fraction * problem.load_mw >= problem.reserve_mw)
+        budget = prices.budget[:, [self.problem.budgets.keys.index(key) for key in problem.budgets.keys]]
+        return ShadowPrices(
+            prices.energy + tie, prices.branch[:, self._rows[k]], reserve, requirement[:, : -len(KINDS)], budget
+        )
+
+    def _branches(self) -> Branches:
+        problems, first = self._problems, sum(map(len, self._rows))
+        count, periods = first + len(problems) - 1, len(self._demand[0])
+        keys, (rating, base) = [(CUT_OFF, -1)] * count, np.zeros((2, periods, count))
+        for each, rows, (forward, backward) in zip(
+            problems, self._rows, (own.flow_mw for own in self._allowances), strict=True
+        ):
+            rating[:, rows] = (each.branches.rating_mw - (forward + backward) / 2).clip(0)
+            base[:, rows] = each.branches.base_flow_mw + (forward - backward) / 2
+            for row, key in zip(rows, each.branches.keys, strict=True):
+                keys[row] = key
+        base[:, first:] = -np.array(self._demand[1:]).T
+        outages = Outages(
+            [key for each in problems for key in each.branches.outages.keys], problems[0].options.emergency_rating
+        )
+        factors = [self._factors(state, count) for state in range(len(problems[0].branches.factors))]
+        real = sum(each.branches.real for each in problems)
+        return Branches(keys, real, rating, base, problems[0].branches.state, factors, outages)
+
+    def _factors(self, state: int, count: int) -> Factors:
+        own = [each.branches.factors[state] for each in self._problems]
+        ptdf, outages = np.zeros((count, sum(map(len, self._units)))), _places([len(each.lost) for each in own])
+        lodf = np.zeros((sum(map(len, outages)), count, 2))
+        for k, (each, rows, units) in enumerate(zip(own, self._rows, self._units, strict=True)):
+            ptdf[np.ix_(rows, units)], lodf[np.ix_(outages[k], rows)] = each.ptdf, each.lodf
+            if k:
+                ptdf[k - len(own), units] = 1.0
+        lost = np.vstack([rows[each.lost] for each, rows in zip(own, self._rows, strict=True)])
+        return Factors(ptdf, ptdf[:, :0], lost, lodf, np.concatenate([each.circuits for each in own]))
+
+    def _products(self) -> Products:
+        """Each island's own requirements, and then its allowances."""
+        kinds, keys, product, needs = dict[str, tuple[bool, float, bool]](), list[Key](), [], []
+        members = np.zeros((sum(map(len, self._requirements)), sum(map(len, self._units))), dtype=bool)
+        for k, (problem, allowance) in enumerate(zip(self._problems, self._allowances, strict=True)):
+            own, able = problem.products, problem.units.provides_reserve
+            added = {f" {k} {kind}": (kind != DOWN, np.inf, kind != SPINNING) for kind in KINDS}  # no user's name
+            kinds |= dict(zip(own.names, zip(own.upward, own.within_h, own.like_response, strict=True), strict=True))
+            kinds |= added
+            keys += [*own.keys, *[(RESERVE, -1)] * len(KINDS)]
+            product += [*(own.names[each] for each in own.product), *added]
+            needs += [*own.need_mw.T, *allowance.reserve_mw]
+            holders = [*own.members, able, able | problem.units.renewable, able]
+            members[np.ix_(self._requirements[k], self._units[k])] = holders
+        names, (upward, within_h, like_response) = list(kinds), np.array(list(kinds.values())).T
+        places = np.array([names.index(each) for each in product])
+        return Products(names, upward > 0, within_h, like_response > 0, keys, places, members, np.array(needs).T)
+
+
+def _places(sizes: list[int]) -> list[Ints]:
+    return np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])

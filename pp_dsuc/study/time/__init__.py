@@ -1,0 +1,1 @@
+"""The periods of a study, and the profiles and actuals over them."""

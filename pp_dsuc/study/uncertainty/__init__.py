@@ -1,0 +1,1 @@
+"""The uncertain inputs: their models, their dependence, and learning both from history."""

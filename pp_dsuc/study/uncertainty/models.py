@@ -1,0 +1,180 @@
+"""Uncertainty models: setting them on a net as JSON text, and reading them back."""
+
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import scipy.stats
+
+from pp_dsuc.errors import InputError, did_you_mean
+from pp_dsuc.evidence import Distribution, DSStructure, Interval, Trapezoidal, Triangular, WeibullWind, to_ds
+from pp_dsuc.evidence.inputs import TAIL_MASS, Input, as_input
+from pp_dsuc.evidence.learning import ForecastError
+from pp_dsuc.evidence.structure import FOCAL_ELEMENTS
+from pp_dsuc.grid.elements import Net, describe, select
+from pp_dsuc.study.net.columns import write_cells
+
+UNCERTAIN_TABLES = ("load", "storage", "gen", "sgen")
+COLUMN = "uncertainty"
+MOST_FOCAL_ELEMENTS = 10_000
+PARAMETRIC: dict[str, Any] = {
+    "interval": Interval,
+    "triangular": Triangular,
+    "trapezoidal": Trapezoidal,
+    "weibull_wind": WeibullWind,
+}
+LEARNED = "forecast_error"
+KINDS = (*PARAMETRIC, "distribution", "focal_elements")
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    structures: list[DSStructure]  # one for all periods, or one for each
+    by_period: bool
+    relative: bool
+    tail_mass: float  # cut from an unbounded distribution; 0 if there is none
+    error: ForecastError | None = None  # in place of the structures: a model that follows the profile
+
+
+def set_uncertainty(
+    net: Net,
+    element: int | Iterable[int],
+    et: str,
+    model: object,
+    *,
+    relative: bool = False,
+    focal_elements: int = FOCAL_ELEMENTS,
+) -> None:
+    """Makes an element's `p_mw` uncertain. The model is stored in a column of its own table.
+
+    Parameters
+    ----------
+    element, et
+        One index or several, in "load", "sgen", "gen" or "storage". Each is an input of its own.
+    model
+        An Interval, Triangular, Trapezoidal, WeibullWind, DSStructure, PBox, Distribution or
+        scipy.stats distribution; a list with one per period; a learned model; or None to make the element certain.
+    relative
+        The model is a factor on the element's profile, so Interval(0.9, 1.1) means 10% either way.
+        Otherwise it is the power in MW, and takes the place of the profile.
+    focal_elements
+        The number of slices for a distribution or a fuzzy number.
+    """
+    elements = select(net, element, et, UNCERTAIN_TABLES)
+    if not elements:
+        return
+    text = None
+    if model is not None:
+        place = describe(net, et, elements[0])
+        try:
+            _check_count(focal_elements)
+            if isinstance(model, ForecastError):
+                spec: Any = {"kind": LEARNED, **asdict(model)}
+            elif isinstance(model, list | tuple):
+                spec = [_to_spec(as_input(each), focal_elements) for each in model]
+            else:
+                spec = _to_spec(as_input(model), focal_elements)
+        except InputError as error:
+            raise InputError(f"{place}: {error}") from None
+        stored = {"model": spec, "relative": bool(relative), "focal_elements": int(focal_elements)}
+        text = json.dumps(stored, default=lambda array: array.tolist())
+        read_uncertainty(place, text)
+    for index in elements:
+        write_cells(net, et, index, {COLUMN: text}, (COLUMN,), 2 if isinstance(model, ForecastError) else 1)
+
+
+def uncertain_cells(net: Net, et: str) -> dict[int, str]:
+    if COLUMN not in net[et]:
+        return {}
+    return {int(index): str(text) for index, text in net[et][COLUMN].dropna().items() if str(text).strip()}
+
+
+def period_correlation(net: Net, options: Mapping[str, Any]) -> float:
+    """Of the errors in two periods in a row, as the most lasting learned model has it. 0 if it does not count."""
+    if options["period_dependence"] != "independent":
+        return 0.0
+    texts = {text for et in UNCERTAIN_TABLES for text in uncertain_cells(net, et).values() if LEARNED in text}
+    hours = max((json.loads(text)["model"].get("persistence_h", 0.0) for text in texts), default=0.0)
+    return float(np.exp(-options["step_h"] / hours)) if hours > 0 else 0.0
+
+
+def read_uncertainty(place: str, text: str) -> Uncertainty:
+    try:
+        stored = json.loads(text)
+        by_period = isinstance(stored["model"], list)
+        if not by_period and stored["model"].get("kind") == LEARNED:
+            if stored["relative"]:
+                raise InputError("a learned model follows the profile by itself. Leave `relative` out.")
+            return Uncertainty(
+                [], False, False, 0.0, ForecastError(**{k: v for k, v in stored["model"].items() if k != "kind"})
+            )
+        models = [from_spec(spec) for spec in (stored["model"] if by_period else [stored["model"]])]
+        _check_count(stored["focal_elements"])
+        structures = [to_ds(model, stored["focal_elements"]) for model in models]
+        _check_count(max(map(len, structures), default=1))
+        relative = stored["relative"]
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise InputError(f"{place}: its {COLUMN} column cannot be read. Set it with set_uncertainty.") from None
+    if not structures:
+        raise InputError(f"{place}: the list of uncertainty models is empty. Give one per period.")
+    if relative and any(x.support[0] < 0 and abs(x.midpoint) < 0.5 for x in structures):
+        raise InputError(
+            f"{place}: a relative model is a factor on the profile, but this one lies around 0. "
+            "For 10% either way give Interval(0.9, 1.1)."
+        )
+    cuts = [model.tail_mass for model in models if isinstance(model, Distribution) and model.is_cut]
+    return Uncertainty(structures, by_period, relative, max(cuts, default=0.0))
+
+
+def from_spec(spec: dict[str, Any]) -> Input:
+    """The model that a dictionary describes: its `kind` and that kind's parameters."""
+    values = dict(spec)
+    kind = values.pop("kind", None)
+    if kind not in KINDS:
+        raise InputError(f"Unknown kind of uncertainty {kind!r}. {did_you_mean(kind, KINDS)}")
+    if kind == "focal_elements":
+        return DSStructure(**values)
+    if kind == "distribution":
+        name, tail_mass = values.pop("name"), values.pop("tail_mass", TAIL_MASS)
+        family = _scipy_family(name)
+        if family is None:
+            raise InputError(f"scipy.stats has no distribution {name!r}. Give a name such as 'norm' or 'beta'.")
+        return Distribution(family(*values.pop("args", ()), **values), tail_mass)
+    return PARAMETRIC[kind](**values)
+
+
+def _to_spec(model: Input, focal_elements: int) -> dict[str, Any]:
+    for kind, cls in PARAMETRIC.items():
+        if isinstance(model, cls):
+            return {"kind": kind, **{name: float(value) for name, value in asdict(model).items()}}
+    if isinstance(model, Distribution):
+        frozen = model.distribution
+        family = getattr(frozen, "dist", None)
+        if family is not None and type(_scipy_family(family.name)) is type(family):
+            named = {name: float(value) for name, value in frozen.kwds.items()}
+            return {
+                "kind": "distribution",
+                "name": family.name,
+                "args": [float(value) for value in frozen.args],
+                **named,
+                "tail_mass": model.tail_mass,
+            }
+    x = to_ds(model, focal_elements)
+    return {"kind": "focal_elements", "low": x.low.tolist(), "high": x.high.tolist(), "mass": x.mass.tolist()}
+
+
+def _scipy_family(name: object) -> Any:
+    family = getattr(scipy.stats, str(name), None)
+    return family if isinstance(family, scipy.stats.rv_continuous | scipy.stats.rv_discrete) else None
+
+
+def _check_count(focal_elements: object) -> None:
+    if not isinstance(focal_elements, int | np.integer) or not 1 <= focal_elements <= MOST_FOCAL_ELEMENTS:
+        raise InputError(
+            f"{focal_elements!r} focal elements cannot be used. Give from 1 to {MOST_FOCAL_ELEMENTS}; "
+            "condense() shortens a DS structure."
+        )

@@ -1,0 +1,140 @@
+"""Controllable storage: its data on the net, and as arrays."""
+
+from collections.abc import Iterable
+from itertools import compress
+from numbers import Real
+
+import numpy as np
+
+from pp_dsuc.arrays import Floats
+from pp_dsuc.errors import InputError
+from pp_dsuc.grid.elements import Key, Net, describe, describe_all, describe_every, select
+from pp_dsuc.grid.ratings import static_columns
+from pp_dsuc.model.problem import Storage, Units
+from pp_dsuc.study.net.columns import write_cells
+from pp_dsuc.study.time.profiles import Horizon
+
+SELF_DISCHARGE = "self_discharge_percent_per_day"
+SIMBENCH_EFFICIENCY, SIMBENCH_SELF_DISCHARGE = "efficiency_percent", "self-discharge_percent_per_day"
+
+
+def set_storage(
+    net: Net,
+    element: int | Iterable[int],
+    *,
+    charge_efficiency: float | None = 1.0,
+    discharge_efficiency: float | None = 1.0,
+    final_soc_percent: float | None = None,
+    self_discharge_percent_per_day: float | None = None,
+    reserve_h: float | None = None,
+) -> None:
+    """Makes storage controllable, and stores what pandapower's own columns lack.
+
+    Those give the rest: `max_p_mw` for charging, `min_p_mw` (negative) for discharging, `min_e_mwh`, `max_e_mwh`
+    and the initial `soc_percent`.
+
+    Parameters
+    ----------
+    charge_efficiency, discharge_efficiency
+        Shares. If None, each is SimBench's `efficiency_percent`, or else 1.
+    final_soc_percent
+        The least state of charge after the last period; the initial one if None.
+    self_discharge_percent_per_day
+        Of the energy that is stored. If None, that of SimBench's column, or else 0.
+    reserve_h
+        Lets it hold reserve, which its energy has to be able to keep up for so many hours.
+    """
+    cells = {
+        "charge_efficiency": charge_efficiency,
+        "discharge_efficiency": discharge_efficiency,
+        "final_soc_percent": final_soc_percent,
+        SELF_DISCHARGE: self_discharge_percent_per_day,
+        "reserve_h": reserve_h,
+    }
+    version = 1 if self_discharge_percent_per_day is None and reserve_h is None else 2
+    elements = select(net, element, "storage", ("storage",))
+    for index in elements:
+        _check_values(describe(net, "storage", index), cells)
+    for index in elements:
+        write_cells(net, "storage", index, cells, (), version)
+        net.storage["controllable"] = net.storage.get("controllable", False)
+        net.storage.at[index, "controllable"] = True
+
+
+def reserve_hours(net: Net, unit_keys: list[Key]) -> Floats:
+    """[g]: 0 for all that is no storage with a reserve."""
+    hours = dict(zip(net.storage.index, static_columns(net)("storage", "reserve_h", 0.0)[0], strict=True))
+    return np.array([hours[element] if et == "storage" else 0.0 for et, element in unit_keys])
+
+
+def read_storage(horizon: Horizon, units: Units) -> Storage:
+    net, places = horizon.net, np.flatnonzero([et == "storage" for et, _ in units.keys])
+    keys = [units.keys[g] for g in places]
+    data = _read_columns(horizon, keys)
+    least, most = data["min_e_mwh"], data["max_e_mwh"]
+    initial = data["soc_percent"] / 100 * most
+    final = np.where(np.isnan(data["final_soc_percent"]), initial, data["final_soc_percent"] / 100 * most)
+    most_in, most_out = -units.p_min[:, places].min(axis=0), units.p_max[:, places].max(axis=0)
+    if len(horizon) == 1 and (unknown := np.isnan(initial)).any():
+        horizon.notes.append(f"{describe_all(net, list(compress(keys, unknown)))}: no soc_percent, so no energy limit.")
+        ample = 2 * horizon.step_h * np.maximum(most_in, most_out) / data["discharge_efficiency"]
+        least, most, initial, final = np.where(unknown, np.outer([0, 2, 1, 0], ample), [least, most, initial, final])
+    if (unfit := ~(np.isfinite(most) & (least >= 0) & (least <= initial + 1e-9))).any():
+        s, others = int(unfit.argmax()), list(compress(keys, unfit))[1:]
+        raise InputError(
+            f"{describe(net, *keys[s])} has min_e_mwh {least[s]:g}, max_e_mwh {most[s]:g} and soc_percent "
+            f"{data['soc_percent'][s]:g}. Set all three, so that the initial energy lies between the limits."
+            + (f" The same goes for {describe_every(net, others)}." if others else "")
+        )
+    charges, discharges = (most_in > 0) & (most > initial), (most_out > 0) & (initial > np.maximum(least, final))
+    if (idle := ~(charges | discharges | ((most_in > 0) & (most_out > 0) & (most > least)))).any():
+        horizon.notes.append(
+            f"{describe_all(net, list(compress(keys, idle)))}: controllable, but it can never act. Check that max_p_mw "
+            "(charging) is above 0 and min_p_mw below, and its max_e_mwh, soc_percent and final_soc_percent."
+        )
+    retention = (1 - data[SELF_DISCHARGE] / 100) ** (horizon.step_h / 24)
+    efficiencies = data["charge_efficiency"], data["discharge_efficiency"]
+    return Storage(places, least, most, initial, final, *efficiencies, retention, np.nan_to_num(data["reserve_h"]))
+
+
+def _read_columns(horizon: Horizon, keys: list[Key]) -> dict[str, Floats]:
+    """Each [s], with SimBench's columns where ours are unset."""
+    net, rows = horizon.net, horizon.net.storage.index.get_indexer([element for _, element in keys])
+
+    def read(name: str, default: float = np.nan) -> Floats:
+        return static_columns(net)("storage", name, default)[0, rows]
+
+    data = {name: read(name) for name in ("max_e_mwh", "soc_percent", "final_soc_percent", "reserve_h")}
+    data["min_e_mwh"], theirs = read("min_e_mwh", 0.0), read(SIMBENCH_EFFICIENCY)
+    if (taken := np.isfinite(theirs) & np.isnan(read("charge_efficiency") + read("discharge_efficiency"))).any():
+        horizon.notes.append(
+            f"{describe_all(net, list(compress(keys, taken)))}: {SIMBENCH_EFFICIENCY} counts both for charging and for "
+            "discharging, and up to 1 as a share, as SimBench gives it. set_storage takes other values."
+        )
+    if (overruled := np.isfinite(theirs) & ~taken).any():
+        horizon.notes.append(
+            f"{describe_all(net, list(compress(keys, overruled)))}: {SIMBENCH_EFFICIENCY} is not used, as set_storage "
+            "has given efficiencies, which are 1 by default. Pass None for them to use it."
+        )
+    efficiency = np.where(theirs > 1, theirs / 100, np.nan_to_num(theirs, nan=1.0))
+    defaults = {"charge_efficiency": efficiency, "discharge_efficiency": efficiency}
+    for name, default in (defaults | {SELF_DISCHARGE: read(SIMBENCH_SELF_DISCHARGE, 0.0)}).items():
+        data[name] = np.where(np.isnan(read(name)), default, read(name))
+    for s, key in enumerate(keys):
+        _check_values(
+            describe(net, *key), {name: None if np.isnan(each[s]) else each[s] for name, each in data.items()}
+        )
+    return data
+
+
+def _check_values(place: str, values: dict[str, float | None]) -> None:
+    for name, value in values.items():
+        if value is None:
+            continue
+        shown = value.item() if isinstance(value, np.generic) else value
+        if name.endswith("efficiency") and not (isinstance(value, Real) and 0 < value <= 1):
+            raise InputError(f"{place}: {name} is {shown!r}. Give a share above 0 and up to 1, such as 0.92.")
+        if "percent" in name and not (isinstance(value, Real) and 0 <= value <= 100):
+            raise InputError(f"{place}: {name} is {shown!r}. Give a number from 0 to 100.")
+        if name == "reserve_h" and not (isinstance(value, Real) and 0 < value < np.inf):
+            raise InputError(f"{place}: reserve_h is {shown!r}. Give hours above 0, or None for no reserve.")
