@@ -1,25 +1,39 @@
-"""What commit c679010 released: its interface, as that commit described itself, and the files that it stored."""
+"""What each release promised: its interface, as it described itself, its examples, and the files that it stored."""
 
 import copy
-import inspect
 import json
 import re
+import runpy
+import shlex
 import shutil
-from functools import reduce
+from functools import cache, reduce
 from pathlib import Path
 
 import pandapower as pp
+import pandapower.networks as pn
 import pandas as pd
 import pytest
+import scipy.stats
 import typer
 from builders import triangle
-from histories import history
+from record_release import ROLLING, columns_of, figures_of, flags_of, net_with_everything, parameters_of, results_of
 
 import pp_dsuc as uc
 from pp_dsuc.cli import app
 
 FIXTURES = Path(__file__).parent / "fixtures"
-RELEASED = json.loads((FIXTURES / "interface_c679010.json").read_text(encoding="utf-8"))
+RELEASES = ["c679010", "176840b"]
+STORED = FIXTURES / "release_176840b"
+
+
+def read(path):
+    return json.loads(path.read_text(encoding="utf-8"))
+
+
+INTERFACES = {release: read(FIXTURES / f"interface_{release}.json") for release in RELEASES}
+PRINTED = {release: read(FIXTURES / f"printed_{release}.json") for release in RELEASES}
+FIGURES = read(STORED / "figures.json")
+each_release = pytest.mark.parametrize("released", INTERFACES.values(), ids=RELEASES)
 
 
 def find(name):
@@ -36,21 +50,38 @@ def schedule(study):
     return study.run()
 
 
-@pytest.mark.parametrize("name", RELEASED["calls"])
-def test_a_call_keeps_its_parameters_and_adds_only_optional_ones(name):
-    now = {
-        each.name: [each.name, each.kind.name, None if each.default is each.empty else repr(each.default)]
-        for each in inspect.signature(find(name)).parameters.values()
-    }
-    then = RELEASED["calls"][name]
+@pytest.fixture(scope="module")
+def results(study, schedule):
+    return results_of(study, schedule)
+
+
+@pytest.fixture(scope="module")
+def stored_study():
+    return uc.load_study(STORED / "study" / "study.toml")
+
+
+@pytest.fixture(scope="module")
+def stored():
+    return {name: uc.load_schedule(STORED / name) for name in ("secure", "rolling")}
+
+
+@cache
+def options_of_a_run(**given):
+    return uc.run_uc(triangle(), [100], **given).options
+
+
+@pytest.mark.parametrize(("release", "name"), [(each, name) for each in RELEASES for name in INTERFACES[each]["calls"]])
+def test_a_call_keeps_its_parameters_and_adds_only_optional_ones(release, name):
+    now, then = {each[0]: each for each in parameters_of(find(name))}, INTERFACES[release]["calls"][name]
     assert [now.get(each[0]) for each in then] == then
     positional = [each for each in then if each[1] == "POSITIONAL_OR_KEYWORD"]
     assert list(now.values())[: len(positional)] == positional
     assert [each for each in now.values() if each not in then and each[2] is None] == []
 
 
-def test_every_name_is_exported():
-    for name in {*RELEASED["calls"], *RELEASED["members"]}:
+@each_release
+def test_every_name_is_exported(released):
+    for name in {*released["calls"], *released["members"]}:
         first, *rest = name.split(".")
         assert first in uc.__all__ and first in dir(uc)
         if first in ("evidence", "networks", "plots"):
@@ -59,47 +90,72 @@ def test_every_name_is_exported():
     assert isinstance(uc.__version__, str)
 
 
-def test_every_class_keeps_its_members(schedule):
+@each_release
+def test_every_class_keeps_its_members(released, schedule):
     examples = {"DSStructure": uc.DSStructure(0, 1), "PBox": uc.PBox(0, 1), "GridModel": uc.grid_model(schedule.net)}
-    for name, members in RELEASED["members"].items():
+    for name, members in released["members"].items():
         owner = examples.get(name.removeprefix("evidence."), find(name))
         assert set(members) <= {*dir(owner), *getattr(owner, "__dataclass_fields__", ())}, name
 
 
-def test_every_option_keeps_its_default_and_its_choices():
-    defaults = uc.run_uc(triangle(), [100]).options | {"step_h": None}
-    for name, option in RELEASED["options"].items():
+@each_release
+def test_every_option_keeps_its_default_and_its_choices(released):
+    defaults = options_of_a_run() | {"step_h": None}
+    for name, option in released["options"].items():
         assert defaults[name] == option["default"], name
         for choice in option.get("choices", ()):
-            assert uc.run_uc(triangle(), [100], **{name: choice}, wolves=3, iterations=1).options[name] == choice
+            assert options_of_a_run(**{name: choice}, wolves=3, iterations=1)[name] == choice
 
 
-def test_every_unit_field_is_taken():
-    net = uc.load_study(FIXTURES / "study_v1_blocks" / "study.toml").net
-    uc.set_unit(net, 0, **dict.fromkeys(RELEASED["unit_fields"], 1))
-    assert net.gen.loc[0, RELEASED["unit_fields"]].eq(1).all()
+@each_release
+def test_every_unit_field_is_taken(released, study):
+    net = copy.deepcopy(study.net)
+    uc.set_unit(net, 0, **dict.fromkeys(released["unit_fields"], 1))
+    assert net.gen.loc[0, released["unit_fields"]].eq(1).all()
 
 
-def test_every_result_keeps_its_columns_in_their_order(study, schedule):
-    results = {
-        "Schedule": schedule,
-        "AcCheck": uc.validate_ac(schedule, stressed=True),
-        "Replay": uc.replay(schedule, study.actuals),
-        "Simulation": uc.simulate(schedule, 50),
-        "LearnedUncertainty": uc.learn_uncertainty(*history(100), 100),
-    }
-    for name, columns in RELEASED["columns"].items():
+@each_release
+def test_every_result_keeps_its_columns_in_their_order(released, results):
+    for name, columns in released["columns"].items():
         owner, _, member = name.partition(".")
-        frame = getattr(results[owner], member) if member else uc.sweep(study, workers=1)
-        now = frame.columns.names if frame.columns.nlevels > 1 else frame.columns
-        assert list(now)[: len(columns)] == columns, name
+        frame = getattr(results[owner], member) if member else results[owner]
+        assert columns_of(frame)[: len(columns)] == columns, name
 
 
-def test_every_command_keeps_its_flags():
+@each_release
+def test_every_command_keeps_its_flags(released):
     root = typer.main.get_command(app)
-    for name, flags in RELEASED["flags"].items():
+    for name, flags in released["flags"].items():
         command = root.commands[name] if name else root
-        assert set(flags) <= {flag for each in command.params for flag in (*each.opts, *each.secondary_opts)}, name
+        assert set(flags) <= set(flags_of(command)), name
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_printed_command_line_is_understood(release):
+    commands = typer.main.get_command(app).commands
+    for name, *arguments in map(shlex.split, PRINTED[release]["commands"]):
+        assert commands[name].make_context(name, arguments).args == []
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_the_printed_code_runs(release):
+    (first_run, uncertainty), names = PRINTED[release]["python"], {}
+    exec(first_run, names)
+    assert names["schedule"].status != "violated"
+    pp.create_sgen(net := pn.case30(), 5, 0.0)
+    exec(uncertainty, {"uc": uc, "scipy": scipy, "net": net, "forecast": [6, 7]})
+    assert uc.run_uc(net, [150, 170], solver="milp", gap=0.01, losses="none").status != "violated"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("script", sorted((STORED / "examples").glob("*.py")), ids=lambda path: path.stem)
+def test_the_released_examples_run(script, tmp_path, monkeypatch, capsys):
+    """Those of c679010 are among them, unchanged."""
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(script), run_name="__main__")
+    printed = capsys.readouterr().out
+    assert any(character.isdigit() for character in printed)
+    assert "violated" not in printed
 
 
 def test_a_study_file_of_format_1_gives_its_net_the_same_columns(study):
@@ -129,6 +185,92 @@ def test_a_schedule_of_format_1_opens_with_its_groups_learned_models_storage_and
     assert "AC at the stressed ends" in uc.write_report(folder).read_text(encoding="utf-8")
     schedule.save(tmp_path / "again")
     pd.testing.assert_frame_equal(uc.replay(uc.load_schedule(tmp_path / "again"), study.actuals).periods, real)
+
+
+def test_a_net_of_176840b_has_the_cells_that_the_same_calls_write_today(stored_study):
+    net = pp.from_json_string(pp.to_json(net_with_everything()))
+    for et in ("ext_grid", "gen", "sgen", "load", "storage", "uc_reserve", "uc_interface", "uc_budget"):
+        then = stored_study.net[et]
+        computed = then.columns.intersection(["uncertainty", "dependence_group"])  # the last digits vary by machine
+        pd.testing.assert_frame_equal(net[et][then.columns].drop(columns=computed), then.drop(columns=computed), obj=et)
+        for column in computed:
+            assert parsed(net[et][column], float) == parsed(then[column], nearly), (et, column)
+
+
+def parsed(cells, number):
+    return [cell and json.loads(cell, parse_float=number) for cell in cells]
+
+
+def nearly(text):
+    return pytest.approx(float(text), abs=1e-5)
+
+
+def test_a_study_of_176840b_with_every_rule_has_the_same_optimum(stored_study):
+    schedule = stored_study.run()
+    assert schedule.cost_eur == pytest.approx(FIGURES["study"]["cost_eur"], rel=schedule.options["gap"])
+    assert schedule.assumed == ['min_up_h, min_down_h of gen 1 ("Gas").']
+    assert "The ratings are made up." in schedule.notes
+
+
+@pytest.mark.parametrize("name", ["secure", "rolling"])
+def test_a_schedule_of_176840b_opens_whole_and_gives_the_figures_that_it_gave(name, stored, stored_study):
+    schedule, summary = stored[name], read(STORED / name / "summary.json")
+    now = figures_of(schedule, stored_study.actuals)
+    for figure, then in FIGURES[name].items():
+        assert now[figure] == pytest.approx(then, rel=1e-6, abs=1e-6), figure
+    assert (schedule.status, schedule.notes, schedule.assumed) == (
+        summary["status"],
+        summary["notes"],
+        summary["assumed"],
+    )
+    assert schedule.options.items() >= summary["options"].items()
+    assert schedule.p_mw.index.equals(stored_study.profiles["load", "p_mw"].index)
+    assert uc.simulate(schedule, 200).ok
+
+
+@pytest.mark.parametrize("name", ["secure", "rolling"])
+def test_a_schedule_of_176840b_loses_nothing_when_it_is_saved_again(name, stored, tmp_path):
+    stored[name].save(tmp_path)
+    then, now = read(STORED / name / "summary.json"), read(tmp_path / "summary.json")
+    assert [now[key] for key in ("periods", "infinite", "profiles")] == [
+        then[key] for key in ("periods", "infinite", "profiles")
+    ]
+    for file in set(then["files"]) - {"study/net.json"}:
+        old, new = (pd.read_csv(folder / file) for folder in (STORED / name, tmp_path))
+        pd.testing.assert_frame_equal(new[old.columns], old, obj=file)
+
+
+def test_the_ac_check_that_176840b_saved_goes_into_the_report(tmp_path):
+    page = uc.write_report(shutil.copytree(STORED / "secure", tmp_path / "old")).read_text(encoding="utf-8")
+    for words in ("38,981.56", "AC at the stressed ends", "Slack outside its limits", "Budget &#39;CO2&#39;"):
+        assert words in page
+
+
+def test_a_checkpoint_of_176840b_resumes_with_no_window_solved_again(stored, stored_study, tmp_path):
+    path = Path(shutil.copy(STORED / "checkpoint.jsonl", tmp_path))
+    resumed, then = stored_study.run(**ROLLING, checkpoint=path), stored["rolling"]
+    assert len(path.read_text().splitlines()) == 3  # the heading and two windows; a solved one is appended
+    for name in ("commitment", "p_mw", "reserve_up_mw", "cap_mw", "held_mw", "prices", "restarts"):
+        pd.testing.assert_frame_equal(
+            getattr(resumed, name), getattr(then, name), check_freq=False, atol=1e-4, obj=name
+        )
+    assert resumed.expected_cost_eur == pytest.approx(then.expected_cost_eur, rel=1e-4)
+
+
+def test_a_comparison_of_176840b_is_found_again_and_may_be_replaced(stored, stored_study, tmp_path):
+    folder = shutil.copytree(STORED / "comparison", tmp_path / "old")
+    with pytest.warns(UserWarning, match="rolling is run with (losses|window_h)"):
+        uc.compare(stored, stored_study.actuals, out=folder)
+    then, now = (pd.read_csv(each / "comparison.csv") for each in (STORED / "comparison", folder))
+    pd.testing.assert_frame_equal(now[then.columns], then, rtol=1e-3, atol=1e-3)
+
+
+def test_a_sweep_of_176840b_resumes_with_no_run_done_again(tmp_path):
+    folder = shutil.copytree(STORED / "sweep", tmp_path / "old")
+    runs = uc.sweep(STORED / "study" / "study.toml", {"lost_load_cost": [900]}, out=folder, workers=1, losses="none")
+    then = pd.read_csv(STORED / "sweep" / "runs.csv", float_precision="round_trip")
+    assert runs[["cost_eur", "time_s"]].equals(then[["cost_eur", "time_s"]])
+    assert "1 of 1 run" in (folder / "report.html").read_text(encoding="utf-8")
 
 
 def test_nothing_stored_refers_to_a_module_of_ours(schedule):
