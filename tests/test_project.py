@@ -22,6 +22,7 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
 
 
+@pytest.mark.slow_unless(script=[ROOT / "examples" / f"{name}.py" for name in ("fuse_evidence", "import_matpower")])
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem)
 def test_examples_run(script, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
@@ -38,6 +39,7 @@ def test_the_docs_name_every_public_name_option_and_unit_field():
     assert all(getattr(uc, name) for name in uc.__all__)
 
 
+@pytest.mark.slow
 def test_the_tutorial_prints_what_it_says_and_draws_its_pictures(tmp_path, monkeypatch, capsys):
     monkeypatch.undo()  # so that pictures are really rendered
     monkeypatch.chdir(tmp_path)
@@ -54,6 +56,7 @@ def test_the_readmes_code_runs_as_printed(tmp_path, monkeypatch):
     assert uc.validate_ac(names["schedule"]).ok
 
 
+@pytest.mark.slow
 def test_the_readmes_commands_run_as_printed(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(ROOT / "examples", "examples")

@@ -58,6 +58,7 @@ def assert_unit_can_follow(unit, on, p_mw, reach, options):
     assert not any((each > ROUNDING_MW).any() for each in excess)
 
 
+@pytest.mark.slow_unless(seed=range(3))
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_restriction_never_undercuts_the_bound_and_never_holds_where_the_study_does_not(seed):
     case, study = solved(seed)

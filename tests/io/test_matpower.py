@@ -12,7 +12,6 @@ from pypower.api import case9, ppoption, rundcpf, runpf
 
 import pp_dsuc as uc
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::PendingDeprecationWarning")
 MATRICES = ("bus", "gen", "branch", "gencost", "dcline")
 
 

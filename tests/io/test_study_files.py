@@ -115,6 +115,7 @@ def test_init_writes_a_study_that_changes_nothing_until_it_is_edited(folder, suf
     assert (again.code, "left alone" in again.err) == (2, True)
 
 
+@pytest.mark.slow_unless(case=["case24_ieee_rts"])
 @pytest.mark.parametrize(
     ("case", "units", "peak_mw"), [("case24_ieee_rts", 33, 2850), ("case118", 54, 4242), ("case_ACTIVSg200", 38, 1475)]
 )

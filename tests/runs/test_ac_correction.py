@@ -27,6 +27,7 @@ def played(schedule):
     return (produced - schedule.p_mw.sum(axis=1)).abs().max(), loading
 
 
+@pytest.mark.slow_unless(solver=["gwo"])
 @pytest.mark.parametrize("solver", ["gwo", "milp"])
 def test_the_slack_of_the_30_bus_study_comes_to_its_set_point(solver):
     study = uc.networks.ieee30()
@@ -57,6 +58,7 @@ def test_the_round_limit_is_kept_and_what_is_left_is_said():
     assert "1 overloads" in schedule.notes[0]
 
 
+@pytest.mark.slow
 def test_case24_settles():
     schedule = run(pn.case24_ieee_rts(), [2200, 2850], solver="milp", ac_correction=True, gap=0.01)
     mismatch, loading = played(schedule)

@@ -211,6 +211,7 @@ def test_where_an_end_has_no_remedy_the_forecast_is_still_secured():
     assert schedule.insecure[["case", "kind", "unit"]].to_numpy().tolist() == [["shortfall", "voltage", "pu"]]
 
 
+@pytest.mark.slow_unless(kind=["discrete tap"])
 @pytest.mark.parametrize("kind", ["discrete tap", "continuous tap", "shunt"])
 def test_the_users_controllers_keep_acting(kind):
     net = feeder(q_mvar=0)
@@ -238,6 +239,7 @@ def test_every_kind_of_element_is_modelled_as_pandapower_has_it():
     assert schedule.ac_rounds == 1
 
 
+@pytest.mark.slow_unless(device=["svc"])
 @pytest.mark.parametrize("device", ["svc", "ssc", "dcline"])
 def test_a_device_that_holds_a_voltage_is_counted_on(device):
     net = with_local_unit(feeder(q_mvar=50))

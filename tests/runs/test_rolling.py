@@ -30,6 +30,7 @@ def day(seed=0, hours=18):
     return 135 + 55 * np.sin(np.arange(hours) / 1.7 + seed) + np.random.default_rng(seed).uniform(-5, 5, hours)
 
 
+@pytest.mark.slow_unless(seed=[0])
 @pytest.mark.parametrize("solver", ["milp", "gwo"])
 @pytest.mark.parametrize("seed", range(3))
 def test_no_seam_breaks_a_minimum_time_a_ramp_or_the_stored_energy(seed, solver):

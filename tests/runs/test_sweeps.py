@@ -98,6 +98,7 @@ def wait_for(condition):
     raise TimeoutError
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_local_rows_although_a_worker_is_stopped(tmp_path):
     distributed = pytest.importorskip("distributed")
     request = {"vary": {"load_scale": [1, 1.2]}, "seeds": 8}

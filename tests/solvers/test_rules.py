@@ -24,6 +24,7 @@ def with_store(net, energy=40, soc_percent=50, power=20, **data):
     return net
 
 
+@pytest.mark.slow_unless(seed=range(2))
 @pytest.mark.parametrize("seed", range(6))
 def test_all_rules_together_cost_what_a_separate_model_finds(seed):
     rules = random_rules(seed)

@@ -26,6 +26,7 @@ def worst_loading_after_outages(schedule, outages):
     return worst
 
 
+@pytest.mark.slow_unless(solver=["gwo"])
 @pytest.mark.parametrize("solver", ["gwo", "milp"])
 def test_case24_passes_every_outage_only_with_n_minus_1(solver):
     net = pn.case24_ieee_rts()

@@ -31,6 +31,7 @@ def enumerated(load, prices, step_h, final_mwh):
     return best
 
 
+@pytest.mark.slow_unless(seed=[0, 1])
 @pytest.mark.parametrize("solver", ["milp", "gwo"])
 @pytest.mark.parametrize("seed", [0, 1, 4, 5])
 def test_storage_reaches_the_enumerated_optimum(seed, solver):
@@ -90,6 +91,7 @@ def windy_feeder(seed):
     return net, {("sgen", "p_mw"): pd.DataFrame(rng.uniform(0, 70, (10, 4)))}
 
 
+@pytest.mark.slow_unless(seed=range(2))
 @pytest.mark.parametrize("seed", range(6))
 def test_storage_behind_a_full_line_still_balances_with_losses(seed):
     schedule = uc.run_uc(*windy_feeder(seed), solver="milp", gap=0.05)

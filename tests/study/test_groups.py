@@ -16,6 +16,7 @@ def with_farms(net, buses):
     return net
 
 
+@pytest.mark.slow_unless(correlation=[0, 0.6])
 @pytest.mark.parametrize("options", SOLVERS, ids=str)
 @pytest.mark.parametrize(
     ("dependence", "correlation"),
@@ -107,6 +108,7 @@ def test_opposite_inputs_keep_their_sides_when_one_is_absent(absent, sigmas, gro
     assert up_reserve_mw(net, dependence=dependence) == pytest.approx(sigmas * 3 * stats.norm.ppf(0.9), abs=0.2)
 
 
+@pytest.mark.slow_unless(inside=["independent"])
 @pytest.mark.parametrize("inside", ["perfect", "independent", [[1, 0.5], [0.5, 1]]], ids=str)
 @pytest.mark.parametrize("dependence", ["perfect", "unknown"])
 def test_more_caution_than_independence_holds_between_a_group_and_the_rest(dependence, inside):

@@ -10,12 +10,14 @@ import pp_dsuc as uc
 LINE_110 = "149-AL1/24-ST1A 110.0"
 
 
+@pytest.mark.slow_unless(seed=[1, 3])
 @pytest.mark.parametrize("seed", [1, 3, 5, 7, 9, 11])
 def test_a_random_net_with_every_kind_of_element_has_its_cost_and_prices(seed):
     schedule, same = against_rundcopp(random_opf_net(seed), "milp" if seed % 4 == 1 else "gwo")
     assert (same, named_differences(schedule)) == (True, [])
 
 
+@pytest.mark.slow_unless(seed=[0, 2])
 @pytest.mark.parametrize("seed", [0, 2, 4, 6])
 def test_what_rundcopp_reads_otherwise_is_named(seed):
     schedule, same = against_rundcopp(random_opf_net(seed))

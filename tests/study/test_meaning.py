@@ -71,6 +71,7 @@ def test_a_dc_line_that_is_fixed_says_how_to_free_it():
         run(linked_by_dc(max_p_mw=np.nan))
 
 
+@pytest.mark.slow_unless(seed=[0])
 @SOLVERS
 @pytest.mark.parametrize("seed", range(3))
 def test_piecewise_costs_that_are_not_convex_reach_the_optimum(seed, solver):

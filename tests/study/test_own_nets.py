@@ -50,7 +50,6 @@ def with_costs(net):
     return net
 
 
-@pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
     "make",
     [

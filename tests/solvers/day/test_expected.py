@@ -26,6 +26,7 @@ def peaky(**turbine):
     return one_bus(unit(0, 100, 10), slow, quick)
 
 
+@pytest.mark.slow_unless(seed=[0])
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_two_stage_optimum_equals_enumeration(seed):
     study = tiny_study(seed)
@@ -49,6 +50,7 @@ def test_the_two_stage_optimum_equals_enumeration(seed):
     assert real.cost_eur == pytest.approx(study.day_cost(slow, study.loads[0], study.winds[0]), rel=1e-4)
 
 
+@pytest.mark.slow_unless(seed=[97])
 @pytest.mark.parametrize("seed", [*SEEDS[1:], 25, 97])  # in the last two, the cheapest response overloads a line
 def test_the_beliefs_hold_by_brute_force_and_none_is_traded_for_cost(seed):
     case, rng = random_case(seed), np.random.default_rng(seed)

@@ -16,6 +16,7 @@ VARIANTS = ["plain", "priority", "enhanced", "hybrid"]
 SYSTEM_RULES = {"shortage", "surplus", "balance_up", "balance_down", "spinning_reserve"}
 
 
+@pytest.mark.slow_unless(wind_mw=[84])
 @pytest.mark.parametrize(("wind_mw", "deviation"), [(28, 0.1), (84, 0.2)])
 def test_the_30_bus_study_holds_and_converges(wind_mw, deviation):
     schedule = uc.networks.ieee30(wind_mw, deviation).run(wolves=20, iterations=40)
@@ -24,6 +25,7 @@ def test_the_30_bus_study_holds_and_converges(wind_mw, deviation):
     assert uc.validate_ac(schedule).periods.converged.all()
 
 
+@pytest.mark.slow_unless(wind_mw=[56])
 @pytest.mark.parametrize(("wind_mw", "floor"), [(28, 20.48), (56, 20.05), (84, 19.87)])
 def test_the_papers_model_reaches_its_floor(wind_mw, floor):
     schedule = uc.networks.ieee30(wind_mw).run(balance="fixed", losses="none", wolves=20, iterations=40)
@@ -57,6 +59,7 @@ def test_the_enhanced_variant_beats_the_plain_one_as_in_the_paper():
     assert 20.04 < enhanced.tcv < plain.tcv
 
 
+@pytest.mark.slow_unless(seed=[0])
 @pytest.mark.parametrize("variant", VARIANTS)
 @pytest.mark.parametrize("seed", range(4))
 def test_no_variant_breaks_a_units_own_rules(variant, seed):

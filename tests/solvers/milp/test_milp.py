@@ -11,6 +11,7 @@ import pp_dsuc as uc
 from pp_dsuc.solvers.milp.dispatcher import Dispatcher
 
 
+@pytest.mark.slow_unless(units=[10])
 @pytest.mark.parametrize(("units", "known"), [(10, 563_937.7), (20, 1_123_297.4)])
 def test_kazarlis_optima(units, known):
     schedule = uc.networks.kazarlis(units).run(solver="milp", gap=1e-6)

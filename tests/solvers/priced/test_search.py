@@ -29,6 +29,7 @@ def priced_bound(problem):
     return found.bound
 
 
+@pytest.mark.slow_unless(seed=range(5))
 @pytest.mark.parametrize("seed", range(20))
 def test_the_bound_lies_below_the_optimum_by_enumeration(seed):
     """Whose tangents understate a quadratic cost by up to 2e-5."""
@@ -37,6 +38,7 @@ def test_the_bound_lies_below_the_optimum_by_enumeration(seed):
     assert -np.inf < priced_bound(problem_of(*as_net(study), **study["options"])) <= best * (1 + 2e-5)
 
 
+@pytest.mark.slow_unless(seed=range(3))
 @pytest.mark.parametrize("seed", range(16))
 def test_the_bound_lies_below_any_schedule_that_holds_with_losses_farms_and_storage(seed):
     case = random_case(seed)
@@ -46,6 +48,7 @@ def test_the_bound_lies_below_any_schedule_that_holds_with_losses_farms_and_stor
     assert known.status == "violated" or bound <= known.cost_eur + 1e-6 * abs(known.cost_eur) + 1e-6
 
 
+@pytest.mark.slow_unless(seed=range(2))
 @pytest.mark.parametrize("seed", range(8))
 def test_the_milp_still_ends_at_the_optimum(all_are_large, seed):
     study = random_study(seed)
