@@ -21,7 +21,22 @@ INTERVAL_BUS, FUZZY_BUS = 18, 15  # the two largest loads
 
 
 def ieee24() -> Study:
-    """The IEEE 24-bus system over 24 hours, with two wind farms and two uncertain loads. Its units start and stop."""
+    """Build the IEEE 24-bus system on a windy winter day, in which units start and stop.
+
+    Two wind farms of 200 MW may stray by 40% from their forecasts, and two loads by 5% and 10%. These and the
+    commitment data are assumed.
+
+    Returns
+    -------
+    Study
+        Of 24 hours, with 3% spinning reserve, to be solved by the MILP to a gap of 2%.
+
+    Examples
+    --------
+    >>> import pp_dsuc as uc
+    >>> uc.networks.ieee24()
+    <Study of 24 buses with options {'reserve_fraction': 0.03, 'solver': 'milp', 'gap': 0.02}>
+    """
     net, hours = pandapower_case("case24_ieee_rts"), np.arange(len(LOAD_PERCENT))
     net.name = "IEEE 24-bus study"
     profiles = {("load", "p_mw"): spread_total_load(net, np.array(LOAD_PERCENT) / 100 * base_load_mw(net))}

@@ -24,14 +24,32 @@ UNITS = {
 
 
 def ieee30(wind_mw: float = 56, load_deviation: float = 0.15) -> Study:
-    """The IEEE 30-bus system over 24 hours, with Weibull wind, an interval load and a fuzzy load.
+    """Build the IEEE 30-bus system with Weibull wind, an interval load and a fuzzy load.
+
+    This is Case 1 of Zhai and Shi, with assumed commitment data. Buses count from 1 here, and from 0 in the net.
 
     Parameters
     ----------
-    wind_mw
+    wind_mw : float, default 56
         The rated power of the farm at bus 6. The paper uses 28, 56 and 84.
-    load_deviation
+    load_deviation : float, default 0.15
         How far the loads at buses 12 and 21 can stray, as a share. The paper uses 0.1, 0.15 and 0.2.
+
+    Returns
+    -------
+    Study
+        Of 24 hours, with 5% spinning reserve.
+
+    Raises
+    ------
+    InputError
+        If `wind_mw` is negative, or `load_deviation` is not between 0 and 1.
+
+    Examples
+    --------
+    >>> import pp_dsuc as uc
+    >>> uc.networks.ieee30(wind_mw=84)
+    <Study of 30 buses with options {'reserve_fraction': 0.05}>
     """
     net = pandapower_case("case_ieee30")
     net.name = "IEEE 30-bus study"

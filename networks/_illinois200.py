@@ -18,14 +18,32 @@ INTERVAL_BUS, FUZZY_BUS = 128, 88  # the two largest loads whose lines can take 
 
 
 def illinois200(wind_share: float = 0.2, load_deviation: float = 0.15) -> Study:
-    """The synthetic 200-bus Illinois grid over 24 hours, with two wind farms, an interval load and a fuzzy load.
+    """Build the synthetic 200-bus Illinois grid with two wind farms, an interval load and a fuzzy load.
+
+    It stands in for Case 2 of Zhai and Shi, whose 183-bus grid is not public.
 
     Parameters
     ----------
-    wind_share
+    wind_share : float, default 0.2
         The farms' total rated power as a share of the peak load. The paper uses 0.1, 0.2 and 0.3.
-    load_deviation
+    load_deviation : float, default 0.15
         How far the two uncertain loads can stray, as a share. The paper uses 0.1, 0.15 and 0.2.
+
+    Returns
+    -------
+    Study
+        Of 24 hours, with 5% spinning reserve and a `tolerance_mw` of 1.
+
+    Raises
+    ------
+    InputError
+        If a share is not between 0 and 1.
+
+    Examples
+    --------
+    >>> import pp_dsuc as uc
+    >>> uc.networks.illinois200(wind_share=0.3)
+    <Study of 200 buses with options {'reserve_fraction': 0.05, 'tolerance_mw': 1.0}>
     """
     if not (isinstance(wind_share, Real) and 0 <= wind_share <= 1):
         raise InputError(f"wind_share is {wind_share!r}. Give a share of the peak load from 0 to 1, such as 0.2.")

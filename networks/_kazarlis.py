@@ -27,12 +27,30 @@ LOAD_MW = (700, 750, 850, 950, 1000, 1100, 1150, 1200, 1300, 1400, 1450, 1500,
 
 
 def kazarlis(units: int = 10) -> Study:
-    """Ten units on one bus, with 10% spinning reserve. Larger systems copy them and scale the load.
+    """Build a system of Kazarlis, Bakirtzis and Petridis: ten units on one bus, with hot and cold starts.
+
+    Larger systems copy the ten units and scale the load. Nothing in them is uncertain.
 
     Parameters
     ----------
-    units
-        A multiple of 10. The literature uses 10 to 100.
+    units : int, default 10
+        A multiple of 10, up to 10,000. The literature uses 10 to 100.
+
+    Returns
+    -------
+    Study
+        Of 24 hours, with 10% spinning reserve and no losses.
+
+    Raises
+    ------
+    InputError
+        If `units` is no such multiple.
+
+    Examples
+    --------
+    >>> import pp_dsuc as uc
+    >>> len(uc.networks.kazarlis(20).net.gen)
+    20
     """
     if units not in range(10, 10_001, 10):
         raise InputError(f"units is {units!r}. Give a multiple of 10, up to 10000.")

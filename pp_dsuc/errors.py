@@ -5,7 +5,19 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the place, the cause and the cure."""
+    """Input that cannot be used.
+
+    It is a `ValueError`, and its message names the place, the cause and the cure.
+
+    Examples
+    --------
+    >>> import pp_dsuc as uc
+    >>> try:
+    ...     uc.Interval(2, 1)
+    ... except uc.InputError as error:
+    ...     print(error)
+    Interval: low is 2, above high at 1. Give them in the order low <= high.
+    """
 
 
 def did_you_mean(word: object, known: Iterable[str], most: int = 30) -> str:

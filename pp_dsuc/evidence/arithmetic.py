@@ -23,9 +23,34 @@ LARGEST_FACTOR = 1000
 
 
 def total(terms: Sequence[DSStructure], dependence: Dependence = "independent") -> DSStructure:
-    """The sum of any number of terms, at a cost that grows linearly with their number.
+    """Add up any number of uncertain terms.
 
-    Under "opposite" dependence each term runs against the one before it.
+    Independent terms are added exactly up to 40,000 combinations of their intervals. Beyond that the result is rounded
+    outward, and the time grows linearly with the number of terms.
+
+    Parameters
+    ----------
+    terms : list of DSStructure
+        The terms. `to_ds` makes them from any other kind of input.
+    dependence : {"independent", "perfect", "opposite", "unknown"}, default "independent"
+        How they move together: not at all, at the same quantile, each against the one before it, or in any way.
+
+    Returns
+    -------
+    DSStructure
+        It encloses the sum, which is 0 if there are no terms.
+
+    Raises
+    ------
+    InputError
+        If the dependence is none of the four.
+
+    Examples
+    --------
+    >>> from pp_dsuc import evidence as ev
+    >>> farm = ev.DSStructure([0, 10], [10, 20])  # below or above 10 MW, with even odds
+    >>> ev.total([farm] * 3).belief(low=10), ev.total([farm] * 3, "perfect").belief(low=10)
+    (0.875, 0.5)
     """
     check_dependence(dependence)
     if not terms:
@@ -45,14 +70,89 @@ def sum_of_edges(negated_lefts: Sequence[Edge], rights: Sequence[Edge], dependen
 
 
 def add(x: DSStructure, y: DSStructure, dependence: Dependence = "independent") -> DSStructure:
+    """Add two uncertain numbers.
+
+    Parameters
+    ----------
+    x, y : DSStructure
+        The terms.
+    dependence : {"independent", "perfect", "opposite", "unknown"}, default "independent"
+        How the two move together: not at all, at the same quantile, at mirrored quantiles, or in any way.
+
+    Returns
+    -------
+    DSStructure
+        It encloses x + y.
+
+    Raises
+    ------
+    InputError
+        If the dependence is none of the four.
+
+    Examples
+    --------
+    >>> from pp_dsuc import evidence as ev
+    >>> ev.add(ev.DSStructure(1, 2), ev.DSStructure(10, 20)).support
+    (11.0, 22.0)
+    """
     return total([x, y], dependence)
 
 
 def subtract(x: DSStructure, y: DSStructure, dependence: Dependence = "independent") -> DSStructure:
+    """Subtract one uncertain number from another.
+
+    Parameters
+    ----------
+    x, y : DSStructure
+        The number, and what is taken from it.
+    dependence : {"independent", "perfect", "opposite", "unknown"}, default "independent"
+        How the two move together: not at all, at the same quantile, at mirrored quantiles, or in any way.
+
+    Returns
+    -------
+    DSStructure
+        It encloses x - y.
+
+    Raises
+    ------
+    InputError
+        If the dependence is none of the four.
+
+    Examples
+    --------
+    >>> from pp_dsuc import evidence as ev
+    >>> ev.subtract(ev.DSStructure(10, 20), ev.DSStructure(1, 2)).support
+    (8.0, 19.0)
+    """
     return total([x, -y], _reversed(dependence))
 
 
 def multiply(x: DSStructure, y: DSStructure, dependence: Dependence = "independent") -> DSStructure:
+    """Multiply two uncertain numbers.
+
+    Parameters
+    ----------
+    x, y : DSStructure
+        The factors.
+    dependence : {"independent", "perfect", "opposite", "unknown"}, default "independent"
+        How the two move together: not at all, at the same quantile, at mirrored quantiles, or in any way.
+
+    Returns
+    -------
+    DSStructure
+        It encloses their product.
+
+    Raises
+    ------
+    InputError
+        If the dependence is none of the four.
+
+    Examples
+    --------
+    >>> from pp_dsuc import evidence as ev
+    >>> ev.multiply(ev.DSStructure(-1, 2), ev.DSStructure(10, 20)).support
+    (-20.0, 40.0)
+    """
     check_dependence(dependence)
     if dependence == "unknown":
         return _frechet_product(x, y)
@@ -65,6 +165,31 @@ def multiply(x: DSStructure, y: DSStructure, dependence: Dependence = "independe
 
 
 def divide(x: DSStructure, y: DSStructure, dependence: Dependence = "independent") -> DSStructure:
+    """Divide one uncertain number by another.
+
+    Parameters
+    ----------
+    x, y : DSStructure
+        The dividend and the divisor.
+    dependence : {"independent", "perfect", "opposite", "unknown"}, default "independent"
+        How the two move together: not at all, at the same quantile, at mirrored quantiles, or in any way.
+
+    Returns
+    -------
+    DSStructure
+        It encloses x / y.
+
+    Raises
+    ------
+    InputError
+        If the divisor's range holds 0, or the dependence is none of the four.
+
+    Examples
+    --------
+    >>> from pp_dsuc import evidence as ev
+    >>> ev.divide(ev.DSStructure(10, 20), ev.DSStructure(2, 4)).support
+    (2.5, 10.0)
+    """
     low, high = y.support
     if low <= 0 <= high:
         raise InputError(f"The divisor ranges over [{low:g}, {high:g}], which holds 0. Keep it to one sign.")

@@ -27,9 +27,33 @@ _LAST_SUMS: WeakKeyDictionary[Noise, tuple[Floats, Floats, DSStructure]] = WeakK
 
 @dataclass(frozen=True, eq=False)
 class QuadraticForm:
-    """constant + linear.e + e'.quadratic.e, give or take `remainder`, for the symbols e of `noise`.
+    """A polynomial of second order in uncertain inputs, which remembers the inputs that it depends on.
 
-    Forms add, subtract and multiply, and keep track of the symbols they share: x - x is exactly 0.
+    Its value is constant + linear.e + e'.quadratic.e, give or take `remainder`, where e holds each input's deviation
+    from its midpoint. Forms add, subtract and multiply with numbers and with each other, so `x - x` is exactly 0.
+    `quadratic_forms` and `GridModel.loss_form` return them. Forms from different calls cannot be combined, and trying
+    raises `InputError`.
+
+    Attributes
+    ----------
+    noise : object
+        The deviations e with their dependence. All forms from one call share it.
+    constant : float
+        The value with every input at its midpoint.
+    linear : ndarray
+        A coefficient per input.
+    quadratic : ndarray
+        A symmetric matrix with a row and a column per input.
+    remainder : float
+        A bound on the terms above the second order that products have left.
+
+    Examples
+    --------
+    >>> from pp_dsuc import evidence as ev
+    >>> (x,) = ev.quadratic_forms([ev.DSStructure(1, 3)])
+    >>> square = x * x
+    >>> square.constant, square.linear.tolist(), square.quadratic.tolist()
+    (4.0, [4.0], [[1.0]])
     """
 
     noise: Noise
@@ -84,7 +108,20 @@ class QuadraticForm:
         return -self + other
 
     def to_ds(self) -> DSStructure:
-        """A DS structure that encloses the form's distribution."""
+        """Evaluate the form over its uncertain inputs.
+
+        Returns
+        -------
+        DSStructure
+            It encloses the distribution of the form's value.
+
+        Examples
+        --------
+        >>> from pp_dsuc import evidence as ev
+        >>> (x,) = ev.quadratic_forms([ev.DSStructure(1, 3)])
+        >>> (x * x).to_ds().support
+        (1.0, 9.0)
+        """
         varying = self._varying_part()
         low, high = (self.constant + sign * self.remainder for sign in (-1, 1))
         return DSStructure(varying.low + low, varying.high + high, varying.mass)
@@ -137,7 +174,34 @@ class QuadraticForm:
 
 
 def quadratic_forms(inputs: Sequence[DSStructure], dependence: Dependence = "independent") -> list[QuadraticForm]:
-    """One form per input, to calculate with. Each symbol is its input's deviation from its midpoint."""
+    """Make variables for a formula in which an uncertain input appears more than once.
+
+    Plain arithmetic on structures takes each appearance for another number, which widens the result. Forms do not.
+
+    Parameters
+    ----------
+    inputs : list of DSStructure
+        The uncertain inputs.
+    dependence : {"independent", "perfect", "opposite", "unknown"}, default "independent"
+        How they move together: not at all, at the same quantile, each against the one before it, or in any way.
+
+    Returns
+    -------
+    list of QuadraticForm
+        One per input, to add, subtract and multiply.
+
+    Raises
+    ------
+    InputError
+        If the dependence is none of the four.
+
+    Examples
+    --------
+    >>> from pp_dsuc import evidence as ev
+    >>> x, y = ev.quadratic_forms([ev.DSStructure(1, 3), ev.DSStructure(10, 20)])
+    >>> (x + y - x).to_ds().support
+    (10.0, 20.0)
+    """
     noise = Noise(tuple(x.affine(1.0, -x.midpoint) for x in inputs), dependence)
     flat = np.zeros((len(inputs), len(inputs)))
     return [QuadraticForm(noise, x.midpoint, row, flat) for x, row in zip(inputs, np.eye(len(inputs)), strict=True)]

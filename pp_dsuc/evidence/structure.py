@@ -16,14 +16,37 @@ MASS_TOLERANCE = 1e-6
 
 
 class DSStructure:
-    """Closed intervals (focal elements), each with a share of the probability.
+    """A Dempster-Shafer structure: a list of intervals, each with a share of the probability.
+
+    The intervals are called focal elements, and their shares masses. Nothing is known of where the value lies inside an
+    interval. So an event has no single probability, but a least one, its `belief`, and a greatest, its `plausibility`.
+    `len(x)` counts the focal elements, and `-x` mirrors them.
 
     Parameters
     ----------
-    low, high
-        The ends of the focal elements.
-    mass
-        Their masses, which add up to 1. Equal if omitted.
+    low, high : array_like
+        The ends of the focal elements, which are closed intervals. Two numbers make a single one.
+    mass : array_like, optional
+        Their masses, which add up to 1. By default they are equal.
+
+    Attributes
+    ----------
+    low, high, mass : ndarray
+        The same as read-only arrays, without the focal elements of mass 0.
+
+    Raises
+    ------
+    InputError
+        If the lengths differ, a value is not finite, an interval is reversed, or the masses are no probabilities.
+
+    Examples
+    --------
+    A shortfall is up to 10 MW nine times in ten, and up to 30 MW otherwise. How often do 10 MW of reserve suffice?
+
+    >>> import pp_dsuc as uc
+    >>> x = uc.DSStructure([0, 0], [10, 30], [0.9, 0.1])
+    >>> x.belief(high=10), x.plausibility(high=10)
+    (0.9, 1.0)
     """
 
     def __init__(self, low: ArrayLike, high: ArrayLike, mass: ArrayLike | None = None) -> None:
@@ -57,66 +80,302 @@ class DSStructure:
 
     @property
     def support(self) -> tuple[float, float]:
-        """The least and the greatest possible value."""
+        """The range of the value.
+
+        Returns
+        -------
+        tuple of float
+            The least and the greatest possible value.
+
+        Examples
+        --------
+        >>> import pp_dsuc as uc
+        >>> x = uc.DSStructure([0, 0], [10, 30], [0.9, 0.1])
+        >>> x.support
+        (0.0, 30.0)
+        """
         return float(self.low.min()), float(self.high.max())
 
     @property
     def expectation(self) -> tuple[float, float]:
-        """Bounds on the mean."""
+        """Bounds on the mean.
+
+        Returns
+        -------
+        tuple of float
+            The mean of the lower ends, and that of the upper ends.
+
+        Examples
+        --------
+        >>> import pp_dsuc as uc
+        >>> x = uc.DSStructure([0, 0], [10, 30], [0.9, 0.1])
+        >>> x.expectation
+        (0.0, 12.0)
+        """
         return float(self.mass @ self.low), float(self.mass @ self.high)
 
     @property
     def midpoint(self) -> float:
-        """The middle of the expectation bounds."""
+        """The middle of the bounds on the mean, which a schedule takes as the forecast.
+
+        Returns
+        -------
+        float
+            Halfway between the two values of `expectation`.
+
+        Examples
+        --------
+        >>> import pp_dsuc as uc
+        >>> x = uc.DSStructure([0, 0], [10, 30], [0.9, 0.1])
+        >>> x.midpoint
+        6.0
+        """
         return sum(self.expectation) / 2
 
     def belief(self, low: float = -np.inf, high: float = np.inf) -> float:
-        """The lower probability that the value lies in [low, high]. It is 1 only if that is certain."""
+        """Give the least probability that the value lies in a range.
+
+        Parameters
+        ----------
+        low, high : float, optional
+            The ends of the range, which belong to it. By default it is unbounded on that side.
+
+        Returns
+        -------
+        float
+            The mass of the focal elements that lie wholly inside, to 10 decimals. It is 1 only if that is certain.
+
+        Examples
+        --------
+        >>> import pp_dsuc as uc
+        >>> x = uc.DSStructure([0, 0], [10, 30], [0.9, 0.1])
+        >>> x.belief(high=20)
+        0.9
+        """
         inside = (self.low >= low) & (self.high <= high)
         return 1.0 if inside.all() else min(round(float(self.mass[inside].sum()), 10), 1 - RESOLUTION)
 
     def plausibility(self, low: float = -np.inf, high: float = np.inf) -> float:
-        """The upper probability that the value lies in [low, high]. It is 0 only if that is impossible."""
+        """Give the greatest probability that the value lies in a range.
+
+        Parameters
+        ----------
+        low, high : float, optional
+            The ends of the range, which belong to it. By default it is unbounded on that side.
+
+        Returns
+        -------
+        float
+            The mass of the focal elements that touch it, to 10 decimals. It is 0 only if that is impossible.
+
+        Examples
+        --------
+        >>> import pp_dsuc as uc
+        >>> x = uc.DSStructure([0, 0], [10, 30], [0.9, 0.1])
+        >>> x.plausibility(low=20)
+        0.1
+        """
         touching = (self.high >= low) & (self.low <= high) & (low <= high)
         return max(round(float(self.mass[touching].sum()), 10), RESOLUTION) if touching.any() else 0.0
 
     def cdf(self, x: ArrayLike) -> tuple[Floats, Floats]:
-        """Lower and upper bound on P(value <= x)."""
+        """Bound the probability that the value is at most x.
+
+        Parameters
+        ----------
+        x : array_like
+            One value or several.
+
+        Returns
+        -------
+        lower, upper : ndarray
+            The belief and the plausibility, each in the shape of `x`.
+
+        Examples
+        --------
+        >>> import pp_dsuc as uc
+        >>> x = uc.DSStructure([0, 0], [10, 30], [0.9, 0.1])
+        >>> lower, upper = x.cdf([5, 10, 30])
+        >>> lower.tolist(), upper.tolist()
+        ([0.0, 0.9, 1.0], [1.0, 1.0, 1.0])
+        """
         return self._right.probability(x), self._left.probability(x)
 
     def quantile(self, p: ArrayLike) -> tuple[Floats, Floats]:
-        """Lower and upper bound on the p-quantile."""
+        """Bound the value that is not exceeded with a given probability.
+
+        Parameters
+        ----------
+        p : array_like
+            One probability or several.
+
+        Returns
+        -------
+        lower, upper : ndarray
+            Bounds on the quantile, each in the shape of `p`. The value is at most `upper` with a belief of `p` or more.
+
+        Raises
+        ------
+        InputError
+            If a probability is not between 0 and 1.
+
+        Examples
+        --------
+        >>> import pp_dsuc as uc
+        >>> x = uc.DSStructure([0, 0], [10, 30], [0.9, 0.1])
+        >>> lower, upper = x.quantile([0.9, 0.95])
+        >>> upper.tolist()
+        [10.0, 30.0]
+        """
         levels = np.asarray(p, dtype=float)
         if not ((levels >= 0) & (levels <= 1)).all():
             raise InputError(f"A quantile's level must lie between 0 and 1, not {levels}.")
         return self._left.quantile(p), self._right.quantile(p)
 
     def affine(self, scale: float, shift: float = 0.0) -> DSStructure:
-        """scale * value + shift."""
+        """Scale and shift the value.
+
+        Parameters
+        ----------
+        scale : float
+            The factor, which may be negative.
+        shift : float, default 0.0
+            What is added after that.
+
+        Returns
+        -------
+        DSStructure
+            That of scale x value + shift.
+
+        Raises
+        ------
+        InputError
+            If either number is not finite.
+
+        Examples
+        --------
+        >>> import pp_dsuc as uc
+        >>> x = uc.DSStructure([0, 0], [10, 30], [0.9, 0.1])
+        >>> x.affine(2, 100).support
+        (100.0, 160.0)
+        """
         low, high = (self.low, self.high) if scale >= 0 else (self.high, self.low)
         return DSStructure(scale * low + shift, scale * high + shift, self.mass)
 
     def square(self) -> DSStructure:
+        """Square the value.
+
+        Returns
+        -------
+        DSStructure
+            That of the square. Unlike `multiply(x, x)`, it knows that both factors are the same number.
+
+        Examples
+        --------
+        >>> import pp_dsuc as uc
+        >>> uc.DSStructure(-2, 3).square().support
+        (0.0, 9.0)
+        """
         nearest = np.clip(0.0, self.low, self.high)
         return DSStructure(nearest**2, np.maximum(self.low**2, self.high**2), self.mass)
 
     def to_pbox(self) -> PBox:
+        """Keep only the bounds on the cumulative distribution.
+
+        Returns
+        -------
+        PBox
+            It has the same `cdf`. Its belief in a range with two ends can differ.
+
+        Examples
+        --------
+        >>> import pp_dsuc as uc
+        >>> box = uc.DSStructure([0, 4], [10, 6]).to_pbox()
+        >>> box.low.tolist(), box.high.tolist()
+        ([0.0, 4.0], [6.0, 10.0])
+        """
         return pbox_between(self._left, self._right)
 
     def condense(self, focal_elements: int = FOCAL_ELEMENTS) -> PBox:
-        """A p-box of so many equiprobable slices that encloses this structure."""
+        """Enclose the structure in a p-box with a given number of intervals.
+
+        With n of them, the belief in "at most x" can fall by up to 1/n. So read beliefs first.
+
+        Parameters
+        ----------
+        focal_elements : int, default 100
+            The number of intervals. More give tighter bounds, and take longer to calculate with.
+
+        Returns
+        -------
+        PBox
+            Its intervals have equal masses.
+
+        Raises
+        ------
+        InputError
+            If `focal_elements` is not a whole number of 1 or more.
+
+        Examples
+        --------
+        >>> import pp_dsuc as uc
+        >>> x = uc.DSStructure([0, 0], [10, 30], [0.9, 0.1])
+        >>> x.condense(2).high.tolist()
+        [10.0, 30.0]
+        """
         levels = slice_levels(focal_elements)
         return PBox(self._left.quantile(levels[:-1] + RESOLUTION), self._right.quantile(levels[1:]))
 
     def dominates(self, other: DSStructure) -> bool:
-        """Quantile dominance for costs: no quantile bound is above the other's, and one is below."""
+        """Say whether this is the lower of two uncertain costs at every quantile.
+
+        Parameters
+        ----------
+        other : DSStructure
+            The cost to compare with.
+
+        Returns
+        -------
+        bool
+            True if no bound on a quantile is above the other's, and at least one is below. Often neither dominates.
+
+        Examples
+        --------
+        >>> import pp_dsuc as uc
+        >>> cost = uc.DSStructure(10, 20)
+        >>> cost.dominates(uc.DSStructure(15, 25)), cost.dominates(uc.DSStructure(5, 25))
+        (True, False)
+        """
         levels = common_levels([self._left, self._right, other._left, other._right])
         mine, theirs = np.array(self.quantile(levels)), np.array(other.quantile(levels))
         return bool((mine <= theirs).all() and (mine < theirs).any())
 
 
 class PBox(DSStructure):
-    """Bounds on a quantile function, slice by slice: `low` and `high` both ascend."""
+    """A probability box: two curves between which a cumulative distribution must lie.
+
+    It is a `DSStructure` whose intervals ascend, and has all of its methods. Each interval bounds one slice of the
+    quantile function. `Schedule.cost_pbox` is one.
+
+    Parameters
+    ----------
+    low, high : array_like
+        The lower and the upper bound of each slice. Both must ascend.
+    mass : array_like, optional
+        The slices' probabilities, which add up to 1. By default they are equal.
+
+    Raises
+    ------
+    InputError
+        If the bounds do not ascend, or are no valid `DSStructure`.
+
+    Examples
+    --------
+    >>> import pp_dsuc as uc
+    >>> cost = uc.PBox([100, 110, 120, 130], [115, 125, 135, 145])
+    >>> [float(eur) for eur in cost.quantile(0.5)]  # the median lies between these
+    [110.0, 125.0]
+    """
 
     def __init__(self, low: ArrayLike, high: ArrayLike, mass: ArrayLike | None = None) -> None:
         super().__init__(low, high, mass)
@@ -126,6 +385,19 @@ class PBox(DSStructure):
             )
 
     def to_ds(self) -> DSStructure:
+        """Turn the p-box into a plain Dempster-Shafer structure.
+
+        Returns
+        -------
+        DSStructure
+            With the same intervals and masses.
+
+        Examples
+        --------
+        >>> import pp_dsuc as uc
+        >>> uc.PBox([100, 110], [115, 125]).to_ds()
+        <DSStructure on [100, 125], 2 focal elements>
+        """
         return DSStructure(self.low, self.high, self.mass)
 
 

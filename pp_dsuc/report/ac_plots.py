@@ -11,7 +11,29 @@ from pp_dsuc.validation.ac import FORECAST, AcCheck
 
 
 def voltage_band(ac: AcCheck, ax: Axes | None = None, schedule: Schedule | None = None) -> Axes:
-    """From the lowest to the highest voltage of any bus. With the schedule, between its buses' widest limits."""
+    """Plot the band from the lowest to the highest bus voltage, and mark each voltage outside its bus's limits.
+
+    Parameters
+    ----------
+    ac : AcCheck
+        From `validate_ac`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default on a new figure.
+    schedule : Schedule, optional
+        The schedule that was checked, to draw the widest limits of its buses.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import pandapower.networks as pn
+    >>> import pp_dsuc as uc
+    >>> schedule = uc.run_uc(pn.case9(), [180, 340], solver="milp")
+    >>> ax = uc.plots.voltage_band(uc.validate_ac(schedule), schedule=schedule)
+    """
     periods = ac.periods
     ax, edges = period_axes(ax, periods.index, "Voltage (pu)"), np.arange(len(periods) + 1) - 0.5
     low, high = (
@@ -34,7 +56,32 @@ def _widest_limits(schedule: Schedule) -> list[float]:
 
 
 def reactive_margin(ac: AcCheck, ax: Axes | None = None) -> Axes:
-    """The Mvar that the running resources have left either way, and by how much others are beyond their limits."""
+    """Plot the Mvar that the running resources could still give and absorb, and by how much any is beyond its limit.
+
+    Parameters
+    ----------
+    ac : AcCheck
+        From `validate_ac`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If the check was saved by a release that kept no reactive margins.
+
+    Examples
+    --------
+    >>> import pandapower.networks as pn
+    >>> import pp_dsuc as uc
+    >>> schedule = uc.run_uc(pn.case9(), [180, 340], solver="milp")
+    >>> ax = uc.plots.reactive_margin(uc.validate_ac(schedule))
+    """
     periods = ac.periods
     if "reactive_up_mvar" not in periods:
         raise InputError("This AC check was saved without reactive margins. Run validate_ac or pp-dsuc validate again.")
@@ -51,7 +98,27 @@ def reactive_margin(ac: AcCheck, ax: Axes | None = None) -> Axes:
 
 
 def losses(ac: AcCheck, ax: Axes | None = None) -> Axes:
-    """The schedule's losses against those of the AC power flow."""
+    """Plot the schedule's losses against those of the AC power flow.
+
+    Parameters
+    ----------
+    ac : AcCheck
+        From `validate_ac`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import pandapower.networks as pn
+    >>> import pp_dsuc as uc
+    >>> schedule = uc.run_uc(pn.case9(), [180, 340], solver="milp")
+    >>> ax = uc.plots.losses(uc.validate_ac(schedule))
+    """
     periods = ac.periods
     ax, places = period_axes(ax, periods.index, "Loss (MW)"), np.arange(len(periods))
     marker = "o" if len(periods) <= 48 else ""

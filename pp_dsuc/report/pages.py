@@ -31,7 +31,34 @@ MOST_GROUPS = 40
 
 
 def write_report(folder: str | PathLike[str]) -> Path:
-    """Builds report.html from the saved schedule or sweep in a folder, and returns its path."""
+    """Build report.html from a saved schedule or sweep.
+
+    The page needs no other file and no network. That of a schedule has its plots, its tables and a map of the grid.
+
+    Parameters
+    ----------
+    folder : str or path
+        A folder that `Schedule.save`, `sweep` or `pp-dsuc run` wrote.
+
+    Returns
+    -------
+    Path
+        The page, inside that folder.
+
+    Raises
+    ------
+    InputError
+        If the folder holds neither, or the page cannot be written.
+
+    Examples
+    --------
+    >>> import pandapower.networks as pn
+    >>> import pp_dsuc as uc
+    >>> schedule = uc.run_uc(pn.case9(), [180, 340], solver="milp")
+    >>> schedule.save("day")
+    >>> uc.write_report("day").as_posix()
+    'day/report.html'
+    """
     root = Path(folder)
     if read_summary(root, sweep_folder.KIND) is not None:
         return write_sweep_report(SweepFolder(root))

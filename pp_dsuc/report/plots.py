@@ -26,7 +26,31 @@ def cost_pbox(
     ax: Axes | None = None,
     simulation: Simulation | None = None,
 ) -> Axes:
-    """Bounds on the distribution of the cost. A mapping overlays several, labelled by its keys."""
+    """Plot the two curves between which the cumulative distribution of the cost must lie.
+
+    Parameters
+    ----------
+    costs : Schedule or DSStructure or dict
+        A schedule, or an uncertain cost. A dict overlays several, labelled by its keys.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default on a new figure.
+    simulation : Simulation, optional
+        From `simulate`, to add the curve of its sampled costs.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import pandapower.networks as pn
+    >>> import pp_dsuc as uc
+    >>> net = pn.case9()
+    >>> uc.set_uncertainty(net, 0, "load", uc.Interval(0.9, 1.1), relative=True)
+    >>> schedule = uc.run_uc(net, [180, 340], solver="milp")
+    >>> ax = uc.plots.cost_pbox(schedule, simulation=uc.simulate(schedule, 500))
+    """
     ax = labelled_axes(ax, "Total cost (EUR)", "Probability of at most this cost")
     several = costs if isinstance(costs, Mapping) else {"Bounds": costs}
     for place, (label, each) in enumerate(several.items()):
@@ -46,7 +70,29 @@ def cost_pbox(
 
 
 def commitment(schedule: Schedule, ax: Axes | None = None) -> Axes:
-    """Who is on when. A large fleet is sorted by hours on, and its units are not named."""
+    """Plot which unit is on when, and which only for an AC limit.
+
+    A fleet of more than 40 units is sorted by hours on, and its units are not named.
+
+    Parameters
+    ----------
+    schedule : Schedule
+        From `run_uc`, `evaluate` or `load_schedule`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import pandapower.networks as pn
+    >>> import pp_dsuc as uc
+    >>> schedule = uc.run_uc(pn.case9(), [180, 340], solver="milp")
+    >>> ax = uc.plots.commitment(schedule)
+    """
     on = schedule.commitment
     named = on.shape[1] <= NAMED_UNITS
     on = on if named else on.iloc[:, np.lexsort((on.to_numpy().argmax(axis=0), -on.sum().to_numpy()))]
@@ -68,7 +114,29 @@ def commitment(schedule: Schedule, ax: Axes | None = None) -> Axes:
 
 
 def dispatch(schedule: Schedule, ax: Axes | None = None) -> Axes:
-    """The units' output, under the net load with losses and the band in which it can lie."""
+    """Plot the units' stacked output, under the net load with losses and the band in which that can lie.
+
+    Of more than six units, the five that give most are shown apart.
+
+    Parameters
+    ----------
+    schedule : Schedule
+        From `run_uc`, `evaluate` or `load_schedule`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import pandapower.networks as pn
+    >>> import pp_dsuc as uc
+    >>> schedule = uc.run_uc(pn.case9(), [180, 340], solver="milp")
+    >>> ax = uc.plots.dispatch(schedule)
+    """
     p_mw, periods = schedule.p_mw[schedule.reserve_up_mw.columns], schedule.periods
     ax, edges = period_axes(ax, p_mw.index, "Power (MW)"), np.arange(len(p_mw) + 1) - 0.5
     order = p_mw.abs().sum().sort_values(ascending=False, kind="stable").index
@@ -91,7 +159,29 @@ def dispatch(schedule: Schedule, ax: Axes | None = None) -> Axes:
 
 
 def reserve(schedule: Schedule, ax: Axes | None = None) -> Axes:
-    """The held reserve, against the shortfall (up) and the surplus (down) that it has to cover."""
+    """Plot the reserve that is held, against the shortfall and the surplus that it has to cover.
+
+    Parameters
+    ----------
+    schedule : Schedule
+        From `run_uc`, `evaluate` or `load_schedule`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import pandapower.networks as pn
+    >>> import pp_dsuc as uc
+    >>> net = pn.case9()
+    >>> uc.set_uncertainty(net, 0, "load", uc.Interval(0.9, 1.1), relative=True)
+    >>> schedule = uc.run_uc(net, [180, 340], solver="milp")
+    >>> ax = uc.plots.reserve(schedule)
+    """
     periods = schedule.periods
     ax, edges = period_axes(ax, periods.index, "Shortfall (+) or surplus (-), MW"), np.arange(len(periods) + 1) - 0.5
     for low, high, alpha, label in (
@@ -114,7 +204,29 @@ def reserve(schedule: Schedule, ax: Axes | None = None) -> Axes:
 
 
 def line_loading(schedule: Schedule, ax: Axes | None = None, branches: int = 10) -> Axes:
-    """The most loaded branches, each in its tightest period, with the range over the covered outcomes."""
+    """Plot the most loaded branches, each in its tightest period, with its range over the outcomes that are covered.
+
+    Parameters
+    ----------
+    schedule : Schedule
+        From `run_uc`, `evaluate` or `load_schedule`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default on a new figure.
+    branches : int, default 10
+        How many to show.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import pandapower.networks as pn
+    >>> import pp_dsuc as uc
+    >>> schedule = uc.run_uc(pn.case9(), [180, 340], solver="milp")
+    >>> ax = uc.plots.line_loading(schedule, branches=5)
+    """
     ax, rows = (
         labelled_axes(ax, "Loading (% of the limit)", ""),
         schedule.branches.nlargest(branches, "worst_loading_percent"),
@@ -131,7 +243,36 @@ def line_loading(schedule: Schedule, ax: Axes | None = None, branches: int = 10)
 
 
 def frequencies(simulation: Simulation, ax: Axes | None = None, constraint: str = "balance_up") -> Axes:
-    """How often a constraint held in the samples, between belief and plausibility. The weakest of each period."""
+    """Plot how often a constraint held in the samples, between its least and greatest possible probability.
+
+    Parameters
+    ----------
+    simulation : Simulation
+        From `simulate`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default on a new figure.
+    constraint : str, default "balance_up"
+        A value of `simulation.constraints.constraint`. Of several such rows in a period, the lowest values show.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If the simulation has no such constraint.
+
+    Examples
+    --------
+    >>> import pandapower.networks as pn
+    >>> import pp_dsuc as uc
+    >>> net = pn.case9()
+    >>> uc.set_uncertainty(net, 0, "load", uc.Interval(0.9, 1.1), relative=True)
+    >>> schedule = uc.run_uc(net, [180, 340], solver="milp")
+    >>> ax = uc.plots.frequencies(uc.simulate(schedule, 500), constraint="balance_down")
+    """
     table = simulation.constraints
     _value_label(constraint, list(table.constraint.unique()))
     columns = ["belief", "plausibility", "frequency", "adverse_frequency"]
@@ -154,7 +295,32 @@ def frequencies(simulation: Simulation, ax: Axes | None = None, constraint: str 
 
 
 def prices(schedule: Schedule, ax: Axes | None = None) -> Axes:
-    """The price of energy, and the range of the nodal prices that losses and congestion make of it."""
+    """Plot the price of energy, and the range of nodal prices that losses and congestion make of it.
+
+    Parameters
+    ----------
+    schedule : Schedule
+        From `run_uc`, `evaluate` or `load_schedule`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If the schedule has no prices.
+
+    Examples
+    --------
+    >>> import pandapower.networks as pn
+    >>> import pp_dsuc as uc
+    >>> schedule = uc.run_uc(pn.case9(), [180, 340], solver="milp")
+    >>> ax = uc.plots.prices(schedule)
+    """
     if schedule.prices.empty:
         raise InputError('This schedule has no prices. They come with balance="reserve" and the default variant.')
     total, edges = schedule.prices["total"], np.arange(len(schedule.prices) + 1) - 0.5
@@ -167,7 +333,30 @@ def prices(schedule: Schedule, ax: Axes | None = None) -> Axes:
 
 
 def storage(schedule: Schedule, ax: Axes | None = None) -> Axes:
-    """The energy in the largest storages at the end of each period."""
+    """Plot the energy at the end of each period, for the six storages that hold most.
+
+    Parameters
+    ----------
+    schedule : Schedule
+        From `run_uc`, `evaluate` or `load_schedule`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import pandapower as pp
+    >>> import pandapower.networks as pn
+    >>> import pp_dsuc as uc
+    >>> net = pn.case9()
+    >>> battery = pp.create_storage(net, 4, 0, max_e_mwh=20, soc_percent=0, min_p_mw=-10, max_p_mw=10)
+    >>> uc.set_storage(net, battery)
+    >>> ax = uc.plots.storage(uc.run_uc(net, [180, 340], solver="milp"))
+    """
     stored = schedule.stored_mwh
     ax = period_axes(ax, stored.index, "Stored energy (MWh)")
     for key, colour in zip(stored.max().sort_values(ascending=False).index, COLOURS[:6], strict=False):
@@ -177,7 +366,34 @@ def storage(schedule: Schedule, ax: Axes | None = None) -> Axes:
 
 
 def convergence(schedules: Schedule | Mapping[Any, Schedule], ax: Axes | None = None, value: str = "cost_eur") -> Axes:
-    """The best `value` so far, "cost_eur" or "tcv", as the search itself estimated it."""
+    """Plot the best value so far by iteration, as the search itself estimated it.
+
+    Parameters
+    ----------
+    schedules : Schedule or dict of Schedule
+        A dict overlays several, labelled by its keys.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default on a new figure.
+    value : {"cost_eur", "tcv"}, default "cost_eur"
+        The cost, or the total constraint violation.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If `value` is neither.
+
+    Examples
+    --------
+    >>> import pandapower.networks as pn
+    >>> import pp_dsuc as uc
+    >>> schedule = uc.run_uc(pn.case9(), [180, 340], solver="milp")
+    >>> ax = uc.plots.convergence(schedule)
+    """
     ax = labelled_axes(ax, "Iteration", _value_label(value, ("cost_eur", "tcv")) + ", search's estimate")
     several = schedules if isinstance(schedules, Mapping) else {"Best so far": schedules}
     for place, (label, schedule) in enumerate(several.items()):
@@ -192,7 +408,36 @@ def convergence(schedules: Schedule | Mapping[Any, Schedule], ax: Axes | None = 
 def trials(
     runs: pd.DataFrame, ax: Axes | None = None, value: str = "cost_eur", by: Sequence[str] | None = None
 ) -> Axes:
-    """The spread of a sweep's column over its seeds, in a row for each combination of the columns `by`."""
+    """Plot the spread of a sweep's results over its seeds.
+
+    Parameters
+    ----------
+    runs : DataFrame
+        From `sweep`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default on a new figure.
+    value : str, default "cost_eur"
+        The column to show.
+    by : list of str, optional
+        The plot has a row for each combination of these columns. By default they are those that were varied.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If `value` is no column of numbers.
+
+    Examples
+    --------
+    >>> import pandapower.networks as pn
+    >>> import pp_dsuc as uc
+    >>> runs = uc.sweep(uc.Study(pn.case9(), [300], {"solver": "milp"}), seeds=2, workers=1)
+    >>> ax = uc.plots.trials(runs, value="time_s")
+    """
     ax = labelled_axes(ax, _value_label(value, list(runs.select_dtypes("number"))), "")
     by = varied_columns(runs) if by is None else list(by)
     groups = list(runs.groupby(by, sort=False, dropna=False)[value]) if by else [(("all runs",), runs[value])]

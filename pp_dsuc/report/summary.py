@@ -24,7 +24,32 @@ CHART_COLUMNS = 48
 
 
 def summarize(schedule: Schedule, ac: AcCheck | None = None) -> str:
-    """The verdict and what to do next; then cost, beliefs, who is on when and, if given, the AC findings."""
+    """Describe a schedule in plain text.
+
+    Parameters
+    ----------
+    schedule : Schedule
+        From `run_uc`, `evaluate` or `load_schedule`.
+    ac : AcCheck, optional
+        From `validate_ac`, to include its findings in the verdict.
+
+    Returns
+    -------
+    str
+        The verdict and what to do next. Then the cost, the violations, the weakest beliefs, who is on when, the AC
+        findings, what was assumed, and the notes.
+
+    Examples
+    --------
+    >>> import pandapower.networks as pn
+    >>> import pp_dsuc as uc
+    >>> schedule = uc.run_uc(pn.case9(), [180, 340], solver="milp")
+    >>> print(uc.summarize(schedule, uc.validate_ac(schedule)))  # doctest: +ELLIPSIS
+    The schedule meets every constraint, and AC power flow finds no broken limit.
+    ...
+    Status: optimal
+    ...
+    """
     status = schedule.status + f" (TCV {schedule.tcv:.4g})" * (is_uncertain(schedule) and schedule.tcv > 0)
     heading = [
         wording.verdict(schedule, ac),

@@ -19,78 +19,123 @@ from pp_dsuc.study.time.profiles import Frames
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class Schedule:
-    """A schedule, as the evaluator judged it, with the study that it belongs to.
+    """The result of a run: the decisions, their cost, how well they hold, and the study that they belong to.
 
-    Frames have a row per period. Those of elements have the columns (et, element).
+    `run_uc`, `evaluate` and `load_schedule` return one. Tables by period are labelled like the profiles. Tables by
+    element have the columns `(et, element)`, such as `("gen", 0)`. A table that does not apply to the run is empty.
+
+    A belief is a guaranteed probability: the least that any distribution within the stated uncertainty gives. The
+    imbalance is generation less load and losses, so a shortfall is negative.
 
     Attributes
     ----------
-    status
-        "feasible" if every constraint holds, "optimal" if it is also proved within `gap`, else "violated".
-        With `ac_secure`, passing the AC check is a constraint too.
-    cost_eur, cost_pbox
-        The cost at the forecast, and bounds on its distribution.
-    lower_bound_eur
-        A proven bound on the cost of any schedule that holds, or None. With objective="expected" it bounds
-        `search_cost_eur`, and neither the cost at the forecast nor the true expected cost.
-    expected_cost_eur, expected_cost_error_eur, expected_lost_load_mwh
-        With objective="expected", else None: means for the day as it will be run, over outcomes that the search did not
-        see. The error is one standard error of the cost.
-    search_cost_eur
-        The mean cost over the search's own outcomes.
-    scenarios, restarts
-        The user's own scenarios, and the real states from which a rolling run with actuals went on.
-    tcv
-        The total constraint violation: the sum of max(threshold - belief, 0).
-    beliefs
-        That the balance holds against a shortfall (balance_up) and a surplus (balance_down), that
-        spinning reserve suffices, and that the weakest branch limit holds (network).
-    violations
-        A row per broken constraint, with its period, its element and the missing MW.
-    commitment, participation
-        Which units are on, and their shares of the up reserve.
-    p_mw
-        All generation: units, curtailable renewables, storage (negative while it charges), and the
-        rest at its forecast. Scheduled loads and the two ends of a scheduled DC line count as what they feed in.
-    shed_mw
-        With `shed_load`: what is shed of each load.
-    reserves, held_mw
-        By requirement and period, what is required, what is held and its price; and who holds each product.
-    interfaces, budgets
-        Each interface's flow by period, with its range over the covered outcomes; and what is used of each budget.
-        A price is what one more of the limit would save, with the commitment as it is.
-    reserve_up_mw, reserve_down_mw
-        What each resource holds. A shortfall is shared in proportion to the first, and a surplus to the second.
-    cap_mw, floor_mw
-        For curtailable renewables: the output that each stays below, and that down to which it spills what the
+    status : {"optimal", "feasible", "violated"}
+        "feasible" if every constraint holds, and "optimal" if the cost is also proved to lie within the option `gap`
+        of the best. With `ac_secure`, passing the AC check is a constraint too.
+    cost_eur : float
+        The cost if the forecast comes true.
+    cost_pbox : PBox
+        Bounds on the distribution of the cost. Its `support` is the least and the greatest possible cost.
+    lower_bound_eur : float or None
+        A proven bound on the cost of any schedule that holds. With objective="expected" it bounds `search_cost_eur`,
+        and neither the cost at the forecast nor the true expected cost.
+    commitment : DataFrame
+        By period and unit that can be switched: True while it is on.
+    p_mw : DataFrame
+        By period: all generation. What is not scheduled stands at its forecast. Storage is negative while it charges,
+        and so are scheduled loads and the sending end of a scheduled DC line.
+    reserve_up_mw, reserve_down_mw : DataFrame
+        By period: what each resource holds for the uncertainty. A shortfall is shared in proportion to the first, and
+        a surplus in proportion to the second.
+    participation : DataFrame
+        Like `commitment`: each unit's share of the up reserve or, where none is held, of the running units' range.
+    cap_mw, floor_mw : DataFrame
+        By period and curtailable renewable: the output that it stays below, and that down to which it spills what the
         down reserve cannot take. NaN for none.
-    stored_mwh
+    stored_mwh : DataFrame
         The energy in each controllable storage at the end of each period.
-    prices
-        Nodal prices in EUR per MWh, with the columns (component, bus): "total", "energy", "loss", "congestion".
-    periods
-        System totals: load, losses, cost, and the imbalance and spinning reserve with their bounds.
-        `joint_belief` is that the imbalance is covered and no branch of the intact grid is overloaded.
-    branches
-        For each rated branch in its tightest period: the loading at the forecast, and its range.
-    convergence
-        The search's own estimate of its best TCV and cost, by iteration.
-    outages
-        The branch outages that `n_minus_1` asked for. One that splits the grid is not `covered`.
-    corrections, ac_offsets, ac_rounds
-        From `ac_correction` and `ac_secure`: the MW by which AC power flow has corrected the DC model, and the
-        rounds run. See docs/formats.md.
-    vm_pu, q_mvar
-        From `ac_secure`, as are the next three: the units' voltage set points, NaN while off, and the reactive
-        power of sgens and storage, with pandapower's signs.
-    started_for_ac, security_cost_eur
-        Which units are on only for an AC limit, and the cost less that of the schedule before it was secured.
-    insecure
-        A row per limit that the AC check still finds broken, with what is `missing` and its `unit`.
-    notes, assumed
-        What was left out or changed in reading the study, and which data is assumed.
-    net, profiles, options
-        The schedule's own copy of the study.
+    prices : DataFrame
+        By period: nodal prices in EUR per MWh. `prices["total"]` has a column per bus, as have its parts "energy",
+        "loss" and "congestion".
+    periods : DataFrame
+        The system's `load_mw`, `net_load_mw`, `loss_mw`, `cost_eur`, `spinning_mw` and `spinning_needed_mw`.
+        `imbalance_mw` is at the forecast, `imbalance_low_mw` and `imbalance_high_mw` at `belief_balance`, and
+        `imbalance_min_mw` and `imbalance_max_mw` at worst. `joint_belief` is the belief that the imbalance is covered
+        and no branch of the intact grid is overloaded.
+    beliefs : DataFrame
+        By period: the belief that a shortfall is covered (`balance_up`), that a surplus is (`balance_down`), that
+        `spinning_reserve` suffices, and that the weakest branch limit holds (`network`).
+    violations : DataFrame
+        A row per broken constraint: `period`, `constraint`, `et`, `element`, `name`, `outage`, `missing_mw`, and its
+        `belief` beside the `threshold` that was asked for.
+    tcv : float
+        The total constraint violation: the sum of max(threshold - belief, 0) over all constraints.
+    branches : DataFrame
+        A row per rated branch, in its tightest `period`: `rating_mw`, `loading_percent` at the forecast, and
+        `least_loading_percent` and `worst_loading_percent` over the outcomes that the reserve covers.
+    outages : DataFrame
+        A row per branch outage that `n_minus_1` asked for. One that splits the grid is not `covered`.
+    shed_mw : DataFrame
+        With `shed_load`: what is shed of each load, by period.
+    reserves, held_mw : DataFrame
+        From `set_reserve`. The first has `required_mw`, `held_mw` and `price_eur_per_mwh` for each requirement and
+        period. The second says which unit holds how much of each product.
+    interfaces : DataFrame
+        From `set_interface`, for each interface and period: `flow_mw` at the forecast, its range from `low_mw` to
+        `high_mw`, the limits and `price_eur_per_mwh`.
+    budgets : DataFrame
+        From `set_budget`: what is `used` of each, its limits and `price_eur`. A price is what one more of the limit
+        would save, with the commitment as it is.
+    expected_cost_eur, expected_lost_load_mwh : float or None
+        With objective="expected": means for the day as it will be run. They are taken over days that the search did
+        not see, or over your own scenarios.
+    expected_cost_error_eur : float or None
+        One standard error of that cost.
+    search_cost_eur : float or None
+        With objective="expected": the mean cost over the days that the search saw.
+    scenarios, restarts : DataFrame
+        Your own scenarios, and the real states from which a rolling run with actuals went on.
+    vm_pu, q_mvar : DataFrame
+        With `ac_secure`, by period: the units' voltage set points, NaN while off, and the reactive power of sgens and
+        storage, with pandapower's signs.
+    started_for_ac : DataFrame
+        Like `commitment`: True where a unit is on only for an AC limit.
+    security_cost_eur : float or None
+        With `ac_secure`: the cost less that of the schedule before it was secured.
+    insecure : DataFrame
+        With `ac_secure`: a row per limit that the AC check still finds broken, with what is `missing` and its `unit`.
+    corrections : DataFrame
+        With `ac_correction` or `ac_secure`: the `correction_mw` that AC power flow has added to an island's losses
+        (et "bus") or demand (et "demand"), or taken off a branch's rating.
+    ac_offsets : DataFrame
+        With `ac_secure`: the `shift_mw` added to a branch's DC flow and the `cut_mw` taken off its rating, so that it
+        reaches its limit where the AC flow does.
+    ac_rounds : int
+        The rounds of solving and checking by AC power flow that were run.
+    convergence : DataFrame
+        The search's own estimate of its best `tcv` and `cost_eur`, by `iteration` and `time_s`.
+    notes : list of str
+        What was changed or left out in reading the study, and caveats on the result. Always read them.
+    assumed : list of str
+        Which data is assumed.
+    net : pandapowerNet
+        The schedule's own copy of the net.
+    profiles : dict of DataFrame
+        The profiles that it follows, by `(table, column)`.
+    options : dict
+        Every option of the run, with the defaults filled in.
+
+    Examples
+    --------
+    >>> import pandapower.networks as pn
+    >>> import pp_dsuc as uc
+    >>> schedule = uc.run_uc(pn.case9(), [180, 340], solver="milp")
+    >>> schedule.status
+    'optimal'
+    >>> schedule.commitment["gen", 0].tolist()
+    [True, True]
+    >>> round(schedule.cost_eur, -2)
+    8600.0
     """
 
     status: Literal["optimal", "feasible", "violated"]
@@ -161,28 +206,100 @@ class Schedule:
 
     @property
     def loss_mw(self) -> pd.Series:
-        """The loss at the forecast, by the model that the run used."""
+        """The grid's loss at the forecast, by the model that the run used.
+
+        Returns
+        -------
+        Series
+            MW by period.
+
+        Examples
+        --------
+        >>> import pandapower.networks as pn
+        >>> import pp_dsuc as uc
+        >>> schedule = uc.run_uc(pn.case9(), [180, 340], solver="milp")
+        >>> schedule.loss_mw.round().tolist()
+        [1.0, 5.0]
+        """
         return self.periods["loss_mw"]
 
     @property
     def gap(self) -> float | None:
-        """How far the cost that was minimised can at most lie above the optimum, as a share of itself."""
+        """How far the cost that was minimised can at most lie above the optimum.
+
+        Returns
+        -------
+        float or None
+            A share of that cost, so 0.01 is 1%. None if there is no `lower_bound_eur`.
+
+        Examples
+        --------
+        >>> import pandapower.networks as pn
+        >>> import pp_dsuc as uc
+        >>> schedule = uc.run_uc(pn.case9(), [180, 340], solver="milp")
+        >>> schedule.gap < 0.01
+        True
+        """
         if self.lower_bound_eur is None:
             return None
         cost_eur = self.cost_eur if self.search_cost_eur is None else self.search_cost_eur
         return (cost_eur - self.lower_bound_eur) / max(abs(cost_eur), 1e-9)
 
     def save(self, folder: str | PathLike[str]) -> None:
-        """Writes a folder that `load_schedule` reads. Only a folder of an earlier save is overwritten.
+        """Write the schedule and its study to a folder that `load_schedule` reads.
 
-        An interrupted run never replaces a finished one. It goes beside it, with a warning.
+        The tables are CSV files, and the main figures are in summary.json.
+
+        Parameters
+        ----------
+        folder : str or path
+            A new or empty folder, or that of an earlier save, which is replaced. Files that you added to it stay.
+
+        Raises
+        ------
+        InputError
+            If the folder holds something else, is the working folder, or cannot be written.
+
+        Warns
+        -----
+        UserWarning
+            If this run was interrupted and the folder holds a finished one. It is then saved beside that.
+
+        Examples
+        --------
+        >>> import pandapower.networks as pn
+        >>> import pp_dsuc as uc
+        >>> schedule = uc.run_uc(pn.case9(), [180, 340], solver="milp")
+        >>> schedule.save("day")
         """
         if (place := place_for(Path(folder), self.notes)) != Path(folder):
             warnings.warn(f"This run was interrupted, so it is saved in {place}, and {folder} is kept.", stacklevel=2)
         write_fields(place, vars(self))
 
     def to_excel(self, path: str | PathLike[str], ac: Any = None) -> None:
-        """Writes one workbook for people to read, with the tables of an `AcCheck` if one is given."""
+        """Write one Excel workbook for people to read.
+
+        Nothing reads it back, so keep the schedule itself with `save`.
+
+        Parameters
+        ----------
+        path : str or path
+            A name that ends in .xlsx. A file of that name is replaced.
+        ac : AcCheck, optional
+            From `validate_ac`, to add its tables.
+
+        Raises
+        ------
+        InputError
+            If the name has another ending, or the file cannot be written.
+
+        Examples
+        --------
+        >>> import pandapower.networks as pn
+        >>> import pp_dsuc as uc
+        >>> schedule = uc.run_uc(pn.case9(), [180, 340], solver="milp")
+        >>> schedule.to_excel("day.xlsx")
+        """
         write_workbook(Path(path), self, ac)
 
     def _repr_html_(self) -> str:
@@ -197,5 +314,30 @@ class Schedule:
 
 
 def load_schedule(folder: str | PathLike[str]) -> Schedule:
-    """Reads a folder that `Schedule.save` or `pp-dsuc run` wrote."""
+    """Read a schedule that `Schedule.save` or `pp-dsuc run` wrote.
+
+    Parameters
+    ----------
+    folder : str or path
+        Its folder. Those of all earlier releases can be read.
+
+    Returns
+    -------
+    Schedule
+        With its own net, profiles and options, so that it can be checked and replayed.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no schedule, a damaged one, or one in a newer format.
+
+    Examples
+    --------
+    >>> import pandapower.networks as pn
+    >>> import pp_dsuc as uc
+    >>> schedule = uc.run_uc(pn.case9(), [180, 340], solver="milp")
+    >>> schedule.save("day")
+    >>> uc.load_schedule("day").cost_eur == schedule.cost_eur
+    True
+    """
     return Schedule(**read_fields(Path(folder)))

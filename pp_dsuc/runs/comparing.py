@@ -33,19 +33,55 @@ def compare(
     seed: int = 0,
     out: str | PathLike[str] | None = None,
 ) -> pd.DataFrame:
-    """Runs each schedule on the same days, as `replay` does with redispatch, and returns a row for each.
+    """Run several schedules on the same days, and tabulate what each really costs.
 
-    The columns are the plan's `status`, `cost_eur`, `weakest_belief` and mean `reserve_up_mw`; the mean
-    `realised_cost_eur` and the `extra_cost_eur` over the cheapest, each with its standard error; the mean
-    `lost_load_mwh`, `spill_mwh` and `quick_starts`; and the `max_loading_percent` on any day.
+    Each day is run as `replay` does with redispatch. Lost load has the highest `lost_load_cost` of the schedules.
 
     Parameters
     ----------
-    actuals
-        As for `replay`. If None, the days are the first schedule's scenarios that has any, or else `samples` outcomes
-        drawn from the evidence.
-    out
+    schedules : dict of Schedule
+        The schedules by name. They must cover the same periods.
+    actuals : dict, optional
+        What really happened, as for `replay`. By default the days are the scenarios of the first schedule that has any,
+        or else they are drawn from the schedules' uncertainty.
+    samples : int, default 40
+        How many days are drawn, from 2 to 10,000.
+    seed : int, default 0
+        The seed of those draws.
+    out : str or path, optional
         A folder for comparison.csv and report.html.
+
+    Returns
+    -------
+    DataFrame
+        A row per schedule. `status`, `cost_eur`, `weakest_belief` and the mean `reserve_up_mw` describe the plan.
+        `realised_cost_eur` is the mean cost of running a day, and `extra_cost_eur` its excess over the cheapest;
+        `realised_error_eur` and `extra_error_eur` are their standard errors. `lost_load_mwh`, `spill_mwh` and
+        `quick_starts` are means per day, and `max_loading_percent` is the highest on any day.
+
+    Raises
+    ------
+    InputError
+        If the schedules or the actuals do not cover the same periods, a number is out of range, or `out` holds files
+        that are no comparison.
+
+    Warns
+    -----
+    UserWarning
+        If the schedules' studies differ, so that the comparison may be unfair.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import pandapower.networks as pn
+    >>> import pp_dsuc as uc
+    >>> net = pn.case9()
+    >>> uc.set_uncertainty(net, 0, "load", uc.Interval(0.9, 1.1), relative=True)
+    >>> schedule = uc.run_uc(net, [180, 340], solver="milp")
+    >>> theirs = uc.evaluate(net, [180, 340], pd.DataFrame({"gen 0": [1, 1], "gen 1": [0, 0]}))
+    >>> table = uc.compare({"ours": schedule, "theirs": theirs}, samples=4)
+    >>> table.realised_cost_eur.idxmin()
+    'ours'
     """
     comparison = _compare(schedules, actuals, samples, seed, None if out is None else Path(out), progress=False)
     for text in comparison.notes[1:]:

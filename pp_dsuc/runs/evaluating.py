@@ -14,6 +14,7 @@ from pp_dsuc.errors import InputError
 from pp_dsuc.grid.elements import Net
 from pp_dsuc.model.evaluator import Result
 from pp_dsuc.model.linked import are_linked, pinned
+from pp_dsuc.model.option_help import AC_OPTIONS, lists_options
 from pp_dsuc.model.options import RunOptions, parse_options
 from pp_dsuc.model.problem import SLACK_MW, Problem
 from pp_dsuc.model.solution import Solution
@@ -33,6 +34,7 @@ from pp_dsuc.study.time.profiles import Horizon
 from pp_dsuc.study.units.decisions import read_commitment, read_dispatch
 
 
+@lists_options(without=AC_OPTIONS)
 def evaluate(
     net: Net,
     profiles: Any,
@@ -42,20 +44,50 @@ def evaluate(
     scenarios: Scenarios | None = None,
     **options: Unpack[RunOptions],
 ) -> Schedule:
-    """Judges your own schedule, or another tool's, as `run_uc` judges its own. The net is left untouched.
+    """Judge your own schedule, or another tool's, as `run_uc` judges its own.
 
     The reserve is shared out as well as the set points allow. Whatever is broken is listed in `violations`.
 
     Parameters
     ----------
-    commitment
-        A row per period and a column per unit, with 1 for on. A column is labelled (et, element), by the unit's name,
-        like "gen 3", or by an index of net.gen. Units that must run may be left out.
-    p_mw
-        The set points, labelled alike; storage is negative while it charges. A renewable that is left out gives its
-        forecast, and a storage is idle. If None, the cheapest dispatch that holds is found.
-    scenarios, **options
-        As for `run_uc`. With objective="expected" the schedule gets its expected cost.
+    net : pandapowerNet
+        As for `run_uc`. It is left untouched.
+    profiles : array_like or dict or None
+        As for `run_uc`.
+    commitment : DataFrame
+        A row per period and a column per unit, with 1 for on. A column is labelled `(et, element)`, by the unit's name,
+        like "gen 3", or by an index of `net.gen`. Units that must run may be left out.
+    p_mw : DataFrame, optional
+        The set points, labelled alike. Storage is negative while it charges. A renewable that is left out gives its
+        forecast, and a storage is idle. By default the cheapest dispatch for the commitment is found.
+    scenarios : list of (float, dict), optional
+        As for `run_uc`.
+    **options
+        Those of `run_uc`, but for `ac_secure` and `ac_correction`, which would change the schedule.
+
+    Returns
+    -------
+    Schedule
+        Your decisions with their cost, beliefs and violations. If they hold, `gap` says how much cheaper a schedule
+        could be at most, where a bound is known. With objective="expected" it has an expected cost instead.
+
+    Raises
+    ------
+    InputError
+        If the study cannot be used, the tables do not fit its units and periods, or an AC stage is asked for.
+
+    Examples
+    --------
+    The external grid alone can give 250 MW, which is too little for the second hour:
+
+    >>> import pandas as pd
+    >>> import pandapower.networks as pn
+    >>> import pp_dsuc as uc
+    >>> net = pn.case9()
+    >>> commitment = pd.DataFrame({"gen 0": [0, 0], "gen 1": [0, 0]})
+    >>> theirs = uc.evaluate(net, [180, 340], commitment, losses="none")
+    >>> theirs.status, theirs.violations.period.unique().tolist()
+    ('violated', [1])
     """
     start, settings = time.monotonic(), parse_options(options)
     if settings.ac_secure or settings.ac_correction:

@@ -11,6 +11,7 @@ from pp_dsuc.grid.elements import Net, describe_all
 from pp_dsuc.io.checkpoint import Checkpoint
 from pp_dsuc.model.evaluator import Result
 from pp_dsuc.model.linked import are_linked
+from pp_dsuc.model.option_help import AC_OPTIONS, lists_options
 from pp_dsuc.model.options import RunOptions, parse_options
 from pp_dsuc.model.outcomes import has_spread, narrowed
 from pp_dsuc.model.problem import Problem
@@ -38,6 +39,7 @@ class Worth(NamedTuple):
     reserve_mw: float
 
 
+@lists_options(without=AC_OPTIONS)
 def value_of_information(
     net: Net,
     profiles: Any = None,
@@ -46,18 +48,46 @@ def value_of_information(
     scenarios: Scenarios | None = None,
     **options: Unpack[RunOptions],
 ) -> pd.DataFrame:
-    """What halving the spread of each uncertain input, and of each group, would save; the largest first.
+    """Find what a better forecast of each uncertain input would save.
 
-    Each row has the `cost_saved_eur` of the objective, the mean up `reserve_saved_mw`, and whether the schedule then
-    `holds`. A saving within `error_eur` may be chance: that is the standard error for objective="expected", and else
-    how far the study's own schedule may lie above its optimum.
+    For each input, and each dependence group, this halves the spread about the mean and schedules again.
 
     Parameters
     ----------
-    recommit
+    net : pandapowerNet
+        As for `run_uc`. It is left untouched.
+    profiles : array_like or dict, optional
+        As for `run_uc`.
+    recommit : bool, default True
         Search anew for each row. If False the commitment stays, which is far quicker and finds less.
-    scenarios, **options
-        As for `run_uc`. `time_limit_s` is for each search, and there is no AC stage.
+    scenarios : list of (float, dict), optional
+        As for `run_uc`.
+    **options
+        Those of `run_uc`. `time_limit_s` is for each search, and there is no AC stage.
+
+    Returns
+    -------
+    DataFrame
+        A row per input or group, with the largest saving first. `input`, `et`, `element` and `name` say which it is.
+        `cost_saved_eur` is the fall of the objective, `reserve_saved_mw` that of the mean up reserve, and `holds` says
+        whether the schedule then meets every constraint. A saving within `error_eur` may be chance: that is a standard
+        error with objective="expected", and else how far the study's own schedule may lie above its optimum.
+
+    Raises
+    ------
+    InputError
+        If the study cannot be used, or nothing in it is uncertain.
+
+    Examples
+    --------
+    >>> import pandapower.networks as pn
+    >>> import pp_dsuc as uc
+    >>> net = pn.case9()
+    >>> uc.set_uncertainty(net, 0, "load", uc.Interval(0.9, 1.1), relative=True)
+    >>> table = uc.value_of_information(net, [180, 340], solver="milp")
+    >>> table[["input", "reserve_saved_mw", "holds"]].round()
+        input  reserve_saved_mw  holds
+    0  load 0               4.0   True
     """
     settings, rows = parse_options(options), []
     with progress_report(settings.progress) as report, threadpool_limits(1, "blas"):

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from pp_dsuc.errors import InputError
 from pp_dsuc.grid.elements import Net
+from pp_dsuc.model.option_help import lists_options
 from pp_dsuc.model.options import Options, RunOptions, parse_options
 from pp_dsuc.report.notes import outcome_notes
 from pp_dsuc.report.opf import opf_notes
@@ -30,6 +31,7 @@ from pp_dsuc.study.time.actuals import Scenarios
 from pp_dsuc.study.time.profiles import Frames
 
 
+@lists_options()
 def run_uc(
     net: Net,
     profiles: Any = None,
@@ -40,27 +42,68 @@ def run_uc(
     scheduler: str | None = None,
     **options: Unpack[RunOptions],
 ) -> Schedule:
-    """Commits and dispatches the net's units over the periods of the profiles. The net is left untouched.
+    """Commit and dispatch a net's units at the least cost.
 
-    A study that cannot be satisfied still returns its best schedule, with the status "violated".
+    The units are the in-service rows of `ext_grid`, of `gen` unless `controllable` is False, and of `sgen` where it is
+    True. Their limits are `min_p_mw` and `max_p_mw`, and their costs come from `poly_cost` or `pwl_cost`. A study that
+    cannot be satisfied raises no error. It returns its best schedule, with the status "violated".
 
     Parameters
     ----------
-    profiles
-        {("load", "p_mw"): DataFrame[period x element], ...}, or one series of total load in MW, or None
-        for the net's own ConstControl profiles.
-    checkpoint
-        With the option `window_h`: a file that keeps the finished windows, and from which the run resumes.
-    scenarios
-        With objective="expected": [(weight, {("sgen", "p_mw"): DataFrame, ...}), ...] in place of outcomes drawn from
-        the evidence. Elements that a scenario leaves out are at their forecast.
-    actuals
-        With the option `window_h`: what really happened, as for `replay`. Each window is then run with redispatch once
-        it is planned, and the next is planned from the state that this leaves.
-    scheduler
-        The address of a Dask scheduler, whose workers then take the islands and the unseen outcomes.
+    net : pandapowerNet
+        The grid, with whatever `set_unit`, `set_uncertainty` and their kin have stored in it. It is left untouched.
+    profiles : array_like or dict, optional
+        One series of total load in MW, which scales every load alike. Or `{("load", "p_mw"): DataFrame, ...}`, where
+        each frame has a row per period and a column per element, labelled by its index or name. A time index sets the
+        length of a period. By default the net's own ConstControl profiles, or else one period as the net stands.
+    checkpoint : str or path, optional
+        With `window_h`: a file that keeps the finished windows. The same call resumes from it after an interruption.
+    scenarios : list of (float, dict), optional
+        With objective="expected": `[(weight, {("sgen", "p_mw"): DataFrame, ...}), ...]`, in place of days drawn from
+        the net's uncertainty. Weights need not add up to 1. Elements that a scenario leaves out are at their forecast.
+    actuals : dict, optional
+        With `window_h`: what really happened, as for `replay`. Each window is then run with redispatch once it is
+        planned, and the next is planned from the state that this leaves. Not with `ac_secure` or `ac_correction`.
+    scheduler : str, optional
+        The address of a Dask scheduler. Its workers take the islands, and the days that estimate the expected cost.
     **options
-        See docs/interface.md.
+        The options of the run, which `help(run_uc)` lists under "Other Parameters".
+
+    Returns
+    -------
+    Schedule
+        Who is on, what each unit gives and holds in reserve, the cost, and whatever is violated.
+
+    Raises
+    ------
+    InputError
+        If the net, a profile or an option cannot be used, or two options rule each other out.
+
+    See Also
+    --------
+    summarize : The result in words.
+    validate_ac : Check it by AC power flow.
+    evaluate : Judge a schedule that was made elsewhere.
+
+    Examples
+    --------
+    >>> import pandapower.networks as pn
+    >>> import pp_dsuc as uc
+    >>> net = pn.case9()
+    >>> schedule = uc.run_uc(net, [180, 340], solver="milp", losses="none")
+    >>> schedule.status
+    'optimal'
+    >>> schedule.p_mw.sum(axis=1).round().tolist()
+    [180.0, 340.0]
+
+    With a profile for one load, which may stray by 10%. The other loads stay as they are in the net:
+
+    >>> import pandas as pd
+    >>> uc.set_uncertainty(net, 0, "load", uc.Interval(0.9, 1.1), relative=True)
+    >>> profiles = {("load", "p_mw"): pd.DataFrame({0: [50, 100]})}
+    >>> schedule = uc.run_uc(net, profiles, solver="milp", belief_balance=0.95)
+    >>> schedule.reserve_up_mw.sum(axis=1).round().tolist()
+    [5.0, 10.0]
     """
     start, settings = time.monotonic(), parse_options(options)
     _check_rolling(settings, checkpoint, actuals)

@@ -37,24 +37,47 @@ def sweep(
     scheduler: str | None = None,
     **settings: Any,
 ) -> pd.DataFrame:
-    """Runs every combination of the varied values with every seed, and returns a row per run.
-
-    A run that fails is a row with the status "failed" and its `error`.
+    """Run a study for every combination of some values, and for several seeds.
 
     Parameters
     ----------
-    study
-        A Study, a bundled study's name, a study file, or a function that returns a Study.
-    vary
-        Values by name, for run options, the function's own parameters, `load_scale` and `uncertainty_scale`.
-    seeds
+    study : Study or str or path or callable
+        A study, the name of a bundled one, a study file, or a function that returns a `Study`.
+    vary : dict of list, optional
+        The values to try, by name. A name is an option of `run_uc`, a parameter of the study's function, `load_scale`
+        (a factor on every load) or `uncertainty_scale` (a factor on every deviation from the forecast).
+    seeds : int or list of int, default 1
         How many seeds, counting from the option `seed`; or the seeds themselves.
-    out
-        A folder for runs.csv and report.html. Runs that it already holds are not repeated.
-    workers, scheduler
-        The number of local processes (all cores if unset), or the address of a Dask scheduler.
+    out : str or path, optional
+        A folder for runs.csv and report.html. Runs that it already holds are not repeated, unless they failed.
+    workers : int, optional
+        The number of local processes. By default one per core.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers then take the runs.
     **settings
         Options and parameters that stay the same in all runs.
+
+    Returns
+    -------
+    DataFrame
+        A row per run: the varied values, `seed`, `status`, `cost_eur`, `tcv`, `time_s` and `error`. `cost_low_eur` and
+        `cost_high_eur` are the least and greatest possible cost, and `cost_mid_eur` is the middle of the bounds on its
+        mean. A run that fails has the status "failed", and the reason in `error`.
+
+    Raises
+    ------
+    InputError
+        If a name is unknown, no run can be set up, there are over 100,000 runs, or `out` holds something else.
+
+    Examples
+    --------
+    >>> import pandapower.networks as pn
+    >>> import pp_dsuc as uc
+    >>> study = uc.Study(pn.case9(), [300], {"solver": "milp"})
+    >>> uc.sweep(study, {"load_scale": [1, 3]}, workers=1)[["load_scale", "status"]]
+       load_scale    status
+    0           1   optimal
+    1           3  violated
     """
     return run_sweep(StudySource(study), vary or {}, seeds, out, workers, scheduler, settings)
 

@@ -44,21 +44,36 @@ SETTLED_SHARE, SETTLED_MW = 1e-4, 1e-3
 
 @dataclass(frozen=True, eq=False, repr=False)
 class AcCheck:
-    """
+    """What pandapower's AC power flow finds in a schedule. `validate_ac` returns one.
+
     Attributes
     ----------
-    periods
-        A row per period; one that diverged has NaN for every AC result. `slack_mismatch_mw` is the
-        slack's output less its set point, in the island where that is largest. `reactive_up_mvar` and
-        `reactive_down_mvar` are what the resources with limits could still give and absorb.
-    findings
-        A row per limit that is broken: its case, its period, its element, and its kind, which is "overload"
-        (in percent), "voltage" (pu), "reactive" (Mvar), "active" (MW, of a DC line), "slack_limit" (MW),
+    periods : DataFrame
+        A row per period: `converged`, `ac_loss_mw`, `dc_loss_mw`, `max_loading_percent`, `min_vm_pu` and `max_vm_pu`.
+        `slack_mismatch_mw` is the slack's output less its set point, in the island where that is largest.
+        `reactive_up_mvar` and `reactive_down_mvar` are what the resources with limits could still give and absorb.
+        A period that diverged has NaN for every AC result.
+    findings : DataFrame
+        A row per broken limit: `case`, `period`, `kind`, `et`, `element`, `name`, `value` and `limit`. The kind is
+        "overload" (in percent), "voltage" (pu), "reactive" (Mvar), "active" (MW, of a DC line), "slack_limit" (MW),
         "interface" (MW) or "angle" (degrees).
-    stressed
-        Like `periods`, for the cases "shortfall" and "surplus", indexed by (case, period); or None.
-    vm_pu, loading_percent
-        At the forecast: each bus's voltage, and each rated branch's loading with the columns (et, element).
+    stressed : DataFrame or None
+        With stressed=True: like `periods`, for the cases "shortfall" and "surplus", indexed by (case, period).
+    vm_pu : DataFrame or None
+        Each bus's voltage at the forecast, by period.
+    loading_percent : DataFrame or None
+        Each rated branch's loading at the forecast, by period, with the columns `(et, element)`.
+
+    Examples
+    --------
+    >>> import pandapower.networks as pn
+    >>> import pp_dsuc as uc
+    >>> net = pn.case9()
+    >>> net.bus["min_vm_pu"] = 0.96
+    >>> check = uc.validate_ac(uc.run_uc(net, [180, 340], solver="milp"))
+    >>> check.findings[["period", "kind", "element", "limit"]]
+       period     kind  element  limit
+    0       1  voltage        8   0.96
     """
 
     periods: pd.DataFrame
@@ -69,7 +84,21 @@ class AcCheck:
 
     @property
     def ok(self) -> bool:
-        """Whether every period converged and broke no limit."""
+        """Whether the schedule passes the check.
+
+        Returns
+        -------
+        bool
+            True if every period converged and broke no limit, in the stressed cases too.
+
+        Examples
+        --------
+        >>> import pandapower.networks as pn
+        >>> import pp_dsuc as uc
+        >>> schedule = uc.run_uc(pn.case9(), [180, 340], solver="milp")
+        >>> uc.validate_ac(schedule).ok
+        True
+        """
         converged = self.periods.converged.all() and (self.stressed is None or self.stressed.converged.all())
         return bool(converged and self.findings.empty)
 
@@ -88,14 +117,36 @@ class AcCheck:
 
 
 def validate_ac(schedule: Schedule, stressed: bool = False) -> AcCheck:
-    """Plays the schedule at the forecast through pandapower's `run_timeseries`, on a copy of its net.
+    """Check every period of a schedule by AC power flow.
+
+    The schedule is played at the forecast through pandapower's `run_timeseries`, on a copy of its net.
 
     Parameters
     ----------
-    stressed
-        Also check the two ends of the uncertainty: every input at its worst for a shortfall, and for a
-        surplus. The units respond as far as their reserve goes, and the slack takes the rest. For a schedule with
-        `ac_secure`, the inputs go only as far as the reserve covers.
+    schedule : Schedule
+        From `run_uc`, `evaluate` or `load_schedule`.
+    stressed : bool, default False
+        Also check the two ends of the uncertainty: every input at its worst for a shortfall, and for a surplus. The
+        units respond as far as their reserve goes, and the slack takes the rest. For a schedule with `ac_secure`, the
+        inputs go only as far as the reserve covers.
+
+    Returns
+    -------
+    AcCheck
+        Losses, voltages, loadings and every broken limit. A period that diverges is reported there, and is no error.
+
+    Raises
+    ------
+    InputError
+        If `schedule` is not a `Schedule`.
+
+    Examples
+    --------
+    >>> import pandapower.networks as pn
+    >>> import pp_dsuc as uc
+    >>> schedule = uc.run_uc(pn.case9(), [180, 340], solver="milp")
+    >>> uc.validate_ac(schedule)
+    <AcCheck: 2 of 2 periods converged, 0 findings>
     """
     check_schedule(schedule)
     playback = Playback(schedule)

@@ -24,23 +24,40 @@ from pp_dsuc.validation.timeseries import check_schedule
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Replay:
-    """
+    """How a schedule fared against what really happened. `replay` returns one.
+
     Attributes
     ----------
-    periods
-        The `imbalance_mw`; the `shortfall_mw` and `surplus_mw` that were left uncovered, with load that the
-        schedule sheds; the `spill_mw` of all that
-        renewables could have given and did not; the `max_loading_percent` of the DC flows; and `cost_eur`. With
-        redispatch also the `starts` of quick-start units, and the shortfall is the load that was shed.
-    shortfall_hours
-        In which the shortfall exceeded the tolerance.
-    uncovered_mwh, spill_mwh, cost_eur
-        The totals. The cost includes starts, stops and the charge on what was not covered: `imbalance_cost`, or with
-        redispatch `lost_load_cost`.
-    foresight_h
-        With redispatch, as are all below: how many hours of the actuals were known at a time. Else None.
-    commitment, p_mw, loading_percent
-        Which units really ran, what each gave, and the DC loading of each rated branch.
+    periods : DataFrame
+        A row per period: the `imbalance_mw`; the `shortfall_mw` and `surplus_mw` that were left uncovered, where the
+        first includes load that is shed; the `spill_mw` that renewables could have given and did not; the
+        `max_loading_percent` of the DC flows; and `cost_eur`. With redispatch also the `starts` of quick-start units.
+    shortfall_hours : float
+        The hours in which the shortfall exceeded `tolerance_mw` or, with redispatch, in which load was shed.
+    uncovered_mwh : float
+        The total shortfall.
+    spill_mwh : float
+        The total spill, planned curtailment included.
+    cost_eur : float
+        Fuel, starts, stops and the charge on what was not covered: `imbalance_cost`, or with redispatch
+        `lost_load_cost`.
+    foresight_h : float or None
+        With redispatch: how many hours of the actuals the operator saw at once.
+    commitment, p_mw, loading_percent : DataFrame or None
+        With redispatch, by period: which units really ran, what each gave, and the DC loading of each rated branch.
+
+    Examples
+    --------
+    A schedule with no uncertainty holds no reserve, so 10 MW more load are not covered:
+
+    >>> import pandas as pd
+    >>> import pandapower.networks as pn
+    >>> import pp_dsuc as uc
+    >>> net = pn.case9()
+    >>> schedule = uc.run_uc(net, solver="milp", losses="none")
+    >>> real = uc.replay(schedule, {("load", "p_mw"): pd.DataFrame({0: [100]})})  # 90 were forecast
+    >>> real.shortfall_hours, round(real.uncovered_mwh)
+    (1.0, 10)
     """
 
     periods: pd.DataFrame
@@ -55,12 +72,43 @@ class Replay:
 
     @property
     def lost_load_mwh(self) -> float:
-        """Another name for `uncovered_mwh`."""
+        """The load that was not served. It is another name for `uncovered_mwh`.
+
+        Returns
+        -------
+        float
+            MWh over all periods.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import pandapower.networks as pn
+        >>> import pp_dsuc as uc
+        >>> schedule = uc.run_uc(pn.case9(), [180, 340], solver="milp")
+        >>> real = uc.replay(schedule, {("load", "p_mw"): pd.DataFrame({0: [60, 110]})}, redispatch=True)
+        >>> round(real.lost_load_mwh)
+        0
+        """
         return self.uncovered_mwh
 
     @property
     def starts(self) -> int:
-        """Of quick-start units, on a day with redispatch."""
+        """How often quick-start units were started on the day.
+
+        Returns
+        -------
+        int
+            0 without redispatch.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import pandapower.networks as pn
+        >>> import pp_dsuc as uc
+        >>> schedule = uc.run_uc(pn.case9(), [180, 340], solver="milp")
+        >>> uc.replay(schedule, {("load", "p_mw"): pd.DataFrame({0: [60, 110]})}).starts
+        0
+        """
         return int(self.periods.starts.sum()) if "starts" in self.periods else 0
 
     def __repr__(self) -> str:
@@ -74,17 +122,44 @@ class Replay:
 
 
 def replay(schedule: Schedule, actuals: dict[tuple[str, str], pd.DataFrame], redispatch: bool = False) -> Replay:
-    """Meets the actual power of loads and renewables with the units' response, or with a new dispatch.
+    """Run a schedule against what really happened.
+
+    By default the units meet each deviation with the reserve that they hold, and with nothing more.
 
     Parameters
     ----------
-    actuals
-        {("sgen", "p_mw"): DataFrame, ...} like profiles. With a time index they may be finer or longer than the
-        schedule. Elements that are left out are at their forecast.
-    redispatch
+    schedule : Schedule
+        From `run_uc`, `evaluate` or `load_schedule`.
+    actuals : dict of DataFrame
+        The real power, as `{("sgen", "p_mw"): DataFrame, ...}` like profiles. With a time index they may be finer or
+        longer than the schedule. Elements that are left out are at their forecast.
+    redispatch : bool, default False
         Run the day as an operator would: slow units as committed, everything else at the least cost, and load shed
         only if it must be. The operator sees the actuals of the whole horizon at once. For a rolling schedule it sees
         one window at a time, and begins each from what the one before has really left.
+
+    Returns
+    -------
+    Replay
+        The real cost, and what was short, spilled or overloaded.
+
+    Raises
+    ------
+    InputError
+        If `schedule` is not a `Schedule`, or the actuals do not fit its elements and periods.
+
+    Examples
+    --------
+    The reserve for 10% of a 90 MW load covers 95 MW, but not 120 MW:
+
+    >>> import pandas as pd
+    >>> import pandapower.networks as pn
+    >>> import pp_dsuc as uc
+    >>> net = pn.case9()
+    >>> uc.set_uncertainty(net, 0, "load", uc.Interval(0.9, 1.1), relative=True)
+    >>> schedule = uc.run_uc(net, solver="milp")
+    >>> [uc.replay(schedule, {("load", "p_mw"): pd.DataFrame({0: [mw]})}).shortfall_hours for mw in (95, 120)]
+    [0.0, 1.0]
     """
     check_schedule(schedule)
     if not isinstance(redispatch, bool | np.bool_):

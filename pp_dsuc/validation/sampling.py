@@ -31,19 +31,38 @@ Tally = tuple[str, Key, Key | None, Bools, Bools]  # constraint, element, outage
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Simulation:
-    """
+    """How often a schedule's constraints held on random samples. `simulate` returns one.
+
+    A constraint's belief and plausibility are the least and the greatest probability with which it can hold. A sampled
+    frequency should lie between them.
+
     Attributes
     ----------
-    constraints
-        A row per period and constraint: its `belief` and `plausibility`; the `frequency` with which it held at
-        random points of the drawn focal elements, and the `adverse_frequency` at their worst ends; and whether
-        both are `consistent` with the bounds. Branch limits that no sample comes near are left out.
-    cost_eur
+    samples : int
+        The number of samples.
+    constraints : DataFrame
+        A row per period and constraint: its `belief` and `plausibility`; the `frequency` with which it held at random
+        points of the drawn intervals, and the `adverse_frequency` at their worst ends; and whether both are
+        `consistent` with the bounds. Branch limits that no sample comes near are left out.
+    cost_eur : ndarray
         The total cost of each sample.
-    cost
-        Its quantiles beside those of the p-box, and whether they are `consistent`.
-    ac
-        The AC check of the first `ac_samples` samples, whose periods are indexed by (case, period); or None.
+    cost : DataFrame
+        A row per quantile: `sampled_eur`, the bounds `low_eur` and `high_eur` from the schedule's `cost_pbox`, and
+        whether they are `consistent`.
+    ac : AcCheck or None
+        The AC check of the first `ac_samples` samples, whose periods are indexed by (case, period).
+
+    Examples
+    --------
+    >>> import pandapower.networks as pn
+    >>> import pp_dsuc as uc
+    >>> net = pn.case9()
+    >>> uc.set_uncertainty(net, 0, "load", uc.Interval(0.9, 1.1), relative=True)
+    >>> schedule = uc.run_uc(net, [180, 340], solver="milp")
+    >>> uc.simulate(schedule, 500).constraints[["period", "constraint", "belief", "frequency"]].head(2)
+       period    constraint  belief  frequency
+    0       0    balance_up     1.0        1.0
+    1       0  balance_down     1.0        1.0
     """
 
     samples: int
@@ -54,12 +73,44 @@ class Simulation:
 
     @property
     def ok(self) -> bool:
-        """Whether nothing contradicts a belief, a plausibility or the p-box beyond sampling error."""
+        """Whether the samples agree with the schedule's claims.
+
+        Returns
+        -------
+        bool
+            True if nothing contradicts a belief, a plausibility or the cost's p-box beyond sampling error.
+
+        Examples
+        --------
+        >>> import pandapower.networks as pn
+        >>> import pp_dsuc as uc
+        >>> net = pn.case9()
+        >>> uc.set_uncertainty(net, 0, "load", uc.Interval(0.9, 1.1), relative=True)
+        >>> schedule = uc.run_uc(net, [180, 340], solver="milp")
+        >>> uc.simulate(schedule, 500).ok
+        True
+        """
         return bool(self.constraints.consistent.all() and self.cost.consistent.all())
 
     @property
     def shortfall_rate(self) -> float:
-        """The share of sampled periods in which the up reserve fell short."""
+        """How often the up reserve fell short.
+
+        Returns
+        -------
+        float
+            The share of sampled periods, from 0 to 1.
+
+        Examples
+        --------
+        >>> import pandapower.networks as pn
+        >>> import pp_dsuc as uc
+        >>> net = pn.case9()
+        >>> uc.set_uncertainty(net, 0, "load", uc.Interval(0.9, 1.1), relative=True)
+        >>> schedule = uc.run_uc(net, [180, 340], solver="milp")
+        >>> uc.simulate(schedule, 500).shortfall_rate
+        0.0
+        """
         return float(1 - self.constraints.frequency[self.constraints.constraint == "balance_up"].mean())
 
     def __repr__(self) -> str:
@@ -68,14 +119,40 @@ class Simulation:
 
 
 def simulate(schedule: Schedule, samples: int = 10_000, seed: int = 0, ac_samples: int = 0) -> Simulation:
-    """Draws inputs that agree with the evidence, applies the units' response, and counts what holds.
+    """Test a schedule's beliefs and its range of cost on random samples.
+
+    Each sample draws the uncertain inputs under their stated dependence, and lets the units respond with their reserve.
 
     Parameters
     ----------
-    samples
-        Draws of the whole horizon, under the schedule's dependence.
-    ac_samples
+    schedule : Schedule
+        From `run_uc`, `evaluate` or `load_schedule`.
+    samples : int, default 10000
+        The number of draws of the whole horizon.
+    seed : int, default 0
+        The seed of those draws.
+    ac_samples : int, default 0
         So many of them also go through AC power flow, which is far slower.
+
+    Returns
+    -------
+    Simulation
+        How often each constraint held, and the cost of each sample.
+
+    Raises
+    ------
+    InputError
+        If `schedule` is not a `Schedule`, or a number is out of range for its size.
+
+    Examples
+    --------
+    >>> import pandapower.networks as pn
+    >>> import pp_dsuc as uc
+    >>> net = pn.case9()
+    >>> uc.set_uncertainty(net, 0, "load", uc.Interval(0.9, 1.1), relative=True)
+    >>> schedule = uc.run_uc(net, [180, 340], solver="milp")
+    >>> uc.simulate(schedule, 500)
+    <Simulation: 500 samples agree with the bounds, shortfall rate 0.00%>
     """
     check_schedule(schedule)
     islands, index = restore(schedule), schedule.p_mw.index

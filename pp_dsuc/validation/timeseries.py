@@ -22,12 +22,36 @@ from pp_dsuc.validation.playback import Playback
 
 
 def write_timeseries(net: Net, schedule: Schedule) -> None:
-    """Adds controllers to `net`, so that pandapower's `run_timeseries(net)` plays the schedule.
+    """Add controllers to a net, so that pandapower's `run_timeseries(net)` plays a schedule.
 
-    Units that are off go out of service, and the slack moves when its unit is off. A secure schedule's
-    voltage set points and reactive powers are played too. Time steps count
-    from 0, unless the net's own profiles carry the schedule's period labels. The net's other
-    controllers stay, and a second call replaces what the first one added.
+    Units that are off go out of service, and the slack moves when its unit is off. A secure schedule's voltage set
+    points and reactive powers are played too. Time steps count from 0, unless the net's own profiles carry the
+    schedule's period labels. The net's other controllers stay, and a second call replaces what the first one added.
+
+    Parameters
+    ----------
+    net : pandapowerNet
+        The net that was scheduled. It is changed in place, and may get a stand-in `gen` where an element of another
+        kind has to hold a voltage or a set point.
+    schedule : Schedule
+        From `run_uc`, `evaluate` or `load_schedule`.
+
+    Raises
+    ------
+    InputError
+        If `schedule` is not a `Schedule`, or the net lacks its elements.
+
+    Examples
+    --------
+    >>> from pandapower.timeseries import run_timeseries
+    >>> import pandapower.networks as pn
+    >>> import pp_dsuc as uc
+    >>> net = pn.case9()
+    >>> schedule = uc.run_uc(net, [180, 340], solver="milp")
+    >>> uc.write_timeseries(net, schedule)
+    >>> run_timeseries(net, verbose=False)
+    >>> round(net.res_load.p_mw.sum())  # in the last period
+    340
     """
     check_schedule(schedule)
     play_into(net, Playback(schedule))

@@ -39,23 +39,49 @@ def set_reserve(
     response_min: float | None = None,
     product: str | None = None,
 ) -> int:
-    """Requires reserve besides that for the uncertainty and the spinning reserve. Returns its index in net.uc_reserve.
+    """Require a reserve product, on top of the reserve for the uncertainty and the spinning reserve.
 
     Parameters
     ----------
-    name
-        A requirement that has it already is replaced.
-    mw
-        The least total. A profile ("uc_reserve", "mw") gives one per period.
-    units, zone
-        Who may hold it: these units, those whose bus has this `zone`, or those that are both. Without `units`, all
-        units that can be switched are eligible, and storage that has a `reserve_h`.
-    direction
-        "up" or "down".
-    response_min
-        A unit holds no more than its ramp delivers in so many minutes, together with all that is faster.
-    product
-        A MW counts toward all requirements of one product, and toward no other. By default each is its own.
+    net : pandapowerNet
+        The net, which is changed in place.
+    name : str
+        The requirement's name. One that has it already is replaced.
+    mw : float
+        The least total. The profile `("uc_reserve", "mw")` gives one per period.
+    units : list, optional
+        Who may hold it, each like `("sgen", 2)`, "sgen 2", a name, or an index of `net.gen`. By default all units that
+        can be switched, and storage that has a `reserve_h`.
+    zone : str or int, optional
+        Only those of them whose bus has this value in `net.bus.zone`.
+    direction : {"up", "down"}, default "up"
+        Whether the units must be able to rise or to fall.
+    response_min : float, optional
+        A unit holds no more than its ramp delivers in so many minutes, together with all faster products.
+    product : str, optional
+        A MW counts toward all requirements of one product, and toward no other. So "100 MW, of which 30 in the north"
+        is two requirements of one product. By default each requirement is its own product.
+
+    Returns
+    -------
+    int
+        Its index in `net.uc_reserve`.
+
+    Raises
+    ------
+    InputError
+        If a unit or the zone does not exist, a value is out of range, or the name could be taken for a number.
+
+    Examples
+    --------
+    >>> import pandapower.networks as pn
+    >>> import pp_dsuc as uc
+    >>> net = pn.case9()
+    >>> uc.set_reserve(net, "Fast", 50, units=["gen 0", "gen 1"])
+    0
+    >>> uc.run_uc(net, [340], solver="milp").reserves[["name", "required_mw"]]
+       name  required_mw
+    0  Fast         50.0
     """
     place = _place(net, RESERVE, name)
     row = {"mw": mw, "direction": direction, "response_min": response_min, "product": product, "zone": zone}
@@ -73,15 +99,43 @@ def set_interface(
     min_mw: float | None = None,
     max_mw: float | None = None,
 ) -> int:
-    """Limits the summed flow over some branches. Returns its index in net.uc_interface.
+    """Limit the summed flow over some branches.
+
+    The limit holds like a branch's own, at `belief_network`, but not after an outage of `n_minus_1`.
 
     Parameters
     ----------
-    branches
-        Lines, transformers, impedances and DC lines, like ("line", 3). A flow counts as it enters the from or the
-        high-voltage end. {branch: weight} gives each a weight, such as -1 for one that points the other way.
-    min_mw, max_mw
-        None for no limit. The profiles ("uc_interface", "min_mw") and ("uc_interface", "max_mw") give one per period.
+    net : pandapowerNet
+        The net, which is changed in place.
+    name : str
+        The interface's name. One that has it already is replaced.
+    branches : list or dict
+        Lines, transformers, impedances and DC lines, each like `("line", 3)`, "line 3", a name, or an index of
+        `net.line`. A flow counts as it enters the from or the high-voltage end. `{branch: weight}` gives each a weight,
+        such as -1 for one that points the other way.
+    min_mw, max_mw : float, optional
+        The limits, of which at least one is needed. The profiles `("uc_interface", "min_mw")` and
+        `("uc_interface", "max_mw")` give one per period.
+
+    Returns
+    -------
+    int
+        Its index in `net.uc_interface`.
+
+    Raises
+    ------
+    InputError
+        If a branch does not exist or is listed twice, there is no limit, or `min_mw` lies above `max_mw`.
+
+    Examples
+    --------
+    >>> import pandapower.networks as pn
+    >>> import pp_dsuc as uc
+    >>> net = pn.case9()
+    >>> uc.set_interface(net, "Import", ["line 0"], max_mw=60)
+    0
+    >>> uc.run_uc(net, [340], solver="milp").interfaces.flow_mw.round().tolist()
+    [60.0]
     """
     place, row = _place(net, INTERFACE, name), {"min_mw": min_mw, "max_mw": max_mw}
     check_range(place, row)
@@ -101,16 +155,45 @@ def set_budget(
     per_hour: Rates = 0.0,
     per_start: Rates = 0.0,
 ) -> int:
-    """Bounds the energy, fuel or emissions of some units over the horizon. Returns its index in net.uc_budget.
+    """Bound the energy, fuel or emissions of some units over the whole horizon.
+
+    The budget holds at the forecast. The units' response to the uncertainty can use more.
 
     Parameters
     ----------
-    min_total, max_total
-        In any unit, such as MWh, GJ or tonnes. None for no limit.
-    per_mwh, per_hour, per_start
-        How much of it a MWh, an hour on and a start use: one number, a list in the order of the `units`, or a dict
-        or Series by their labels. A load's MWh are those that it draws, and a storage's those that it gives less those
-        that it draws.
+    net : pandapowerNet
+        The net, which is changed in place.
+    name : str
+        The budget's name. One that has it already is replaced.
+    units : list
+        Its members, each like `("sgen", 2)`, "sgen 2", a name, or an index of `net.gen`.
+    min_total, max_total : float, optional
+        The limits, of which at least one is needed. They are in any unit, such as MWh, GJ or tonnes.
+    per_mwh : float or list or dict, default 1.0
+        How much of that unit a MWh uses: one number, a list in the order of `units`, or a dict or Series by their
+        labels. A load's MWh are those that it draws, and a storage's those that it gives less those that it draws.
+    per_hour, per_start : float or list or dict, default 0.0
+        How much an hour on and a start use, likewise.
+
+    Returns
+    -------
+    int
+        Its index in `net.uc_budget`.
+
+    Raises
+    ------
+    InputError
+        If a unit does not exist or is listed twice, a rate is missing, there is no limit, or the limits cross.
+
+    Examples
+    --------
+    >>> import pandapower.networks as pn
+    >>> import pp_dsuc as uc
+    >>> net = pn.case9()
+    >>> uc.set_budget(net, "CO2", ["gen 0", "gen 1"], max_total=200, per_mwh=[0.95, 0.4])
+    0
+    >>> uc.run_uc(net, [180, 340], solver="milp").budgets.used.round().tolist()
+    [200.0]
     """
     place, row = _place(net, BUDGET, name), {"min_total": min_total, "max_total": max_total}
     check_range(place, row)

@@ -22,18 +22,42 @@ COLUMN = "dependence_group"
 
 
 def set_dependence(net: Net, element: Iterable[int], et: str | Sequence[str], dependence: Any) -> None:
-    """Makes uncertain elements a group that moves together.
+    """Make uncertain elements a group that moves together.
 
-    It is independent of all other inputs, unless the option `dependence` is "perfect" or "unknown".
+    An element is in at most one group. The group is independent of all other inputs, unless the option `dependence` is
+    "perfect" or "unknown".
 
     Parameters
     ----------
-    element, et
-        The indices, with one table for all or a table for each.
-    dependence
-        "independent", "perfect", "opposite" (each against the one before it), "unknown", a correlation matrix (a
-        Gaussian copula), or None to take the elements out of their groups. A DataFrame is labelled by the elements'
-        indices or names; any other matrix is in the order of `element`.
+    net : pandapowerNet
+        The net, which is changed in place.
+    element : list of int
+        The members' indices. Each must have an uncertainty already.
+    et : str or list of str
+        One table for all of them, or a table for each.
+    dependence : str or array_like or DataFrame or None
+        "independent"; "perfect", for all at the same quantile; "opposite", for each against the one before it;
+        "unknown", to cover any dependence; a correlation matrix, for a Gaussian copula; or None to take the elements
+        out of their groups. A DataFrame is labelled by the elements' indices or names. Any other matrix is in the
+        order of `element`.
+
+    Raises
+    ------
+    InputError
+        If an element is missing, listed twice or not uncertain, or the dependence is no such word or valid matrix.
+
+    Examples
+    --------
+    Two loads whose errors cancel need no reserve beyond that for their losses:
+
+    >>> import scipy.stats
+    >>> import pandapower.networks as pn
+    >>> import pp_dsuc as uc
+    >>> net = pn.case9()
+    >>> uc.set_uncertainty(net, [0, 1], "load", scipy.stats.uniform(80, 40))
+    >>> uc.set_dependence(net, [0, 1], "load", "opposite")
+    >>> float(uc.run_uc(net, solver="milp").reserve_up_mw.sum(axis=1).max()) < 1
+    True
     """
     indices = np.atleast_1d(np.array(element if np.isscalar(element) else list(element), dtype=object)).tolist()
     tables = [et] * len(indices) if isinstance(et, str) else list(et)

@@ -23,16 +23,32 @@ OUTSIDE_RANGE = 0.05  # of the range: more than this beyond it is no metering er
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LearnedUncertainty:
-    """
+    """What `learn_uncertainty` found in a history of forecasts and actuals.
+
     Attributes
     ----------
-    models
-        A model for `set_uncertainty` per column of the history. It follows the element's p_mw profile.
-    correlation
-        That of the errors, for `set_dependence`.
-    history
-        Per column: the `periods` used, the `gaps` among them, the `effective_samples` that they are worth,
-        the widest Kolmogorov-Smirnov `band`, and the `persistence_h` over which an error fades to 1/e.
+    models : dict
+        A model for `set_uncertainty` per column of the history. It follows the element's `p_mw` profile.
+        `model.at(forecast_mw)` is the `DSStructure` of the actual power, given that forecast.
+    correlation : DataFrame
+        The correlation of the errors' normal scores, for `set_dependence`.
+    history : DataFrame
+        A row per column of the history: the `periods` used, the `gaps` between them, the `effective_samples` that they
+        are worth if errors last, the widest Kolmogorov-Smirnov `band` around the errors' distribution, and the
+        `persistence_h` over which an error fades to 1/e.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import pp_dsuc as uc
+    >>> rng = np.random.default_rng(0)
+    >>> forecast = pd.DataFrame({"North": rng.uniform(20, 80, 200)})
+    >>> actual = forecast + rng.uniform(-10, 10, (200, 1))
+    >>> learned = uc.learn_uncertainty(forecast, actual, max_mw=100)
+    >>> learned.history[["periods", "gaps"]]
+           periods  gaps
+    North      200     0
     """
 
     models: dict[Hashable, ForecastError]
@@ -40,7 +56,39 @@ class LearnedUncertainty:
     history: pd.DataFrame
 
     def apply(self, net: Net, et: str = "sgen", correlated: bool = True) -> None:
-        """Sets the models, and the correlation, on the elements that the columns name by index or name."""
+        """Set the models and their correlation on a net.
+
+        Parameters
+        ----------
+        net : pandapowerNet
+            The net, which is changed in place.
+        et : {"sgen", "gen", "load", "storage"}, default "sgen"
+            The table whose elements the history's columns name, by index or by name.
+        correlated : bool, default True
+            Join the elements by the learned correlation. If False they are independent.
+
+        Raises
+        ------
+        InputError
+            If a column names no element of that table.
+
+        Examples
+        --------
+        >>> import pandapower as pp
+        >>> import pandapower.networks as pn
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> import pp_dsuc as uc
+        >>> rng = np.random.default_rng(0)
+        >>> forecast = pd.DataFrame({"North": rng.uniform(20, 80, 200)})
+        >>> actual = forecast + rng.uniform(-10, 10, (200, 1))
+        >>> learned = uc.learn_uncertainty(forecast, actual, max_mw=100)
+        >>> net = pn.case9()
+        >>> farm = pp.create_sgen(net, 4, 50.0, name="North")
+        >>> learned.apply(net)
+        >>> net.sgen.uncertainty.notna().tolist()
+        [True]
+        """
         elements = [find_element(net, et, column, "The history") for column in self.models]
         for element, model in zip(elements, self.models.values(), strict=True):
             set_uncertainty(net, element, et, model)
@@ -61,17 +109,47 @@ def learn_uncertainty(
     min_mw: float | Mapping[Any, float] | pd.Series = 0.0,
     confidence: float = CONFIDENCE,
 ) -> LearnedUncertainty:
-    """Learns a p-box of each plant's forecast error by forecast level, and the errors' correlation.
+    """Learn how far each plant strays from its forecast, and how the plants' errors move together.
+
+    For each level of the forecast, the result holds a p-box of the error: two curves between which its true cumulative
+    distribution lies. The shorter the history, the further apart they are.
 
     Parameters
     ----------
-    forecast_mw, actual_mw
-        A row per time and a column per plant. Finer actuals are averaged over each forecast period.
-        Missing rows and NaN are gaps.
-    max_mw, min_mw
-        The plants' range: one number, or one per column.
-    confidence
-        That the p-box of a level encloses the true distribution. Scarce data then gives a wide one.
+    forecast_mw : DataFrame or Series
+        Past forecasts, with a row per time and a column per plant. Missing rows and NaN are gaps. Rows without dates
+        count as hours.
+    actual_mw : DataFrame or Series
+        What really happened, with the same columns. Finer actuals are averaged over each forecast period.
+    max_mw : float or dict or Series
+        The plants' greatest output: one number, or one per column.
+    min_mw : float or dict or Series, default 0.0
+        Their least output, likewise.
+    confidence : float, default 0.8
+        The probability that the p-box of a level encloses the true distribution. A higher one widens it.
+
+    Returns
+    -------
+    LearnedUncertainty
+        Its `apply` sets the models on a net.
+
+    Raises
+    ------
+    InputError
+        If the tables do not match, a plant has fewer than 24 periods with both values, or its values are constant,
+        well outside its range, or the same in both tables.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import pp_dsuc as uc
+    >>> rng = np.random.default_rng(0)
+    >>> forecast = pd.DataFrame({"North": rng.uniform(20, 80, 200)})
+    >>> actual = forecast + rng.uniform(-10, 10, (200, 1))
+    >>> learned = uc.learn_uncertainty(forecast, actual, max_mw=100)
+    >>> learned.models["North"].at(50).belief(low=35) > 0.85  # at least 35 MW, where 50 are forecast
+    True
     """
     if not (isinstance(confidence, Real) and 0 < confidence < 1):
         raise InputError(f"confidence is {confidence!r}. Give a number between 0 and 1, such as 0.8.")

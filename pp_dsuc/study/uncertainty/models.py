@@ -47,20 +47,48 @@ def set_uncertainty(
     relative: bool = False,
     focal_elements: int = FOCAL_ELEMENTS,
 ) -> None:
-    """Makes an element's `p_mw` uncertain. The model is stored in a column of its own table.
+    """Make an element's `p_mw` uncertain.
+
+    The model is stored in a column of the element's own table. The forecast, which the schedule plans for, is the
+    middle of the bounds on the model's mean. For a learned model it is the profile plus the mean error.
 
     Parameters
     ----------
-    element, et
-        One index or several, in "load", "sgen", "gen" or "storage". Each is an input of its own.
-    model
-        An Interval, Triangular, Trapezoidal, WeibullWind, DSStructure, PBox, Distribution or
-        scipy.stats distribution; a list with one per period; a learned model; or None to make the element certain.
-    relative
-        The model is a factor on the element's profile, so Interval(0.9, 1.1) means 10% either way.
-        Otherwise it is the power in MW, and takes the place of the profile.
-    focal_elements
-        The number of slices for a distribution or a fuzzy number.
+    net : pandapowerNet
+        The net, which is changed in place.
+    element : int or list of int
+        One index or several. Each becomes an uncertain input of its own.
+    et : {"load", "sgen", "gen", "storage"}
+        Their table.
+    model : object
+        An `Interval`, `Triangular`, `Trapezoidal`, `WeibullWind`, `DSStructure`, `PBox`, `Distribution` or
+        `scipy.stats` distribution; a list with one per period; a model from `learn_uncertainty`; or None to make the
+        element certain again.
+    relative : bool, default False
+        The model is a factor on the element's profile, so `Interval(0.9, 1.1)` means 10% either way. Otherwise it is
+        the power in MW, and takes the place of the profile. Leave it out for a learned model.
+    focal_elements : int, default 100
+        The number of intervals that stand for a distribution or a fuzzy number, up to 10,000. More give tighter bounds.
+
+    Raises
+    ------
+    InputError
+        If there is no such element, the model is of no known kind, or a relative model lies around 0 instead of 1.
+
+    See Also
+    --------
+    set_dependence : Say how several inputs move together.
+
+    Examples
+    --------
+    >>> import scipy.stats
+    >>> import pandapower.networks as pn
+    >>> import pp_dsuc as uc
+    >>> net = pn.case9()
+    >>> uc.set_uncertainty(net, 0, "load", uc.Interval(0.9, 1.1), relative=True)
+    >>> uc.set_uncertainty(net, 1, "load", scipy.stats.norm(100, 5))  # in MW
+    >>> net.load.uncertainty.notna().tolist()
+    [True, True, False]
     """
     elements = select(net, element, et, UNCERTAIN_TABLES)
     if not elements:

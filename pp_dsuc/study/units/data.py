@@ -57,38 +57,68 @@ Tiers = list[tuple[float, float]]
 
 
 def set_unit(net: Net, element: int | Iterable[int], et: str = "gen", **data: Any) -> None:
-    """Stores commitment data as columns of the element's own table.
+    """Store a unit's commitment data in the net.
 
-    Fields that are left out keep their value; None unsets one. Unset means no restriction.
+    The data goes into columns of the element's own table, so it is saved with the net. A field that is left out keeps
+    its value, and None unsets one. Unset means no restriction.
 
     Parameters
     ----------
-    element, et
-        One index or several, in "gen", "sgen" or "ext_grid".
-    min_up_h, min_down_h
-        The least time on after a start, and off after a stop.
-    ramp_up_mw_per_h, ramp_down_mw_per_h
-        Limits between two periods on, and from `initial_p_mw` into the first.
-    startup_ramp_mw, shutdown_ramp_mw
+    net : pandapowerNet
+        The net, which is changed in place.
+    element : int or list of int
+        One index or several.
+    et : {"gen", "sgen", "ext_grid"}, default "gen"
+        Their table.
+    **data
+        Any of the fields under "Other Parameters".
+
+    Other Parameters
+    ----------------
+    min_up_h, min_down_h : float
+        The least hours on after a start, and off after a stop.
+    ramp_up_mw_per_h, ramp_down_mw_per_h : float
+        Limits on the change between two periods on, and from `initial_p_mw` into the first.
+    startup_ramp_mw, shutdown_ramp_mw : float
         The greatest output in the first and the last period on. With only a ramp given they are
         max(min_p_mw, ramp x step).
-    shutdown_reserve_mw
-        With `reserve_within_ramps`: the greatest sum of output and spinning reserve in the last period on, if that is
-        more than `shutdown_ramp_mw`.
-    startup_cost_eur
-        A number, or tiers [(least hours off, cost), ...].
-    shutdown_cost_eur, no_load_cost_eur
-        Per stop, and per hour on in addition to the cost curve.
-    initial_status_h, initial_p_mw
-        Hours on (+) or off (-) before the first period, and the output then.
-    max_reserve_mw
+    shutdown_reserve_mw : float
+        With the option `reserve_within_ramps`: the greatest sum of output and spinning reserve in the last period on,
+        if that is more than `shutdown_ramp_mw`.
+    startup_cost_eur : float or list of (float, float)
+        The cost of a start, or tiers `[(least hours off, cost), ...]`. The first tier also covers shorter stops.
+    shutdown_cost_eur : float
+        The cost of a stop.
+    no_load_cost_eur : float
+        The cost of an hour on, in addition to the cost curve.
+    initial_status_h : float
+        Hours on (positive) or off (negative) before the first period. If unset, the unit may begin in either state at
+        no cost.
+    initial_p_mw : float
+        The output before the first period.
+    max_reserve_mw : float
         The most reserve that the unit can hold in either direction.
-    must_run
-        On whenever it is in service.
-    curtailable
-        A renewable, scheduled between its minimum and its forecast `p_mw`.
-    quick_start
-        Can be started on the day. That counts with objective="expected", and where a day is run with redispatch.
+    must_run : bool
+        It is on whenever it is in service.
+    curtailable : bool
+        It is a renewable, scheduled between its minimum and its forecast `p_mw`.
+    quick_start : bool
+        It can be started on the day. That counts with objective="expected", and where a day is run with redispatch.
+
+    Raises
+    ------
+    InputError
+        If there is no such element or field, or a value is out of range. The net is then unchanged.
+
+    Examples
+    --------
+    >>> import pandapower.networks as pn
+    >>> import pp_dsuc as uc
+    >>> net = pn.case9()
+    >>> uc.set_unit(net, [0, 1], min_up_h=3, ramp_up_mw_per_h=80)
+    >>> uc.set_unit(net, 0, startup_cost_eur=[(0, 500), (8, 900)])  # 900 EUR after 8 hours off or more
+    >>> net.gen.min_up_h.tolist()
+    [3.0, 3.0]
     """
     store_unit_data(net, element, et, data, assumed=False)
 

@@ -28,21 +28,44 @@ def set_storage(
     self_discharge_percent_per_day: float | None = None,
     reserve_h: float | None = None,
 ) -> None:
-    """Makes storage controllable, and stores what pandapower's own columns lack.
+    """Make storage controllable, and store what pandapower's own columns lack.
 
-    Those give the rest: `max_p_mw` for charging, `min_p_mw` (negative) for discharging, `min_e_mwh`, `max_e_mwh`
-    and the initial `soc_percent`.
+    Those columns give the rest: `max_p_mw` for charging, `min_p_mw` (negative) for discharging, `min_e_mwh`,
+    `max_e_mwh` and the initial `soc_percent`. Each call sets all five fields, so one that is left out goes back to its
+    default.
 
     Parameters
     ----------
-    charge_efficiency, discharge_efficiency
-        Shares. If None, each is SimBench's `efficiency_percent`, or else 1.
-    final_soc_percent
-        The least state of charge after the last period; the initial one if None.
-    self_discharge_percent_per_day
-        Of the energy that is stored. If None, that of SimBench's column, or else 0.
-    reserve_h
-        Lets it hold reserve, which its energy has to be able to keep up for so many hours.
+    net : pandapowerNet
+        The net, which is changed in place.
+    element : int or list of int
+        One index of `net.storage`, or several.
+    charge_efficiency, discharge_efficiency : float or None, default 1.0
+        Shares above 0 and up to 1. If None, each is SimBench's `efficiency_percent`, or else 1.
+    final_soc_percent : float, optional
+        The least state of charge after the last period. By default the initial one.
+    self_discharge_percent_per_day : float, optional
+        The loss, as a percentage of the energy that is stored. By default that of SimBench's column, or else 0.
+    reserve_h : float, optional
+        Lets it hold reserve, which its energy must be able to keep up for so many hours. By default it holds none.
+
+    Raises
+    ------
+    InputError
+        If there is no such storage, or a value is out of range.
+
+    Examples
+    --------
+    The battery charges in the cheap hour, and gives the energy back in the dear one:
+
+    >>> import pandapower as pp
+    >>> import pandapower.networks as pn
+    >>> import pp_dsuc as uc
+    >>> net = pn.case9()
+    >>> battery = pp.create_storage(net, 4, 0, max_e_mwh=20, soc_percent=0, min_p_mw=-10, max_p_mw=10)
+    >>> uc.set_storage(net, battery, charge_efficiency=0.9)
+    >>> uc.run_uc(net, [180, 340], solver="milp").p_mw["storage", battery].round().tolist()
+    [-10.0, 9.0]
     """
     cells = {
         "charge_efficiency": charge_efficiency,
