@@ -65,7 +65,7 @@ def _non_spinning_notes(schedule: Schedule) -> Iterator[str]:
     )
     if non_spinning_mw > 0:
         yield (
-            f"Quick-start units that are off hold up to {non_spinning_mw:,.4g} MW of the up reserve. The others have room "
-            "for their least output, but branch beliefs and the cost p-box take them as able to give any part of it. "
-            "The expected cost and a replay with redispatch keep all their rules."
+            f"Quick-start units that are off hold up to {non_spinning_mw:,.4g} MW of the up reserve. The others have "
+            "room for their least output, but branch beliefs and the cost p-box take them as able to give any part of "
+            "it. The expected cost and a replay with redispatch keep all their rules."
         )
