@@ -185,7 +185,7 @@ def test_an_option_has_its_type_its_default_and_its_range():
     assert kinds["ac_secure"] == 'bool or "stressed", default False'
     assert kinds["n_minus_1"] == "bool or list of str or (str, int), default False"
     assert kinds["time_limit_s"] == "float or None, default None"
-    assert option_help("belief_balance").meaning.endswith("It must be above 0 and at most 1.")
+    assert option_help("belief_balance").meaning.endswith("Range: above 0 and at most 1.")
 
 
 def test_help_lists_every_unit_field():

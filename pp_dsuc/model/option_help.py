@@ -34,7 +34,7 @@ def option_help(name: str) -> OptionHelp:
         for key, words in LIMITS.items()
         if hasattr(each, key)
     ]
-    sentences = [field.description, details, f"It must be {' and '.join(limits)}." if limits else ""]
+    sentences = [field.description, details, f"Range: {' and '.join(limits)}." if limits else ""]
     given_type = get_args(RunOptions.__annotations__[name])[0]
     return OptionHelp(name, _in_words(given_type), _as_code(field.default), " ".join(filter(None, sentences)))
 
