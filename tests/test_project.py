@@ -32,11 +32,23 @@ def test_examples_run(script, tmp_path, monkeypatch, capsys):
     assert "violated" not in printed
 
 
-def test_the_docs_name_every_public_name_option_and_unit_field():
-    text = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "docs").glob("*.md"))
-    names = [*uc.__all__, *uc.evidence.__all__, *uc.networks.__all__, *Options.model_fields, *FIELDS]
-    assert [name for name in names if name not in text] == []
-    assert all(getattr(uc, name) for name in uc.__all__)
+def test_the_interface_page_names_all_that_is_released():
+    text = (ROOT / "docs" / "interface.md").read_text(encoding="utf-8")
+    modules = (uc, uc.evidence, uc.networks, uc.plots)
+    names = [*(name for module in modules for name in module.__all__), *Options.model_fields, *FIELDS]
+    assert [name for name in names if not re.search(rf"`[\w.]*\b{name}\b", text)] == []
+
+
+def test_the_table_of_options_is_that_of_the_schema():
+    page = (ROOT / "docs" / "interface.md").read_text(encoding="utf-8")
+    with_options = runpy.run_path(str(ROOT / "docs" / "option_tables.py"))["with_options"]
+    assert page == with_options(page), "Run python docs/option_tables.py."
+
+
+def test_the_sites_reference_has_every_public_name():
+    listed = re.findall(r"^   (\w+)$", (ROOT / "docs" / "reference.rst").read_text(encoding="utf-8"), re.MULTILINE)
+    names = {name for module in (uc, uc.evidence, uc.networks, uc.plots) for name in module.__all__}
+    assert set(listed) == names - {"evidence", "networks", "plots"}
 
 
 @pytest.mark.slow
