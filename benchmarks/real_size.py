@@ -6,7 +6,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -17,10 +16,6 @@ from peers import peer
 import pp_dsuc as uc
 from pp_dsuc.model.options import parse_options
 from pp_dsuc.runs.preparing import prepare
-from pp_dsuc.solvers.clock import Clock, silent
-from pp_dsuc.solvers.currency import converted, exchange_rate
-from pp_dsuc.solvers.incumbent import Incumbent
-from pp_dsuc.solvers.priced.search import PricedSearch
 
 TEXAS, CAROLINA, FRANCE = "case_ACTIVSg2000", "case_ACTIVSg500", "pglib_opf_case6515_rte"
 GRIDS = [TEXAS, f"{TEXAS}+uncertain", CAROLINA, f"{CAROLINA}+uncertain", FRANCE, f"{FRANCE}+strong slack"]
@@ -101,24 +96,8 @@ def limits(given: argparse.Namespace) -> None:
             ours(name, given, gap=1e-7, time_limit_s=limit_s)
 
 
-def without_the_pack(given: argparse.Namespace) -> None:
-    """The gap after each step, with the pack and with it left out."""
-    for name in [*FLEETS, TEXAS, f"{FRANCE}+strong slack"]:
-        study = large_study(name, given.rts)
-        problem = prepare(study.net, study.profiles, parse_options({**study.options, "threads": 1})).islands[0].problem
-        for steps in (["hunt", "settle_doubts"], ["settle_doubts"]):
-            found, start, shown = Incumbent(1e-4), time.perf_counter(), []
-            search = PricedSearch(converted(problem, exchange_rate(problem)), found, Clock(120), silent)
-            for step in ["open", "first_schedule", "raise_bound", *steps]:
-                getattr(search, step)()
-                shown.append(
-                    f"{step} {100 * (1 - found.bound / found.cost):.3f}% at {time.perf_counter() - start:.0f} s"
-                )
-            print(name, ", ".join(shown[2:]), flush=True)
-
-
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (fleets, grids, weeks, limits, without_the_pack)}
+    parts = {part.__name__: part for part in (fleets, grids, weeks, limits)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rts", help="RTS-GMLC's RTS_Data folder")
     parser.add_argument("--peer-python", default=sys.executable)

@@ -262,6 +262,12 @@ def test_a_comparison_of_176840b_is_found_again_and_may_be_replaced(stored, stor
     with pytest.warns(UserWarning, match="rolling is run with (losses|window_h)"):
         uc.compare(stored, stored_study.actuals, out=folder)
     then, now = (pd.read_csv(each / "comparison.csv") for each in (STORED / "comparison", folder))
+    # That release shed at any bus. Where shedding saves the most losses, less of it is needed.
+    by_shedding = ["realised_cost_eur", "extra_cost_eur", "lost_load_mwh", "max_loading_percent"]
+    assert 0.95 * then.lost_load_mwh[0] < now.lost_load_mwh[0] <= then.lost_load_mwh[0]
+    saved = stored["secure"].options["lost_load_cost"] * (then.lost_load_mwh[0] - now.lost_load_mwh[0])
+    assert now.realised_cost_eur[0] == pytest.approx(then.realised_cost_eur[0] - saved)
+    now.loc[0, by_shedding] = then.loc[0, by_shedding]
     pd.testing.assert_frame_equal(now[then.columns], then, rtol=1e-3, atol=1e-3)
 
 

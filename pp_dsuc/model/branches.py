@@ -5,16 +5,18 @@ first. Those that follow limit a sum of flows, and hold for the intact grid only
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from pp_dsuc.arrays import Floats, Ints
+from pp_dsuc.model.axes import Axes
 
 Key = tuple[str, int]  # (et, element)
 # The et of a row that is no branch. The last keeps a part of the island that is cut off in balance.
 INTERFACE, ANGLE, CUT_OFF = "uc_interface", "_angle", "cut_off"
+SIDES = np.array([1.0, -1.0])  # forward and backward
 
 
 def by_state(state: Ints, x: Floats, matrices: Sequence[Floats]) -> Floats:
@@ -29,9 +31,10 @@ def by_state(state: Ints, x: Floats, matrices: Sequence[Floats]) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Outages:
-    keys: list[Key] = field(default_factory=list)
-    rating_factor: float = 1.0
-    splitting: list[Key] = field(default_factory=list)  # asked for, but they split the grid in some period
+    keys: Annotated[list[Key], Axes("c")] = field(default_factory=list)
+    rating_factor: Annotated[float, Axes()] = 1.0
+    # Asked for, but they split the grid in some period.
+    splitting: Annotated[list[Key], Axes("splitting")] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +44,11 @@ class Factors:
     An outage takes out up to two branches: two windings are all of a three-winding transformer.
     """
 
-    ptdf: Floats  # [l, g]
-    input_ptdf: Floats  # [l, j], sign included
-    lost: Ints  # [c, 2]
-    lodf: Floats  # [c, l, 2], of the lost flows that move to l
-    circuits: Ints  # [c], of which one trips
+    ptdf: Annotated[Floats, Axes("l g")]
+    input_ptdf: Annotated[Floats, Axes("l j")]  # sign included
+    lost: Annotated[Ints, Axes("c winding")]
+    lodf: Annotated[Floats, Axes("c l winding")]  # of the lost flows that move to l
+    circuits: Annotated[Ints, Axes("c")]  # of which one trips
 
     def rows(self, by_branch: Floats, limits: Ints) -> Floats:
         """Anything that is linear in the flows, from [l, ...] to [limit, ...]."""
@@ -65,35 +68,27 @@ class Factors:
 
 
 class Offsets(NamedTuple):
-    """With these [t, l], a flow reaches its rating where the AC flow does. They hold for the intact grid only."""
+    """With these, a flow reaches its rating where the AC flow does. They hold for the intact grid only."""
 
-    shift_mw: Floats  # added to the flow
-    cut_mw: Floats  # taken off the rating
+    shift_mw: Annotated[Floats, Axes("t l")]  # added to the flow
+    cut_mw: Annotated[Floats, Axes("t l")]  # taken off the rating
 
 
 @dataclass(frozen=True, eq=False)
 class Branches:
     """A sum of flows counts from the middle of its range, so that one rating serves both of its sides."""
 
-    keys: list[Key]
-    real: int  # how many of the rows are branches
-    rating_mw: Floats  # [t, l]
-    base_flow_mw: Floats  # [t, l], with every unit at zero
-    state: Ints  # [t]
+    keys: Annotated[list[Key], Axes("l")]
+    real: Annotated[int, Axes()]  # how many of the rows are branches
+    rating_mw: Annotated[Floats, Axes("t l")]
+    base_flow_mw: Annotated[Floats, Axes("t l")]  # with every unit at zero
+    state: Annotated[Ints, Axes("t")]
     factors: list[Factors]  # by state
     outages: Outages = field(default_factory=Outages)
     intact: Offsets | None = None
 
     def at(self, t: int) -> Factors:
         return self.factors[self.state[t]]
-
-    def during(self, t: slice) -> "Branches":
-        intact = None if self.intact is None else Offsets(*(each[t] for each in self.intact))
-        by_period = {name: getattr(self, name)[t] for name in ("rating_mw", "base_flow_mw", "state")}
-        return replace(self, **by_period, intact=intact)
-
-    def of_units(self, places: Ints) -> "Branches":
-        return replace(self, factors=[replace(each, ptdf=each.ptdf[:, places]) for each in self.factors])
 
     def flows(self, p: Floats) -> Floats:
         """[t, l], in the intact grid and without `shifts`."""
@@ -142,6 +137,19 @@ class Branches:
             kind = "interface"
         after = self.outages.keys[outage - 1] if outage else None
         return f"{kind}_{('forward', 'backward')[side]}", (et, element), after
+
+    def at_risk(self, t: int, flows: Floats, swings: Floats | float = 0.0, share: float = 1.0) -> tuple[Ints, Floats]:
+        """The limits that intact flows [l] might take beyond this share of their rating, if they move by so much
+        [l, side]. And the room that each side has up to that share [row]: the i-th limit has the rows 2i and 2i + 1.
+        """
+        forward, backward = np.broadcast_to(swings, (len(flows), 2)).T
+        limits = self.reachable(t, flows - backward, flows + forward, share)
+        return limits, self.room(t, flows, limits, share)
+
+    def room(self, t: int, flows: Floats, limits: Ints, share: float = 1.0) -> Floats:
+        """[row], as in `at_risk`."""
+        planned = self.at(t).rows(flows, limits) + self.shifts(limits, t)
+        return (share * self.ratings(limits, t)[:, None] - planned[:, None] * SIDES).ravel()
 
     def reachable(self, t: int, low: Floats, high: Floats, share: float = 1.0) -> Ints:
         """The limits that intact flows between low and high [l] might take beyond this share of their rating."""

@@ -1,14 +1,13 @@
-"""What ties chosen units together besides the balance: DC lines, reserve products and budgets.
-
-Shapes use d for DC lines, k for products, r for requirements and b for budgets, besides those of a Problem.
-"""
+"""What ties chosen units together besides the balance: DC lines, reserve products and budgets."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Annotated
 
 import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats, Ints
+from pp_dsuc.model.axes import Axes
 from pp_dsuc.model.branches import Key
 
 RESERVE, BUDGET = "uc_reserve", "uc_budget"  # the net's tables
@@ -18,10 +17,10 @@ RESERVE, BUDGET = "uc_reserve", "uc_budget"  # the net's tables
 class Links:
     """Each end of a DC line is a unit. What arrives at one is `kept` times what leaves the other, less `loss_mw`."""
 
-    keys: list[Key]
-    ends: Ints  # [d, from | to]
-    kept: Floats  # [d]
-    loss_mw: Floats
+    keys: Annotated[list[Key], Axes("d")]
+    ends: Annotated[Ints, Axes("d end", is_unit=True)]
+    kept: Annotated[Floats, Axes("d")]
+    loss_mw: Annotated[Floats, Axes("d")]
 
     def mismatch_mw(self, p: Floats) -> Floats:
         """[t, d, direction]: how far the outputs [t, g] are from running forward, and backward."""
@@ -33,14 +32,14 @@ class Links:
 class Products:
     """A MW serves one product only, but counts toward every requirement of that product which has its unit."""
 
-    names: list[str]  # [k]
-    upward: Bools
-    within_h: Floats  # in which it has to be delivered; inf for no limit
-    like_response: Bools  # has to fit under the ramps between periods, whatever the options say
-    keys: list[Key]  # [r]
-    product: Ints
-    members: Bools  # [r, g]
-    need_mw: Floats  # [t, r]
+    names: Annotated[list[str], Axes("k")]
+    upward: Annotated[Bools, Axes("k")]
+    within_h: Annotated[Floats, Axes("k")]  # in which it has to be delivered; inf for no limit
+    like_response: Annotated[Bools, Axes("k")]  # has to fit under the ramps between periods, whatever the options say
+    keys: Annotated[list[Key], Axes("r")]
+    product: Annotated[Ints, Axes("r")]
+    members: Annotated[Bools, Axes("r g", unset=False)]
+    need_mw: Annotated[Floats, Axes("t r", unset=0.0)]
 
     @cached_property
     def eligible(self) -> Bools:
@@ -61,12 +60,12 @@ class Products:
 class Budgets:
     """Bounds on sums over the whole horizon, each in a unit of its own."""
 
-    keys: list[Key]
-    per_mwh: Floats  # [b, g], as are the next two
-    per_hour: Floats  # on
-    per_start: Floats
-    least: Floats  # [b]; -inf and inf if unset
-    most: Floats
+    keys: Annotated[list[Key], Axes("b")]
+    per_mwh: Annotated[Floats, Axes("b g", unset=0.0)]
+    per_hour: Annotated[Floats, Axes("b g", unset=0.0)]  # on
+    per_start: Annotated[Floats, Axes("b g", unset=0.0)]
+    least: Annotated[Floats, Axes("b", unset=-np.inf)]
+    most: Annotated[Floats, Axes("b", unset=np.inf)]
 
     @property
     def scale(self) -> Floats:
@@ -77,10 +76,6 @@ class Budgets:
     def use(self, step_h: float, on: Bools, starts: Bools, p: Floats) -> Floats:
         """[t, b]."""
         return step_h * (p @ self.per_mwh.T + on @ self.per_hour.T) + starts @ self.per_start.T
-
-    def of_units(self, places: Ints) -> "Budgets":
-        rates = {name: getattr(self, name)[:, places] for name in ("per_mwh", "per_hour", "per_start")}
-        return replace(self, **rates)
 
     def around(self, used: Floats, share: Floats | float) -> "Budgets":
         """For a part that has used so much [b]. The whole has `least` and `most` to spare, of which it gets a share."""

@@ -14,10 +14,10 @@ from pp_dsuc.evidence import DSStructure, QuadraticForm
 from pp_dsuc.evidence.curvature import flat
 from pp_dsuc.evidence.dependence import right_edge
 from pp_dsuc.evidence.hull import Hull, Part
+from pp_dsuc.model.branches import SIDES
 from pp_dsuc.model.problem import HUGE
 from pp_dsuc.model.response import Response
 
-SIDES = np.array([1.0, -1.0])  # forward and backward
 MOST_EFFECTS = 100_000  # branches times inputs, beyond which only flows near their limits are worked out in full
 
 
@@ -92,11 +92,8 @@ class CoveredFlows:
 
     def loaded(self, flows: Floats, within_mw: float = 0.0) -> tuple[Ints, Floats]:
         """The limits that these flows [l] may break, and their room [row]; both with so much added to any move."""
-        branches, t = self._branches, self.response.t
-        swing = self.swings + within_mw
-        limits = branches.reachable(t, flows - swing[:, 1], flows + swing[:, 0])
-        planned = self.factors.rows(flows, limits) + branches.shifts(limits, t)
-        room = branches.ratings(limits, t)[:, None] - planned[:, None] * SIDES - within_mw
+        limits, room = self._branches.at_risk(self.response.t, flows, self.swings + within_mw)
+        room = room.reshape(-1, 2) - within_mw
         near = (self.rough(self.effects(limits)).reshape(-1, 2) > room).any(axis=1)
         return limits[near], room[near].ravel()
 

@@ -5,12 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from pp_dsuc.arrays import Floats
+from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.evidence import DSStructure
 from pp_dsuc.evidence.dependence import right_edge
 from pp_dsuc.evidence.edge import RESOLUTION
+from pp_dsuc.model.branches import SIDES
 from pp_dsuc.model.coupling_rules import coupling_violations
-from pp_dsuc.model.covered_flows import SIDES, CoveredFlows
+from pp_dsuc.model.covered_flows import CoveredFlows
 from pp_dsuc.model.period_cost import PeriodCost
 from pp_dsuc.model.problem import SLACK_MW, Key, Problem
 from pp_dsuc.model.response import Response
@@ -92,6 +93,11 @@ class Evaluation:
         return ends
 
     @property
+    def failing(self) -> Bools:
+        """[t]: the periods with a violation."""
+        return np.isin(np.arange(len(self.loss_mw)), [each.period for each in self.violations])
+
+    @property
     def tcv(self) -> float:
         return float(sum(max(check.threshold - check.belief, 0.0) for check in self.checks if not check.holds))
 
@@ -115,7 +121,7 @@ class Evaluation:
 
     @cached_property
     def transition_eur(self) -> Floats:
-        return transition_costs(self.problem, self.solution)
+        return transition_costs(self.problem, self.solution).sum(axis=1)
 
     @cached_property
     def cost_eur(self) -> Floats:
@@ -185,7 +191,7 @@ class Evaluation:
 
 
 @dataclass(frozen=True)
-class Search:
+class ExpectedSearch:
     """How the search for the least expected cost ended. The costs are means over its own outcomes."""
 
     cost_eur: float
@@ -202,7 +208,7 @@ class Result:
     trace: Floats  # [iteration, 3]: the time, and its own estimate of the best TCV and cost
     bound_eur: float  # proven for every schedule that holds; -inf if there is none, inf if none can hold
     notes: tuple[str, ...] = ()  # on what went wrong in solving
-    search: Search | None = None
+    search: ExpectedSearch | None = None
 
 
 def _at_most(t: int, constraint: str, key: Key, need: DSStructure, limit: float, threshold: float) -> Check:

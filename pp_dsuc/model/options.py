@@ -4,7 +4,7 @@ import hashlib
 import json
 import os
 from collections.abc import Callable, Iterable, Mapping
-from typing import Annotated, Any, Literal, NamedTuple, TypedDict, TypeVar, get_args
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, TypedDict, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, create_model, field_validator
 
@@ -409,6 +409,7 @@ class Options(_Fields):
     """The options once they are checked, with their defaults filled in."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    PRICES: ClassVar[tuple[str, ...]] = ("imbalance_cost", "lost_load_cost")  # the options that are money
 
     @property
     def cores(self) -> int:

@@ -1,13 +1,13 @@
 """One island's commitment problem as arrays: what solvers and the evaluator both start from.
 
-Shapes use t for periods, g for units, j for uncertain inputs and l for limits on flows.
+`axes.py` says what the letters of the shapes stand for.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
@@ -16,22 +16,11 @@ from pp_dsuc.evidence import DSStructure, QuadraticForm
 from pp_dsuc.evidence.curvature import fixed, flat
 from pp_dsuc.evidence.folded import Folded
 from pp_dsuc.evidence.noise import Group, Noise
+from pp_dsuc.model.axes import Axes
 from pp_dsuc.model.branches import Branches, Key, by_state
 from pp_dsuc.model.couplings import Budgets, Links, Products
 from pp_dsuc.model.options import Options
 
-# The fields of Units and FuelCosts that have a row per period.
-BY_PERIOD: tuple[str, ...] = (
-    "p_min",
-    "p_max",
-    "rated_mw",
-    "available",
-    "startup_mw",
-    "shutdown_mw",
-    "last_top_mw",
-    "fixed",
-)
-BY_PERIOD += ("c0", "c1", "c2")
 FREE = -1  # a status that is neither on nor off
 SLACK_MW = 1e-5  # by which a constraint may be missed through rounding
 SLACK_H = 1e-9
@@ -43,11 +32,11 @@ HUGE = 1e9  # stands for inf, which to_json would turn into "unset"
 class FuelCosts:
     """Per hour while on: c0 + c1 p + c2 p^2 + sum of slope_rise * max(p - breakpoint_mw, 0)."""
 
-    c0: Floats  # [t, g]
-    c1: Floats
-    c2: Floats
-    breakpoint_mw: Floats  # [g, breakpoint]
-    slope_rise: Floats
+    c0: Annotated[Floats, Axes("t g", is_money=True)]
+    c1: Annotated[Floats, Axes("t g", is_money=True)]
+    c2: Annotated[Floats, Axes("t g", is_money=True)]
+    breakpoint_mw: Annotated[Floats, Axes("g breakpoint")]
+    slope_rise: Annotated[Floats, Axes("g breakpoint", is_money=True)]
 
     def per_hour(self, p: Floats, t: int | slice = slice(None)) -> Floats:
         """The cost of p [..., t, g], or of p [..., g] in one period."""
@@ -57,34 +46,37 @@ class FuelCosts:
 
 @dataclass(frozen=True, eq=False)
 class Units:
-    keys: list[Key]
-    p_min: Floats  # [t, g]
-    p_max: Floats  # [t, g]
-    rated_mw: Floats  # [t, g]: what a renewable never exceeds, whatever there is; inf if unset
-    available: Bools  # [t, g]
-    startup_mw: Floats  # [t, g], the cap on a first period on
-    shutdown_mw: Floats  # [t, g], the cap on a last period on
-    last_top_mw: Floats  # [t, g], that on its output with spinning reserve, where that has to fit under the ramps
-    fixed: Ints  # [t, g]: a status that is given, whatever the unit's rules say, or FREE
-    count: Ints  # [g], as are all below: 1, except where a solver has merged identical units
-    must_run: Bools
-    renewable: Bools  # curtailable
-    thermal: Bools  # can be switched. Renewables, storage, loads and the ends of DC lines are always on
-    sheds: Bools  # load
-    quick: Bools  # can be started on the day
-    must_stay_on: Bools  # through the first period, because an earlier window did not prepare its stop
-    min_up_h: Floats
-    min_down_h: Floats
-    ramp_up_mw: Floats  # per period
-    ramp_down_mw: Floats
-    max_reserve_mw: Floats  # 0 unless it `provides_reserve` reserve
-    initial_status_h: Floats  # NaN for a free first period
-    initial_p_mw: Floats  # NaN if unknown
-    initial_up_mw: Floats  # the reserve held then, where the ramps cover a swing
-    initial_down_mw: Floats
-    shutdown_cost: Floats
-    tier_hours: Floats  # [g, tier], least hours off: first 0, padded with inf
-    tier_cost: Floats  # [g, tier]
+    keys: Annotated[list[Key], Axes("g")]
+    p_min: Annotated[Floats, Axes("t g")]
+    p_max: Annotated[Floats, Axes("t g")]
+    rated_mw: Annotated[Floats, Axes("t g")]  # what a renewable never exceeds, whatever there is; inf if unset
+    available: Annotated[Bools, Axes("t g", unset=True)]
+    startup_mw: Annotated[Floats, Axes("t g", unset=np.inf)]  # the cap on a first period on
+    shutdown_mw: Annotated[Floats, Axes("t g", unset=np.inf)]  # the cap on a last period on
+    # That on its output with spinning reserve, where that has to fit under the ramps.
+    last_top_mw: Annotated[Floats, Axes("t g", unset=np.inf)]
+    fixed: Annotated[Ints, Axes("t g", unset=FREE)]  # a status that is given, whatever the unit's rules say, or FREE
+    count: Annotated[Ints, Axes("g")]  # 1, except where a solver has merged identical units
+    must_run: Annotated[Bools, Axes("g", unset=False)]
+    renewable: Annotated[Bools, Axes("g")]  # curtailable
+    # Can be switched. Renewables, storage, loads and the ends of DC lines are always on.
+    thermal: Annotated[Bools, Axes("g")]
+    sheds: Annotated[Bools, Axes("g", unset=False)]  # load
+    quick: Annotated[Bools, Axes("g", unset=False)]  # can be started on the day
+    # Through the first period, because an earlier window did not prepare its stop.
+    must_stay_on: Annotated[Bools, Axes("g", unset=False)]
+    min_up_h: Annotated[Floats, Axes("g", unset=0.0)]
+    min_down_h: Annotated[Floats, Axes("g", unset=0.0)]
+    ramp_up_mw: Annotated[Floats, Axes("g", unset=np.inf)]  # per period
+    ramp_down_mw: Annotated[Floats, Axes("g", unset=np.inf)]
+    max_reserve_mw: Annotated[Floats, Axes("g")]  # 0 unless it `provides_reserve`
+    initial_status_h: Annotated[Floats, Axes("g", unset=np.nan)]  # NaN for a free first period
+    initial_p_mw: Annotated[Floats, Axes("g", unset=np.nan)]  # NaN if unknown
+    initial_up_mw: Annotated[Floats, Axes("g", unset=0.0)]  # the reserve held then, where ramps cover a swing
+    initial_down_mw: Annotated[Floats, Axes("g", unset=0.0)]
+    shutdown_cost: Annotated[Floats, Axes("g", is_money=True)]
+    tier_hours: Annotated[Floats, Axes("g tier", unset=np.inf)]  # least hours off: first 0, padded with inf
+    tier_cost: Annotated[Floats, Axes("g tier", is_money=True)]
     fuel: FuelCosts
 
     @property
@@ -105,93 +97,58 @@ class Units:
             self.initial_p_mw - self.initial_down_mw + self.ramp_up_mw,
         )
 
-    def picked(self, places: Ints) -> Units:
-        """These units, of which some may occur more than once."""
-
-        def pick(data: Units | FuelCosts) -> dict[str, np.ndarray]:
-            arrays = {each.name: getattr(data, each.name) for each in fields(data) if each.name not in ("keys", "fuel")}
-            return {name: values[:, places] if name in BY_PERIOD else values[places] for name, values in arrays.items()}
-
-        return Units(keys=[self.keys[g] for g in places], fuel=FuelCosts(**pick(self.fuel)), **pick(self))
-
-    @staticmethod
-    def joined(fleets: list[Units]) -> Units:
-        def join(parts: list[Any], name: str) -> np.ndarray:
-            arrays = [getattr(each, name) for each in parts]
-            if name in BY_PERIOD or arrays[0].ndim == 1:
-                return np.concatenate(arrays, axis=-1)
-            width, filler = max(each.shape[1] for each in arrays), np.inf if name == "tier_hours" else 0.0
-            return np.vstack(
-                [np.pad(each, ((0, 0), (0, width - each.shape[1])), constant_values=filler) for each in arrays]
-            )
-
-        fuel = FuelCosts(**{each.name: join([own.fuel for own in fleets], each.name) for each in fields(FuelCosts)})
-        arrays = {each.name: join(fleets, each.name) for each in fields(Units) if each.name not in ("keys", "fuel")}
-        return Units(keys=[key for each in fleets for key in each.keys], fuel=fuel, **arrays)
-
-    def without_ramps(self) -> Units:
-        free = np.full(self.p_max.shape, np.inf)
-        return replace(
-            self, ramp_up_mw=free[0], ramp_down_mw=free[0], startup_mw=free, shutdown_mw=free, last_top_mw=free
-        )
-
-    def priced(self, factor: Floats) -> Units:
-        """With every cost of each unit [g] multiplied."""
-        fuel = self.fuel
-        c0, c1, c2 = factor * fuel.c0, factor * fuel.c1, factor * fuel.c2
-        return replace(
-            self,
-            fuel=FuelCosts(c0, c1, c2, fuel.breakpoint_mw, factor[:, None] * fuel.slope_rise),
-            tier_cost=factor[:, None] * self.tier_cost,
-            shutdown_cost=factor * self.shutdown_cost,
-        )
-
 
 @dataclass(frozen=True, eq=False)
 class Storage:
     """Each is a unit whose output is negative while it charges."""
 
-    unit: Ints  # [s], as are all
-    min_mwh: Floats
-    max_mwh: Floats
-    initial_mwh: Floats
-    final_mwh: Floats  # the least
-    charge_efficiency: Floats
-    discharge_efficiency: Floats
-    retention: Floats  # the share of its energy that lasts through a period
-    reserve_h: Floats  # for which it has to be able to keep up its spinning reserve and its products
+    unit: Annotated[Ints, Axes("s", is_unit=True)]
+    min_mwh: Annotated[Floats, Axes("s", unset=-HUGE)]
+    max_mwh: Annotated[Floats, Axes("s", unset=HUGE)]
+    initial_mwh: Annotated[Floats, Axes("s")]
+    final_mwh: Annotated[Floats, Axes("s", unset=-HUGE)]  # the least
+    charge_efficiency: Annotated[Floats, Axes("s")]
+    discharge_efficiency: Annotated[Floats, Axes("s")]
+    retention: Annotated[Floats, Axes("s")]  # the share of its energy that lasts through a period
+    # For which it has to be able to keep up its spinning reserve and its products.
+    reserve_h: Annotated[Floats, Axes("s", unset=0.0)]
 
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
     """The uncertain inputs, as deviations of each element's own power from its forecast."""
 
-    keys: list[Key]
-    sign: Floats  # [j], +1 for generation and -1 for demand
-    is_load: Bools  # [j]
-    unit: Ints  # [j], the curtailable unit that the input feeds, or -1
-    forecast_mw: Floats  # [t, j]
-    present: Bools  # [t, j]: it is connected to this island
-    deviations: list[tuple[DSStructure, ...]]  # [t][j]
-    likely: list[tuple[DSStructure, ...]]  # [t][j]: the same, or for a learned model what usually happens
-    persistence_h: Floats  # [j], 0 if unknown
-    groups: tuple[Group, ...]
-    mirrored: Bools  # [j]: its side where inputs run against each other
+    keys: Annotated[list[Key], Axes("j")]
+    sign: Annotated[Floats, Axes("j")]  # +1 for generation and -1 for demand
+    is_load: Annotated[Bools, Axes("j")]
+    unit: Annotated[Ints, Axes("j", is_unit=True)]  # the curtailable unit that the input feeds, or -1
+    forecast_mw: Annotated[Floats, Axes("t j")]
+    present: Annotated[Bools, Axes("t j")]  # it is connected to this island
+    deviations: Annotated[list[tuple[DSStructure, ...]], Axes("t j")]
+    # The same, or for a learned model what usually happens.
+    likely: Annotated[list[tuple[DSStructure, ...]], Axes("t j")]
+    persistence_h: Annotated[Floats, Axes("j")]  # 0 if unknown
+    groups: Annotated[tuple[Group, ...], Axes("group")]
+    mirrored: Annotated[Bools, Axes("j")]  # its side where inputs run against each other
 
     @cached_property
     def farms(self) -> Ints:
         """The inputs that feed a curtailable unit."""
         return np.flatnonzero(self.unit >= 0)
 
+    @cached_property
+    def farm_units(self) -> Ints:
+        return self.unit[self.farms]
+
 
 @dataclass(frozen=True, eq=False)
 class Losses:
     """z'.quadratic.z + linear.z + constant, where z is the units' output followed by the deviations."""
 
-    state: Ints  # [t]
-    quadratics: list[Floats]  # by state, [g + j, g + j]
-    linear: Floats  # [t, g + j]
-    constant: Floats  # [t]
+    state: Annotated[Ints, Axes("t")]
+    quadratics: Annotated[list[Floats], Axes("state z z")]
+    linear: Annotated[Floats, Axes("t z")]
+    constant: Annotated[Floats, Axes("t")]
 
     def quadratic(self, t: int) -> Floats:
         return self.quadratics[self.state[t]]
@@ -219,48 +176,40 @@ class Losses:
         folded = Folded(self.quadratics[0])
         return folded if folded.is_smaller else None
 
-    def during(self, t: slice) -> Losses:
-        return Losses(self.state[t], self.quadratics, self.linear[t], self.constant[t])
-
-    def of(self, places: Ints) -> Losses:
-        """For these entries of z."""
-        quadratics = [each[np.ix_(places, places)] for each in self.quadratics]
-        return Losses(self.state, quadratics, self.linear[:, places], self.constant)
-
 
 @dataclass(frozen=True, eq=False)
 class Loads:
     """The buses at which load can be shed on the day."""
 
-    mw: Floats  # [t, n], at the forecast
-    of_input: Ints  # [j]: the bus of an input that is a load, or -1
-    ptdfs: list[Floats]  # by state, [l, n]
-    loss_linear: Floats  # [t, n]: with these, what is shed follows on in the z of `Losses`
-    loss_quadratics: list[Floats]  # by state, [g + j + n, n]
+    mw: Annotated[Floats, Axes("t n")]  # at the forecast
+    of_input: Annotated[Ints, Axes("j")]  # the bus of an input that is a load, or -1
+    ptdfs: Annotated[list[Floats], Axes("state l n")]
+    loss_linear: Annotated[Floats, Axes("t n")]  # with these, what is shed follows on in the z of `Losses`
+    loss_quadratics: Annotated[list[Floats], Axes("state z n")]
 
 
 class Outcomes(NamedTuple):
     """Courses that the inputs may take."""
 
-    deviations: Floats  # [k, t, j]
-    weights: Floats  # [k], which add up to 1
+    deviations: Annotated[Floats, Axes("outcome t j")]
+    weights: Annotated[Floats, Axes("outcome")]  # which add up to 1
 
 
 class State(NamedTuple):
     """What really stood as a period began."""
 
-    status_h: Floats  # [g]: hours on, or minus the hours off
-    p_mw: Floats  # [g]: NaN unless the unit is thermal and on
-    stored_mwh: Floats  # [s]
+    status_h: Annotated[Floats, Axes("g")]  # hours on, or minus the hours off
+    p_mw: Annotated[Floats, Axes("g")]  # NaN unless the unit is thermal and on
+    stored_mwh: Annotated[Floats, Axes("s")]
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    options: Options
-    step_h: float
-    demand_mw: Floats  # [t], load less fixed generation, at the forecast
-    load_mw: Floats  # [t]
-    reserve_mw: Floats  # [t], the least spinning reserve whatever the load
+    options: Annotated[Options, Axes()]
+    step_h: Annotated[float, Axes()]
+    demand_mw: Annotated[Floats, Axes("t")]  # load less fixed generation, at the forecast
+    load_mw: Annotated[Floats, Axes("t")]
+    reserve_mw: Annotated[Floats, Axes("t")]  # the least spinning reserve whatever the load
     units: Units
     storage: Storage
     inputs: Inputs
@@ -271,7 +220,8 @@ class Problem:
     budgets: Budgets
     loads: Loads | None = None  # only where the day is run, for they take room
     scenarios: Outcomes | None = None  # the user's own, in place of draws from the evidence
-    restarts: dict[int, State] = field(default_factory=dict)  # by the periods that do not follow on from the plan
+    # By the periods that do not follow on from the plan.
+    restarts: Annotated[dict[int, State], Axes("t g")] = field(default_factory=dict)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -281,6 +231,14 @@ class Problem:
     def is_large(self) -> bool:
         """Whether a model of the whole commitment is worth avoiding."""
         return int(np.count_nonzero(self.units.thermal & (self.units.fixed == FREE))) >= MANY_STATUSES
+
+    @cached_property
+    def is_farm(self) -> Bools:
+        """[g]: a curtailable unit whose supply is uncertain."""
+        return np.isin(np.arange(self.shape[1]), self.inputs.unit)
+
+    def with_units(self, **fields: Any) -> Problem:
+        return replace(self, units=replace(self.units, **fields))
 
     @property
     def responds(self) -> bool:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats
+from pp_dsuc.model.axes import Axes
 from pp_dsuc.model.problem import SLACK_MW, Problem
 
 RESPONSE = ("up_mw", "down_mw", "cap_mw", "floor_mw", "held_mw")
@@ -16,24 +17,25 @@ RESPONSE = ("up_mw", "down_mw", "cap_mw", "floor_mw", "held_mw")
 class ShadowPrices(NamedTuple):
     """EUR per MWh, from a dispatch."""
 
-    energy: Floats  # [t], at the reference bus
-    branch: Floats  # [t, l]: a bus's price rises by the sum of these times its PTDF
-    reserve: Floats  # [t]: for the spinning reserve that a MW more of load calls for
-    requirement: Floats  # [t, r]
-    budget: Floats  # [t, b], per unit of the budget: what one more would save
+    energy: Annotated[Floats, Axes("t", is_money=True)]  # at the reference bus
+    branch: Annotated[Floats, Axes("t l", is_money=True)]  # a bus's price rises by the sum of these times its PTDF
+    reserve: Annotated[Floats, Axes("t", is_money=True)]  # for the spinning reserve that a MW more of load calls for
+    requirement: Annotated[Floats, Axes("t r", is_money=True)]
+    budget: Annotated[Floats, Axes("t b", is_money=True)]  # per unit of the budget: what one more would save
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """Each is [t, g] unless it says otherwise. `response.py` says what they mean."""
+    """`response.py` says what the reserves, caps and floors mean."""
 
-    on: Bools
-    p_mw: Floats
-    up_mw: Floats
-    down_mw: Floats
-    cap_mw: Floats  # that a renewable stays below; inf for none
-    floor_mw: Floats  # down to which a renewable spills what the down reserve cannot take; inf if it does not
-    held_mw: Floats  # [t, g, k], for the reserve products
+    on: Annotated[Bools, Axes("t g")]
+    p_mw: Annotated[Floats, Axes("t g")]
+    up_mw: Annotated[Floats, Axes("t g")]
+    down_mw: Annotated[Floats, Axes("t g")]
+    cap_mw: Annotated[Floats, Axes("t g")]  # that a renewable stays below; inf for none
+    # Down to which a renewable spills what the down reserve cannot take; inf if it does not.
+    floor_mw: Annotated[Floats, Axes("t g")]
+    held_mw: Annotated[Floats, Axes("t g k")]  # for the reserve products
     prices: ShadowPrices | None = None
 
     def responding_as(self, other: Solution, periods: Bools) -> Solution:
@@ -41,10 +43,6 @@ class Solution:
         return replace(
             self, **{name: np.where(periods, vars(other)[name].T, vars(self)[name].T).T.copy() for name in RESPONSE}
         )
-
-    def during(self, t: slice) -> Solution:
-        prices = None if self.prices is None else ShadowPrices(*(each[t] for each in self.prices))
-        return Solution(**{name: each[t] for name, each in vars(self).items() if name != "prices"}, prices=prices)
 
     @staticmethod
     def without_reserve(problem: Problem, on: Bools, p: Floats) -> Solution:

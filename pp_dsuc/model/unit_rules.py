@@ -66,12 +66,12 @@ def non_spinning_room(problem: Problem, on: Bools) -> Floats:
 
 
 def transition_costs(problem: Problem, solution: Solution) -> Floats:
-    """[t]."""
+    """[t, g]."""
     units, costs = problem.units, []
     for on, before in zip(solution.on, history(problem, solution), strict=True):
         reached = np.isfinite(units.tier_hours) & (units.tier_hours <= before.hours[:, None] + SLACK_H)
         startup = (units.tier_cost * reached).max(axis=1)
-        costs.append(startup @ (on & ~before.on) + units.shutdown_cost @ (before.on & ~on))
+        costs.append(startup * (on & ~before.on) + units.shutdown_cost * (before.on & ~on))
     return np.array(costs)
 
 

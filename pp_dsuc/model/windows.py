@@ -1,18 +1,17 @@
 """A part of a problem's horizon, begun from the state that the schedule before it leaves."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.errors import InputError
 from pp_dsuc.evidence.dependence import right_edge
-from pp_dsuc.model.problem import BY_PERIOD, HUGE, Outcomes, Problem, State
-from pp_dsuc.model.solution import ShadowPrices, Solution
+from pp_dsuc.model.axes import during
+from pp_dsuc.model.problem import HUGE, Problem, State
+from pp_dsuc.model.solution import Solution
 from pp_dsuc.model.storage import stored_energy
 from pp_dsuc.model.unit_rules import headroom, history
-
-_ARRAYS = [each.name for each in fields(Solution) if each.name != "prices"]
 
 
 def window_starts(problem: Problem) -> range:
@@ -32,29 +31,8 @@ def option_periods(problem: Problem, name: str) -> int:
 
 def window(problem: Problem, start: int, end: int, past: Solution | None = None) -> Problem:
     """Periods [start, end). They begin from the problem's restart there, or else from `past`, the plan before."""
-    t, units, fuel, inputs = slice(start, end), problem.units, problem.units.fuel, problem.inputs
-    by_period = {name: values[t] for name, values in vars(units).items() if name in BY_PERIOD}
-    loads, scenarios = problem.loads, problem.scenarios
-    part = replace(
-        problem,
-        demand_mw=problem.demand_mw[t],
-        load_mw=problem.load_mw[t],
-        reserve_mw=problem.reserve_mw[t],
-        units=replace(units, **by_period, fuel=replace(fuel, c0=fuel.c0[t], c1=fuel.c1[t], c2=fuel.c2[t])),
-        inputs=replace(
-            inputs,
-            forecast_mw=inputs.forecast_mw[t],
-            present=inputs.present[t],
-            deviations=inputs.deviations[t],
-            likely=inputs.likely[t],
-        ),
-        branches=problem.branches.during(t),
-        losses=problem.losses.during(t),
-        products=replace(problem.products, need_mw=problem.products.need_mw[t]),
-        loads=None if loads is None else replace(loads, mw=loads.mw[t], loss_linear=loads.loss_linear[t]),
-        scenarios=None if scenarios is None else Outcomes(scenarios.deviations[:, t], scenarios.weights),
-        restarts={period - start: real for period, real in problem.restarts.items() if start < period < end},
-    )
+    part = during(problem, slice(start, end))
+    part = replace(part, restarts={t: real for t, real in part.restarts.items() if t > 0})
     if start in problem.restarts:
         return begun_from(part, problem.restarts[start])
     if past is None:
@@ -101,11 +79,3 @@ def _must_stay_on(problem: Problem, past: Solution) -> Bools:
     order = np.argsort(lost, kind="stable")
     held[order] |= np.cumsum(lost[order]) > max(room.sum() - up @ on - need, 0.0) + 1e-6
     return held
-
-
-def joined(parts: list[Solution]) -> Solution:
-    priced = [each.prices for each in parts if each.prices is not None]
-    prices = ShadowPrices(*map(np.concatenate, zip(*priced, strict=True))) if len(priced) == len(parts) else None
-    return Solution(
-        **{name: np.concatenate([getattr(each, name) for each in parts]) for name in _ARRAYS}, prices=prices
-    )

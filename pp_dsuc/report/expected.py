@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from pp_dsuc.model.evaluator import Result
 from pp_dsuc.results.schedule import Schedule
-from pp_dsuc.solvers.day.estimate import Estimate
+from pp_dsuc.solvers.stochastic.estimate import Estimate
 
 
 def expectation_notes(schedule: Schedule, results: list[Result], estimates: list[Estimate]) -> list[str]:

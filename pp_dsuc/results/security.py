@@ -6,7 +6,7 @@ from pp_dsuc.grid.elements import Key
 from pp_dsuc.results.corrections import as_records, offset_records
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.results.tables import by_element
-from pp_dsuc.solvers.ac.securing import Securer
+from pp_dsuc.solvers.acopf.securing import Securer
 from pp_dsuc.study.build import Island
 from pp_dsuc.study.net.injections import SIGN
 

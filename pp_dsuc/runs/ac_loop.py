@@ -15,7 +15,7 @@ from pp_dsuc.report.wording import correction_notes
 from pp_dsuc.results.corrections import as_records
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.runs.rolling import roll_again
-from pp_dsuc.solvers.clock import Clock, Report
+from pp_dsuc.solvers.common.clock import Clock, Report
 from pp_dsuc.solvers.objectives import commit_again
 from pp_dsuc.solvers.solve import bound_of
 from pp_dsuc.study.build import Island

@@ -13,8 +13,8 @@ from pp_dsuc.model.evaluator import Evaluation, Result
 from pp_dsuc.report.security import security_notes
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.results.security import add_security
-from pp_dsuc.solvers.ac.securing import Securer
-from pp_dsuc.solvers.clock import Clock, Report
+from pp_dsuc.solvers.acopf.securing import Securer
+from pp_dsuc.solvers.common.clock import Clock, Report
 from pp_dsuc.study.ac.problem import island_admittances, needs_a_power_flow
 from pp_dsuc.study.ac.resources import FACTS
 from pp_dsuc.study.build import Island

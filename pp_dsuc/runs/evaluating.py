@@ -26,8 +26,8 @@ from pp_dsuc.runs.expectation import add_expectation
 from pp_dsuc.runs.linked import solve_linked
 from pp_dsuc.runs.preparing import prepare
 from pp_dsuc.runs.progress import progress_report
-from pp_dsuc.solvers.clock import Clock, Report
-from pp_dsuc.solvers.given import dispatched, with_reserve, with_shedding, without_rounding
+from pp_dsuc.solvers.common.clock import Clock, Report
+from pp_dsuc.solvers.fixed_schedule import dispatched, with_reserve, with_shedding, without_rounding
 from pp_dsuc.solvers.solve import bound_of
 from pp_dsuc.study.time.actuals import Scenarios
 from pp_dsuc.study.time.profiles import Horizon

@@ -6,8 +6,8 @@ from pp_dsuc.model.evaluator import Result
 from pp_dsuc.report.expected import expectation_notes
 from pp_dsuc.results.restore import kept_units
 from pp_dsuc.results.schedule import Schedule
-from pp_dsuc.solvers.clock import Clock, Report
-from pp_dsuc.solvers.day.estimate import estimate
+from pp_dsuc.solvers.common.clock import Clock, Report
+from pp_dsuc.solvers.stochastic.estimate import estimate
 
 ESTIMATE_SHARE = 0.2  # of a time limit
 

@@ -20,10 +20,10 @@ from pp_dsuc.runs.islands import solve_islands
 from pp_dsuc.runs.preparing import prepare
 from pp_dsuc.runs.progress import progress_report
 from pp_dsuc.runs.rolling import roll
-from pp_dsuc.solvers.clock import Clock
-from pp_dsuc.solvers.day.estimate import estimate
-from pp_dsuc.solvers.given import dispatched
+from pp_dsuc.solvers.common.clock import Clock
+from pp_dsuc.solvers.fixed_schedule import dispatched
 from pp_dsuc.solvers.objectives import commit
+from pp_dsuc.solvers.stochastic.estimate import estimate
 from pp_dsuc.study.time.actuals import Scenarios
 
 HALF = 0.5

@@ -10,9 +10,9 @@ from pp_dsuc.model.problem import Problem
 from pp_dsuc.runs.linked import solve_linked
 from pp_dsuc.runs.preparing import Prepared
 from pp_dsuc.runs.rolling import Reality, roll
-from pp_dsuc.solvers.clock import Clock, Report, silent
+from pp_dsuc.solvers.common.clock import Clock, Report, silent
+from pp_dsuc.solvers.common.parallel import anywhere, has_cluster, in_threads
 from pp_dsuc.solvers.objectives import commit
-from pp_dsuc.solvers.parallel import anywhere, has_cluster, in_threads
 
 
 def solve_islands(study: Prepared, file: str | PathLike[str] | None, clock: Clock, report: Report) -> list[Result]:

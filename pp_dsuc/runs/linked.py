@@ -10,8 +10,8 @@ from pp_dsuc.model.evaluator import Evaluation, Result
 from pp_dsuc.model.linked import pinned
 from pp_dsuc.model.problem import SLACK_MW, Problem
 from pp_dsuc.model.solution import Solution
-from pp_dsuc.solvers.clock import Clock
-from pp_dsuc.solvers.margins import even_dispatch, first_margins
+from pp_dsuc.solvers.chance.margins import even_dispatch, first_margins
+from pp_dsuc.solvers.common.clock import Clock
 from pp_dsuc.study.network.joint import DOWN, SPINNING, UP, Allowance, Joint
 from pp_dsuc.study.time.profiles import Horizon
 

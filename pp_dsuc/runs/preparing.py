@@ -9,6 +9,7 @@ from pp_dsuc.errors import InputError
 from pp_dsuc.grid.elements import Net
 from pp_dsuc.model.options import Options
 from pp_dsuc.runs.rolling import Reality
+from pp_dsuc.solvers.common.shortcuts import AVOIDS, rules_in
 from pp_dsuc.study.build import Island, build_islands
 from pp_dsuc.study.net.controllers import snapshot
 from pp_dsuc.study.time.actuals import Powers, deviations_of, read_actuals, read_scenarios, with_scenarios
@@ -51,15 +52,11 @@ def prepare(net: Net, profiles: Any, options: Options, scenarios: Any = None, ac
 
 
 def _check_method(options: Options, islands: list[Island]) -> None:
-    """The paper's method knows nothing of these."""
-    if (options.variant == "hybrid" and options.balance == "reserve") or options.solver == "milp":
-        return
-    beyond = {
-        "reserve requirements": any(each.problem.products.keys for each in islands),
-        "budgets": any(each.problem.budgets.keys for each in islands),
-        "storage that holds reserve": any(each.problem.storage.reserve_h.any() for each in islands),
-        "shed_load": options.shed_load,
-    }
-    if found := [name for name, present in beyond.items() if present]:
-        method = 'balance="fixed"' if options.balance == "fixed" else f'variant="{options.variant}"'
-        raise InputError(f"The paper's {method} cannot schedule with {found[0]}. Leave it at its default.")
+    """The paper's method and a rolling run have no other way to keep a rule that they do not know."""
+    is_papers = options.solver == "gwo" and (options.variant != "hybrid" or options.balance == "fixed")
+    for problem in (each.problem for each in islands):
+        if is_papers and (found := rules_in(problem, "pack", AVOIDS)):
+            method = 'balance="fixed"' if options.balance == "fixed" else f'variant="{options.variant}"'
+            raise InputError(f"The paper's {method} cannot schedule with {found[0]}. Leave it at its default.")
+        if options.window_h is not None and (found := rules_in(problem, "hand_over", AVOIDS)):
+            raise InputError(f"A rolling run cannot keep {found[0]} from one window to the next. Leave window_h unset.")

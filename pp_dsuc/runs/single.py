@@ -24,8 +24,8 @@ from pp_dsuc.runs.islands import solve_islands
 from pp_dsuc.runs.preparing import prepare
 from pp_dsuc.runs.progress import progress_report
 from pp_dsuc.runs.workers import cluster_at
-from pp_dsuc.solvers.clock import Clock
-from pp_dsuc.solvers.parallel import using
+from pp_dsuc.solvers.common.clock import Clock
+from pp_dsuc.solvers.common.parallel import using
 from pp_dsuc.study.ac.problem import build_ac_problem
 from pp_dsuc.study.time.actuals import Scenarios
 from pp_dsuc.study.time.profiles import Frames

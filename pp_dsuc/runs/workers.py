@@ -8,7 +8,7 @@ import loky
 from threadpoolctl import threadpool_limits
 
 from pp_dsuc.errors import InputError
-from pp_dsuc.solvers.parallel import Cluster, Job
+from pp_dsuc.solvers.common.parallel import Cluster, Job
 
 Outcomes = Iterator[tuple[int, Any]]  # a job's place, and its result or the exception that ended it
 CONNECT_TIMEOUT_S = 10

@@ -17,8 +17,8 @@ from pp_dsuc.model.solution import Solution
 from pp_dsuc.results.days import scenarios_from
 from pp_dsuc.results.restore import horizon_of, kept_units, restore
 from pp_dsuc.results.schedule import Schedule
-from pp_dsuc.solvers.clock import Report
-from pp_dsuc.solvers.day.windows import Runner
+from pp_dsuc.solvers.common.clock import Report
+from pp_dsuc.solvers.stochastic.windows import Runner
 from pp_dsuc.study.time.actuals import Powers, deviations_of, make_inputs, read_actuals, scheduled_units
 from pp_dsuc.validation.replay import operation_table
 

@@ -16,8 +16,8 @@ from pp_dsuc.model.unit_rules import transition_costs
 from pp_dsuc.results.restore import horizon_of, kept_units, restore
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.results.tables import by_element
-from pp_dsuc.solvers.day.operation import Operation
-from pp_dsuc.solvers.day.windows import Runner
+from pp_dsuc.solvers.stochastic.operation import Operation
+from pp_dsuc.solvers.stochastic.windows import Runner
 from pp_dsuc.study.time.actuals import deviations_of, read_actuals
 from pp_dsuc.validation.timeseries import check_schedule
 
@@ -226,7 +226,7 @@ def _responses(problem: Problem, solution: Solution, deviations: Floats) -> pd.D
     inputs, units, rows, flows = problem.inputs, problem.units, [], []
     available, solution = units.p_max * units.renewable, _shed_at_most_the_load(problem, solution, deviations)
     available[:, inputs.unit[inputs.farms]] = (inputs.forecast_mw + deviations)[:, inputs.farms]
-    for t, transition in enumerate(transition_costs(problem, solution)):
+    for t, transition in enumerate(transition_costs(problem, solution).sum(axis=1)):
         response = Response(problem, solution, t)
         outcome = response.at(deviations[[t]])
         flows.append(response.flows(outcome, np.arange(len(problem.branches.keys)))[0])

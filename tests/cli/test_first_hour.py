@@ -14,7 +14,7 @@ from terminal import pp_dsuc
 
 import pp_dsuc as uc
 from pp_dsuc.model.options import Options
-from pp_dsuc.solvers.milp.dispatcher import Dispatcher
+from pp_dsuc.solvers.milp.search import MilpSearch
 
 
 @pytest.fixture(autouse=True)
@@ -62,16 +62,16 @@ def test_help_is_grouped_and_whole_at_80_columns(monkeypatch):
 
 def test_an_interrupted_run_is_saved_beside_a_finished_one(monkeypatch):
     pp.to_json(triangle(), "net.json")
-    command, dispatch = ("run", "net.json", "--solver", "milp"), Dispatcher.dispatch
+    command, dispatch = ("run", "net.json", "--solver", "milp"), MilpSearch.dispatch
     assert pp_dsuc(*command).code == 0
     finished = Path("results/summary.json").read_bytes()
 
-    def interrupt_once(self, near):
-        dispatch(self, near)
+    def interrupt_once(self):
+        dispatch(self)
         if signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
             signal.raise_signal(signal.SIGINT)
 
-    monkeypatch.setattr(Dispatcher, "dispatch", interrupt_once)
+    monkeypatch.setattr(MilpSearch, "dispatch", interrupt_once)
     for _ in range(2):
         outcome = pp_dsuc(*command)
         assert (

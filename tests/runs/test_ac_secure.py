@@ -16,7 +16,7 @@ from pandapower.toolbox import nets_equal
 from terminal import pp_dsuc
 
 import pp_dsuc as uc
-from pp_dsuc.solvers.ac.periods import Periods
+from pp_dsuc.solvers.acopf.periods import Periods
 
 
 def secure(net, profiles, **options):

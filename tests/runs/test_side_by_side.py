@@ -7,6 +7,7 @@ from builders import add_unit, triangle
 from random_nets import random_case
 
 import pp_dsuc as uc
+from pp_dsuc.solvers.common.settings import SETTINGS
 
 
 def two_islands():
@@ -34,7 +35,7 @@ def test_islands_and_outcomes_in_threads_and_on_a_cluster():
 
 
 def test_ac_periods_in_lanes(monkeypatch):
-    monkeypatch.setattr("pp_dsuc.solvers.ac.securing.MANY_NODES", 0)
+    monkeypatch.setitem(vars(SETTINGS), "ac_nodes_for_lanes", 0)
     study = uc.networks.ieee30()
     one, two = (study.run(solver="milp", gap=0.01, ac_secure=True, threads=threads) for threads in (1, 2))
     assert one.vm_pu.equals(two.vm_pu) and one.p_mw.equals(two.p_mw)

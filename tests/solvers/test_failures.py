@@ -6,8 +6,9 @@ import pytest
 from builders import judge, one_bus, problem_of, run, triangle, unit
 
 import pp_dsuc as uc
-from pp_dsuc.solvers.incumbent import Incumbent
-from pp_dsuc.solvers.milp.linear import LinearModel
+from pp_dsuc.solvers.backend.linear import LinearModel
+from pp_dsuc.solvers.common.clock import Clock
+from pp_dsuc.solvers.common.search import Search
 
 UNBOUNDED = highspy.HighsModelStatus.kUnbounded
 
@@ -76,7 +77,10 @@ def test_a_missing_bound_has_its_reason(options, words):
 
 @pytest.mark.parametrize("bound", [1001.0, float("inf")])
 def test_a_bound_above_a_schedule_that_holds_is_withheld(bound):
-    result = Incumbent(0.001, judge(problem_of(one_bus(unit(0, 200, 10)), [100]), [[100]]), bound).result()
+    search = Search(problem_of(one_bus(unit(0, 200, 10)), [100]), Clock())
+    search.offer(judge(search.problem, [[100]]))
+    search.raise_bound(bound)
+    result = search.result()
     assert (result.bound_eur, "withheld" in result.notes[0]) == (float("-inf"), True)
 
 

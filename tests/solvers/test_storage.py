@@ -8,7 +8,7 @@ from builders import one_bus, run, triangle, unit
 from scipy.optimize import linprog
 
 import pp_dsuc as uc
-from pp_dsuc.solvers.milp.dispatch import Dispatch
+from pp_dsuc.solvers.dispatch.economic import Dispatch
 
 
 def add_storage(net, bus=0, soc_percent=50, **data):
@@ -100,12 +100,12 @@ def test_storage_behind_a_full_line_still_balances_with_losses(seed):
 
 
 def test_a_dispatch_that_is_cut_short_is_balanced_at_the_reference_bus(monkeypatch):
-    solve = Dispatch._solve_with_limits
+    solve = Dispatch._solve_with_cuts
 
     def only_once(self, hint, clock):
         self.solves = getattr(self, "solves", 0) + 1
         return self.solves == 1 and solve(self, hint, clock)
 
-    monkeypatch.setattr(Dispatch, "_solve_with_limits", only_once)
+    monkeypatch.setattr(Dispatch, "_solve_with_cuts", only_once)
     schedule = uc.run_uc(*windy_feeder(0), solver="milp", gap=0.05)
     assert np.allclose(schedule.p_mw.sum(axis=1), schedule.loss_mw, atol=1e-4)

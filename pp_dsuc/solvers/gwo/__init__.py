@@ -1,1 +1,1 @@
-"""The grey wolf optimiser: binary for the commitment, continuous for the dispatch."""
+"""The grey wolf optimiser of Zhai and Shi: binary for the commitment, continuous for the dispatch."""

@@ -1,7 +1,11 @@
-"""Repair of a wolf's commitment: minimum times, the priority list and de-commitment."""
+"""Repair of a wolf's commitment, as in Zhai and Shi: minimum times, the priority list and de-commitment.
+
+Units are started in the order of their full-load average cost until the sum of their maxima covers demand and reserve,
+and stopped in the reverse order while it still does.
+"""
 
 from pp_dsuc.arrays import Bools, Floats, Ints
-from pp_dsuc.solvers.gwo.jit import kernel
+from pp_dsuc.solvers.common.jit import kernel
 from pp_dsuc.solvers.gwo.tables import DOWN, SPINNING, UP, Fleet, Needs
 
 LONG = 1 << 40  # periods in a state that no minimum time reaches

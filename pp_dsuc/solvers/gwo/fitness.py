@@ -1,11 +1,16 @@
-"""A wolf's violation and cost, read from tables."""
+"""A wolf's fitness: its total constraint violation and its cost (Zhai and Shi).
+
+    TCV = sum over the constraints of max(threshold - belief, 0)
+
+Each belief is read from a table over the MW that the wolf has to spare, so no DS arithmetic is done here.
+"""
 
 from pp_dsuc.arrays import Bools, Floats
-from pp_dsuc.solvers.gwo.jit import kernel
+from pp_dsuc.solvers.common.jit import kernel
+from pp_dsuc.solvers.common.tolerances import ROUNDING, ZERO
 from pp_dsuc.solvers.gwo.reserve import spill
-from pp_dsuc.solvers.gwo.tables import DOWN, SPINNING, UP, Fleet, Limits, Needs, Reserve
+from pp_dsuc.solvers.gwo.tables import DOWN, SPINNING, UP, Fleet, Needs, Reserve, WatchedFlows
 
-ROUNDING_MW = 1e-6
 # Beliefs are flat where they are zero. A trace of the missing MW gives the pack a slope there.
 VIOLATION_PER_MW = 1e-5
 
@@ -13,7 +18,7 @@ VIOLATION_PER_MW = 1e-5
 @kernel
 def _violation(room: float, t: int, kind: int, needs: Needs) -> float:
     begins, suffices = needs.curve_mw[t, kind, 0], needs.curve_mw[t, kind, 1]
-    if room >= suffices - ROUNDING_MW:
+    if room >= suffices - ROUNDING:
         return 0.0
     slope = VIOLATION_PER_MW * (suffices - room) * (needs.responds or kind == SPINNING)
     if room < begins:
@@ -35,7 +40,7 @@ def system_violation(
             spinning, largest = spinning + headroom - reserve.up[g], max(largest, p[t, g] + headroom)
     uncovered = (largest - spinning) * needs.covers_largest_unit
     return (
-        (needs.threshold[SPINNING] + VIOLATION_PER_MW * uncovered) * (uncovered > ROUNDING_MW)
+        (needs.threshold[SPINNING] + VIOLATION_PER_MW * uncovered) * (uncovered > ROUNDING)
         + _violation(needs.tolerance_mw + up + surplus, t, UP, needs)
         + _violation(needs.tolerance_mw + down - surplus, t, DOWN, needs)
         + _violation(spinning, t, SPINNING, needs)
@@ -43,16 +48,16 @@ def system_violation(
 
 
 @kernel
-def _move(limits: Limits, t: int, k: int, way: int, side: int, response: float) -> float:
+def _move(limits: WatchedFlows, t: int, k: int, way: int, side: int, response: float) -> float:
     least, most, last = limits.response[k, 0], limits.response[k, 1], limits.margin_mw.shape[4] - 1
-    place = min(max((response - least) / max(most - least, 1e-12), 0.0), 1.0) * last
+    place = min(max((response - least) / max(most - least, ZERO), 0.0), 1.0) * last
     left = int(place)
     right, part = min(left + 1, last), place - left
     return (1 - part) * limits.margin_mw[t, k, way, side, left] + part * limits.margin_mw[t, k, way, side, right]
 
 
 @kernel
-def network_violation(on: Bools, p: Floats, reserve: Reserve, t: int, limits: Limits) -> float:
+def network_violation(on: Bools, p: Floats, reserve: Reserve, t: int, limits: WatchedFlows) -> float:
     """An estimate: belief is taken to fall evenly across the spread of the flow."""
     total = up = down = 0.0
     for g in range(on.shape[1]):
@@ -64,12 +69,12 @@ def network_violation(on: Bools, p: Floats, reserve: Reserve, t: int, limits: Li
             flow += ptdf[k, g] * p[t, g] * on[t, g]
             rising += ptdf[k, g] * reserve.up[g]
             falling += ptdf[k, g] * reserve.down[g]
-        rising, falling = rising / max(up, 1e-12), falling / max(down, 1e-12)
+        rising, falling = rising / max(up, ZERO), falling / max(down, ZERO)
         forward = max(_move(limits, t, k, UP, 0, rising), _move(limits, t, k, DOWN, 0, falling))
         backward = max(_move(limits, t, k, UP, 1, rising), _move(limits, t, k, DOWN, 1, falling))
         for excess in (flow + forward - limits.rating_mw[t, k], backward - flow - limits.rating_mw[t, k]):
-            if excess > ROUNDING_MW:
-                total += limits.threshold * min(excess / max(forward + backward, 1e-9), 1.0) + VIOLATION_PER_MW * excess
+            if excess > ROUNDING:
+                total += limits.threshold * min(excess / max(forward + backward, ZERO), 1.0) + VIOLATION_PER_MW * excess
     return total
 
 
@@ -79,23 +84,14 @@ def running_cost(on: Bools, p: Floats, fleet: Fleet) -> float:
     fuel = transitions = 0.0
     for g in range(count):
         state = on[0, g] if fleet.was_on[g] < 0 else fleet.was_on[g] == 1
-        hours = fleet.hours_before[g]
+        stop = -1
         for t in range(periods):
             if on[t, g] != state:
-                transitions += fleet.shutdown_cost[g] if state else _startup_cost(g, hours, fleet)
-                state, hours = on[t, g], 0.0
-            hours += fleet.step_h
+                start_cost = fleet.first_start_cost[t, g] if stop < 0 else fleet.start_cost[t - stop, g]
+                transitions += fleet.shutdown_cost[g] if state else start_cost
+                state, stop = on[t, g], t
             if state:
                 fuel += fleet.c0[t, g] + p[t, g] * (fleet.c1[t, g] + fleet.c2[t, g] * p[t, g])
-                for kink in range(fleet.breakpoint_mw.shape[1]):
-                    fuel += fleet.slope_rise[g, kink] * max(p[t, g] - fleet.breakpoint_mw[g, kink], 0.0)
+                for piece in range(fleet.breakpoint_mw.shape[1]):
+                    fuel += fleet.slope_rise[g, piece] * max(p[t, g] - fleet.breakpoint_mw[g, piece], 0.0)
     return fuel * fleet.step_h + transitions
-
-
-@kernel
-def _startup_cost(g: int, hours_off: float, fleet: Fleet) -> float:
-    cost = 0.0
-    for tier in range(fleet.tier_hours.shape[1]):
-        if hours_off + 1e-9 >= fleet.tier_hours[g, tier]:
-            cost = max(cost, fleet.tier_cost[g, tier])
-    return cost

@@ -1,4 +1,7 @@
-"""The compiled step of the search: move, repair and score a range of wolves."""
+"""The compiled iteration of the grey wolf optimiser: move, repair and score a range of wolves (Zhai and Shi).
+
+Wolves are ranked by the MW of broken hard rules, then by TCV, then by cost.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats, Ints
+from pp_dsuc.solvers.common.jit import compiled, kernel, source_digest
+from pp_dsuc.solvers.common.tolerances import ROUNDING
 from pp_dsuc.solvers.gwo.commitment import decommit, keep_minimum_times
-from pp_dsuc.solvers.gwo.fitness import ROUNDING_MW, network_violation, running_cost, system_violation
-from pp_dsuc.solvers.gwo.jit import compiled, kernel, source_digest
+from pp_dsuc.solvers.gwo.fitness import network_violation, running_cost, system_violation
 from pp_dsuc.solvers.gwo.moves import draw, follow, scatter
 from pp_dsuc.solvers.gwo.output import balance, imbalance, keep_ramps, look_ahead
 from pp_dsuc.solvers.gwo.reserve import hold_reserve
-from pp_dsuc.solvers.gwo.tables import Fleet, Limits, Needs, Reserve
+from pp_dsuc.solvers.gwo.tables import Fleet, Needs, Reserve, WatchedFlows
 
 SCATTER, FOLLOW, STAY = 0, 1, 2
 
@@ -53,7 +57,7 @@ class Step(NamedTuple):
 
 @kernel
 def _settle(
-    on: Bools, p: Floats, scratch: Scratch, fleet: Fleet, needs: Needs, limits: Limits, repair: bool
+    on: Bools, p: Floats, scratch: Scratch, fleet: Fleet, needs: Needs, limits: WatchedFlows, repair: bool
 ) -> tuple[float, float, float]:
     """Repairs the dispatch period by period, and scores it."""
     broken = violation = squares = 0.0
@@ -71,7 +75,7 @@ def _settle(
         violation += network_violation(on, p, scratch.reserve, t, limits)
     cost = running_cost(on, p, fleet) + needs.imbalance_cost * fleet.step_h * squares
     # Rounding lets the next criterion decide between wolves that differ only by noise.
-    return np.rint(broken / ROUNDING_MW) * ROUNDING_MW, np.rint(violation * 1e9) / 1e9, cost
+    return np.rint(broken / ROUNDING) * ROUNDING, np.rint(violation * 1e9) / 1e9, cost
 
 
 def _compile(digest: str) -> Callable[..., str]:
@@ -84,7 +88,7 @@ def _compile(digest: str) -> Callable[..., str]:
         step: Step,
         fleet: Fleet,
         needs: Needs,
-        limits: Limits,
+        limits: WatchedFlows,
     ) -> str:
         for wolf in range(first, end):
             on, p = pack.on[wolf], pack.p[wolf]

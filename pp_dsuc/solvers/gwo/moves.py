@@ -1,11 +1,16 @@
-"""How a wolf is born and how it follows its leaders."""
+"""How a wolf is born and how it follows its three leaders (Mirjalili, Mirjalili and Lewis 2014).
+
+    X <- mean over the leaders k of X_k - A |C X_k - X|,      A = a (2 r1 - 1),  C = 2 r2
+
+A status is 1 with the probability 1 / (1 + exp(-10 (X - 0.5))), as in Emary, Zawbaa and Hassanien (2016).
+"""
 
 import math
 
 import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats
-from pp_dsuc.solvers.gwo.jit import kernel
+from pp_dsuc.solvers.common.jit import kernel
 from pp_dsuc.solvers.gwo.tables import Fleet
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)

@@ -1,9 +1,13 @@
-"""Repair of a wolf's dispatch: limits, ramps and balance."""
+"""Repair of a wolf's dispatch, period by period (Zhai and Shi).
+
+Each output is clipped to its limits and to p[t-1] - RD <= p[t] <= p[t-1] + RU. The imbalance that is left goes to the
+units in the order of the priority list.
+"""
 
 import math
 
 from pp_dsuc.arrays import Bools, Floats
-from pp_dsuc.solvers.gwo.jit import kernel
+from pp_dsuc.solvers.common.jit import kernel
 from pp_dsuc.solvers.gwo.tables import Fleet, Needs, Reserve
 
 

@@ -1,4 +1,8 @@
-"""A pack of wolves with its three leaders, and the tables by which it is judged."""
+"""A pack of wolves with its leaders alpha, beta and delta (Mirjalili, Mirjalili and Lewis 2014).
+
+The leaders are the best three so far. The losses are linearised at the alpha wolf, and the flow limits that every wolf
+is judged by are those that a leader has come near.
+"""
 
 from concurrent.futures import Executor
 
@@ -7,21 +11,19 @@ import numpy as np
 from pp_dsuc.arrays import Floats
 from pp_dsuc.errors import InputError
 from pp_dsuc.model.solution import Solution
+from pp_dsuc.solvers.chance.margins import Margins, even_dispatch, first_margins, linear_balance, margins_move
+from pp_dsuc.solvers.common.screening import near_limits
+from pp_dsuc.solvers.common.settings import SETTINGS
+from pp_dsuc.solvers.common.tolerances import LP_FEASIBILITY
 from pp_dsuc.solvers.gwo.hunt import STAY, Scratch, Step, Wolves, advance
-from pp_dsuc.solvers.gwo.tables import fleet_table, limits_table, needs_table, typical_swings
-from pp_dsuc.solvers.margins import Margins, even_dispatch, first_margins, linear_balance, margins_move
-
-WATCH_ABOVE = 0.85  # of its rating, a branch joins those that every wolf is checked against
-MOST_PER_PERIOD = 20
-SETTLING_ROUNDS = 50
-MOST_GENES = 200_000_000  # about 3.4 GB
+from pp_dsuc.solvers.gwo.tables import fleet_table, flows_table, needs_table, typical_swings
 
 
 class Pack:
     def __init__(self, margins: Margins, executor: Executor, threads: int, plan: Floats | None = None) -> None:
         self.problem = problem = margins.problem
         self._executor = executor
-        if (fitting := MOST_GENES // problem.units.p_max.size) < problem.options.wolves:
+        if (fitting := SETTINGS.most_genes // problem.units.p_max.size) < problem.options.wolves:
             raise InputError(
                 f"{problem.options.wolves} wolves of this size need too much memory. Use {fitting} or fewer."
             )
@@ -53,7 +55,7 @@ class Pack:
 
     def watch(self, limits: list[int]) -> None:
         self._watched.update(limits)
-        self._limits = limits_table(self.margins, np.array(sorted(self._watched), dtype=np.int64))
+        self._limits = flows_table(self.margins, np.array(sorted(self._watched), dtype=np.int64))
 
     def refresh(self, repair: bool, margins_too: bool) -> None:
         """Moves the loss model, and the margins if asked, to the alpha wolf, then scores the leaders anew."""
@@ -70,11 +72,11 @@ class Pack:
 
     def alpha(self, repair: bool) -> Solution:
         """The best wolf, repaired against its own losses until they no longer move. Its reserve is yet to be chosen."""
-        for _ in range(SETTLING_ROUNDS):
+        for _ in range(SETTINGS.most_solves):
             before = self.alpha_output
             self.linearise(before)
             self._rescore(1, repair)
-            if np.abs(self.alpha_output - before).max() < 1e-7:
+            if np.abs(self.alpha_output - before).max() < LP_FEASIBILITY:
                 break
         return Solution.without_reserve(self.problem, self.leaders.on[0].copy(), self.alpha_output)
 
@@ -82,7 +84,7 @@ class Pack:
         self.margins = margins
         aim_at_best = self.problem.options.variant == "hybrid"
         self._needs = needs_table(self.margins, *linear_balance(self.problem, p), aim_at_best)
-        self._limits = limits_table(self.margins, np.array(sorted(self._watched), dtype=np.int64))
+        self.watch([])
 
     def linearise(self, p: Floats) -> None:
         self._needs.weights[:], self._needs.demand_mw[:] = linear_balance(self.problem, p)
@@ -95,10 +97,7 @@ class Pack:
         branches, before = self.problem.branches, len(self._watched)
         for output in self.leaders.p * self.leaders.on if branches.keys else ():
             for t, flows in enumerate(branches.flows(output)):
-                forward, backward = self._swings[t]
-                limits = branches.reachable(t, flows - backward, flows + forward, WATCH_ABOVE)
-                room = branches.ratings(limits, t) - np.abs(branches.at(t).rows(flows, limits))
-                self._watched.update(limits[np.argsort(room)[:MOST_PER_PERIOD]].tolist())
+                self._watched.update(each.limit for each in near_limits(branches, t, flows, self._swings[t]))
         return len(self._watched) > before
 
     def _elect(self, wolves: Wolves) -> None:

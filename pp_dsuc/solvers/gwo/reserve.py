@@ -1,7 +1,10 @@
-"""A wolf's reserve in one period: each unit holds a share of the need by the room that it has."""
+"""A wolf's reserve in one period, by proportional sharing: r[g] = need x room[g] / sum of the rooms.
+
+The room is what a unit's limits and ramps leave. The paper has no response, and so no such step.
+"""
 
 from pp_dsuc.arrays import Bools, Floats
-from pp_dsuc.solvers.gwo.jit import kernel
+from pp_dsuc.solvers.common.jit import kernel
 from pp_dsuc.solvers.gwo.output import balance, narrow
 from pp_dsuc.solvers.gwo.tables import DOWN, UP, Fleet, Needs, Reserve
 

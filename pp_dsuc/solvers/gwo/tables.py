@@ -1,20 +1,23 @@
-"""The problem as the compiled kernels read it."""
+"""The problem as the compiled kernels read it.
 
-from dataclasses import replace
+A belief is a function of the MW to spare alone (see `chance/margins.py`), so it is tabulated once for each period.
+So is a flow's move, over the mean PTDF of the units that respond.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats, Ints
-from pp_dsuc.model.covered_flows import SIDES, CoveredFlows, Effects
+from pp_dsuc.model.branches import SIDES
+from pp_dsuc.model.covered_flows import CoveredFlows, Effects
 from pp_dsuc.model.problem import Problem
-from pp_dsuc.model.solution import Solution
-from pp_dsuc.solvers.margins import Margins, needed
-from pp_dsuc.solvers.timing import read_timing
+from pp_dsuc.solvers.chance.margins import Margins, even_reserve
+from pp_dsuc.solvers.common.settings import SETTINGS
+from pp_dsuc.solvers.common.timing import read_timing
+from pp_dsuc.solvers.common.tolerances import ROUNDING
 
 UP, DOWN, SPINNING = 0, 1, 2
-CURVE_POINTS = 2048
-RESPONSE_POINTS = 7
 
 
 class Fleet(NamedTuple):
@@ -33,20 +36,19 @@ class Fleet(NamedTuple):
     min_up: Ints
     min_down: Ints
     was_on: Ints
-    hours_before: Floats
     first_least_mw: Floats
     first_most_mw: Floats
     ramp_up_mw: Floats
     ramp_down_mw: Floats
     max_reserve_mw: Floats
-    renewable: Bools  # or steady
+    renewable: Bools  # or non-committable
     c0: Floats
     c1: Floats
     c2: Floats
     breakpoint_mw: Floats
     slope_rise: Floats
-    tier_hours: Floats
-    tier_cost: Floats
+    start_cost: Floats
+    first_start_cost: Floats
     shutdown_cost: Floats
 
 
@@ -66,7 +68,7 @@ class Needs(NamedTuple):
     curve: Floats  # [t, kind, point]: the constraint violation over that stretch
 
 
-class Limits(NamedTuple):
+class WatchedFlows(NamedTuple):
     """The branches that are watched."""
 
     threshold: float
@@ -88,7 +90,7 @@ class Reserve(NamedTuple):
 
 
 def fleet_table(problem: Problem, plan: Floats | None) -> Fleet:
-    """The steady units are held to their output in `plan` [t, g], or stay as idle as they can."""
+    """Non-committable units are held to their output in `plan` [t, g], or stay as idle as they can."""
     units, timing = problem.units, read_timing(problem)
     capacity = np.maximum(units.p_max, 0.0).sum(axis=0)
     full_load = (units.fuel.per_hour(units.p_max) * units.available).sum(axis=0)
@@ -108,15 +110,17 @@ def fleet_table(problem: Problem, plan: Floats | None) -> Fleet:
 
 def needs_table(margins: Margins, weights: Floats, demand_mw: Floats, aim_at_best: bool) -> Needs:
     options, periods = margins.problem.options, len(demand_mw)
-    curve_mw, curve = np.empty((periods, 3, 2)), np.empty((periods, 3, CURVE_POINTS))
+    curve_mw, curve = np.empty((periods, 3, 2)), np.empty((periods, 3, SETTINGS.belief_points))
     thresholds = (options.belief_balance, options.belief_balance, options.belief_reserve)
-    shortfall, none = margins.shortfall, np.zeros(len(margins.farm_units))
+    shortfall, none = margins.shortfall, np.zeros(len(margins.problem.inputs.farms))
     if margins.has_farms:  # a wolf's farms are seldom right at their forecast, and so they count as capped
         shortfall = [margins.shortfall_at(t, none, none) for t in range(periods)]
     for t, edges in enumerate(zip(shortfall, margins.surplus, margins.spinning_need, strict=True)):
         for kind, (edge, threshold) in enumerate(zip(edges, thresholds, strict=True)):
-            curve_mw[t, kind] = begins, suffices = edge.values[0], needed(edge, threshold)
-            curve[t, kind] = threshold - edge.probability(np.linspace(begins, suffices, CURVE_POINTS + 1)[:-1])
+            curve_mw[t, kind] = begins, suffices = edge.values[0], edge.quantile(threshold)
+            curve[t, kind] = threshold - edge.probability(
+                np.linspace(begins, suffices, SETTINGS.belief_points + 1)[:-1]
+            )
     if margins.problem.responds or aim_at_best:
         band = margins.best_imbalance
     else:
@@ -137,16 +141,16 @@ def needs_table(margins: Margins, weights: Floats, demand_mw: Floats, aim_at_bes
         reserve_mw=np.column_stack([reserve, margins.spinning]),
         threshold=np.array(thresholds, dtype=float),
         curve_mw=curve_mw,
-        curve=np.maximum(curve, 1e-6),
+        curve=np.maximum(curve, ROUNDING),
     )
 
 
-def limits_table(margins: Margins, watched: Ints) -> Limits:
+def flows_table(margins: Margins, watched: Ints) -> WatchedFlows:
     problem, branches = margins.problem, margins.problem.branches
     ptdf = np.array([each.rows(each.ptdf, watched) for each in branches.factors], order="C")
     moving = ptdf * problem.holds_reserve
     response = np.column_stack([moving.min(axis=(0, 2)), moving.max(axis=(0, 2))])
-    points = np.linspace(response[:, 0], response[:, 1], RESPONSE_POINTS if moving.any() else 1)
+    points = np.linspace(response[:, 0], response[:, 1], SETTINGS.response_points if moving.any() else 1)
     margin = np.zeros((problem.shape[0], len(watched), 2, 2, len(points)))
     if len(watched) and problem.inputs.keys:
         for way in (UP, DOWN):
@@ -154,7 +158,7 @@ def limits_table(margins: Margins, watched: Ints) -> Limits:
             even = even_reserve(margins, up=way == UP, down=way == DOWN)
             for t in range(len(margin)):
                 margin[t, :, way] = _moves(CoveredFlows(margins.response(even, t)), watched, points)
-    return Limits(
+    return WatchedFlows(
         threshold=float(problem.options.belief_network),
         state=np.array(branches.state, order="C"),
         ptdf=ptdf,
@@ -166,20 +170,9 @@ def limits_table(margins: Margins, watched: Ints) -> Limits:
 
 
 def typical_swings(margins: Margins) -> Floats:
-    """[t, side, l]: about how far each flow can move."""
+    """[t, l, side]: about how far each flow can move."""
     even = even_reserve(margins, up=True, down=True)
-    return np.array([CoveredFlows(margins.response(even, t)).swings.T for t in range(len(even.p_mw))])
-
-
-def even_reserve(margins: Margins, up: bool, down: bool) -> Solution:
-    """Nothing curtailed, and the needed reserve shared evenly among all units."""
-    units = margins.problem.units
-    able = units.available & units.thermal
-    share = able / np.maximum(able.sum(axis=1, keepdims=True), 1)
-    up_mw, down_mw = (share * np.maximum(need, 0.0)[:, None] for need in (up * margins.up, down * margins.down))
-    return replace(
-        Solution.without_reserve(margins.problem, units.available, units.p_max), up_mw=up_mw, down_mw=down_mw
-    )
+    return np.array([CoveredFlows(margins.response(even, t)).swings for t in range(len(even.p_mw))])
 
 
 def _moves(covered: CoveredFlows, limits: Ints, points: Floats) -> Floats:

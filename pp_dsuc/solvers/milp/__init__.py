@@ -1,1 +1,1 @@
-"""Linear models on HiGHS."""
+"""Commitment by mixed-integer linear programming: diving, local search, and branch and cut."""

@@ -1,4 +1,8 @@
-"""Identical units as one unit with an integer status, which rids the search of their symmetry."""
+"""Identical units as one unit whose status is an integer, which rids the search of their symmetry.
+
+That is exact where no ramp binds, as any split of the total is then as good as the even one (Knueven, Ostrowski and
+Watson 2018). The counts are split again by an assignment of starts to earlier stops.
+"""
 
 from dataclasses import replace
 
@@ -6,21 +10,30 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from pp_dsuc.arrays import Bools, Floats, Ints
-from pp_dsuc.model.problem import FREE, SLACK_H, Problem
+from pp_dsuc.model.axes import field_values, of_units
+from pp_dsuc.model.problem import FREE, Problem
 from pp_dsuc.model.unit_rules import starts
-from pp_dsuc.solvers.timing import Timing, read_timing
+from pp_dsuc.solvers.common.shortcuts import open_to
+from pp_dsuc.solvers.common.timing import Timing, read_timing
+
+# Units may differ in these, as the timing has taken them in or as they never bind on a unit that can be merged.
+IRRELEVANT = {
+    *("keys", "restarts", "rated_mw", "startup_mw", "shutdown_mw", "last_top_mw", "min_up_h", "min_down_h"),
+    *("must_run", "must_stay_on", "initial_status_h", "initial_p_mw", "initial_up_mw", "initial_down_mw"),
+}
 
 
 class Merged:
-    """Only units whose ramps never bind are merged: for those, any split of the total is as good as the even one."""
-
     def __init__(self, problem: Problem) -> None:
         self.original, self._timing = problem, read_timing(problem)
-        groups: dict[bytes | int, list[int]] = {}
-        for g, mergeable in enumerate(_mergeable(problem)):
-            groups.setdefault(_signature(problem, self._timing, g) if mergeable else g, []).append(g)
-        self.groups = list(groups.values())
-        self.problem = _reduced(problem, self.groups) if len(self.groups) < problem.shape[1] else problem
+        mergeable, groups = np.flatnonzero(_mergeable(problem)), dict[bytes | int, list[int]]()
+        signatures = dict(zip(mergeable.tolist(), _signatures(problem, self._timing, mergeable), strict=True))
+        for g in range(problem.shape[1]):
+            groups.setdefault(signatures.get(g, g), []).append(g)
+        self.groups, self.problem = list(groups.values()), problem
+        if len(groups) < problem.shape[1]:
+            firsts, count = np.array([(group[0], len(group)) for group in self.groups]).T
+            self.problem = of_units(problem, firsts).with_units(count=count)
 
     def totals(self, values: np.ndarray) -> Floats:
         """[t, group], from values [t, g]."""
@@ -48,15 +61,14 @@ class Merged:
 
     def _assign(self, group: list[int], on: Ints, started: Ints) -> Bools:
         """Matches starts to earlier stops at the least cost, and stops whichever unit has run longest."""
-        g, timing, units = group[0], self._timing, self.original.units
+        g, timing = group[0], self._timing
         first = on[0] if timing.was_on[g] == FREE else len(group) * timing.was_on[g]
         stops = started - np.diff(on, prepend=first)
         start_times, stop_times = (np.repeat(np.arange(len(on)), each) for each in (started, stops))
         idle = len(group) - first
-        gaps = start_times[:, None] - np.append(np.zeros(idle), stop_times)
+        gaps = start_times[:, None] - np.append(np.zeros(idle, dtype=np.int64), stop_times)
         is_stop = np.arange(gaps.shape[1]) >= idle
-        hours = gaps * self.original.step_h + np.where(is_stop, 0.0, timing.hours_before[g])
-        cost = (units.tier_cost[g] * (units.tier_hours[g] <= hours[..., None] + SLACK_H)).max(axis=-1)
+        cost = np.where(is_stop, timing.start_cost[gaps, g], timing.first_start_cost[gaps, g])
         source = linear_sum_assignment(np.where(is_stop & (gaps < timing.min_down[g]), np.inf, cost))[1]
         running, freed = list(range(first)), list(range(first, len(group)))
         result = np.zeros((len(on), len(group)), dtype=bool)
@@ -69,54 +81,23 @@ class Merged:
 
 def _mergeable(problem: Problem) -> Bools:
     units, fuel = problem.units, problem.units.fuel
-    span = units.p_max.max(axis=0) - units.p_min.min(axis=0)
+    lowest, highest = units.p_min.min(axis=0), units.p_max.max(axis=0)
     free = (np.minimum(units.startup_mw, units.shutdown_mw) >= units.p_max).all(axis=0)
-    free &= np.minimum(units.ramp_up_mw, units.ramp_down_mw) >= span
-    free &= ~(units.initial_p_mw > units.p_max.max(axis=0)) & ~(units.initial_p_mw < units.p_min.min(axis=0))
+    free &= np.minimum(units.ramp_up_mw, units.ramp_down_mw) >= highest - lowest
+    free &= ~(units.initial_p_mw > highest) & ~(units.initial_p_mw < lowest)
     convex = (fuel.c2 >= 0).all(axis=0) & (fuel.slope_rise >= 0).all(axis=1)
-    return free & convex & units.available.all(axis=0) & units.thermal & (not problem.options.reserve_largest_unit)
+    return free & convex & units.thermal & open_to(problem, "merging")
 
 
-def _signature(problem: Problem, timing: Timing, g: int) -> bytes:
-    units, fuel = problem.units, problem.units.fuel
-    by_period = (units.p_min, units.p_max, fuel.c0, fuel.c1, fuel.c2, timing.forced_on, timing.forced_off)
-    by_unit = (
-        fuel.breakpoint_mw,
-        fuel.slope_rise,
-        units.tier_hours,
-        units.tier_cost,
-        units.shutdown_cost,
-        units.max_reserve_mw,
-    )
-    hours_off = timing.hours_before[g] * (timing.was_on[g] == 0) if timing.was_on[g] != FREE else 0.0
-    parts = [each[:, g] for each in by_period] + [
-        each[g] for each in (*by_unit, timing.min_up, timing.min_down, timing.was_on)
+def _signatures(problem: Problem, timing: Timing, chosen: Ints) -> list[bytes]:
+    """All that is known of each of these units, but for what the timing has taken in and what cannot bind."""
+    units, has_products = problem.units, problem.products.members.any(axis=0)
+    ramps = {name: np.where(has_products, getattr(units, name), np.inf) for name in ("ramp_up_mw", "ramp_down_mw")}
+    plain = problem.with_units(**ramps, quick=units.quick & (problem.loads is not None))
+    timing = replace(timing, first_start_cost=timing.first_start_cost * (timing.was_on == 0))
+    by_unit = [
+        np.moveaxis(value, place, 0)
+        for name, axes, value in (*field_values(plain), *field_values(timing))
+        if (place := axes.place_of("g", "z")) is not None and name.rpartition(".")[2] not in IRRELEVANT
     ]
-    parts += [units.quick[g] and problem.loads is not None, units.fixed[:, g]]
-    parts += [hours_off, problem.losses.linear[:, g], *(each[g] for each in problem.losses.quadratics)]
-    parts += [each.ptdf[:, g] for each in problem.branches.factors]
-    budgets, members = problem.budgets, problem.products.members[:, g]
-    parts += [budgets.per_mwh[:, g], budgets.per_hour[:, g], budgets.per_start[:, g], members]
-    parts += [units.ramp_up_mw[g], units.ramp_down_mw[g]] if members.any() else []
-    return (np.concatenate([np.ravel(each) for each in parts]).round(12) + 0.0).tobytes()
-
-
-def _reduced(problem: Problem, groups: list[list[int]]) -> Problem:
-    kept, (_, count) = np.array([group[0] for group in groups]), problem.shape
-    units = replace(problem.units.picked(kept), count=np.array([len(group) for group in groups]))
-    inputs = problem.inputs
-    if (loads := problem.loads) is not None:
-        rows = [*kept, *range(count, len(loads.loss_quadratics[0]))]
-        loads = replace(loads, loss_quadratics=[each[rows] for each in loads.loss_quadratics])
-    return replace(
-        problem,
-        units=units,
-        loads=loads,
-        storage=replace(problem.storage, unit=np.searchsorted(kept, problem.storage.unit)),
-        inputs=replace(inputs, unit=np.where(inputs.unit >= 0, np.searchsorted(kept, inputs.unit), -1)),
-        branches=problem.branches.of_units(kept),
-        losses=problem.losses.of(np.append(kept, count + np.arange(len(inputs.keys)))),
-        links=replace(problem.links, ends=np.searchsorted(kept, problem.links.ends)),
-        products=replace(problem.products, members=problem.products.members[:, kept]),
-        budgets=problem.budgets.of_units(kept),
-    )
+    return [(np.concatenate([np.ravel(each[g]) for each in by_unit]).round(12) + 0.0).tobytes() for g in chosen]

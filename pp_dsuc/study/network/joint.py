@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_dsuc.arrays import Floats, Ints
+from pp_dsuc.model.axes import joined, of_units
 from pp_dsuc.model.branches import CUT_OFF, Branches, Factors, Outages
 from pp_dsuc.model.couplings import RESERVE, Products
-from pp_dsuc.model.problem import Key, Losses, Problem, Units
+from pp_dsuc.model.problem import Key, Losses, Problem
 from pp_dsuc.model.solution import ShadowPrices, Solution
 from pp_dsuc.study.constraints.arrays import read_budgets
 from pp_dsuc.study.time.profiles import Horizon
@@ -36,11 +37,8 @@ class Joint:
         rest = _places([len(each.branches.keys) - each.branches.real for each in problems])
         self._rows = [np.append(own, others + sum(map(len, real))) for own, others in zip(real, rest, strict=True)]
         self._requirements = _places([len(each.products.keys) + len(KINDS) for each in problems])
-        units, none = Units.joined([each.units for each in problems]), np.zeros(len(horizon))
-        stores = {name: np.concatenate([vars(each.storage)[name] for each in problems]) for name in vars(first.storage)}
-        stores["unit"] = np.concatenate(
-            [own[each.storage.unit] for own, each in zip(self._units, problems, strict=True)]
-        )
+        units, none = joined([each.units for each in problems], "g"), np.zeros(len(horizon))
+        first_units = np.array([own[0] for own in self._units])
         self._demand = [each.demand_mw + own.loss_mw for each, own in zip(problems, allowances, strict=True)]
         plain = {"objective": "forecast", "balance": "reserve", "variant": "hybrid", "losses": "none"}
         flat = np.zeros((len(units.keys),) * 2)
@@ -51,7 +49,7 @@ class Joint:
             load_mw=np.sum([each.load_mw for each in problems], axis=0),
             reserve_mw=none,
             units=units,
-            storage=replace(first.storage, **stores),
+            storage=joined([each.storage for each in problems], "s", first_units),
             inputs=input_arrays(horizon, [], units.keys, "independent"),
             branches=self._branches(),
             losses=Losses(first.losses.state, [flat] * len(first.losses.quadratics), np.zeros(units.p_max.shape), none),
@@ -70,10 +68,10 @@ class Joint:
     def split(self, solution: Solution) -> list[Solution]:
         parts = []
         for k, (problem, own) in enumerate(zip(self._problems, self._units, strict=True)):
-            arrays = {name: each[:, own] for name, each in vars(solution).items() if name != "prices"}
+            part = of_units(solution, own)
             products = [self.problem.products.names.index(name) for name in problem.products.names]
-            arrays["held_mw"] = arrays["held_mw"][..., products]
-            parts.append(Solution(**arrays, prices=solution.prices and self._own_prices(k, solution.prices)))
+            prices = solution.prices and self._own_prices(k, solution.prices)
+            parts.append(replace(part, held_mw=part.held_mw[..., products], prices=prices))
         return parts
 
     def _own_prices(self, k: int, prices: ShadowPrices) -> ShadowPrices:

@@ -1,14 +1,18 @@
 """Puts the data of an island's units into arrays."""
 
+from typing import Any
+
 import numpy as np
 
 from pp_dsuc.arrays import Floats
 from pp_dsuc.errors import InputError
 from pp_dsuc.grid.elements import SHED, Key, Net, describe_all, describe_every
+from pp_dsuc.model.axes import field_axes
 from pp_dsuc.model.options import Options
 from pp_dsuc.model.problem import SLACK_MW, Units
 from pp_dsuc.study.time.profiles import Horizon
 from pp_dsuc.study.units.costs import cost_rows, padded, read_fuel_costs
+from pp_dsuc.study.units.data import FIELDS
 from pp_dsuc.study.units.rows import UNLIMITED_MW, UnitRow
 from pp_dsuc.study.units.statuses import check_statuses, fixed_statuses
 from pp_dsuc.study.units.storage import reserve_hours
@@ -64,7 +68,11 @@ def build_units(
     fuel.c1[:, sheds] = options.lost_load_cost
     shutdown = np.where(np.isnan(shutdown), np.maximum(p_min, ramp_down), shutdown)
     stores_reserve = np.where(reserve_hours(horizon.net, keys) > 0, np.inf, 0.0)
-    units = Units(
+    # A field of Units that has the name of a unit's datum takes it as it stands, unless it is set below.
+    as_given: dict[str, Any] = {
+        name: field(name, axes.unset) for name, axes in field_axes(Units).items() if name in FIELDS
+    }
+    derived = dict[str, Any](
         keys=keys,
         p_min=p_min,
         p_max=p_max,
@@ -81,7 +89,6 @@ def build_units(
         sheds=sheds,
         quick=thermal & ~must_run & (field("quick_start", 0.0) == 1),
         must_stay_on=np.zeros(len(rows), dtype=bool),
-        min_up_h=field("min_up_h", 0.0),
         min_down_h=np.where(must_run, 0.0, field("min_down_h", 0.0)),
         ramp_up_mw=ramp_up,
         ramp_down_mw=ramp_down,
@@ -95,6 +102,7 @@ def build_units(
         tier_cost=tier_cost,
         fuel=fuel,
     )
+    units = Units(**as_given | derived)
     check_statuses(horizon, units)
     return units
 

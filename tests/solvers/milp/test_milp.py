@@ -8,7 +8,7 @@ from builders import one_bus, run, unit
 from terminal import pp_dsuc
 
 import pp_dsuc as uc
-from pp_dsuc.solvers.milp.dispatcher import Dispatcher
+from pp_dsuc.solvers.milp.search import MilpSearch
 
 
 @pytest.mark.slow_unless(units=[10])
@@ -61,14 +61,14 @@ def test_with_no_time_there_is_still_a_schedule_and_no_false_claim(solver):
 
 @pytest.mark.parametrize("solver", ["gwo", "milp"])
 def test_ctrl_c_returns_the_best_schedule_so_far(solver, monkeypatch):
-    dispatch = Dispatcher.dispatch
+    dispatch = MilpSearch.dispatch
 
     def interrupted(*arguments):
         dispatch(*arguments)
         monkeypatch.undo()
         signal.raise_signal(signal.SIGINT)
 
-    monkeypatch.setattr(Dispatcher, "dispatch", interrupted)
+    monkeypatch.setattr(MilpSearch, "dispatch", interrupted)
     schedule = uc.networks.kazarlis().run(solver=solver, iterations=10**6)
     assert (schedule.status, "interrupted" in schedule.notes[0]) == ("feasible", True)
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler

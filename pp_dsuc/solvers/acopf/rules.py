@@ -1,0 +1,131 @@
+"""The linear rules in an AC optimisation: the rows of `formulation/` for a span of periods and the two around it.
+
+Those neighbours are fixed as the schedule has them, so their ramps hold the span. The statuses are fixed too, but for
+optional units, whose u lies between 0 and 1. Every row can be missed at a penalty, as in an elastic programme.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pp_dsuc.arrays import Bools, Floats, Ints
+from pp_dsuc.model.axes import during
+from pp_dsuc.model.solution import Solution
+from pp_dsuc.model.unit_rules import headroom, non_spinning_room
+from pp_dsuc.solvers.acopf.task import Task
+from pp_dsuc.solvers.backend.linear import ABSENT, LinearModel
+from pp_dsuc.solvers.common.shortcuts import without
+from pp_dsuc.solvers.common.timing import given_timing
+from pp_dsuc.solvers.common.tolerances import LP_FEASIBILITY, ROUNDING
+from pp_dsuc.solvers.formulation.commitment import add_status
+from pp_dsuc.solvers.formulation.couplings import add_budgets
+from pp_dsuc.solvers.formulation.output import add_output
+from pp_dsuc.solvers.formulation.reserves import (
+    ReserveColumns,
+    ReserveNeeds,
+    add_reserve_columns,
+    add_reserve_limits,
+    add_reserve_requirements,
+)
+
+
+class Held(NamedTuple):
+    """What the linear rules have decided in one period, besides its controls."""
+
+    up: Floats  # [g], as are the next two
+    down: Floats
+    started: Floats  # how far each optional unit is on
+    ramp_binds: bool  # moving a neighbour would gain
+
+
+class Columns(NamedTuple):
+    p: Ints  # [period of the span, g], as are the next two
+    on: Ints
+    reserve: ReserveColumns
+    optional: Bools
+    neighbours: Ints  # their outputs
+
+    def held(self, model: LinearModel) -> list[Held]:
+        up, down, on = (model.value(each).clip(0) for each in (self.reserve.all_up, self.reserve.down, self.on))
+        binds = bool((np.abs(model.reduced_costs(self.neighbours)) > ROUNDING).any())
+        return [Held(*each, binds) for each in zip(up.sum(axis=-1), down, on * self.optional, strict=True)]
+
+
+class Span:
+    def __init__(self, tasks: list[Task], solution: Solution, ramps: bool) -> None:
+        """Without `ramps` it has no neighbours."""
+        problem, first, end = tasks[0].problem, tasks[0].response.t, tasks[-1].response.t + 1
+        window = slice(max(first - ramps, 0), min(end + ramps, problem.shape[0]))
+        self.periods, self._inside, self._tasks = (
+            slice(first, end),
+            slice(first - window.start, end - window.start),
+            tasks,
+        )
+        dropped = ["the initial state"] * (first > 0 or not ramps) + ["ramps"] * (not ramps)
+        self._problem, self._now = without(during(problem, window), *dropped), during(solution, window)
+        self._spinning_mw = (headroom(problem, solution) - solution.up_mw * solution.on)[window].clip(0)
+        self._optional, self._keeps = (
+            self._by_period([getattr(each, name) for each in tasks]) for name in ("optional", "keeps_reserve")
+        )
+        self._non_spinning_mw = non_spinning_room(problem, solution.on)[window] * ~self._optional
+
+    def add_rules(self, model: LinearModel, penalty: float) -> Columns:
+        problem, now, inside, tasks = self._problem, self._now, self._inside, self._tasks
+        timing = replace(given_timing(problem, now.on), forced_off=~(now.on | self._optional))
+        status, first_soft_row = add_status(model, problem, timing), model.size[0]
+        model.set_costs(status.on[inside], [each.start_eur for each in tasks])
+        (up, down, spinning), any_amount = (
+            self._by_period([each.reserve_mw for each in tasks]).T,
+            np.where(problem.holds_reserve, np.inf, 0.0),
+        )
+        # A renewable that is curtailed has that much less to spill.
+        spills = (
+            np.array([np.isfinite(each.response.floor) * each.response.weights for each in tasks])
+            * problem.holds_reserve
+        )
+        down[inside] += (spills * now.p_mw[inside]).sum(axis=1)
+        needs = ReserveNeeds(up, any_amount + 0 * up, down, any_amount + 0 * up, spinning)
+        # A neighbour's whole headroom is kept, as its own needs are not looked at.
+        wanted = needs._replace(spinning=spinning + self._is_neighbour * problem.options.reserve_within_ramps)
+        reserve = add_reserve_columns(model, problem, wanted, ~timing.forced_off, self._non_spinning_mw)
+        p = add_output(model, problem, timing, status, reserve)
+        self._fix_and_price(model, p, reserve, LP_FEASIBILITY * penalty)
+        own = without(during(problem, inside), "reserve requirements")  # the products stay as they are held
+        needs, reserve = (
+            ReserveNeeds(*(each[inside] for each in needs)),
+            ReserveColumns(*(each[inside] for each in reserve)),
+        )
+        add_reserve_limits(model, own, needs, status.on[inside], p[inside], reserve)
+        for task, columns, none in zip(tasks, p[inside], np.full((len(tasks), 1, p.shape[1]), ABSENT), strict=True):
+            model.add_rows(np.ones(len(task.flow_room)), (task.flow_rows, columns[None]), upper=task.flow_room)
+            missed = np.full((1, len(task.budgets.keys), 2), ABSENT)
+            add_budgets(model, replace(own, budgets=task.budgets), none, none, columns[None], missed)
+        model.soften(first_soft_row, penalty)
+        add_reserve_requirements(model, own, needs, p[inside], reserve, (spills, p[inside]), penalty)
+        return Columns(p[inside], status.on[inside], reserve, self._optional[inside], p[self._is_neighbour])
+
+    @property
+    def _is_neighbour(self) -> Bools:
+        return ~self._by_period([True] * len(self._tasks))
+
+    def _by_period(self, by_task: list) -> np.ndarray:
+        """With zeros for the neighbours."""
+        padded = np.zeros((len(self._now.on), *np.shape(by_task)[1:]), dtype=np.asarray(by_task).dtype)
+        padded[self._inside] = by_task
+        return padded
+
+    def _fix_and_price(self, model: LinearModel, p: Ints, reserve: ReserveColumns, slight: float) -> None:
+        """Only thermal units of the span choose their reserve, which stays where it is if that costs nothing."""
+        now, outside = self._now, self._is_neighbour
+        model.set_bounds(p[outside], now.p_mw[outside], now.p_mw[outside])
+        model.set_bounds(reserve.held, now.held_mw, now.held_mw)
+        is_fixed, keeps = outside[:, None] | ~self._problem.units.thermal, self._keeps[:, None] & ~self._optional
+        for columns, mw, is_kept, most in (
+            (reserve.up, now.up_mw * now.on, keeps, np.inf),
+            (reserve.non_spinning, now.up_mw * ~now.on, keeps, self._non_spinning_mw),
+            (reserve.down, now.down_mw, keeps, np.inf),
+            (reserve.spinning, self._spinning_mw, False, np.inf),
+        ):
+            model.set_bounds(columns, np.minimum(mw * (is_fixed | is_kept), most), np.where(is_fixed, mw, most))
+            model.set_costs(columns, slight * (2 - (mw > 0)))

@@ -1,0 +1,83 @@
+"""The cheapest way to have each unit on in more periods, within the rules on its status.
+
+    min starts and stops + cost of idling at the minimum   subject to   `formulation/commitment.py`,   u >= u now
+
+The units do not depend on each other, so one small MILP serves them all.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pp_dsuc.arrays import Bools, Floats
+from pp_dsuc.model.coupling_rules import budget_use
+from pp_dsuc.model.problem import Problem
+from pp_dsuc.model.solution import Solution
+from pp_dsuc.model.unit_rules import starts, transition_costs
+from pp_dsuc.solvers.backend.branching import branch_and_bound
+from pp_dsuc.solvers.backend.linear import LinearModel
+from pp_dsuc.solvers.common.clock import Clock
+from pp_dsuc.solvers.common.settings import SETTINGS
+from pp_dsuc.solvers.common.shortcuts import open_to
+from pp_dsuc.solvers.common.timing import read_timing
+from pp_dsuc.solvers.common.tolerances import ROUNDING, ZERO
+from pp_dsuc.solvers.formulation.commitment import add_status, add_transition_costs
+
+
+def possible_starts(problem: Problem, solution: Solution, t: int, prices: Floats, needy: Bools) -> tuple[Bools, Floats]:
+    """The statuses [t, g] with each unit on in this period. And [g]: what that costs an hour, besides its output.
+
+    The cost is shared with the other `needy` periods [t] that the unit would run in, and is inf where it cannot start.
+    """
+    units, on, periods = problem.units, solution.on, np.arange(len(needy))
+    idle = problem.step_h * np.maximum(units.fuel.per_hour(units.p_min) - prices[:, None] * units.p_min, 0.0)
+    least = np.where(units.non_committable & ~units.sheds, solution.p_mw, units.p_min)
+    room = problem.demand_mw + problem.losses.at(solution.p_mw) - (on * least + solution.down_mw).sum(axis=1)
+    # It stays on through the needy periods that follow, if each costs less than this one does with its start.
+    follows = np.logical_and.accumulate(needy | (periods <= t)) & (periods > t)
+    cost = idle - np.outer(follows, idle[t] + units.tier_cost.max(axis=1))
+    allowed = (units.p_min <= room[:, None]) & ~on[t] & units.thermal & open_to(problem, "ac_start")
+    new = _extended(problem, on, np.outer(periods == t, ~on[t]), allowed, cost)
+    switching = transition_costs(problem, replace(solution, on=new)) - transition_costs(problem, solution)
+    shared = (idle * (new & ~on) + switching).sum(axis=0) / np.maximum(needy @ (1.0 * (new & ~on)), 1)
+    hourly = (shared - idle[t]) / problem.step_h + units.fuel.per_hour(0 * units.p_min[t], t)
+    return new, np.where(new[t] & ~on[t] & _fits_budgets(problem, solution, new), hourly, np.inf)
+
+
+def with_time_to_ramp(problem: Problem, on: Bools, g: int, t: int, p_mw: float, spare: int) -> Bools:
+    """The unit's statuses [t], extended so that it can reach this output in period t and come down from it.
+
+    It gets `spare` periods more on either side.
+    """
+    units, since, is_own = problem.units, np.arange(len(on)) - t, np.arange(on.shape[1]) == g
+    gaps = np.maximum(p_mw - np.array([units.startup_mw[t, g], units.shutdown_mw[t, g]]), 0.0)
+    lead, tail = np.ceil(gaps / np.maximum([units.ramp_up_mw[g], units.ramp_down_mw[g]], ZERO)) + (gaps > 0) + spare
+    wanted = np.outer((since >= -lead) & (since <= tail), is_own)
+    return _extended(problem, on, wanted, is_own, np.ones(on.shape))[:, g]
+
+
+def _extended(problem: Problem, on: Bools, wanted: Bools, allowed: Bools, cost: Floats) -> Bools:
+    """With as many of the wanted statuses as the rules allow, at the least cost. Only `allowed` ones are added."""
+    model, timing, units = LinearModel(), read_timing(problem), problem.units
+    barred = ~on & (timing.forced_off | ~allowed)
+    timing = replace(timing, forced_on=on, forced_off=barred, is_open=timing.is_open & (~on & ~barred).any(axis=0))
+    status = add_status(model, problem, timing)
+    add_transition_costs(model, status, problem, timing)
+    outweighs = np.abs(cost).sum(axis=0) + len(on) * (units.tier_cost.max(axis=1) + np.abs(units.shutdown_cost)) + 1
+    model.set_costs(status.on, cost + SETTINGS.slight - wanted * outweighs)
+    if (found := branch_and_bound(model, status.on, Clock(), mip_rel_gap=0.0).values) is None:
+        return on
+    model.adopt(found, 0.0)
+    return model.value(status.on) > 0.5
+
+
+def _fits_budgets(problem: Problem, solution: Solution, new: Bools) -> Bools:
+    """[g]: whether its further hours and starts fit into what is left. The optimisation itself keeps the energy."""
+    budgets, on = problem.budgets, solution.on
+    left = budgets.less(budget_use(problem, on, solution.p_mw).sum(axis=0))
+    hours, more_starts = (
+        problem.step_h * (new & ~on).sum(axis=0),
+        starts(problem, new).sum(axis=0) - starts(problem, on).sum(axis=0),
+    )
+    added = (budgets.per_hour * hours + budgets.per_start * more_starts).T
+    return ((added <= left.most.clip(0) + ROUNDING) & (added >= left.least.clip(max=0) - ROUNDING)).all(axis=1)

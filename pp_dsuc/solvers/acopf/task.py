@@ -1,0 +1,111 @@
+"""What one period's AC optimisation may change, and what the beliefs, the outages and the budgets ask of it.
+
+The needs for reserve are the quantiles of `chance/margins.py` at the present set points, with a little to spare.
+Limits after an outage stay DC rows, as the AC limits are those of the intact grid.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pp_dsuc.arrays import Bools, Floats
+from pp_dsuc.evidence.dependence import negated_left, right_edge
+from pp_dsuc.model.coupling_rules import budget_use
+from pp_dsuc.model.couplings import Budgets
+from pp_dsuc.model.covered_flows import CoveredFlows
+from pp_dsuc.model.evaluator import Evaluation
+from pp_dsuc.model.problem import SLACK_MW, Problem
+from pp_dsuc.model.response import Response
+from pp_dsuc.model.solution import Solution
+from pp_dsuc.solvers.common.screening import FlowLimit, limit_rows
+from pp_dsuc.solvers.common.settings import SETTINGS
+from pp_dsuc.solvers.common.timing import read_timing
+from pp_dsuc.solvers.formulation.output import output_range
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    response: Response
+    output_range: Floats  # [low | high, g]
+    reserve_mw: Floats  # the need for up, down and spinning reserve
+    keeps_reserve: bool  # each unit holds at least what it does now
+    swing_mw: Floats  # [side, l]: what the covered outcomes add to each intact flow
+    flow_rows: Floats  # [row, g]: DC flows that stay within `flow_room`
+    flow_room: Floats
+    budgets: Budgets  # its share of them, for the energy alone
+    optional: Bools  # [g]: off, but allowed to run in part
+    start_eur: Floats  # [g], per hour, for having an optional unit on
+
+    @property
+    def problem(self) -> Problem:
+        return self.response.problem
+
+    def within(self, low: Floats, high: Floats) -> "Task":
+        return replace(self, output_range=np.clip([low, high], *self.output_range))
+
+    def with_optional_units(self, start_eur: Floats) -> "Task":
+        """Those for which this is finite."""
+        optional, units, t = np.isfinite(start_eur), self.problem.units, self.response.t
+        ends = np.where(optional, [units.p_min[t].clip(max=0), units.p_max[t].clip(0)], self.output_range)
+        return replace(self, output_range=ends, optional=optional, start_eur=np.where(optional, start_eur, 0.0))
+
+
+class Tasks:
+    """For a `given` schedule of the DC model. Where that breaks a constraint, no more is asked than it gives."""
+
+    def __init__(self, problem: Problem, given: Evaluation) -> None:
+        self._problem, self._excused, self._spinning_mw, units = (
+            problem,
+            given.failing,
+            given.spinning_mw,
+            problem.units,
+        )
+        self._range = np.clip(output_range(problem, read_timing(problem)), units.p_min, units.p_max)
+        left = problem.budgets.less(budget_use(problem, given.solution.on, given.solution.p_mw).sum(axis=0))
+        spare = replace(left, least=left.least.clip(max=0), most=left.most.clip(0))
+        used = problem.step_h * given.solution.p_mw @ left.per_mwh.T
+        self._budgets = [spare.around(each, 1 / len(used)) for each in used]
+
+    def read(self, solution: Solution, t: int, caution: float, stressed: bool, with_dc_limits: bool) -> Task:
+        """With a `caution` above 1, there is more to spare and the reserve stays where it is."""
+        problem, units, p = self._problem, self._problem.units, solution.p_mw[t]
+        response, none = Response(problem, solution, t, p), np.zeros(len(p))
+        reserve, (swing, rows, room) = _reserve_needs(response, caution), _flow_needs(response, caution, with_dc_limits)
+        if self._excused[t]:
+            # Spinning reserve that is short anyway must not keep the units from covering the losses.
+            spinning = reserve[2] * (reserve[2] <= self._spinning_mw[t] + SLACK_MW)
+            reserve, room = (
+                np.minimum(reserve, [response.up_total, response.down_total, spinning]),
+                np.maximum(room, rows @ p),
+            )
+        # Storage, loads and DC lines keep their plan. An uncertain farm that rose would call for more reserve.
+        stays = units.non_committable & ~units.sheds
+        ends = np.where([stays, stays | problem.is_farm], p, self._range[:, t]) * response.on
+        ends, keeps_reserve = np.array([ends.min(axis=0), ends[1]]), bool(stressed or caution > 1)
+        return Task(response, ends, reserve, keeps_reserve, swing, rows, room, self._budgets[t], none > 0, none)
+
+
+def _reserve_needs(response: Response, caution: float) -> Floats:
+    problem, options = response.problem, response.problem.options
+    spinning = right_edge(problem.spinning_need[response.t]).quantile(options.belief_reserve)
+    if not problem.holds_reserve:
+        return np.array([0.0, 0.0, spinning])
+    edges = (negated_left(response.imbalance), right_edge(response.unspilled))
+    needs = np.array([edge.quantile(options.belief_balance) for edge in edges])
+    spare = caution * SETTINGS.ac_spare_reserve * (problem.is_lossy or caution > 1)
+    return np.append(needs + spare * np.abs(needs) - options.tolerance_mw, spinning)
+
+
+def _flow_needs(response: Response, caution: float, with_dc_limits: bool) -> tuple[Floats, Floats, Floats]:
+    """Intact flows that keep their DC limits too may stay as far beyond them as they are."""
+    branches, t, p, near = response.problem.branches, response.t, response.p, SETTINGS.ac_near_limit
+    if not (count := len(branches.keys)):
+        return np.zeros((2, 0)), np.zeros((0, len(p))), np.zeros(0)
+    covered, flows = CoveredFlows(response), branches.base_flow_mw[t] + branches.at(t).ptdf @ p
+    limits = np.union1d(np.arange(count), branches.at_risk(t, flows, covered.swings, near)[0])
+    room = branches.room(t, flows, limits, near)
+    margins = (1 + (caution - 1) * SETTINGS.ac_spare_reserve) * covered.margins(covered.effects(limits), room)
+    chosen = np.flatnonzero((margins > room) & (with_dc_limits | (np.arange(len(room)) >= 2 * count)))
+    rows, room = limit_rows(branches, [FlowLimit(t, limits[row // 2], row % 2) for row in chosen.tolist()])
+    room -= margins[chosen] + caution * SETTINGS.pad_mw
+    return margins[: 2 * count].reshape(-1, 2).T, rows, np.where(chosen < 2 * count, np.maximum(room, rows @ p), room)

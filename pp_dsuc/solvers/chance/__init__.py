@@ -1,0 +1,1 @@
+"""Chance constraints: what the beliefs ask for, as margins in MW."""

@@ -1,0 +1,1 @@
+"""What all solvers share: the search loop, its clock, the settings, and the screen for overloads."""

@@ -1,0 +1,135 @@
+"""The tuning of all solvers. It decides how long a search takes and how good its schedule is, but never what counts as
+feasible or as a bound: that is for the evaluator and for `tolerances.py`. None of it is public.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Settings:
+    # Time, as shares of what is left unless it says otherwise.
+    search_share: float = 0.97  # the rest is for the result
+    dispatches_kept: int = 2  # the time of so many is set aside for the last one
+    least_dispatch_s: float = 1.0  # that a first schedule gets, even when the time is up
+    start_share: float = 0.85  # for the relaxation and the first schedule
+    poll_s: float = 0.05
+    interruptible_nonzeros: int = 100_000  # a smaller linear programme ends before Ctrl-C would matter
+
+    # Costs. The penalties are multiples of the dearest marginal cost.
+    unscaled_costs: tuple[float, float] = (0.5, 2000.0)  # of the median unit, in EUR per MWh
+    last_resort: float = 100.0  # times the median cost: a dearer unit sets no penalty
+    overload_penalty: float = 1e3
+    reserve_penalty: float = 1e4
+    balance_penalty: float = 1e5
+    cut_off_penalty: float = 50.0  # times that of an overload
+    slight: float = 1e-3  # of a price: settles what the costs leave open
+
+    # Cuts, and margins that move with the dispatch.
+    most_solves: int = 200  # in any loop that adds cuts or follows the losses
+    limits_per_round: int = 12  # in each period
+    near_limit: float = 0.9  # of a rating: a limit that is worth watching
+    first_tangents: int = 5  # on a quadratic cost
+    refinements: int = 4  # rounds of further tangents for one relaxation
+    loss_rounds: int = 2  # of moving the losses to a solution
+    loss_modes: int = 8
+    curvature_covered: float = 0.95  # by those modes
+    units_for_sparse_modes: int = 1000
+    reserve_accuracy: float = 0.002  # of the need for up reserve
+    exact_reserve_cuts: int = 2  # in a period
+    slope_samples: int = 2000
+    slope_window: float = 0.02  # of the outcomes, on either side of the quantile
+    pad_mw: float = 1e-3
+    most_pad: float = 2e-3  # of the demand
+
+    # The dispatch of a given commitment.
+    cost_segments: int = 8
+    many_outputs: int = 5000  # from which it stops at a thousandth of the gap
+    hopeless_rounds: int = 3
+    growing_rounds: int = 25  # after which trust regions only shrink
+    least_loss_price: float = 0.3  # of the median cost
+    pricing_mw: float = 0.05  # the trust region in which prices are read
+    dispatch_rounds: int = 5  # each with the margins of the one before
+    farms_tried_alone: int = 4  # at the most, where all of them together have no remedy
+
+    # The MILP.
+    good_gap: float = 1e-3  # its heuristics aim at a tenth of this, or of the user's gap
+    dive_share: float = 0.2  # of the fractional statuses, in a step
+    dive_steps: int = 8  # that the time left has to allow, or the steps grow
+    neighbourhood_h: float = 12.0
+    neighbourhood_size: int = 300  # statuses
+    neighbourhood_nodes: int = 50
+    neighbourhood_branchings: int = 3
+    neighbourhood_sweeps: int = 3
+    branchings: int = 30
+    limited_nodes: int = 500  # of a search that has no need to prove its gap
+    worthwhile: float = 0.05  # of the gap: a round that lifts the bound by less is the last
+
+    # The grey wolf optimiser.
+    pack_shares: tuple[float, float] = (0.3, 0.7)  # of the time: in the hybrid, and alone
+    pack_refresh: int = 25  # iterations between updates of the losses and the watched limits
+    pack_response_s: float = 5.0
+    most_genes: int = 200_000_000
+    belief_points: int = 2048
+    response_points: int = 7
+
+    # The augmented Lagrangian method. At a penalty of 1, missing a whole load moves a multiplier by the usual price.
+    penalties: tuple[float, float, float, float] = (
+        0.05,
+        3.0,
+        100.0,
+        1e4,
+    )  # for a bound, at first, for a schedule, most
+    sweeps: tuple[int, int, int] = (30, 50, 100)  # at first, for a schedule, for a bound
+    sweep_share: float = 0.15  # of the time, for each of those
+    patience: int = 5  # sweeps for which a row may be missed before its own penalty grows
+    own_penalty: tuple[float, float, float] = (0.95, 1.5, 1e4)  # its factor when met and when missed, and its most
+    flow_penalty: float = 0.2
+    most_multiplier: float = 1e3  # times the usual price
+    loss_step: float = 0.25  # of the way to the plans that the losses' tangent moves in a sweep
+    averaging: float = 0.15  # likewise for the mean multipliers
+    caution: float = 1.05  # on margins, which depend on who will hold the reserve
+    margin_drift: float = 0.005  # of the up reserve, in a dispatch
+    whole_model_dispatches: int = 30  # in whose time a model of the whole commitment might get anywhere
+
+    # The expected cost.
+    outcomes: tuple[int, int, int] = (3, 10, 50)  # under time pressure, at least, at most
+    stage_shares: tuple[float, float] = (0.65, 0.8)  # of the time: for the commitment, and for its plan
+    quick_unit_periods: int = 4000  # over all outcomes, up to which the two-stage model is quick to solve
+    small_fleet: int = 200  # unit-periods, up to which quick-start units get integer recourse
+    most_recourse_statuses: int = 1000  # over all outcomes
+    poor_gap: float = 0.01  # beyond which a dive is poor, and within which a proof on drawn outcomes says no more
+    freed_statuses: int = 130  # after a poor dive
+    two_stage_nodes: int = 200
+    exact_starts: int = 100  # statuses of quick-start units, up to which a day is always run exactly
+    operation_gap: float = 1e-4
+    settling_rounds: int = 10  # of a day's losses
+    strata: int = 24
+    days_per_lane: int = 24
+    target_pieces: int = 12  # of a cost curve, in the plan that gives storage its targets
+
+    # The AC stage.
+    ac_steps: int = 80
+    ac_penalties: tuple[float, float] = (8.0, 200.0)  # times the price: a low one allows long steps
+    ac_rule_penalty: float = 3.0  # times that: the linear rules give way after the AC limits
+    ac_stuck: float = 0.01  # of the penalties: a step that promises less will not remove them
+    ac_corrections: int = 2  # of second order, in a step
+    ac_near_limit: float = 0.7  # of a rating. No limit is added later, so this lies below `near_limit`
+    ac_spare_reserve: float = 0.003  # as the need moves a little with the marginal losses
+    ac_more_caution: float = 4.0  # for a period that is tried again
+    ac_passes: int = 4  # over the periods that need further units
+    ac_start_rounds: tuple[int, int] = (4, 12)  # choices of units for a period, and rounds of starts in each
+    ac_neighbours: int = 4  # periods on either side that may move to let units ramp
+    ac_longest_span: int = 12  # periods in one optimisation
+    ac_lanes: int = 4
+    ac_nodes_for_lanes: int = 1000
+
+
+SETTINGS = Settings()
+
+# HiGHS's own sub-searches would repeat ours, and its restarts and strong branching cost more than they save here.
+LEAN: dict[str, Any] = {
+    **{f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")},
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+}

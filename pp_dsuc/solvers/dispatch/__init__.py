@@ -1,0 +1,1 @@
+"""From a given commitment to a schedule: economic dispatch, then reserve allocation."""

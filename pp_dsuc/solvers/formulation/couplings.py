@@ -1,0 +1,53 @@
+"""DC lines and budgets.
+
+    received = kept x sent - loss      in the direction that a binary picks; each end of a DC line is a unit
+    least <= sum over periods and units of (a p + b u + c v) <= most
+
+The losses are those of pandapower's `dcline`. A budget is a resource constraint, as on fuel (Cohen and Wan 1987).
+"""
+
+import numpy as np
+
+from pp_dsuc.arrays import Bools, Floats, Ints
+from pp_dsuc.model.problem import Problem
+from pp_dsuc.solvers.backend.linear import ABSENT, LinearModel
+from pp_dsuc.solvers.common.tolerances import ROUNDING
+from pp_dsuc.solvers.formulation.disjunction import Disjunction
+
+
+class DcLines(Disjunction):
+    """The binary is 1 for forward."""
+
+    def __init__(self, model: LinearModel, problem: Problem, p: Ints) -> None:
+        self.model, self.decides, self._links, links = model, p, problem.links, problem.links
+        ends, most = p[:, links.ends], np.maximum(-problem.units.p_min[:, links.ends], 0.0)  # [t, d, end]
+        runs = ends[..., 0] != ABSENT
+        sent = model.add_variables(np.dstack([runs, runs]), upper=most)
+        has_choice = runs & (most > 0).all(axis=-1) & ((links.kept < 1) | (links.loss_mw != 0))
+        self.binary = model.add_variables(has_choice, upper=1.0)
+        forward = 1.0 * (~has_choice & (most[..., 0] > 0))  # where there is no choice
+        for end, lost, way in ((0, links.loss_mw * (1 - forward), -1.0), (1, links.loss_mw * forward, 1.0)):
+            received = ((-links.kept, sent[..., 1 - end]), (way * links.loss_mw, self.binary))
+            model.add_rows(runs, (1.0, ends[..., end]), (1.0, sent[..., end]), *received, lower=-lost, upper=-lost)
+        model.add_rows(has_choice, (1.0, sent[..., 0]), (-most[..., 0], self.binary), upper=0.0)
+        model.add_rows(has_choice, (1.0, sent[..., 1]), (most[..., 1], self.binary), upper=most[..., 1])
+
+    def sides(self, values: Floats) -> Bools:
+        """Where these outputs run neither way, the last solution's decide."""
+        given, own = (self._links.mismatch_mw(each) for each in (values, self.model.value(self.decides)))
+        return np.where(given.min(axis=-1, keepdims=True) > 100 * ROUNDING, own, given).argmin(axis=-1) == 0
+
+    def has_both(self) -> Bools:
+        return self._links.mismatch_mw(self.model.value(self.decides)).min(axis=-1) > ROUNDING
+
+
+def add_budgets(model: LinearModel, problem: Problem, on: Ints, start: Ints, p: Ints, missed: Ints) -> Ints:
+    """For columns [t, g], or [t, outcome, g]. Returns the rows [outcome, b], in MWh like `missed` [outcome, b, 2]."""
+    budgets, every = problem.budgets, np.ones(missed.shape[:2], dtype=bool)
+    rates = ((problem.step_h * budgets.per_mwh, p), (problem.step_h * budgets.per_hour, on), (budgets.per_start, start))
+    terms = [
+        ((rate / budgets.scale[:, None])[:, None], columns.reshape(len(p), len(missed), -1).transpose(1, 0, 2)[:, None])
+        for rate, columns in rates
+    ]
+    least, most = budgets.least / budgets.scale, budgets.most / budgets.scale
+    return model.add_rows(every, *terms, (np.array([1.0, -1.0]), missed), lower=least, upper=most)

@@ -1,0 +1,114 @@
+"""Flow limits, as lazy constraints: a row is added only where a solution breaks the limit.
+
+    side x flow(p) + move(reserves, farms) - overload <= rating
+
+The move is what the covered outcomes add to the flow. It enters by the cuts of `chance/flow_cuts.py`, and the limits
+are found by `common/screening.py`, which cites the method.
+"""
+
+import numpy as np
+
+from pp_dsuc.arrays import Floats, Ints
+from pp_dsuc.model.branches import CUT_OFF, SIDES
+from pp_dsuc.model.covered_flows import CoveredFlows
+from pp_dsuc.model.solution import Solution
+from pp_dsuc.solvers.backend.linear import ABSENT, LinearModel
+from pp_dsuc.solvers.chance.flow_cuts import FlowCut, flow_cut
+from pp_dsuc.solvers.chance.margins import Margins
+from pp_dsuc.solvers.common.screening import FlowLimit, limit_rows, worst_overloads
+from pp_dsuc.solvers.common.settings import SETTINGS
+from pp_dsuc.solvers.common.tolerances import ROUNDING
+from pp_dsuc.solvers.formulation.curtailment import Curtailment
+from pp_dsuc.solvers.formulation.reserves import ReserveColumns
+
+
+class FlowLimits:
+    def __init__(
+        self, model: LinearModel, margins: Margins, p: Ints, reserve: ReserveColumns, farms: Curtailment, penalty: float
+    ) -> None:
+        self._model, self._margins, self._p, self._reserve, self._penalty = model, margins, p, reserve, penalty
+        self._branches, self._farms = margins.problem.branches, np.stack([farms.p, farms.above, farms.spill], axis=1)
+        self._overload: dict[FlowLimit, int] = {}  # the column by which each limit can be missed
+        self._cleared: dict[int, bytes | None] = {}  # the decisions with which a period last kept every limit
+        self._rows: list[tuple[FlowLimit, int]] = []
+
+    @property
+    def known(self) -> list[FlowLimit]:
+        return list(self._overload)
+
+    def binding(self, p: Floats) -> list[FlowLimit]:
+        """Those of the known ones that this output comes near."""
+        branches, known = self._branches, self.known
+        (slopes, room), t = limit_rows(branches, known), [each.period for each in known]
+        rating = np.array([branches.rating_mw[each.period, each.limit % len(branches.keys)] for each in known])
+        return [
+            known[k] for k in np.flatnonzero(room - (slopes * p[t]).sum(axis=1) < (1 - SETTINGS.near_limit) * rating)
+        ]
+
+    def missing(self, solution: Solution) -> dict[FlowLimit, FlowCut]:
+        """For the limits that the last solution, which is given, breaks most."""
+        decisions = np.hstack([solution.p_mw, solution.up_mw, solution.down_mw, solution.cap_mw, solution.floor_mw])
+        overloads, found = (
+            self._model.value(np.array(list(self._overload.values()), dtype=np.int64)).any(),
+            dict[FlowLimit, FlowCut](),
+        )
+        for t, flows in enumerate(self._branches.flows(solution.p_mw) if self._branches.keys else ()):
+            if self._cleared.get(t) != (state := decisions[t].round(8).tobytes()):
+                found |= (cuts := self._missing_in(solution, t, flows))
+                self._cleared[t] = None if cuts or overloads else state
+        return found
+
+    def add(self, cuts: dict[FlowLimit, FlowCut]) -> bool:
+        """Each passes through its move at the last solution. Says whether there were any."""
+        if not cuts:
+            return False
+        model, keys, limits, reserve = self._model, self._branches.keys, list(cuts), self._reserve
+        new = [each for each in limits if each not in self._overload]
+        weights = [SETTINGS.cut_off_penalty if keys[each.limit % len(keys)][0] == CUT_OFF else 1.0 for each in new]
+        self._overload.update(
+            zip(new, model.add_slack(weights, self._penalty * np.array(weights)).tolist(), strict=True)
+        )
+        (ptdf, room), t = limit_rows(self._branches, limits), np.array([each.period for each in limits])
+        move, by_up, by_down = (np.array([each[k] for each in cuts.values()]) for k in range(3))
+        slopes = [
+            ((by_up[:, :1] * ptdf + by_up[:, 1:])[..., None], reserve.all_up[t]),
+            (by_down[:, :1] * ptdf + by_down[:, 1:], reserve.down[t]),
+            (np.array([each.by_farm + np.zeros(self._farms.shape[1:]) for each in cuts.values()]), self._farms[t]),
+        ]
+        now = sum((slope * model.value(columns)).reshape(len(t), -1).sum(axis=1) for slope, columns in slopes)
+        overload, upper = (
+            np.array([self._overload[each] for each in limits]),
+            room - (move + self._margins.pad_mw - now),
+        )
+        rows = model.add_rows(np.ones(len(t)), (ptdf, self._p[t]), *slopes, (-1.0, overload), upper=upper)
+        self._rows += zip(limits, rows.tolist(), strict=True)
+        return True
+
+    def shadow_prices(self) -> Floats:
+        """[t, l]: what a MW more through each branch costs in the last solution, outages folded in."""
+        branches, prices = self._branches, np.zeros(self._branches.rating_mw.shape)
+        duals = self._model.duals(np.array([row for _, row in self._rows], dtype=np.int64))
+        for ((t, limit, side), _), dual in zip(self._rows, duals, strict=True):
+            (outage, branch), factors = divmod(limit, len(branches.keys)), branches.at(t)
+            prices[t, branch] += SIDES[side] * dual
+            if outage and dual:
+                np.add.at(prices[t], factors.lost[outage - 1], SIDES[side] * dual * factors.lodf[outage - 1, branch])
+        return prices
+
+    def _missing_in(self, solution: Solution, t: int, flows: Floats) -> dict[FlowLimit, FlowCut]:
+        margins, covered, cuts = self._margins, CoveredFlows(self._margins.response(solution, t)), {}
+        limits, room = covered.loaded(flows, margins.pad_mw)
+        if not len(limits):
+            return {}
+        overload = [
+            self._overload.get(FlowLimit(t, limit, side), ABSENT) for limit in limits.tolist() for side in (0, 1)
+        ]
+        # Where each round is dear, a part of the pad may be used up.
+        room += self._model.value(np.array(overload)) + 2 * ROUNDING + margins.pad_mw / 2 * margins.problem.is_large
+        worst = covered.worst(covered.effects(limits))
+
+        def is_broken(limit: FlowLimit, row: int) -> bool:
+            cuts[limit] = flow_cut(margins, solution, covered, limit, worst, row, room[row])
+            return cuts[limit].mw > room[row]
+
+        return {each: cuts[each] for each in worst_overloads(self._branches, t, limits, worst.mw - room, is_broken)}

@@ -1,0 +1,1 @@
+"""Commitment of large fleets by an augmented Lagrangian method."""

@@ -1,0 +1,180 @@
+"""The MILP's steps in a search: relax, dive, improve, dispatch, and prove.
+
+Commitments are sought in a model whose losses are linearised and whose margins are those of one dispatch, so each is
+dispatched exactly before it counts. The bound comes from a second model that is a true relaxation, by its linear
+programme and then by branch and cut (Padberg and Rinaldi 1991). Without losses and uncertainty the two are one.
+"""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pp_dsuc.arrays import Bools, Floats
+from pp_dsuc.model.evaluator import Evaluation
+from pp_dsuc.model.problem import Problem
+from pp_dsuc.solvers.chance.bound_margins import BoundMargins, is_own_relaxation
+from pp_dsuc.solvers.chance.margins import Margins, even_dispatch, first_margins, margins_after, margins_move
+from pp_dsuc.solvers.common.clock import Clock
+from pp_dsuc.solvers.common.screening import FlowLimit
+from pp_dsuc.solvers.common.search import Search, enough
+from pp_dsuc.solvers.common.settings import LEAN, SETTINGS
+from pp_dsuc.solvers.dispatch.schedule import redispatch
+from pp_dsuc.solvers.formulation.dc_model import DcModel
+from pp_dsuc.solvers.milp.local_search import LocalSearch
+from pp_dsuc.solvers.milp.merging import Merged
+from pp_dsuc.solvers.milp.model import CommitmentModel, Point
+
+
+class MilpSearch:
+    """All steps but `start` and `bound` need the `local` search, which is there once a relaxation has been solved."""
+
+    local: LocalSearch[CommitmentModel]
+
+    def __init__(self, search: Search, around: Floats | None = None, restricted: Problem | None = None) -> None:
+        """A `restricted` problem has more of its statuses fixed, and proves nothing."""
+        self.search, self.merged, problem = search, Merged(restricted or search.problem), search.problem
+        self._around = even_dispatch(problem) if around is None else around
+        self.margins, self.has_model = first_margins(problem, self._around), False
+        self._dispatched: dict[bytes, tuple[Point, Evaluation | None]] = {}  # by commitment
+        self._relaxation: CommitmentModel | None = None
+
+    def build(self, limits: list[FlowLimit], clock: Clock, margins: Margins | None = None) -> bool:
+        """Solves the relaxation of a new model, and says whether that could be done."""
+        around = self.merged.totals(self._around)
+        model = CommitmentModel(
+            DcModel((margins or self.margins).carried_to(self.merged.problem, around), around, limits)
+        )
+        if (root := model.solve(clock)) is None:
+            return False
+        self.local, self.has_model = LocalSearch(model, root, self.search.trace), True
+        if model.problem.is_lossy:
+            self.local.move_losses(around, clock)
+        return True
+
+    def start(self, commitment: Bools | None = None) -> bool:
+        """The relaxation, with its losses and margins moved to where it lies, and a first schedule.
+
+        That is from a dive, unless there is a commitment to start from.
+        """
+        search, problem, clock = self.search, self.search.problem, self.search.deadline.part(SETTINGS.start_share)
+        search.report("Solving the relaxation")
+        if not self.build([], clock):
+            return False
+        for _ in range(SETTINGS.loss_rounds * problem.is_lossy):
+            self._around = self.merged.split_output(self.local.root.p)
+            self.local.move_losses(self.local.root.p, clock)
+        if margins_move(problem) and not clock.is_up:
+            self.margins = first_margins(problem, self._around)
+            self.build(self.local.model.dc.flows.known, clock)
+        search.report("Finding a first schedule")
+        if commitment is None:
+            self.local.dive(clock)
+            self.dispatch()
+        else:
+            self.offer(commitment)
+        return True
+
+    def offer(self, on: Bools) -> None:
+        self.local.offer(self.local.model.complete(self.search.clock, *self.merged.counts(on)))
+
+    def dispatch(self) -> Evaluation | None:
+        """The model's best commitment, unless it has been dispatched as it is. The losses move to the result."""
+        if (point := self.local.best) is None:
+            return None
+        model, on = self.local.model, self.merged.split_status(point.on, point.starts)
+        earlier, schedule = self._dispatched.get(on.tobytes(), (None, None))
+        if earlier is not None and not (model.disjunctions_matter and point.beats(earlier)):
+            return schedule
+        around, limits = self.merged.split_output(point.p), model.dc.flows.binding(point.p)
+        schedule = self.search.dispatch(partial(redispatch, self.margins, on, around, limits))
+        self._dispatched[on.tobytes()] = point, schedule
+        if schedule is not None and model.problem.is_lossy:
+            self.local.move_losses(p := self.merged.totals(schedule.solution.p_mw), self.search.clock)
+            if self._relaxation is not None:
+                self._relaxation.dc.balance.add_tangent(p)
+        return schedule
+
+    def improve(self) -> None:
+        """Searches the neighbourhoods and dispatches, and again where the true losses undo the gain."""
+        search, problem = self.search, self.search.problem
+        for _ in range(SETTINGS.loss_rounds + 1):
+            self._search_neighbourhoods()
+            if self.local.root.is_feasible and self.local.cost == np.inf:
+                self._branch(mip_max_nodes=SETTINGS.limited_nodes, mip_max_improving_sols=1)
+                self._search_neighbourhoods()
+            best, cost, schedule = self.local.best, self.local.cost, self.dispatch()
+            took_little = cost >= enough(search.cost, min(problem.options.gap, SETTINGS.good_gap))
+            if best is None or took_little or not (problem.responds and problem.is_lossy) or search.clock.is_up:
+                break
+            if schedule is not None and schedule.violations:
+                self._around = schedule.solution.p_mw
+                self.build(self.local.model.dc.flows.known, search.clock, margins_after(schedule))
+                self.local.offer(self.local.model.redo(search.clock, best))
+
+    def bound(self) -> None:
+        """By the linear relaxation. That needs no dispatch after it, so it can have the time that is kept for one."""
+        search, clock = self.search, self.search.clock
+        if clock.is_up and search.is_feasible and search.deadline.left_s > search.dispatch_s:
+            clock = search.deadline.part(0.5)
+        has_root = self.has_model and is_own_relaxation(search.problem)
+        if not search.problem.responds or (clock.is_up and not has_root):
+            return
+        search.report("Bounding the cost", 1.0)
+        point = self.local.root if has_root else self._relaxed().solve(clock)
+        if point is not None and point.is_feasible:  # or its objective has a penalty in it
+            search.raise_bound(point.objective)
+        if search.best is not None and not search.is_feasible and self._relaxed().is_infeasible(clock):
+            search.raise_bound(np.inf)
+
+    def close_gap(self) -> None:
+        search, local = self.search, self.local
+        search.report("Closing the gap", 1.0)
+
+        def true_cost(bound: float) -> float:
+            search.raise_bound(bound)
+            self.dispatch()
+            return -np.inf if search.is_over else search.cost
+
+        # Padded margins can leave the root short of what a schedule has done.
+        if local.root.is_feasible or search.is_feasible:
+            gap, relaxation = search.problem.options.gap, self._relaxed()
+            search.raise_bound(
+                local.branch_and_cut(search.clock, gap, relaxation=relaxation, true_cost=true_cost, **LEAN)
+            )
+
+    def solve_own_model(self) -> None:
+        """What the relaxation could not settle, the model of the true margins solves to its own gap."""
+        if not is_own_relaxation(self.search.problem) or self.local.cost == np.inf:
+            self._branch()
+            self.improve()
+
+    def _branch(self, **limits: Any) -> None:
+        """With hard constraints where that can be done, else missing as little as possible."""
+        local, gap = self.local, self.search.problem.options.gap
+        if local.root.is_feasible and self.search.bound < np.inf:
+            local.branch_and_cut(self.search.clock, gap, **limits)
+        if local.cost == np.inf:
+            local.branch_and_cut(self.search.clock, gap, strict=False, **limits)
+
+    def _search_neighbourhoods(self) -> None:
+        local, clock, gap = self.local, self.search.clock, self.search.problem.options.gap
+        fine_gap = min(gap, SETTINGS.good_gap) / 10
+        for sweep in range(SETTINGS.neighbourhood_sweeps):
+            before = local.best
+            for free in local.neighbourhoods():
+                if local.is_within(gap) or clock.is_up:
+                    return
+                self.search.report("Improving the schedule", sweep / SETTINGS.neighbourhood_sweeps)
+                local.improve(clock, free, fine_gap)
+            if local.best is None or (before and local.best.objective > enough(before.objective, fine_gap)):
+                return
+
+    def _relaxed(self) -> CommitmentModel:
+        if self.has_model and is_own_relaxation(self.search.problem):
+            return self.local.model
+        if self._relaxation is None:
+            best, limits = self.search.best, self.local.model.dc.flows.known if self.has_model else []
+            around = self.merged.totals(self._around if best is None else best.solution.p_mw)
+            self._relaxation = CommitmentModel(DcModel(BoundMargins(self.merged.problem), around, limits))
+        return self._relaxation

@@ -1,1 +1,0 @@
-"""Large fleets: the constraints that tie the units together get prices, and each unit plans for itself."""

@@ -1,0 +1,68 @@
+"""Flow limits in each outcome, as lazy constraints that `common/screening.py` finds.
+
+side x flow(p, shed, deviations) - overload <= rating
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pp_dsuc.arrays import Floats, Ints
+from pp_dsuc.model.branches import SIDES, by_state
+from pp_dsuc.model.problem import Problem
+from pp_dsuc.solvers.backend.linear import LinearModel
+from pp_dsuc.solvers.common.screening import FlowLimit, limit_rows, worst_overloads
+from pp_dsuc.solvers.common.tolerances import ROUNDING
+
+
+class OutcomeFlows:
+    def __init__(self, model: LinearModel, problem: Problem, fed: Ints, price: Floats) -> None:
+        """`fed` [t, k, g + n] are the columns of the outputs and the load shed. `price` [k] is that of a MW of overload."""
+        assert problem.loads is not None
+        self._model, self._branches, self._price, self._columns = model, problem.branches, price, fed
+        pairs = zip(problem.branches.factors, problem.loads.ptdfs, strict=True)
+        self._ptdfs = [np.hstack([factors.ptdf, of_loads]) for factors, of_loads in pairs]
+        self._rows: dict[tuple[int, FlowLimit], int] = {}  # by outcome and limit
+
+    def set_deviations(self, deviations: Floats) -> None:
+        """[t, k, j]."""
+        self._deviations = deviations
+        self._model.set_sides(
+            np.array(list(self._rows.values()), dtype=np.int64), -np.inf, self._room(list(self._rows))
+        )
+
+    def flows(self) -> Floats:
+        """[t, k, l], in the last solution."""
+        branches, values = self._branches, self._model.value(self._columns)
+        base = branches.base_flow_mw[:, None] + branches.moves(self._deviations)
+        return base + by_state(branches.state, values, [each.T for each in self._ptdfs])
+
+    def missing(self) -> list[tuple[int, FlowLimit]]:
+        """The outcomes and limits that the last solution breaks most, and that have no row yet."""
+        branches, found = self._branches, list[tuple[int, FlowLimit]]()
+        for t, flows in enumerate(self.flows() if branches.keys else ()):
+            above = flows - flows.min(axis=0)
+            limits, room = branches.at_risk(t, flows.min(axis=0), above.max(axis=0)[:, None] * [1.0, 0.0])
+            for k, moved in enumerate(branches.at(t).rows(above.T, limits).T if len(limits) else ()):
+                excess, is_new = np.outer(moved, SIDES).ravel() - room - ROUNDING, self._is_new_in(k)
+                found += [(k, each) for each in worst_overloads(branches, t, limits, excess, is_new)]
+        return found
+
+    def add(self, found: list[tuple[int, FlowLimit]]) -> bool:
+        if found:
+            (k, t), every = np.array([(k, limit.period) for k, limit in found]).T, np.ones(len(found))
+            slopes = limit_rows(self._branches, [limit for _, limit in found], self._ptdfs)[0]
+            overload = self._model.add_variables(every, cost=self._price[k])
+            rows = self._model.add_rows(every, (slopes, self._columns[t, k]), (-1.0, overload), upper=self._room(found))
+            self._rows.update(zip(found, rows.tolist(), strict=True))
+        return bool(found)
+
+    def _is_new_in(self, k: int) -> Callable[[FlowLimit, int], bool]:
+        return lambda limit, _: (k, limit) not in self._rows
+
+    def _room(self, found: list[tuple[int, FlowLimit]]) -> Floats:
+        by_input = [each.input_ptdf for each in self._branches.factors]
+        slopes, room = limit_rows(self._branches, [limit for _, limit in found], by_input)
+        return room - (slopes * self._deviations[[limit.period for _, limit in found], [k for k, _ in found]]).sum(
+            axis=1
+        )

@@ -1,0 +1,115 @@
+"""What a window of a rolling run should leave to the later ones: energy in storage, and room in the budgets.
+
+The targets come from a coarse linear programme of the whole horizon, as in hydrothermal coordination (Wood and
+Wollenberg 1996). It has storage and the members of budgets as they are, and all other units as one merit-order curve.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from pp_dsuc.arrays import Bools, Floats
+from pp_dsuc.model.problem import Problem
+from pp_dsuc.model.storage import fullest, stored_energy
+from pp_dsuc.solvers.backend.linear import ABSENT, LinearModel
+from pp_dsuc.solvers.common.clock import Clock
+from pp_dsuc.solvers.common.cost_scaling import median_marginal_cost, scaled, steepest_costs
+from pp_dsuc.solvers.common.settings import SETTINGS
+from pp_dsuc.solvers.common.tolerances import ROUNDING, ZERO
+from pp_dsuc.solvers.formulation.couplings import add_budgets
+from pp_dsuc.solvers.formulation.storage import Stores
+
+
+class StorageTargets:
+    """A rough plan for the whole horizon, by the merit order: with no grid, no commitment and no ramps."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = scaled(problem)[0]
+
+    def ends(self, part: Problem, start: int, used: Floats) -> list[Problem]:
+        """The window with the end of the rough plan, and then with the least that leaves the horizon's own in reach.
+
+        `used` [b] is what the periods before it have taken of each budget.
+        """
+        problem, end, left = self._problem, start + part.shape[0], self._problem.budgets.less(used)
+        if end == problem.shape[0] or not (len(problem.storage.unit) or left.keys):
+            return [replace(part, budgets=left)]
+        energy, use = self._plan
+        reach, share = fullest(part)[-1], use[start:end].sum(axis=0)
+        aimed = left.less(use[start:].sum(axis=0)).around(share, (end - start) / (problem.shape[0] - start))
+        loose = replace(left, least=np.full(len(used), -np.inf))
+        return [
+            replace(part, budgets=budgets, storage=replace(part.storage, final_mwh=np.minimum(final, reach)))
+            for budgets, final in ((aimed, energy[end - 1]), (loose, self._least_energy(end)))
+        ]
+
+    def _least_energy(self, end: int) -> Floats:
+        storage, level = self._problem.storage, self._problem.storage.final_mwh
+        for most_in in -self._problem.units.p_min[: end - 1 : -1, storage.unit]:
+            gain = most_in * storage.charge_efficiency * self._problem.step_h
+            level = np.maximum((level - gain) / np.maximum(storage.retention, ZERO), storage.min_mwh)
+        return level
+
+    @cached_property
+    def _plan(self) -> tuple[Floats, Floats]:
+        """The stored energy [t, s] and the use of each budget [t, b]."""
+        problem, units, budgets, model = self._problem, self._problem.units, self._problem.budgets, LinearModel()
+        is_store = np.isin(np.arange(problem.shape[1]), problem.storage.unit)
+        own, every = (
+            is_store | np.any([budgets.per_mwh, budgets.per_hour], axis=(0, 1)),
+            np.ones(problem.shape[0], dtype=bool),
+        )
+        low, high, slopes = _pieces(problem)
+        scarce = SETTINGS.last_resort * max(float(steepest_costs(problem).max()), 1.0)
+        p = model.add_variables(own & units.available, low, high, slopes.mean(axis=-1))
+        points, prices = _price_curve(problem, own, low, high, slopes, scarce)
+        rest = model.add_variables(np.ones(prices.shape), 0.0, np.diff(points), prices)
+        model.add_rows(
+            every, (1.0, p), (1.0, rest), lower=problem.demand_mw - points[:, 0], upper=problem.demand_mw - points[:, 0]
+        )
+        stores = Stores(model, problem, p, model.add_variables(np.ones(is_store.sum()), cost=scarce / 2))
+        # It stays as it is unless there is a gain.
+        model.set_costs(np.array([stores.charge, stores.discharge]), SETTINGS.slight * median_marginal_cost(problem))
+        hourly = budgets.per_hour / np.maximum(high.mean(axis=0), ZERO)
+        rough = replace(budgets, per_mwh=budgets.per_mwh + hourly, per_hour=0 * hourly)
+        missed, none = (
+            model.add_variables(np.ones((1, len(rough.keys), 2)), cost=2 * scarce),
+            np.full(p.shape, ABSENT),
+        )
+        add_budgets(model, replace(problem, budgets=rough), none, none, p, missed)
+        model.solve(Clock())  # if that fails, all is idle
+        output = model.value(p)
+        return stored_energy(problem, output), problem.step_h * output @ rough.per_mwh.T
+
+
+def _pieces(problem: Problem) -> tuple[Floats, Floats, Floats]:
+    """The range [t, g] of each unit, and its cost per MWh in equal pieces of that [t, g, piece]."""
+    units, stores = problem.units, problem.storage.unit
+    size = np.abs(problem.demand_mw).max() + (units.p_max - units.p_min)[:, stores].sum(axis=1).max() + ZERO
+    low = np.where(units.must_run, units.p_min, units.p_min.clip(max=0)).clip(-size)
+    high = np.maximum(units.p_max.clip(max=size), low)
+    outputs = np.linspace(low, high, SETTINGS.target_pieces + 1)
+    costs = units.fuel.per_hour(outputs)
+    slopes = np.diff(costs, axis=0) / np.maximum(np.diff(outputs, axis=0), ZERO)
+    # A unit that can stop runs only for a price that covers its lowest average cost.
+    average = np.where(outputs > 0, costs / np.maximum(outputs, ZERO), np.inf).min(axis=0)
+    floor = np.where(units.must_run | (low < 0) | np.isinf(average), -np.inf, average)
+    return low, high, np.maximum(slopes, floor).transpose(1, 2, 0)
+
+
+def _price_curve(
+    problem: Problem, own: Bools, low: Floats, high: Floats, slopes: Floats, scarce: float
+) -> tuple[Floats, Floats]:
+    """What the other units have to give [t, point] as the `own` ones [g] range, and the price between [t, piece]."""
+    ends = problem.demand_mw - high @ own - ROUNDING, problem.demand_mw - low @ own + ROUNDING
+    points, prices = np.linspace(*ends, 2 * SETTINGS.target_pieces + 1).T, []
+    for t, wanted in enumerate(points):
+        order, far = np.argsort(slopes[t, ~own].ravel()), np.abs(wanted).max() + np.abs(low[t]).sum() + 1.0
+        widths = np.concatenate(
+            [[far], np.repeat((high - low)[t, ~own] / SETTINGS.target_pieces, SETTINGS.target_pieces)[order], [far]]
+        )
+        costs = np.cumsum([0.0, *(widths * np.concatenate([[-scarce], slopes[t, ~own].ravel()[order], [scarce]]))])
+        given = low[t] @ ~own - far + np.cumsum([0.0, *widths])
+        prices.append(np.diff(np.interp(wanted, given, costs)) / np.diff(wanted))
+    return points, np.array(prices)
