@@ -28,11 +28,9 @@ def draw_paths(
         lasting[:, places] = lasting[:, places].mean(axis=1, keepdims=True)
     roots = [_root(block, signs[places]) for places, block in blocks]
     spreads, turns = signs * np.ptp(noise.hull, axis=0), _turns(noise, len(lasting), rng)
-    paths, factors, curve = (
-        np.empty((len(lasting), len(likely), len(noise))),
-        rng.normal(size=lasting.shape),
-        cache(_curve),
-    )
+    paths = np.empty((len(lasting), len(likely), len(noise)))
+    factors = rng.normal(size=lasting.shape)
+    curve = cache(_curve)
     for t, structures in enumerate(likely):
         scores, common = factors.copy(), None
         for (places, _), root in zip(blocks, roots, strict=True):

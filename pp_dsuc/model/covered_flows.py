@@ -45,11 +45,9 @@ class Worst(NamedTuple):
 class CoveredFlows:
     def __init__(self, response: Response) -> None:
         self.response, problem = response, response.problem
-        self._branches, self.factors, certain = (
-            problem.branches,
-            problem.branches.at(response.t),
-            response.certain_spillers,
-        )
+        self._branches = problem.branches
+        self.factors = problem.branches.at(response.t)
+        certain = response.certain_spillers
         # With set points that never move, the slack takes any imbalance.
         self._tolerance = problem.options.tolerance_mw if problem.responds else HUGE
         held = np.column_stack([response.up, response.down])

@@ -169,10 +169,8 @@ class Evaluation:
         worst = covered.worst(effects).mw
         for row in np.flatnonzero(worst > room + SLACK_MW):
             limit = int(limits[row // 2])
-            (name, key, outage), moved = (
-                branches.names(limit, int(row % 2)),
-                covered.structure(effects.pick(np.array([row]))),
-            )
+            name, key, outage = branches.names(limit, int(row % 2))
+            moved = covered.structure(effects.pick(np.array([row])))
             check = self._flow_check(t, name, key, moved, worst[row], room[row])
             checks.append(replace(check, spare_mw=check.spare_mw * branches.at(t).share_left(limit), outage=outage))
         return checks

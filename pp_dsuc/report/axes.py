@@ -6,15 +6,13 @@ from matplotlib.axes import Axes
 from pp_dsuc.study.time.periods import period_label
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREEN, RED, SKY, PINK, YELLOW = (
-    "#0072b2",
-    "#e69f00",
-    "#009e73",
-    "#d55e00",
-    "#56b4e9",
-    "#cc79a7",
-    "#f0e442",
-)
+BLUE = "#0072b2"
+ORANGE = "#e69f00"
+GREEN = "#009e73"
+RED = "#d55e00"
+SKY = "#56b4e9"
+PINK = "#cc79a7"
+YELLOW = "#f0e442"
 COLOURS = (BLUE, ORANGE, GREEN, RED, SKY, PINK, YELLOW)
 INK, GREY = "#222222", "#b8bcc2"
 

@@ -60,10 +60,8 @@ def _by_distances(count: int, ends: Ints) -> Floats:
     for step in np.linspace(0.3, 0.03, ROUNDS if count > 2 else 0):
         near = KDTree(places).query(places, min(NEIGHBOURS, count))[1][:, 1:]
         apart = places[:, None] - places[near]
-        force, along = (
-            (apart / ((apart**2).sum(axis=-1, keepdims=True) + 0.01)).sum(axis=1),
-            np.diff(places[ends], axis=1)[:, 0],
-        )
+        force = (apart / ((apart**2).sum(axis=-1, keepdims=True) + 0.01)).sum(axis=1)
+        along = np.diff(places[ends], axis=1)[:, 0]
         np.add.at(force, ends[:, 0], along / 4)
         np.add.at(force, ends[:, 1], -along / 4)
         places += step * force / np.maximum(np.linalg.norm(force, axis=1, keepdims=True), 1.0)

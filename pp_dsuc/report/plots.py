@@ -227,10 +227,8 @@ def line_loading(schedule: Schedule, ax: Axes | None = None, branches: int = 10)
     >>> schedule = uc.run_uc(pn.case9(), [180, 340], solver="milp")
     >>> ax = uc.plots.line_loading(schedule, branches=5)
     """
-    ax, rows = (
-        labelled_axes(ax, "Loading (% of the limit)", ""),
-        schedule.branches.nlargest(branches, "worst_loading_percent"),
-    )
+    ax = labelled_axes(ax, "Loading (% of the limit)", "")
+    rows = schedule.branches.nlargest(branches, "worst_loading_percent")
     places = np.arange(len(rows))
     spans = rows.worst_loading_percent - rows.least_loading_percent
     ax.barh(places, spans, 0.55, rows.least_loading_percent, color=BLUE, alpha=0.4, label="Covered outcomes")

@@ -67,10 +67,8 @@ class StudySource:
     def _lay_over(self, study: Study) -> None:
         """For a study that comes with its profiles."""
         given = self.overrides
-        stated, window = (
-            validated(Conventions, given.conventions, "setting"),
-            validated(Window, given.window, "setting"),
-        )
+        stated = validated(Conventions, given.conventions, "setting")
+        window = validated(Window, given.window, "setting")
         if given.units is not None:
             apply_unit_table(study.net, given.units, stated)
         if given.load and self._is_file:

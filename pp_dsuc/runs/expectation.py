@@ -29,10 +29,8 @@ def add_expectation(schedule: Schedule, results: list[Result], clock: Clock, rep
     searches = [each.search for each in results if each.search is not None]
     # What AC power flow changes, the search has not seen.
     if len(searches) == len(results) and not (options["ac_secure"] or options["ac_correction"]):
-        schedule.search_cost_eur, bound = (
-            sum(each.cost_eur for each in searches),
-            sum(each.bound_eur for each in searches),
-        )
+        schedule.search_cost_eur = sum(each.cost_eur for each in searches)
+        bound = sum(each.bound_eur for each in searches)
         if schedule.status != "violated" and np.isfinite(bound):
             schedule.lower_bound_eur = float(bound)
             if schedule.gap is not None and schedule.gap <= max(options["gap"], 1e-8):

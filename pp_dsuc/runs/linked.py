@@ -85,10 +85,8 @@ def _is_plain(problem: Problem) -> bool:
 def _as_results(whole: Result, evaluations: list[Evaluation]) -> list[Result]:
     """The islands' bounds and traces add up to those of the whole."""
     costs = [float(each.cost_eur.sum()) for each in evaluations]
-    bounds, traces = (
-        [whole.bound_eur - sum(costs[1:]), *costs[1:]],
-        [whole.trace] + [whole.trace * [1, 0, 0]] * len(costs),
-    )
+    bounds = [whole.bound_eur - sum(costs[1:]), *costs[1:]]
+    traces = [whole.trace] + [whole.trace * [1, 0, 0]] * len(costs)
     return [Result(*own, whole.notes) for own in zip(evaluations, traces, bounds, strict=False)]
 
 

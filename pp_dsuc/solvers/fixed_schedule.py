@@ -69,11 +69,9 @@ def with_shedding(problem: Problem, on: Bools, p: Floats, report: Report) -> Flo
 
 def without_rounding(problem: Problem, on: Bools, p: Floats) -> Floats:
     """The running units share out an imbalance that lies within the tolerance, as far as they have room."""
-    units, moves, size = (
-        problem.units,
-        np.diff(p, axis=0, prepend=p[:1], append=p[-1:]),
-        np.abs(problem.imbalance_mw(p)),
-    )
+    units = problem.units
+    moves = np.diff(p, axis=0, prepend=p[:1], append=p[-1:])
+    size = np.abs(problem.imbalance_mw(p))
     small = (size > SLACK_MW) & (size <= problem.options.tolerance_mw) & problem.responds
     # A unit that starts, stops or is near a ramp may have no room, whatever its limits say.
     free = np.minimum(units.ramp_up_mw, units.ramp_down_mw) - np.abs(moves) > 2 * problem.options.tolerance_mw

@@ -56,10 +56,8 @@ class StorageTargets:
         """The stored energy [t, s] and the use of each budget [t, b]."""
         problem, units, budgets, model = self._problem, self._problem.units, self._problem.budgets, LinearModel()
         is_store = np.isin(np.arange(problem.shape[1]), problem.storage.unit)
-        own, every = (
-            is_store | np.any([budgets.per_mwh, budgets.per_hour], axis=(0, 1)),
-            np.ones(problem.shape[0], dtype=bool),
-        )
+        own = is_store | np.any([budgets.per_mwh, budgets.per_hour], axis=(0, 1))
+        every = np.ones(problem.shape[0], dtype=bool)
         low, high, slopes = _pieces(problem)
         scarce = SETTINGS.last_resort * max(float(steepest_costs(problem).max()), 1.0)
         p = model.add_variables(own & units.available, low, high, slopes.mean(axis=-1))
@@ -73,10 +71,8 @@ class StorageTargets:
         model.set_costs(np.array([stores.charge, stores.discharge]), SETTINGS.slight * median_marginal_cost(problem))
         hourly = budgets.per_hour / np.maximum(high.mean(axis=0), ZERO)
         rough = replace(budgets, per_mwh=budgets.per_mwh + hourly, per_hour=0 * hourly)
-        missed, none = (
-            model.add_variables(np.ones((1, len(rough.keys), 2)), cost=2 * scarce),
-            np.full(p.shape, ABSENT),
-        )
+        missed = model.add_variables(np.ones((1, len(rough.keys), 2)), cost=2 * scarce)
+        none = np.full(p.shape, ABSENT)
         add_budgets(model, replace(problem, budgets=rough), none, none, p, missed)
         model.solve(Clock())  # if that fails, all is idle
         output = model.value(p)

@@ -28,10 +28,8 @@ def loadings(net: Net) -> dict[Key, tuple[float, float]]:
     """The loading of each rated branch and its limit, in percent."""
     read, found = static_columns(net), dict[Key, list[float]]()
     for et in (et for et in BRANCH_TABLES if len(net[et])):
-        limits, percent = (
-            read(et, "max_loading_percent", np.nan if et == "impedance" else 100.0)[0],
-            _result(net, et, "loading_percent"),
-        )
+        limits = read(et, "max_loading_percent", np.nan if et == "impedance" else 100.0)[0]
+        percent = _result(net, et, "loading_percent")
         if et == "impedance":
             ends = [
                 np.hypot(_result(net, et, f"p_{end}_mw"), _result(net, et, f"q_{end}_mvar")) for end in ("from", "to")

@@ -78,10 +78,8 @@ def time_of_day(cell: Any) -> dt.timedelta | None:
     if isinstance(cell, dt.timedelta):
         return cell
     text = re.sub(r"^(\d\d?) ?([ap]m)$", r"\1:00 \2", str(cell), flags=re.IGNORECASE)
-    days, found = (
-        re.match(r"(\d+) days? ", text),
-        _CLOCK.fullmatch(re.sub(r"^\d+ days? | ?- ?\d\d?:\d\d$| DST$", "", text)),
-    )
+    days = re.match(r"(\d+) days? ", text)
+    found = _CLOCK.fullmatch(re.sub(r"^\d+ days? | ?- ?\d\d?:\d\d$| DST$", "", text))
     if isinstance(cell, dt.time):
         return dt.timedelta(hours=cell.hour, minutes=cell.minute, seconds=cell.second, microseconds=cell.microsecond)
     if not found:

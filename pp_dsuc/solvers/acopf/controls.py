@@ -83,11 +83,9 @@ class Controls:
 
     def _voltage_bounds(self) -> Floats:
         resources, t, places = self._ac.resources, self._task.response.t, self.holder_places
-        low, high, own = (
-            self._ac.min_vm_pu[self.pv_nodes],
-            self._ac.max_vm_pu[self.pv_nodes],
-            np.ones(len(self.pv_nodes)),
-        )
+        low = self._ac.min_vm_pu[self.pv_nodes]
+        high = self._ac.max_vm_pu[self.pv_nodes]
+        own = np.ones(len(self.pv_nodes))
         np.maximum.at(low, places, resources.min_vm_pu[t, self.holders])
         np.minimum.at(high, places, resources.max_vm_pu[t, self.holders])
         own[places] = resources.vm_pu[t, self.holders]

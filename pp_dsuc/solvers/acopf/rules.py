@@ -57,11 +57,9 @@ class Span:
         """Without `ramps` it has no neighbours."""
         problem, first, end = tasks[0].problem, tasks[0].response.t, tasks[-1].response.t + 1
         window = slice(max(first - ramps, 0), min(end + ramps, problem.shape[0]))
-        self.periods, self._inside, self._tasks = (
-            slice(first, end),
-            slice(first - window.start, end - window.start),
-            tasks,
-        )
+        self.periods = slice(first, end)
+        self._inside = slice(first - window.start, end - window.start)
+        self._tasks = tasks
         dropped = ["the initial state"] * (first > 0 or not ramps) + ["ramps"] * (not ramps)
         self._problem, self._now = without(during(problem, window), *dropped), during(solution, window)
         self._spinning_mw = (headroom(problem, solution) - solution.up_mw * solution.on)[window].clip(0)
@@ -75,10 +73,8 @@ class Span:
         timing = replace(given_timing(problem, now.on), forced_off=~(now.on | self._optional))
         status, first_soft_row = add_status(model, problem, timing), model.size[0]
         model.set_costs(status.on[inside], [each.start_eur for each in tasks])
-        (up, down, spinning), any_amount = (
-            self._by_period([each.reserve_mw for each in tasks]).T,
-            np.where(problem.holds_reserve, np.inf, 0.0),
-        )
+        up, down, spinning = self._by_period([each.reserve_mw for each in tasks]).T
+        any_amount = np.where(problem.holds_reserve, np.inf, 0.0)
         # A renewable that is curtailed has that much less to spill.
         spills = (
             np.array([np.isfinite(each.response.floor) * each.response.weights for each in tasks])
@@ -92,10 +88,8 @@ class Span:
         p = add_output(model, problem, timing, status, reserve)
         self._fix_and_price(model, p, reserve, LP_FEASIBILITY * penalty)
         own = without(during(problem, inside), "reserve requirements")  # the products stay as they are held
-        needs, reserve = (
-            ReserveNeeds(*(each[inside] for each in needs)),
-            ReserveColumns(*(each[inside] for each in reserve)),
-        )
+        needs = ReserveNeeds(*(each[inside] for each in needs))
+        reserve = ReserveColumns(*(each[inside] for each in reserve))
         add_reserve_limits(model, own, needs, status.on[inside], p[inside], reserve)
         for task, columns, none in zip(tasks, p[inside], np.full((len(tasks), 1, p.shape[1]), ABSENT), strict=True):
             model.add_rows(np.ones(len(task.flow_room)), (task.flow_rows, columns[None]), upper=task.flow_room)

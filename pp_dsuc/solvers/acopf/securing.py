@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from itertools import zip_longest
 
 import numpy as np
+from scipy.ndimage import binary_dilation
 
 from pp_dsuc.arrays import Bools
 from pp_dsuc.model.ac import AcProblem
@@ -102,11 +103,8 @@ class Securer:
         waiting = np.flatnonzero(self.plan.waiting)
         # Each period starts from the one before. On a large grid several such lanes run side by side, and a ramp never
         # ties two periods that are worked on at once.
-        count = (
-            min(SETTINGS.ac_lanes, max(len(waiting) // 2, 1))
-            if self.ac[0].node_count >= SETTINGS.ac_nodes_for_lanes
-            else 1
-        )
+        is_large = self.ac[0].node_count >= SETTINGS.ac_nodes_for_lanes
+        count = min(SETTINGS.ac_lanes, max(len(waiting) // 2, 1)) if is_large else 1
         for done, step in enumerate(zip_longest(*(lane.tolist() for lane in np.array_split(waiting, count)))):
             report("Choosing voltages and redispatching", done * count / len(waiting))
             periods = [t for t in step if t is not None and not clock.is_up]
@@ -150,12 +148,7 @@ class Securer:
 
     def _mend_with_neighbours(self, periods: Bools, clock: Clock) -> None:
         """These periods [t] together, and with the clean ones around them."""
-        near = (
-            np.convolve(periods, np.ones(2 * SETTINGS.ac_neighbours + 1))[
-                SETTINGS.ac_neighbours : -SETTINGS.ac_neighbours
-            ]
-            > 0
-        )
+        near = binary_dilation(periods, iterations=SETTINGS.ac_neighbours)
         for span in _runs_of(periods | (near & self.plan.clean), 2 * SETTINGS.ac_longest_span):
             if periods[span].any():
                 self._mend_together(span, EXACT, clock)
@@ -184,12 +177,10 @@ class Securer:
 
     def _try_starts(self, t: int, barred: Bools, ramps: bool, spare: int, clock: Clock) -> dict[int, float]:
         """All units that could start do so in part, and those most used in full. Returns how far each was used."""
-        plan, periods, shares, touched = (
-            self.plan,
-            self._periods,
-            dict[int, float](),
-            np.arange(len(self.plan.clean)) == t,
-        )
+        plan = self.plan
+        periods = self._periods
+        shares = dict[int, float]()
+        touched = np.arange(len(self.plan.clean)) == t
         for done in range(SETTINGS.ac_start_rounds[1]):
             needy = ~plan.clean & ~plan.hopeless
             statuses, start_eur = possible_starts(periods.problem, plan.solution, t, periods.energy, needy)

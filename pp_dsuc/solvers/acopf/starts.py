@@ -75,9 +75,7 @@ def _fits_budgets(problem: Problem, solution: Solution, new: Bools) -> Bools:
     """[g]: whether its further hours and starts fit into what is left. The optimisation itself keeps the energy."""
     budgets, on = problem.budgets, solution.on
     left = budgets.less(budget_use(problem, on, solution.p_mw).sum(axis=0))
-    hours, more_starts = (
-        problem.step_h * (new & ~on).sum(axis=0),
-        starts(problem, new).sum(axis=0) - starts(problem, on).sum(axis=0),
-    )
+    hours = problem.step_h * (new & ~on).sum(axis=0)
+    more_starts = starts(problem, new).sum(axis=0) - starts(problem, on).sum(axis=0)
     added = (budgets.per_hour * hours + budgets.per_start * more_starts).T
     return ((added <= left.most.clip(0) + ROUNDING) & (added >= left.least.clip(max=0) - ROUNDING)).all(axis=1)

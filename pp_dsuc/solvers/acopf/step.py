@@ -49,11 +49,9 @@ class Step:
     """The linear rules stay from step to step, and the limits come anew with each `move_to`."""
 
     def __init__(self, span: Span, periods: list[Linearised], penalty: float) -> None:
-        self.periods, self._model, self._rule_penalty = (
-            periods,
-            LinearModel(presolve="off"),
-            SETTINGS.ac_rule_penalty * penalty,
-        )
+        self.periods = periods
+        self._model = LinearModel(presolve="off")
+        self._rule_penalty = SETTINGS.ac_rule_penalty * penalty
         self._rules = rules = span.add_rules(self._model, self._rule_penalty)
         self._blocks = [_Block(self._model, *each, penalty) for each in zip(periods, rules.p, rules.on, strict=True)]
         self._size = self._model.size

@@ -54,12 +54,10 @@ class Tasks:
     """For a `given` schedule of the DC model. Where that breaks a constraint, no more is asked than it gives."""
 
     def __init__(self, problem: Problem, given: Evaluation) -> None:
-        self._problem, self._excused, self._spinning_mw, units = (
-            problem,
-            given.failing,
-            given.spinning_mw,
-            problem.units,
-        )
+        self._problem = problem
+        self._excused = given.failing
+        self._spinning_mw = given.spinning_mw
+        units = problem.units
         self._range = np.clip(output_range(problem, read_timing(problem)), units.p_min, units.p_max)
         left = problem.budgets.less(budget_use(problem, given.solution.on, given.solution.p_mw).sum(axis=0))
         spare = replace(left, least=left.least.clip(max=0), most=left.most.clip(0))
@@ -74,10 +72,8 @@ class Tasks:
         if self._excused[t]:
             # Spinning reserve that is short anyway must not keep the units from covering the losses.
             spinning = reserve[2] * (reserve[2] <= self._spinning_mw[t] + SLACK_MW)
-            reserve, room = (
-                np.minimum(reserve, [response.up_total, response.down_total, spinning]),
-                np.maximum(room, rows @ p),
-            )
+            reserve = np.minimum(reserve, [response.up_total, response.down_total, spinning])
+            room = np.maximum(room, rows @ p)
         # Storage, loads and DC lines keep their plan. An uncertain farm that rose would call for more reserve.
         stays = units.non_committable & ~units.sheds
         ends = np.where([stays, stays | problem.is_farm], p, self._range[:, t]) * response.on

@@ -74,12 +74,8 @@ class Settings:
     response_points: int = 7
 
     # The augmented Lagrangian method. At a penalty of 1, missing a whole load moves a multiplier by the usual price.
-    penalties: tuple[float, float, float, float] = (
-        0.05,
-        3.0,
-        100.0,
-        1e4,
-    )  # for a bound, at first, for a schedule, most
+    # They are those for a bound, at first, for a schedule, and at the most.
+    penalties: tuple[float, float, float, float] = (0.05, 3.0, 100.0, 1e4)
     sweeps: tuple[int, int, int] = (30, 50, 100)  # at first, for a schedule, for a bound
     sweep_share: float = 0.15  # of the time, for each of those
     patience: int = 5  # sweeps for which a row may be missed before its own penalty grows

@@ -48,10 +48,8 @@ class FlowLimits:
     def missing(self, solution: Solution) -> dict[FlowLimit, FlowCut]:
         """For the limits that the last solution, which is given, breaks most."""
         decisions = np.hstack([solution.p_mw, solution.up_mw, solution.down_mw, solution.cap_mw, solution.floor_mw])
-        overloads, found = (
-            self._model.value(np.array(list(self._overload.values()), dtype=np.int64)).any(),
-            dict[FlowLimit, FlowCut](),
-        )
+        overloads = self._model.value(np.array(list(self._overload.values()), dtype=np.int64)).any()
+        found = dict[FlowLimit, FlowCut]()
         for t, flows in enumerate(self._branches.flows(solution.p_mw) if self._branches.keys else ()):
             if self._cleared.get(t) != (state := decisions[t].round(8).tobytes()):
                 found |= (cuts := self._missing_in(solution, t, flows))
@@ -76,10 +74,8 @@ class FlowLimits:
             (np.array([each.by_farm + np.zeros(self._farms.shape[1:]) for each in cuts.values()]), self._farms[t]),
         ]
         now = sum((slope * model.value(columns)).reshape(len(t), -1).sum(axis=1) for slope, columns in slopes)
-        overload, upper = (
-            np.array([self._overload[each] for each in limits]),
-            room - (move + self._margins.pad_mw - now),
-        )
+        overload = np.array([self._overload[each] for each in limits])
+        upper = room - (move + self._margins.pad_mw - now)
         rows = model.add_rows(np.ones(len(t)), (ptdf, self._p[t]), *slopes, (-1.0, overload), upper=upper)
         self._rows += zip(limits, rows.tolist(), strict=True)
         return True

@@ -33,9 +33,8 @@ def hold_reserve(
 @kernel
 def _room(lowest: float, highest: float, reserve: Reserve, g: int, fleet: Fleet) -> tuple[float, float]:
     """Up from the lowest output, and down from the highest."""
-    return min(reserve.top[g] - lowest, fleet.max_reserve_mw[g]), min(
-        highest - reserve.bottom[g], fleet.max_reserve_mw[g]
-    )
+    most = fleet.max_reserve_mw[g]
+    return min(reserve.top[g] - lowest, most), min(highest - reserve.bottom[g], most)
 
 
 @kernel

@@ -32,10 +32,8 @@ def lagrangian_bound(iterate: Iterate) -> float:
     coupling, problem, (energy, reserve, flows) = iterate.coupling, iterate.coupling.problem, iterate.multipliers()
     # The loss lies above its tangent, so that only a shortage of power can be charged for.
     energy = energy.clip(0) if problem.is_lossy else energy
-    (weights, demand), (ptdf, room) = (
-        linear_balance(problem, iterate.around),
-        limit_rows(problem.branches, iterate.limits),
-    )
+    weights, demand = linear_balance(problem, iterate.around)
+    ptdf, room = limit_rows(problem.branches, iterate.limits)
     pay = energy[:, None] * weights  # [t, g], for a MW
     np.subtract.at(pay, np.array([each.period for each in iterate.limits], dtype=np.int64), flows[:, None] * ptdf)
     need = coupling.margins.spinning

@@ -154,11 +154,9 @@ class Iterate:
         ptdf, room = limit_rows(coupling.problem.branches, self.limits)
         self._period, limits, _ = np.array(self.limits, dtype=np.int64).reshape(-1, 3).T
         self._rating = coupling.problem.branches.ratings(limits)[self._period, np.arange(len(limits))]
-        self._ptdf, self._room, self._mean_ptdf = (
-            ptdf.T.copy(),
-            room - coupling.moves(self.limits),
-            ptdf @ coupling.shares,
-        )
+        self._ptdf = ptdf.T.copy()
+        self._room = room - coupling.moves(self.limits)
+        self._mean_ptdf = ptdf @ coupling.shares
         # A flow that the units can hardly move needs a higher penalty for the same effect.
         variance = (ptdf - self._mean_ptdf[:, None]) ** 2 @ coupling.shares
         self._flow_penalty = SETTINGS.flow_penalty / np.maximum(variance, 1 / SETTINGS.own_penalty[-1])

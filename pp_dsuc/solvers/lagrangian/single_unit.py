@@ -142,12 +142,10 @@ def _best_start(g: int, t: int, earliest: int, cold_stop: int, fleet: Fleet, wor
 @kernel
 def _best_stop(g: int, t: int, alive: int, start: float, fleet: Fleet, work: Scratch, limits: Limits) -> None:
     """Of the runs that reach up to t, and of one that starts there at this cost, the best to end with t."""
-    period, breakpoints, curve, ends_day = (
-        work.periods[t],
-        fleet.breakpoints[g],
-        work.curves[-2],
-        t == len(work.periods) - 1,
-    )
+    period = work.periods[t]
+    breakpoints = fleet.breakpoints[g]
+    curve = work.curves[-2]
+    ends_day = t == len(work.periods) - 1
     work.stopped[t + 1] = np.inf
     if not ends_day and fleet.forced_on[g, t + 1]:
         return
@@ -170,11 +168,9 @@ def _best_stop(g: int, t: int, alive: int, start: float, fleet: Fleet, work: Scr
 @kernel
 def _forward(g: int, fleet: Fleet, work: Scratch, limits: Limits) -> tuple[float, int]:
     """The least cost, and the period after the last one on, or -1 if there is none. NaN if a curve grows too long."""
-    breakpoints, inherited, room = (
-        fleet.breakpoints[g],
-        fleet.was_on[g] != 0,
-        work.curves.shape[1] - fleet.breakpoints.shape[1] - 5,
-    )
+    breakpoints = fleet.breakpoints[g]
+    inherited = fleet.was_on[g] != 0
+    room = work.curves.shape[1] - fleet.breakpoints.shape[1] - 5
     work.stopped[0] = fleet.stop_cost[g] if fleet.was_on[g] == 1 else np.inf
     rest, last_stop = (work.stopped[0], 0) if fleet.was_on[g] == 1 else (0.0, -1)  # the best way to be off
     alive, earliest, cold_stop, spare = 0, 0, -1, work.curves[-1]

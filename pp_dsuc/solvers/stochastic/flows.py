@@ -1,6 +1,8 @@
 """Flow limits in each outcome, as lazy constraints that `common/screening.py` finds.
 
-side x flow(p, shed, deviations) - overload <= rating
+    side x flow(p, shed, deviations) - overload <= rating
+
+An overload has a price above that of lost load, so load is shed first.
 """
 
 from collections.abc import Callable
@@ -17,7 +19,7 @@ from pp_dsuc.solvers.common.tolerances import ROUNDING
 
 class OutcomeFlows:
     def __init__(self, model: LinearModel, problem: Problem, fed: Ints, price: Floats) -> None:
-        """`fed` [t, k, g + n] are the columns of the outputs and the load shed. `price` [k] is that of a MW of overload."""
+        """`fed` [t, k, g + n] are the columns of outputs and load shed. `price` [k] is that of a MW of overload."""
         assert problem.loads is not None
         self._model, self._branches, self._price, self._columns = model, problem.branches, price, fed
         pairs = zip(problem.branches.factors, problem.loads.ptdfs, strict=True)
@@ -63,6 +65,5 @@ class OutcomeFlows:
     def _room(self, found: list[tuple[int, FlowLimit]]) -> Floats:
         by_input = [each.input_ptdf for each in self._branches.factors]
         slopes, room = limit_rows(self._branches, [limit for _, limit in found], by_input)
-        return room - (slopes * self._deviations[[limit.period for _, limit in found], [k for k, _ in found]]).sum(
-            axis=1
-        )
+        deviations = self._deviations[[limit.period for _, limit in found], [k for k, _ in found]]
+        return room - (slopes * deviations).sum(axis=1)

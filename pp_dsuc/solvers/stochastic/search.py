@@ -103,10 +103,8 @@ class _Stages:
             local.move_losses(local.root.p, clock)
         report("Committing the slow units", 0.3)
         local.dive(clock, first=len(model.day.slow))
-        bound, good = (
-            local.root.objective if local.root.is_feasible else -np.inf,
-            min(problem.options.gap, SETTINGS.good_gap),
-        )
+        bound = local.root.objective if local.root.is_feasible else -np.inf
+        good = min(problem.options.gap, SETTINGS.good_gap)
         if improves and not (local.root.is_feasible and local.is_within(good)):
             report("Improving the commitment", 0.6)
             local.improve(clock, _neighbourhood(local), good / 2)

@@ -132,15 +132,11 @@ class SecondStage:
 
     def _add_couplings(self, price: Floats) -> None:
         model, problem, p = self._model, self.problem, self.p.reshape(len(self.p), -1)
-        prices, first = (
-            UNSTORED_PRICE * np.outer(price, problem.storage.discharge_efficiency),
-            problem.shape[1] * np.arange(len(price)),
-        )
+        prices = UNSTORED_PRICE * np.outer(price, problem.storage.discharge_efficiency)
+        first = problem.shape[1] * np.arange(len(price))
         self.unstored = model.add_variables(np.ones(prices.shape), cost=prices)
-        storage, links = (
-            joined([problem.storage] * len(price), "s", first),
-            joined([problem.links] * len(price), "d", first),
-        )
+        storage = joined([problem.storage] * len(price), "s", first)
+        links = joined([problem.links] * len(price), "d", first)
         stacked = replace(self._running, storage=storage, links=links)
         self.disjunctions = [Stores(model, stacked, p, self.unstored.ravel()), self.fuel, DcLines(model, stacked, p)]
         sides = np.ones((len(price), len(problem.budgets.keys), 2))

@@ -1,8 +1,10 @@
 """The two-stage model in its extensive form (Birge and Louveaux 2011), with a plan beside it.
 
-first stage    u of the slow units, the same in the plan and in every outcome
-second stage   the day in each outcome: `second_stage.py`
-plan           a schedule at the forecast that meets the beliefs: `formulation/dc_model.py`, at next to no cost
+    first stage    u of the slow units, the same in the plan and in every outcome
+    second stage   the day in each outcome: `second_stage.py`
+    plan           a schedule at the forecast that meets the beliefs: `formulation/dc_model.py`
+
+The plan costs next to nothing, as only the second stage is paid for.
 """
 
 from dataclasses import replace

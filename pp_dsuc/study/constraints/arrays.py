@@ -21,10 +21,8 @@ def read_products(horizon: Horizon, islands: list[IslandElements]) -> list[Produ
     own: list[list[tuple[Key, str, Bools, Floats]]] = [[] for _ in islands]
     for key, place, row, listed in rules:
         check_reserve(horizon.net, place, row)
-        product, kind = (
-            str(row["product"] or row["name"]).strip(),
-            (row["direction"] == "up", (row["response_min"] or np.inf) / 60),
-        )
+        product = str(row["product"] or row["name"]).strip()
+        kind = (row["direction"] == "up", (row["response_min"] or np.inf) / 60)
         if kinds.setdefault(product, kind) != kind:
             raise InputError(
                 f"{place}: its direction or response_min differs from the others of {product!r}. Align them."

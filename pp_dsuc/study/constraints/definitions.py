@@ -197,10 +197,8 @@ def set_budget(
     """
     place, row = _place(net, BUDGET, name), {"min_total": min_total, "max_total": max_total}
     check_range(place, row)
-    keys, given = (
-        _keys(net, place, units, find_unit),
-        {"per_mwh": per_mwh, "per_hour": per_hour, "per_start": per_start},
-    )
+    keys = _keys(net, place, units, find_unit)
+    given = {"per_mwh": per_mwh, "per_hour": per_hour, "per_start": per_start}
     rates = [_by_member(net, place, each, values, keys) for each, values in given.items()]
     return _store(net, BUDGET, name, row, {key: own for key, *own in zip(keys, *rates, strict=True)})
 

@@ -33,10 +33,8 @@ def read_interfaces(horizon: Horizon, dcline_mw: Floats, scheduled: set[Key]) ->
             else:
                 fixed += weight * dcline_mw[:, net.dcline.index.get_loc(element)]
         k = net[INTERFACE].index.get_loc(key[1])
-        low, high = (
-            horizon.values(INTERFACE, "min_mw", -np.inf)[:, k],
-            horizon.values(INTERFACE, "max_mw", np.inf)[:, k],
-        )
+        low = horizon.values(INTERFACE, "min_mw", -np.inf)[:, k]
+        high = horizon.values(INTERFACE, "max_mw", np.inf)[:, k]
         if (low > high).any():
             when = period_ranges(horizon.index, horizon.index[low > high])
             raise InputError(f"{place}: min_mw lies above max_mw in {when}. Correct the profile.")
