@@ -35,7 +35,8 @@ class RunOptions(TypedDict, total=False):
             "gwo",
             "The grey wolf optimiser, or a MILP that proves its gap.",
             'The first searches with a population of schedules and stops when that search is done. "milp", a '
-            "mixed-integer linear programme, goes on until it has proved `gap` or has nothing left to refine.",
+            "mixed-integer linear programme, goes on until it has proved `gap` or has nothing left to refine. "
+            "On a large fleet both begin with an augmented Lagrangian method, and mostly end there.",
         ),
     ]
     objective: Annotated[
