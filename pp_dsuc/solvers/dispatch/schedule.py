@@ -15,13 +15,20 @@ from pp_dsuc.solvers.common.screening import FlowLimit
 from pp_dsuc.solvers.common.settings import SETTINGS
 from pp_dsuc.solvers.dispatch.economic import Dispatch
 from pp_dsuc.solvers.dispatch.reserve_allocation import allocate_reserve, with_free_spill, without_needless_caps
+from pp_dsuc.solvers.formulation.flows import Cuts
 
 
-def redispatch(margins: Margins, on: Bools, around: Floats, limits: list[FlowLimit], clock: Clock) -> Evaluation | None:
-    """Where a dispatch fails, it is solved again with its own margins, and with its farms free to be curtailed."""
+def redispatch(
+    margins: Margins, on: Bools, around: Floats, limits: list[FlowLimit], clock: Clock, cuts: Cuts = ()
+) -> Evaluation | None:
+    """Where a dispatch fails, it is solved again with its own margins, and with its farms free to be curtailed.
+
+    The first try begins with these `cuts`.
+    """
     problem, found, hint = margins.problem, list[Evaluation](), around
     for done in range(SETTINGS.dispatch_rounds if margins_move(problem) else 1 + margins.has_farms):
         dispatch = Dispatch(margins, on, around, limits)
+        dispatch.dc.flows.add(() if done else cuts)
         if (solution := dispatch.optimise(hint, clock)) is None:
             break
         found.append(schedule := with_response(margins, solution, clock))

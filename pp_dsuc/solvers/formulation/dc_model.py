@@ -81,7 +81,7 @@ class DcModel:
         missed = model.add_slack(np.ones((1, len(problem.budgets.keys), 2)), reserve_penalty)
         (self._budgets,) = add_budgets(model, problem, status.on, status.start, p, missed)
         self.flows = FlowLimits(model, margins, p, reserve, self.farms, SETTINGS.overload_penalty * self.price)
-        self.flows.add(dict.fromkeys(limits, FlowCut(0.0)))  # at the forecast, which holds in any model
+        self.flows.add([(each, FlowCut(0.0)) for each in limits])  # at the forecast, which holds in any model
 
     def solve_given(self, clock: Clock) -> bool:
         """Decisions that break a unit's own rules get a solution all the same, and the evaluator reports the breach."""

@@ -6,6 +6,8 @@ The move is what the covered outcomes add to the flow. It enters by the cuts of 
 are found by `common/screening.py`, which cites the method.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pp_dsuc.arrays import Floats, Ints
@@ -21,6 +23,8 @@ from pp_dsuc.solvers.common.tolerances import ROUNDING
 from pp_dsuc.solvers.formulation.curtailment import Curtailment
 from pp_dsuc.solvers.formulation.reserves import ReserveColumns
 
+Cuts = Sequence[tuple[FlowLimit, FlowCut]]
+
 
 class FlowLimits:
     def __init__(
@@ -30,7 +34,7 @@ class FlowLimits:
         self._branches, self._farms = margins.problem.branches, np.stack([farms.p, farms.above, farms.spill], axis=1)
         self._overload: dict[FlowLimit, int] = {}  # the column by which each limit can be missed
         self._cleared: dict[int, bytes | None] = {}  # the decisions with which a period last kept every limit
-        self._rows: list[tuple[FlowLimit, int]] = []
+        self._rows: list[tuple[FlowLimit, FlowCut, int]] = []  # each cut with its move at zero
 
     @property
     def known(self) -> list[FlowLimit]:
@@ -45,7 +49,12 @@ class FlowLimits:
             known[k] for k in np.flatnonzero(room - (slopes * p[t]).sum(axis=1) < (1 - SETTINGS.near_limit) * rating)
         ]
 
-    def missing(self, solution: Solution) -> dict[FlowLimit, FlowCut]:
+    def cuts_of(self, limits: list[FlowLimit]) -> Cuts:
+        """For a new model to `add` before its first solve."""
+        wanted = set(limits)
+        return [(limit, cut) for limit, cut, _ in self._rows if limit in wanted]
+
+    def missing(self, solution: Solution) -> Cuts:
         """For the limits that the last solution, which is given, breaks most."""
         decisions = np.hstack([solution.p_mw, solution.up_mw, solution.down_mw, solution.cap_mw, solution.floor_mw])
         overloads = self._model.value(np.array(list(self._overload.values()), dtype=np.int64)).any()
@@ -54,37 +63,38 @@ class FlowLimits:
             if self._cleared.get(t) != (state := decisions[t].round(8).tobytes()):
                 found |= (cuts := self._missing_in(solution, t, flows))
                 self._cleared[t] = None if cuts or overloads else state
-        return found
+        return list(found.items())
 
-    def add(self, cuts: dict[FlowLimit, FlowCut]) -> bool:
+    def add(self, cuts: Cuts) -> bool:
         """Each passes through its move at the last solution. Says whether there were any."""
         if not cuts:
             return False
-        model, keys, limits, reserve = self._model, self._branches.keys, list(cuts), self._reserve
-        new = [each for each in limits if each not in self._overload]
+        model, keys, reserve, limits = self._model, self._branches.keys, self._reserve, [each for each, _ in cuts]
+        new = [each for each in dict.fromkeys(limits) if each not in self._overload]
         weights = [SETTINGS.cut_off_penalty if keys[each.limit % len(keys)][0] == CUT_OFF else 1.0 for each in new]
         self._overload.update(
             zip(new, model.add_slack(weights, self._penalty * np.array(weights)).tolist(), strict=True)
         )
         (ptdf, room), t = limit_rows(self._branches, limits), np.array([each.period for each in limits])
-        move, by_up, by_down = (np.array([each[k] for each in cuts.values()]) for k in range(3))
+        move, by_up, by_down = (np.array([cut[k] for _, cut in cuts]) for k in range(3))
         slopes = [
             ((by_up[:, :1] * ptdf + by_up[:, 1:])[..., None], reserve.all_up[t]),
             (by_down[:, :1] * ptdf + by_down[:, 1:], reserve.down[t]),
-            (np.array([each.by_farm + np.zeros(self._farms.shape[1:]) for each in cuts.values()]), self._farms[t]),
+            (np.array([cut.by_farm + np.zeros(self._farms.shape[1:]) for _, cut in cuts]), self._farms[t]),
         ]
         now = sum((slope * model.value(columns)).reshape(len(t), -1).sum(axis=1) for slope, columns in slopes)
         overload = np.array([self._overload[each] for each in limits])
         upper = room - (move + self._margins.pad_mw - now)
         rows = model.add_rows(np.ones(len(t)), (ptdf, self._p[t]), *slopes, (-1.0, overload), upper=upper)
-        self._rows += zip(limits, rows.tolist(), strict=True)
+        at_zero = [cut._replace(mw=mw) for (_, cut), mw in zip(cuts, move - now, strict=True)]
+        self._rows += zip(limits, at_zero, rows.tolist(), strict=True)
         return True
 
     def shadow_prices(self) -> Floats:
         """[t, l]: what a MW more through each branch costs in the last solution, outages folded in."""
         branches, prices = self._branches, np.zeros(self._branches.rating_mw.shape)
-        duals = self._model.duals(np.array([row for _, row in self._rows], dtype=np.int64))
-        for ((t, limit, side), _), dual in zip(self._rows, duals, strict=True):
+        duals = self._model.duals(np.array([row for *_, row in self._rows], dtype=np.int64))
+        for ((t, limit, side), *_), dual in zip(self._rows, duals, strict=True):
             (outage, branch), factors = divmod(limit, len(branches.keys)), branches.at(t)
             prices[t, branch] += SIDES[side] * dual
             if outage and dual:

@@ -87,7 +87,9 @@ class MilpSearch:
         if earlier is not None and not (model.disjunctions_matter and point.beats(earlier)):
             return schedule
         around, limits = self.merged.split_output(point.p), model.dc.flows.binding(point.p)
-        schedule = self.search.dispatch(partial(redispatch, self.margins, on, around, limits))
+        # A quantile is not convex, so cuts that the dispatch found for itself could shut this point out.
+        cuts = model.dc.flows.cuts_of(limits) if model.problem.options.belief_network < 1 else ()
+        schedule = self.search.dispatch(partial(redispatch, self.margins, on, around, limits, cuts=cuts))
         self._dispatched[on.tobytes()] = point, schedule
         if schedule is not None and model.problem.is_lossy:
             self.local.move_losses(p := self.merged.totals(schedule.solution.p_mw), self.search.clock)
