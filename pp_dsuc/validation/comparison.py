@@ -10,6 +10,7 @@ import pandas as pd
 from pp_dsuc.arrays import Floats
 from pp_dsuc.errors import InputError
 from pp_dsuc.grid.elements import Key, describe, describe_all
+from pp_dsuc.model.axes import field_values
 from pp_dsuc.model.options import parse_options
 from pp_dsuc.model.outcomes import draw_days, has_spread
 from pp_dsuc.model.problem import Problem, Units
@@ -24,6 +25,7 @@ from pp_dsuc.validation.replay import operation_table
 
 MOST_SAMPLES = 10_000
 TOTALS = ("realised_cost_eur", "lost_load_mwh", "spill_mwh", "quick_starts", "max_loading_percent")
+ONLY_FOR_THE_PLAN = ("keys", "fixed", "must_run", "must_stay_on", "max_reserve_mw", "last_top_mw")  # fields of Units
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,13 +140,14 @@ def _planned(schedule: Schedule) -> dict[str, Any]:
 
 def _unit_data(units: Units) -> Iterator[tuple[Key, list[float]]]:
     """What bears on each thermal unit's cost on the day."""
+    fields = [(axes, value) for name, axes, value in field_values(units) if name not in ONLY_FOR_THE_PLAN]
     for g in np.flatnonzero(units.thermal):
-        limits = [each[:, g] for each in (units.p_min, units.p_max, units.fuel.c0, units.fuel.c1, units.fuel.c2)]
-        rules = [
-            each[g] for each in (units.quick, units.min_up_h, units.min_down_h, units.ramp_up_mw, units.ramp_down_mw)
-        ]
-        costs = [units.tier_cost[g].max(), units.shutdown_cost[g], units.fuel.slope_rise[g].sum()]
-        yield units.keys[g], np.concatenate([*limits, rules, costs]).round(6).tolist()
+        data = []
+        for axes, value in fields:
+            own, is_padded = 1.0 * np.ravel(np.take(value, g, axes.place_of("g"))), axes.names.startswith("g ")
+            own = own[np.isfinite(own) & (own != 0)] if is_padded else np.where(np.isnan(own), np.inf, own)
+            data += own.round(6).tolist()
+        yield units.keys[g], data
 
 
 def _differences(schedules: Mapping[Any, Schedule], fleets: dict[Any, dict[Key, list[float]]]) -> Iterator[str]:

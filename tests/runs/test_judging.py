@@ -102,10 +102,10 @@ def test_schedules_are_compared_on_the_same_days():
     assert drawn.extra_cost_eur[["mid", "again"]].tolist() == [0, 0]
     # Each MW of the second period costs 40 EUR more from the turbine, and the slow unit idles for 850.
     assert abs(drawn.extra_cost_eur["peak"] - (40 * 30 - 850)) < 3 * drawn.extra_error_eur["peak"] < 350
-    other = fleet()
-    uc.set_unit(other, 2, quick_start=None)
-    with pytest.warns(UserWarning, match='different data for gen 2 \\("Peak"\\)'):
-        uc.compare({"mid": schedules["mid"], "old": uc.evaluate(other, LOAD, ALL_ON, losses="none")}, samples=2)
+    for change in ({"quick_start": None}, {"startup_ramp_mw": 45}, {"startup_cost_eur": [(0, 5), (2, 9), (4, 11)]}):
+        uc.set_unit(other := fleet(), 2, **change)
+        with pytest.warns(UserWarning, match=r'different data for gen 2 \("Peak"\)\.'):
+            uc.compare({"mid": schedules["mid"], "old": uc.evaluate(other, LOAD, ALL_ON, losses="none")}, samples=2)
     with pytest.raises(uc.InputError, match="Compare schedules of the same periods"):
         uc.compare(schedules | {"short": uc.evaluate(fleet(), [90], ALL_ON.iloc[:1], losses="none")})
 

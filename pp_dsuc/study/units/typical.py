@@ -46,7 +46,7 @@ WITHOUT_DATA = (
 
 
 def lacks_commitment_data(rows: list[UnitRow]) -> bool:
-    times_and_ramps = [name for name in FIELDS if name.startswith("min_") or "ramp" in name]
+    times_and_ramps = [name for name in FIELDS if "ramp" in name or name.endswith(("up_h", "down_h"))]
     return sum(row.thermal for row in rows) > 1 and not any(
         name in row.data for row in rows for name in times_and_ramps
     )
