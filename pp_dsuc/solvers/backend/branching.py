@@ -24,6 +24,7 @@ class Outcome:
     objective: float = np.inf
     bound: float = -np.inf  # inf if there is no solution
     finished: bool = False
+    ran_out_of_nodes: bool = False
 
 
 def branch_and_bound(
@@ -78,7 +79,7 @@ def branch_and_bound(
         return Outcome(outcome.values, outcome.objective)
     if info.primal_solution_status == highspy.kSolutionStatusFeasible and not is_cut_short:
         outcome.values, outcome.objective = np.array(highs.getSolution().col_value), info.objective_function_value
-    outcome.finished = status == Status.kOptimal
+    outcome.finished, outcome.ran_out_of_nodes = status == Status.kOptimal, status == Status.kSolutionLimit
     if outcome.finished or info.mip_node_count > 0:
         outcome.bound = max(outcome.bound, info.mip_dual_bound if count else outcome.objective)
     return outcome

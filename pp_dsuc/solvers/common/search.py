@@ -31,7 +31,7 @@ WITHHELD = "The bound is withheld: it lay above this schedule's cost, so HiGHS's
 
 def enough(cost: float, gap: float) -> float:
     """The bound that proves this cost to lie within the gap."""
-    return cost - max(gap, 10 * ZERO) * abs(cost) if np.isfinite(cost) else np.inf
+    return cost - max(gap, 10 * ZERO) * abs(cost) if np.isfinite(cost) else cost
 
 
 class Search:

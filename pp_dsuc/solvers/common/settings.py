@@ -62,6 +62,8 @@ class Settings:
     neighbourhood_branchings: int = 3
     neighbourhood_sweeps: int = 3
     branchings: int = 30
+    many_open: int = 1500  # statuses, from which a proof goes by these turns:
+    proof_nodes: tuple[int, ...] = (20, 200, 2000, 20_000, 2**31 - 1)
     limited_nodes: int = 500  # of a search that has no need to prove its gap
     worthwhile: float = 0.05  # of the gap: a round that lifts the bound by less is the last
 

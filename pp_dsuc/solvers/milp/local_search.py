@@ -28,6 +28,7 @@ class LocalSearch(Generic[Model]):
     def __init__(self, model: Model, root: Point, trace: Trace) -> None:
         self.model, self.root, self._trace, self.open = model, root, trace, model.lowest < model.highest
         self.best: Point | None = None
+        self.ran_out_of_nodes = False  # in the last branching
         self._rng = np.random.default_rng(model.problem.options.seed)
 
     @property
@@ -115,7 +116,7 @@ class LocalSearch(Generic[Model]):
                 break
             around, limits = self.best or self.root, {"enough": enough(cost, gap), "mip_rel_gap": 0.9 * gap}
             found, outcome = model.branch(clock, free, around, strict, **limits, **options)
-            before, bound = bound, max(bound, outcome.bound)
+            before, bound, self.ran_out_of_nodes = bound, max(bound, outcome.bound), outcome.ran_out_of_nodes
             if found is None or (free is not None and not found.beats(self.best)):
                 break
             overloads, refined = model.broken_limits(add=True), model.refine(found)

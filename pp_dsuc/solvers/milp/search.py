@@ -139,11 +139,19 @@ class MilpSearch:
             return -np.inf if search.is_over else search.cost
 
         # Padded margins can leave the root short of what a schedule has done.
-        if local.root.is_feasible or search.is_feasible:
-            gap, relaxation = search.problem.options.gap, self._relaxed()
+        if not (local.root.is_feasible or search.is_feasible):
+            return
+        gap, relaxation = search.problem.options.gap, self._relaxed()
+        # A large tree seldom finds a better schedule, and may need one. So further neighbourhoods get their turns.
+        for nodes in SETTINGS.proof_nodes if local.open.sum() > SETTINGS.many_open else SETTINGS.proof_nodes[-1:]:
+            limits = LEAN | {"mip_max_nodes": nodes}
             search.raise_bound(
-                local.branch_and_cut(search.clock, gap, relaxation=relaxation, true_cost=true_cost, **LEAN)
+                local.branch_and_cut(search.clock, gap, relaxation=relaxation, true_cost=true_cost, **limits)
             )
+            if search.is_over or not local.ran_out_of_nodes:
+                return
+            self.improve()
+            local = self.local
 
     def solve_own_model(self) -> None:
         """What the relaxation could not settle, the model of the true margins solves to its own gap."""
