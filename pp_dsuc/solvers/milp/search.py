@@ -21,6 +21,7 @@ from pp_dsuc.solvers.common.search import Search, enough
 from pp_dsuc.solvers.common.settings import LEAN, SETTINGS
 from pp_dsuc.solvers.dispatch.schedule import redispatch
 from pp_dsuc.solvers.formulation.dc_model import DcModel
+from pp_dsuc.solvers.formulation.flows import Cuts
 from pp_dsuc.solvers.milp.local_search import LocalSearch
 from pp_dsuc.solvers.milp.merging import Merged
 from pp_dsuc.solvers.milp.model import CommitmentModel, Point
@@ -45,6 +46,7 @@ class MilpSearch:
         model = CommitmentModel(
             DcModel((margins or self.margins).carried_to(self.merged.problem, around), around, limits)
         )
+        model.dc.flows.add(self._cuts_to_keep(limits))
         if (root := model.solve(clock)) is None:
             return False
         self.local, self.has_model = LocalSearch(model, root, self.search.trace), True
@@ -87,8 +89,7 @@ class MilpSearch:
         if earlier is not None and not (model.disjunctions_matter and point.beats(earlier)):
             return schedule
         around, limits = self.merged.split_output(point.p), model.dc.flows.binding(point.p)
-        # A quantile is not convex, so cuts that the dispatch found for itself could shut this point out.
-        cuts = model.dc.flows.cuts_of(limits) if model.problem.options.belief_network < 1 else ()
+        cuts = self._cuts_to_keep(limits)
         schedule = self.search.dispatch(partial(redispatch, self.margins, on, around, limits, cuts=cuts))
         self._dispatched[on.tobytes()] = point, schedule
         if schedule is not None and model.problem.is_lossy:
@@ -158,6 +159,11 @@ class MilpSearch:
         if not is_own_relaxation(self.search.problem) or self.local.cost == np.inf:
             self._branch()
             self.improve()
+
+    def _cuts_to_keep(self, limits: list[FlowLimit]) -> Cuts:
+        """A quantile is not convex, so cuts that a new model found for itself could shut the best point out."""
+        is_quantile = self.has_model and self.search.problem.options.belief_network < 1
+        return self.local.model.dc.flows.cuts_of(limits) if is_quantile else ()
 
     def _branch(self, **limits: Any) -> None:
         """With hard constraints where that can be done, else missing as little as possible."""
