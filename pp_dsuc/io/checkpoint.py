@@ -10,7 +10,7 @@ import numpy as np
 from pp_dsuc.errors import InputError
 from pp_dsuc.io.journal import append_record, read_journal
 from pp_dsuc.model.evaluator import Evaluation
-from pp_dsuc.model.problem import Problem
+from pp_dsuc.model.problem import Problem, State
 from pp_dsuc.model.solution import ShadowPrices, Solution
 from pp_dsuc.model.windows import window
 from pp_dsuc.results.folders import check_version, write_atomically
@@ -64,12 +64,20 @@ class Checkpoint:
             return solution
         return None
 
-    def add(self, island: int, start: int, solution: Solution) -> None:
+    def state(self, island: int, start: int) -> State | None:
+        """That which a finished window has really left, if it was run and the record has it."""
+        values = self._records.get((island, start), {}).get("state")
+        return None if values is None else State(*(np.array(each, dtype=float) for each in values))
+
+    def add(self, island: int, start: int, solution: Solution, state: State | None) -> None:
         arrays = {name: values for name, values in vars(solution).items() if name != "prices"}
         arrays |= {name: np.where(np.isinf(arrays[name]), None, arrays[name]) for name in LIMITS}
         lists = {name: values.tolist() for name, values in arrays.items()}
         prices = solution.prices and [each.tolist() for each in solution.prices]
-        self._keep(record := {"island": island, "start": start, "solution": lists, "prices": prices})
+        record = {"island": island, "start": start, "solution": lists, "prices": prices}
+        if state is not None:
+            record["state"] = [[None if np.isnan(value) else value for value in each.tolist()] for each in state]
+        self._keep(record)
         if self._path is not None:
             append_record(self._path, record)
 

@@ -22,8 +22,11 @@ def coupling_violations(problem: Problem, solution: Solution) -> Iterator[Violat
 
 
 def budget_use(problem: Problem, on: Bools, p: Floats) -> Floats:
-    """[t, b]."""
-    return problem.budgets.use(problem.step_h, on, starts(problem, on), p)
+    """[t, b]. A restart brings with it what the window before has really used beyond its plan."""
+    use = problem.budgets.use(problem.step_h, on, starts(problem, on), p)
+    for t, real in problem.restarts.items():
+        use[t] += real.overspent
+    return use
 
 
 def _beyond(excess_mw: dict[str, Floats], keys: Sequence[Key]) -> Iterator[Violation]:

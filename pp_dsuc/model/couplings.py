@@ -73,7 +73,7 @@ class Budgets:
         by_output, other = np.abs(self.per_mwh).max(axis=1), np.abs([self.per_hour, self.per_start]).max(axis=(0, 2))
         return np.where(by_output > 0, by_output, np.where(other > 0, other / 100, 1.0))
 
-    def use(self, step_h: float, on: Bools, starts: Bools, p: Floats) -> Floats:
+    def use(self, step_h: float, on: Bools | Floats, starts: Bools | Floats, p: Floats) -> Floats:
         """[t, b]."""
         return step_h * (p @ self.per_mwh.T + on @ self.per_hour.T) + starts @ self.per_start.T
 

@@ -201,6 +201,7 @@ class State(NamedTuple):
     status_h: Annotated[Floats, Axes("g")]  # hours on, or minus the hours off
     p_mw: Annotated[Floats, Axes("g")]  # NaN unless the unit is thermal and on
     stored_mwh: Annotated[Floats, Axes("s")]
+    overspent: Annotated[Floats, Axes("b")]  # what the window before took of each budget beyond its plan
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.errors import InputError
 from pp_dsuc.evidence.dependence import right_edge
 from pp_dsuc.model.axes import during
+from pp_dsuc.model.coupling_rules import budget_use
 from pp_dsuc.model.problem import HUGE, Problem, State
 from pp_dsuc.model.solution import Solution
 from pp_dsuc.model.storage import stored_energy
@@ -58,7 +59,16 @@ def state_after(problem: Problem, on: Bools, p: Floats) -> State:
         status_h=np.where(on[-1], hours, -hours),
         p_mw=np.where(on[-1] & units.thermal, p[-1], np.nan),
         stored_mwh=np.clip(stored_energy(problem, p)[-1], storage.min_mwh, storage.max_mwh),
+        overspent=np.zeros(len(problem.budgets.keys)),
     )
+
+
+def used_before(problem: Problem, past: Solution | None) -> Floats:
+    """[b]: what the periods of this plan have taken of each budget."""
+    if past is None or not problem.budgets.keys:
+        return np.zeros(len(problem.budgets.keys))
+    used = budget_use(window(problem, 0, end := len(past.on)), past.on, past.p_mw).sum(axis=0)
+    return used + problem.restarts[end].overspent if end in problem.restarts else used
 
 
 def _must_stay_on(problem: Problem, past: Solution) -> Bools:

@@ -34,11 +34,12 @@ def horizon_of(schedule: Schedule) -> Horizon:
 
 def restore(schedule: Schedule, to_be_run: bool = False) -> list[tuple[Problem, Solution]]:
     """A pair for each island. Only a day that is `to_be_run` has the loads that can be shed, and the scenarios."""
-    index, pairs = schedule.p_mw.index, []
+    index, pairs = schedule.p_mw.index, list[tuple[Problem, Solution]]()
     scenarios = scenarios_from(schedule.scenarios) if to_be_run else []
     for island in build_islands(horizon_of(schedule), parse_options(schedule.options), to_be_run):
         problem = from_records(index, island, schedule.corrections, schedule.ac_offsets).applied_to(island.problem)
-        problem = with_scenarios(with_restarts(problem, index, schedule.restarts), scenarios)
+        booked = {key for earlier, _ in pairs for key in earlier.budgets.keys}
+        problem = with_scenarios(with_restarts(problem, index, schedule.restarts, booked), scenarios)
         pairs.append((problem, solution_of(schedule, problem)))
     problems, solutions = ([*each] for each in zip(*pairs, strict=True))
     return list(zip(pinned(problems, solutions), solutions, strict=True))

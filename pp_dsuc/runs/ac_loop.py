@@ -7,14 +7,16 @@ import numpy as np
 
 from pp_dsuc.errors import InputError
 from pp_dsuc.grid.elements import table_of
+from pp_dsuc.io.checkpoint import Checkpoint
 from pp_dsuc.model.correction import Correction
 from pp_dsuc.model.evaluator import Evaluation, Result
 from pp_dsuc.model.linked import are_linked
 from pp_dsuc.model.problem import SLACK_MW
+from pp_dsuc.model.solution import Solution
 from pp_dsuc.report.wording import correction_notes
 from pp_dsuc.results.corrections import as_records
 from pp_dsuc.results.schedule import Schedule
-from pp_dsuc.runs.rolling import roll_again
+from pp_dsuc.runs.rolling import Reality, roll
 from pp_dsuc.solvers.common.clock import Clock, Report
 from pp_dsuc.solvers.objectives import commit_again
 from pp_dsuc.solvers.solve import bound_of
@@ -27,6 +29,22 @@ WATCHED = 0.85  # of its limit: a branch this loaded is corrected before it over
 SPARE = 0.005  # of a rating, since flows and voltages move a little with each correction
 LEAST_ACTIVE = 0.3  # of its rating: a branch with less left for active power has a reactive problem
 
+Again = Callable[[int, Correction, Solution, Clock], Result]  # solves an island anew, from its last solution
+
+
+def committing_again(islands: list[Island], realities: list[Reality], report: Report) -> Again:
+    """A rolling run rolls anew, as one piece would have a foresight that the windows do not have."""
+
+    def again(k: int, correction: Correction, last: Solution, clock: Clock) -> Result:
+        problem = replace(correction.applied_to(islands[k].problem), restarts={})
+        if problem.options.window_h is None:
+            return commit_again(problem, last, clock, report)
+        real = realities[k].settled_as(problem) if realities else None
+        real = real and real._replace(problem=correction.applied_to(real.problem))
+        return roll(problem, 0, Checkpoint(None, ""), clock, report, real)
+
+    return again
+
 
 def correct_by_ac(
     islands: list[Island],
@@ -34,13 +52,13 @@ def correct_by_ac(
     assemble: Callable[[list[Result]], Schedule],
     clock: Clock,
     report: Report,
+    again: Again,
 ) -> tuple[Schedule, list[Result]]:
     """The best of the rounds: one that holds, converges and has the fewest overloads, then the least mismatch."""
     corrections = [Correction.none(island.problem) for island in islands]
     limit, round_s = islands[0].problem.options.ac_rounds, 0.0
     rolls = islands[0].problem.options.window_h is not None
     is_linked = are_linked([island.problem for island in islands])  # then each has only its own share to work with
-    again = roll_again if rolls else commit_again
     rounds: list[tuple[tuple[float, int, int, float], list[Result], list[Correction], AcCheck]] = []
     while True:
         report(f"AC correction, round {len(rounds) + 1}", len(rounds) / limit)
@@ -61,11 +79,8 @@ def correct_by_ac(
         ]
         share = clock.part(1 / (limit - len(rounds)) / len(islands), keeping_s=1.5 * round_s)
         results = [
-            replace(
-                again(correction.applied_to(island.problem), result.evaluation.solution, share, report),
-                trace=result.trace,
-            )
-            for island, result, correction in zip(islands, results, corrections, strict=True)
+            replace(again(k, correction, result.evaluation.solution, share), trace=result.trace)
+            for k, (result, correction) in enumerate(zip(results, corrections, strict=True))
         ]
     best = min(range(len(rounds)), key=lambda place: rounds[place][0])
     shortcomings, results, corrections, check = rounds[best]

@@ -17,7 +17,7 @@ from pp_dsuc.report.opf import opf_notes
 from pp_dsuc.results.assemble import assemble_schedule
 from pp_dsuc.results.days import scenario_records
 from pp_dsuc.results.schedule import Schedule
-from pp_dsuc.runs.ac_loop import correct_by_ac
+from pp_dsuc.runs.ac_loop import committing_again, correct_by_ac
 from pp_dsuc.runs.ac_secure import AcSecurity
 from pp_dsuc.runs.expectation import ESTIMATE_SHARE, add_expectation
 from pp_dsuc.runs.islands import solve_islands
@@ -128,7 +128,8 @@ def run_uc(
             if settings.ac_secure:
                 schedule, results = AcSecurity(horizon, islands, problems, results, assemble, report).secure(searching)
             elif settings.ac_correction:
-                schedule, results = correct_by_ac(islands, results, assemble, searching, report)
+                again = committing_again(islands, study.realities, report)
+                schedule, results = correct_by_ac(islands, results, assemble, searching, report, again)
             else:
                 schedule = assemble(results)
             if expected:
@@ -146,8 +147,8 @@ def _check_rolling(options: Options, checkpoint: object, actuals: object) -> Non
         raise InputError(
             "Actuals only serve between the windows of a rolling run. Set window_h, or pass them to replay."
         )
-    if actuals is not None and (options.ac_secure or options.ac_correction):
+    if actuals is not None and options.ac_secure:
         raise InputError(
-            "With actuals each window is run before the AC stage could change it. Leave out the actuals, or "
-            "ac_secure and ac_correction; replay(schedule, actuals, redispatch=True) runs any schedule afterwards."
+            "With actuals each window is run before ac_secure could change it. Leave out the actuals, or use "
+            "ac_correction; replay(schedule, actuals, redispatch=True) runs any schedule afterwards."
         )

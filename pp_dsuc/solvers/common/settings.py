@@ -104,7 +104,15 @@ class Settings:
     settling_rounds: int = 10  # of a day's losses
     strata: int = 24
     days_per_lane: int = 24
-    target_pieces: int = 12  # of a cost curve, in the plan that gives storage its targets
+    off_ramp: float = 0.1  # of the price on missing energy: for an output from which the plan is out of reach
+    overfull: float = 0.02  # likewise, for more energy than the plan has stored
+    tail_outputs: int = 240  # unit-periods of the forecast that a window's operation looks at, or the look ahead
+
+    # Rolling runs. The sizes are in unit-periods.
+    most_planned: int = 30_000  # in the relaxation that gives the targets, and in windows that are solved together
+    most_checked: int = 1500  # for a way on, before a window is run
+    targets_share: float = 0.2
+    target_pieces: int = 12  # of a cost curve, in the merit order
 
     # The AC stage.
     ac_steps: int = 80

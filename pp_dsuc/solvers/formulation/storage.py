@@ -28,7 +28,7 @@ class Stores(Disjunction):
         runs, every = output != ABSENT, np.ones(output.shape, dtype=bool)
         self.charge, self.discharge = model.add_variables([runs, runs])
         self.binary, self._lowest = model.add_variables(runs, upper=1.0), np.minimum(data.min_mwh, fullest(problem))
-        self._energy = energy = model.add_variables(every, self._lowest, data.max_mwh)
+        self.energy = energy = model.add_variables(every, self._lowest, data.max_mwh)
         initial = (np.arange(len(p)) == 0)[:, None] * data.retention * data.initial_mwh
         flows = ((-step_h * data.charge_efficiency, self.charge), (step_h / data.discharge_efficiency, self.discharge))
         kept = (-data.retention, shifted(energy, 1))
@@ -41,7 +41,7 @@ class Stores(Disjunction):
     def add_reserve_energy(self, reserve: ReserveColumns) -> None:
         """At both ends of each period."""
         problem, model, data = self._problem, self.model, self._problem.storage
-        backs, upward = np.broadcast_to(data.reserve_h > 0, self._energy.shape), problem.products.upward
+        backs, upward = np.broadcast_to(data.reserve_h > 0, self.energy.shape), problem.products.upward
         for way, response, sustained, limit in (
             (1.0, reserve.up, np.dstack([reserve.spinning, reserve.held[..., upward]]), self._lowest),
             (-1.0, reserve.down, reserve.held[..., ~upward], np.broadcast_to(-data.max_mwh, backs.shape)),
@@ -51,9 +51,9 @@ class Stores(Disjunction):
             step = (-problem.step_h / data.discharge_efficiency, response[:, data.unit])
             model.add_rows(backs, (1.0, moved), (-1.0, earlier), step, lower=0.0, upper=0.0)
             kept_up = (-(data.reserve_h / data.discharge_efficiency)[:, None], sustained[:, data.unit])
-            model.add_rows(backs, (way, self._energy), (-1.0, moved), kept_up, lower=limit)
+            model.add_rows(backs, (way, self.energy), (-1.0, moved), kept_up, lower=limit)
             at_start = np.vstack([np.minimum(limit[0] - way * data.initial_mwh, 0.0), limit[:-1]])
-            model.add_rows(backs, (way, shifted(self._energy, 1)), (-1.0, earlier), kept_up, lower=at_start)
+            model.add_rows(backs, (way, shifted(self.energy, 1)), (-1.0, earlier), kept_up, lower=at_start)
 
     def sides(self, values: Floats) -> Bools:
         return values[:, self._problem.storage.unit] > LP_FEASIBILITY

@@ -145,7 +145,7 @@ class MilpSearch:
         gap, relaxation = search.problem.options.gap, self._relaxed()
         # A large tree seldom finds a better schedule, and may need one. So further neighbourhoods get their turns.
         for nodes in SETTINGS.proof_nodes if local.open.sum() > SETTINGS.many_open else SETTINGS.proof_nodes[-1:]:
-            limits = LEAN | {"mip_max_nodes": nodes}
+            limits: dict[str, Any] = LEAN | {"mip_max_nodes": nodes}
             search.raise_bound(
                 local.branch_and_cut(search.clock, gap, relaxation=relaxation, true_cost=true_cost, **limits)
             )

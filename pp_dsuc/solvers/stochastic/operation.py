@@ -14,7 +14,7 @@ from pp_dsuc.model.problem import Outcomes, Problem
 from pp_dsuc.model.solution import Solution
 from pp_dsuc.model.unit_rules import starts, transition_costs
 from pp_dsuc.solvers.common.clock import Clock
-from pp_dsuc.solvers.common.cost_scaling import scaled
+from pp_dsuc.solvers.common.cost_scaling import median_marginal_cost, scaled
 from pp_dsuc.solvers.common.search import Trace
 from pp_dsuc.solvers.common.settings import LEAN, SETTINGS
 from pp_dsuc.solvers.common.shortcuts import without
@@ -37,19 +37,31 @@ class Operation(NamedTuple):
     spill_mw: Floats
     starts: Floats  # of quick-start units
     cost_eur: Floats
-    unstored_eur: Floats  # its part for what storage lacks at the end
+
+
+class Aim(NamedTuple):
+    """Where one period should end. Load is shed for none of it."""
+
+    period: int
+    low_mw: Floats  # [g]
+    high_mw: Floats
+    stored_mwh: Floats  # [s]
 
 
 class Recourse:
-    """For one window and its plan. The quick-start units that are `kept` [t, g] run whatever the outcome."""
+    """For one window and its plan. The quick-start units that are `kept` [t, g] run whatever the outcome.
 
-    def __init__(self, problem: Problem, plan: Solution, kept: Bools) -> None:
+    What storage and budgets lack at the end is charged for only if it `is_last`.
+    """
+
+    def __init__(self, problem: Problem, plan: Solution, kept: Bools, aims: list[Aim], is_last: bool) -> None:
         self.problem = problem.with_units(fixed=np.where(problem.units.quick & ~kept, problem.units.fixed, plan.on))
-        self._plan = plan
+        self._plan, self._aims, self._is_last = plan, aims, is_last
         self._build(self.problem)
 
     def run(self, deviations: Floats, clock: Clock, exact: bool) -> Operation | None:
-        """For deviations [t, j]. Unless it is `exact`, starts are only rounded from the linear model."""
+        """For the deviations [t, j] of its first periods. Unless it is `exact`, starts are only rounded."""
+        known, deviations = len(deviations), np.pad(deviations, ((0, len(self._plan.on) - len(deviations)), (0, 0)))
         if (root := self._relax(deviations, clock)) is None and not clock.is_up:
             # Only a commitment that breaks the ramps leaves no dispatch, and the evaluator has reported that.
             self._build(without(self.problem, "ramps"))
@@ -58,12 +70,40 @@ class Recourse:
         for _ in range(SETTINGS.settling_rounds):
             if (point := point and self._model.redo(clock, point)) is None or not self._model.day.settle_losses():
                 break
-        return None if point is None else self._operation(point, deviations)
+        return (
+            None
+            if point is None
+            else Operation(*(np.asarray(each)[:known] for each in self._operation(point, deviations)))
+        )
+
+    def unstored_eur(self, lacking_mwh: Floats) -> float:
+        """For so much [s]."""
+        price = UNSTORED_PRICE * self.problem.options.lost_load_cost
+        return float(price * (lacking_mwh * (lacking_mwh > ROUNDING)) @ self.problem.storage.discharge_efficiency)
 
     def _build(self, problem: Problem) -> None:
         self._merged = Merged(scaled(problem)[0])
         forecast = Outcomes(np.zeros((1, *problem.inputs.forecast_mw.shape)), np.ones(1))
         self._model = TwoStage(self._merged.problem, forecast, self._merged.totals(self._plan.p_mw), True)
+        if not self._is_last:  # the forecast may change, so of two equal starts the later is better
+            earliness = np.linspace(SETTINGS.slight, 0.0, problem.shape[0])[:, None]
+            self._model.model.add_costs((earliness * median_marginal_cost(self._merged.problem), self._model.status.on))
+        for aim in self._aims:
+            self._add_aim(aim)
+
+    def _add_aim(self, aim: Aim) -> None:
+        """Too much energy in storage is far less of a risk than too little. No ramp binds on units that are merged."""
+        model, day, problem = self._model.model, self._model.day, self._merged.problem
+        price, is_single = UNSTORED_PRICE * problem.options.lost_load_cost, problem.units.count == 1
+        low, high = np.where(is_single, self._merged.totals(np.array([aim.low_mw, aim.high_mw])), [[-np.inf], [np.inf]])
+        by_energy = price * np.outer(problem.storage.discharge_efficiency, [1.0, SETTINGS.overfull])
+        for columns, least, most, prices in (
+            (day.p[aim.period, 0], low, high, price * problem.step_h * SETTINGS.off_ramp),
+            (day.stores.energy[aim.period], aim.stored_mwh, aim.stored_mwh, by_energy),
+        ):
+            limited = np.isfinite(least) | np.isfinite(most)
+            missed = model.add_variables(np.column_stack([limited, limited]), cost=prices)
+            model.add_rows(limited, (1.0, columns), (np.array([1.0, -1.0]), missed), lower=least, upper=most)
 
     def _relax(self, deviations: Floats, clock: Clock) -> Point | None:
         self._model.day.set_deviations(deviations[None])
@@ -90,9 +130,8 @@ class Recourse:
         supply[:, inputs.farm_units] = (inputs.forecast_mw + deviations)[:, inputs.farms]
         price, running = problem.options.lost_load_cost, (units.fuel.per_hour(p) * on).sum(axis=1)
         cost = transition_costs(problem, done).sum(axis=1) + problem.step_h * (running + price * (shed + surplus)[:, 0])
-        unstored = np.zeros(len(cost))
-        unstored[-1] = UNSTORED_PRICE * price * value(day.unstored)[0] @ problem.storage.discharge_efficiency
-        cost[-1] += UNSTORED_PRICE * price * value(day.overspent).sum()
+        if self._is_last:
+            cost[-1] += self.unstored_eur(value(day.unstored)[0]) + UNSTORED_PRICE * price * value(day.overspent).sum()
         return Operation(
             on=on,
             p_mw=p,
@@ -101,6 +140,5 @@ class Recourse:
             surplus_mw=surplus[:, 0],
             spill_mw=np.maximum(supply - p, 0.0) @ units.renewable,
             starts=starts(problem, on) @ (1.0 * units.quick),
-            cost_eur=cost + unstored,
-            unstored_eur=unstored,
+            cost_eur=cost,
         )

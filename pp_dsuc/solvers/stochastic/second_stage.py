@@ -138,7 +138,8 @@ class SecondStage:
         storage = joined([problem.storage] * len(price), "s", first)
         links = joined([problem.links] * len(price), "d", first)
         stacked = replace(self._running, storage=storage, links=links)
-        self.disjunctions = [Stores(model, stacked, p, self.unstored.ravel()), self.fuel, DcLines(model, stacked, p)]
+        self.stores = Stores(model, stacked, p, self.unstored.ravel())
+        self.disjunctions = [self.stores, self.fuel, DcLines(model, stacked, p)]
         sides = np.ones((len(price), len(problem.budgets.keys), 2))
         self.overspent = model.add_variables(sides, cost=UNSTORED_PRICE * price[:, None, None])
         add_budgets(model, problem, self._stacked.on, self._stacked.start, self.p, self.overspent)

@@ -1,6 +1,9 @@
 """Runs a schedule's horizon window by window, as a rolling horizon does. One that does not roll has a single window.
 
-Each window is the wait-and-see problem of `operation.py`, and knows nothing of the deviations after its end.
+Each window is the wait-and-see problem of `operation.py`. It knows no deviations after its end, but it does look at the
+plan and the forecast for some periods more, and has to join the plan where those end. As in model predictive control
+with a terminal constraint (Mayne, Rawlings, Rao and Scokaert 2000), a day that follows its forecast can so follow its
+plan.
 """
 
 from dataclasses import replace
@@ -10,26 +13,29 @@ import numpy as np
 from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.model.axes import during, with_unset
 from pp_dsuc.model.coupling_rules import budget_use
+from pp_dsuc.model.couplings import Budgets
 from pp_dsuc.model.problem import HUGE, Problem, State
 from pp_dsuc.model.solution import Solution
 from pp_dsuc.model.storage import stored_energy
-from pp_dsuc.model.windows import begun_from, state_after, window, window_starts
+from pp_dsuc.model.unit_rules import starts
+from pp_dsuc.model.windows import begun_from, option_periods, state_after, used_before, window, window_starts
 from pp_dsuc.solvers.common.clock import Clock
 from pp_dsuc.solvers.common.settings import SETTINGS
 from pp_dsuc.solvers.common.timing import read_timing
-from pp_dsuc.solvers.stochastic.operation import Operation, Recourse
+from pp_dsuc.solvers.stochastic.operation import Aim, Operation, Recourse
 
 
 class Runner:
     """Each window begins from the state that the one before has left, or `as_planned` from the problem's restart."""
 
     def __init__(self, problem: Problem, plan: Solution, kept: Bools, as_planned: bool = False) -> None:
-        self._problem, self._plan, self._kept, starts = problem, plan, kept, window_starts(problem)
-        self._spans = [slice(start, min(start + starts.step, starts.stop)) for start in starts]
-        fresh = [t for t in self._spans if t.start == 0 or (as_planned and t.start in problem.restarts)]
-        self._recourses = {t.start: window_recourse(problem, plan, kept, t) for t in fresh}
+        firsts = window_starts(problem)
+        spans = [slice(first, min(first + firsts.step, firsts.stop)) for first in firsts]
+        self._windows = [Window(problem, plan, kept, t, t.stop in problem.restarts) for t in spans]
+        fresh = {0, *(problem.restarts if as_planned else ())}
+        self._recourses = {each.t.start: each.recourse() for each in self._windows if each.t.start in fresh}
         # With more quick-start units, rounding their starts costs next to nothing.
-        self._has_few_starts = int(problem.units.quick.sum()) * starts.step <= SETTINGS.exact_starts
+        self._has_few_starts = int(problem.units.quick.sum()) * firsts.step <= SETTINGS.exact_starts
 
     def run(self, deviations: Floats, exact: bool = False) -> Operation:
         """For deviations [t, j]. Unless it has to be `exact`, many starts are only rounded."""
@@ -37,14 +43,13 @@ class Runner:
 
     def run_in_time(self, deviations: Floats, clock: Clock, exact: bool = False) -> Operation | None:
         parts, state = list[Operation](), None
-        for t in self._spans:
-            recourse = self._recourses.get(t.start) or window_recourse(self._problem, self._plan, self._kept, t, state)
-            if (run := recourse.run(deviations[t], clock, exact or self._has_few_starts)) is None:
+        for each in self._windows:
+            recourse = self._recourses.get(each.t.start) or each.recourse(state)
+            if (run := recourse.run(deviations[each.t], clock, exact or self._has_few_starts)) is None:
                 return None
-            if t.stop < len(deviations) and t.stop not in self._recourses:
-                # What a storage lacks is handed on, and so only the last window pays for it.
-                run = run._replace(cost_eur=run.cost_eur - run.unstored_eur, unstored_eur=0 * run.unstored_eur)
-                state = state_after(recourse.problem, run.on, run.p_mw)
+            state = each.state_after(recourse, run, None if each.t.start in self._recourses else state)
+            if each.t.stop in self._recourses:  # what a storage lacks is not handed on, and so is paid for here
+                run.cost_eur[-1] += recourse.unstored_eur(each.planned_mwh - state.stored_mwh)
             parts.append(run)
         return Operation(*map(np.concatenate, zip(*parts, strict=True)))
 
@@ -56,25 +61,73 @@ def finished(operation: Operation | None) -> Operation:
     return operation
 
 
-def window_recourse(problem: Problem, plan: Solution, kept: Bools, t: slice, state: State | None = None) -> Recourse:
-    """From this state, or else from that which the window was planned from.
+class Window:
+    """The periods `t` of a plan, which may end before the horizon does. The periods after it take `later` [b].
 
-    It hands over what the plan needs next: the stored energy, and slow units that can stop in time. Of a budget it
-    gets what the plan uses, and its share of the rest.
+    If what follows `is_planned_anew`, that plan needs its reserves, of which a day's operation knows nothing. So the
+    window has to join the plan at its own end as well.
     """
-    part = window(problem, t.start, t.stop, during(plan, slice(t.start)) if t.start else None)
-    part = replace(
-        with_unset(part, ["units.initial_up_mw", "units.initial_down_mw", "units.must_stay_on"]), restarts={}
-    )
-    use = budget_use(window(problem, 0, len(plan.on)), plan.on, plan.p_mw)
-    share = (t.stop - t.start) / problem.shape[0]
-    part = replace(part, budgets=problem.budgets.less(use.sum(axis=0)).around(use[t].sum(axis=0), share))
-    if t.stop < problem.shape[0]:
-        p_max = part.units.p_max.copy()
-        p_max[-1] = np.clip(_ceiling(problem, plan.on, t.stop - 1), part.units.p_min[-1], p_max[-1])
-        final = np.minimum(stored_energy(part, plan.p_mw[t])[-1], problem.storage.max_mwh)
-        part = replace(part.with_units(p_max=p_max), storage=replace(part.storage, final_mwh=final))
-    return Recourse(part if state is None else begun_from(part, state), during(plan, t), kept[t])
+
+    def __init__(
+        self,
+        problem: Problem,
+        plan: Solution,
+        kept: Bools,
+        t: slice,
+        is_planned_anew: bool,
+        later: Floats | float = 0.0,
+    ) -> None:
+        self.t, self._problem, self._plan, self._later = t, problem, plan, later
+        ahead = max(option_periods(problem, "lookahead_h"), SETTINGS.tail_outputs // problem.shape[1], 1)
+        self._span = span = slice(t.start, min(t.stop + ahead, len(plan.on)))
+        planned = window(problem, 0, len(plan.on))
+        self._use = problem.budgets.use(problem.step_h, plan.on, starts(planned, plan.on), plan.p_mw)
+        self._energy = stored_energy(planned, plan.p_mw)
+        self.planned_mwh, is_later = self._energy[t.stop - 1], np.arange(span.start, span.stop)[:, None] >= t.stop
+        self._kept = kept[span] | (is_planned_anew & plan.on[span] & is_later)
+        ends = {span.stop, t.stop} if is_planned_anew else {span.stop}
+        self._aims = [self._aim(end) for end in sorted(ends) if end < problem.shape[0]]
+
+    def recourse(self, state: State | None = None) -> Recourse:
+        """From this state, whose `overspent` counts from the horizon's beginning, or from the one that was planned."""
+        problem, plan, span = self._problem, self._plan, self._span
+        past = during(plan, slice(span.start)) if span.start else None
+        part = window(problem, span.start, span.stop, past)
+        part = with_unset(part, ["units.initial_up_mw", "units.initial_down_mw", "units.must_stay_on"])
+        used = used_before(problem, past) if state is None else self._use[: span.start].sum(axis=0) + state.overspent
+        part = replace(part, restarts={}, budgets=self._budgets(used))
+        if span.stop < problem.shape[0]:
+            p_max = part.units.p_max.copy()
+            p_max[-1] = np.clip(_ceiling(problem, plan.on, span.stop - 1), part.units.p_min[-1], p_max[-1])
+            part = with_unset(part.with_units(p_max=p_max), ["storage.final_mwh"])
+        part = part if state is None else begun_from(part, state)
+        return Recourse(part, during(plan, span), self._kept, self._aims, is_last=self.t.stop == problem.shape[0])
+
+    def state_after(self, recourse: Recourse, run: Operation, before: State | None = None) -> State:
+        """Its `overspent` adds to that of the state `before`."""
+        own = during(recourse.problem, slice(len(run.on)))
+        overspent = budget_use(own, run.on, run.p_mw).sum(axis=0) - self._use[self.t].sum(axis=0)
+        return state_after(own, run.on, run.p_mw)._replace(overspent=overspent + (before.overspent if before else 0.0))
+
+    def _budgets(self, used: Floats) -> Budgets:
+        """What the plan uses in the span, and a share of what the horizon has to spare."""
+        problem, span, use = self._problem, self._span, self._use
+        spare = problem.budgets.less(used + use[span.start :].sum(axis=0) + self._later)
+        if len(use) < problem.shape[0]:  # what comes later is a guess, and must not bar the plan itself
+            spare = replace(spare, least=spare.least.clip(max=0), most=spare.most.clip(0))
+        return spare.around(use[span].sum(axis=0), (span.stop - span.start) / (problem.shape[0] - span.start))
+
+    def _aim(self, end: int) -> Aim:
+        """For the period before `end`: the plan's stored energy, and outputs from which its next ones are in reach."""
+        units, plan = self._problem.units, self._plan
+        low, high = np.outer([-np.inf, np.inf], np.ones(len(units.keys)))
+        if end < len(plan.on):
+            stays, p = plan.on[end - 1] & plan.on[end] & units.thermal, plan.p_mw[end]
+            rises = plan.up_mw[end] + plan.held_mw[end] @ self._problem.products.upward
+            low = np.where(stays, np.minimum(p + rises - units.ramp_up_mw, plan.p_mw[end - 1]), low)
+            high = np.where(stays, np.maximum(p - plan.down_mw[end] + units.ramp_down_mw, plan.p_mw[end - 1]), high)
+        level = np.clip(self._energy[end - 1], self._problem.storage.min_mwh, self._problem.storage.max_mwh)
+        return Aim(end - 1 - self.t.start, low, high, level)
 
 
 def _ceiling(problem: Problem, on: Bools, t: int) -> Floats:

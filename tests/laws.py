@@ -1,0 +1,226 @@
+"""Laws that need no reference, and so can be checked on any random study. A broken one raises Broken."""
+
+import copy
+import itertools
+import json
+import warnings
+from contextlib import nullcontext
+from unittest import mock
+
+import numpy as np
+import pandapower as pp
+from random_studies import BUDGETS, SOLVERS, Recipe, build
+
+import pp_dsuc as uc
+
+MODES = ("expected", "scenarios", "rolling", "actuals", "ac_correction", "ac_secure")
+RESTRICTIONS = (
+    *("minimum_times", "must_run", "reserve_limits", "fixed_status", "congestion", "reserve_product", "interface"),
+    *("spinning_reserve", "reserve_swing", "largest_unit", "n_minus_1", "no_tolerance", *BUDGETS),
+)
+FREEDOMS = ("shedding", "imports", "lower_belief", "branch_belief")
+CLOSE = 2e-5  # of a cost
+
+
+class Broken(AssertionError):
+    """Its first argument names the law."""
+
+
+def require(is_kept, law, *facts):
+    if not is_kept:
+        raise Broken(law, *facts)
+
+
+def run(study):
+    is_large = study.recipe.has("large_milp", "large_hybrid")
+    with mock.patch("pp_dsuc.model.problem.MANY_STATUSES", 0) if is_large else nullcontext():
+        return uc.run_uc(study.net, study.profiles, **study.options)
+
+
+def holds(schedule):
+    return schedule.violations.empty
+
+
+def is_refuted(schedule):
+    return any(note.startswith("It is proved that no schedule") for note in schedule.notes)
+
+
+def shed_mwh(schedule):
+    return float(schedule.shed_mw.to_numpy().sum()) * schedule.options["step_h"]
+
+
+def slack(schedule):
+    return CLOSE * max(abs(schedule.cost_eur), 100)
+
+
+def check(recipe, cheapest=lambda study: None):
+    """Returns what it has measured on the way. `cheapest` gives a study's optimum, where it can."""
+    with warnings.catch_warnings(action="ignore"):
+        plain = recipe.without(*SOLVERS, *MODES)
+        study, figures = build(plain), {}
+        whole = run(study)
+        figures["holds"] = holds(whole)
+        if plain != recipe.without("milp"):
+            figures |= _check_path(recipe, whole)
+        else:
+            _check_the_day(study, whole)
+        _check_other_commitments(study, whole)
+        if (optimum := cheapest(study)) is not None and optimum < np.inf:
+            require(holds(whole), "enumeration finds a schedule", optimum)
+            require((whole.lower_bound_eur or -np.inf) <= optimum + slack(whole), "a bound above the optimum", optimum)
+            figures["above_the_optimum"] = (whole.cost_eur - optimum) / max(abs(optimum), 100)
+        return figures | (_check_freedom if recipe.stream("law").random() < 0.5 else _check_sameness)(study, whole)
+
+
+def _check_against_the_bound(schedule, other, law):
+    """The schedule is one that the other's model allows."""
+    if holds(schedule):
+        require(not is_refuted(other), f"{law}: a schedule exists where none is proved to")
+        bound = other.lower_bound_eur
+        require(bound is None or schedule.cost_eur >= bound - slack(other), f"{law}: below the bound", schedule, bound)
+
+
+def _check_path(recipe, whole):
+    own = run(study := build(recipe))
+    is_papers, rolls = recipe.has("paper", "fixed_balance"), recipe.has("rolling", "actuals")
+    is_expected, with_ac = recipe.has("expected", "scenarios"), recipe.has("ac_correction", "ac_secure")
+    # These count reserve that the plain study does not, or start from other states, or have other losses.
+    is_other_model = (
+        (is_expected and recipe.has("quick_start"))
+        or (rolls and recipe.has("storage_reserve"))
+        or recipe.has("actuals", "fixed_balance")
+        or with_ac
+    )
+    if not is_other_model:
+        _check_against_the_bound(own, whole, "path")
+    if not (with_ac or is_expected or recipe.has("fixed_balance")):
+        _check_against_the_bound(whole, own, "plain run")
+    if holds(whole) and not is_papers:
+        require(holds(own), "the path finds no schedule", own.violations)
+        if shed_mwh(whole) == 0 and rolls and not with_ac:
+            require(shed_mwh(own) < 1e-3, "a rolling run sheds needlessly", shed_mwh(own))
+    if not recipe.has("fixed_balance", "ac_secure"):
+        _check_the_day(study, own)
+    if not (holds(whole) and holds(own)) or is_papers or with_ac:
+        return {}
+    dearer = (own.cost_eur - whole.cost_eur) / max(abs(whole.cost_eur), 100)
+    if not (rolls or is_expected):
+        require(dearer < 0.05, "the path is far dearer", own, whole)
+    return {"rolling_dearer": dearer} if rolls and not is_expected else {}
+
+
+def _check_the_day(study, schedule):
+    if holds(schedule):
+        day = uc.replay(schedule, study.forecast(), redispatch=True)
+        require(day.lost_load_mwh <= shed_mwh(schedule) + 1e-3, "the forecast day loses load", day)
+        # The day's marginal losses are those of the plan, so its dispatch is only nearly the cheapest.
+        allowed = (100 if study.recipe.has("losses", "ac_correction") else 10) * slack(schedule)
+        require(day.cost_eur <= schedule.cost_eur + allowed, "the forecast day costs more than its plan", day, schedule)
+
+
+def _check_other_commitments(study, whole):
+    """Its own, and one nearby."""
+    on, rng = whole.commitment, study.recipe.stream("commitment")
+    if holds(whole):
+        judged = uc.evaluate(study.net, study.profiles, on, **study.options)
+        require(holds(judged), "evaluate refuses the run's own commitment", judged.violations)
+        _check_against_the_bound(judged, whole, "evaluate")
+        _check_against_the_bound(whole, judged, "evaluate's bound")
+    other = on.copy()
+    other.iloc[rng.integers(len(on)), 1 + rng.integers(2)] ^= True
+    _check_against_the_bound(uc.evaluate(study.net, study.profiles, other, **study.options), whole, "a neighbour")
+
+
+def _check_freedom(study, whole):
+    recipe = study.recipe
+    choices = [recipe.without(each) for each in RESTRICTIONS if recipe.has(each)]
+    choices += [recipe.adding(each) for each in FREEDOMS if not recipe.has(each)]
+    other = choices[recipe.stream("freedom").integers(len(choices))]
+    # An ext_grid takes over as the slack, which draws the losses and what the tolerance leaves.
+    freer = build(other)
+    if other.has("imports") and not recipe.has("imports"):
+        freer.net.ext_grid["bus"] = freer.net.gen.bus[0]
+    change = "".join(other.features ^ recipe.features)
+    return _compare(whole, run(freer), f"freedom by {change}")
+
+
+def _compare(schedule, freer, law):
+    """A run may be dearer only within the gap that it reports."""
+    _check_against_the_bound(schedule, freer, law)
+    if not holds(schedule):
+        return {}
+    require(holds(freer), f"{law}: no schedule any more", freer.violations)
+    dearer = (freer.cost_eur - schedule.cost_eur) / max(abs(schedule.cost_eur), 100)
+    require(dearer < 2e-4 or freer.status != "optimal", f"{law}: dearer", freer, schedule)
+    return {"dearer": dearer}
+
+
+def _check_sameness(study, whole):
+    rng, other = study.recipe.stream("sameness"), copy.deepcopy(study)
+    changes = [_in_other_money, _relabelled, _with_idle_rules]
+    changes += [_with_another_slack] * (study.options["losses"] == "none" and study.options.get("tolerance_mw") == 0)
+    change = changes[rng.integers(len(changes))]
+    factor = change(other, rng) or 1.0
+    same = run(other)
+    same.cost_eur, same.lower_bound_eur = same.cost_eur / factor, same.lower_bound_eur and same.lower_bound_eur / factor
+    found = [_compare(*pair, change.__name__[1:]) for pair in ((whole, same), (same, whole))]
+    return {"dearer": max(each["dearer"] for each in found)} if all(found) else {}
+
+
+def _in_other_money(study, rng):
+    net, factor = study.net, float(rng.choice([1e-3, 7.0, 1e4]))
+    net.poly_cost[["cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2"]] *= factor
+    net.pwl_cost["points"] = [[[a, b, factor * slope] for a, b, slope in each] for each in net.pwl_cost.points]
+    for g, row in net.gen.iterrows() if study.recipe.has("start_costs") else ():
+        if isinstance(row.startup_tiers, str):
+            tiers = np.array(json.loads(row.startup_tiers)) * [1, factor]
+            uc.set_unit(net, g, startup_cost_eur=tiers.tolist(), shutdown_cost_eur=factor * row.shutdown_cost_eur)
+    if ("poly_cost", "cp1_eur_per_mw") in study.profiles:
+        study.profiles["poly_cost", "cp1_eur_per_mw"] *= factor
+    study.options["lost_load_cost"] *= factor
+    return factor
+
+
+def _relabelled(study, rng):
+    for et in ("gen", "load", "line"):
+        lookup = dict(zip(study.net[et].index, (3 * rng.permutation(len(study.net[et])) + 1).tolist(), strict=True))
+        pp.toolbox.reindex_elements(study.net, et, lookup=lookup)
+        study.net[et] = study.net[et].sample(frac=1, random_state=rng)
+        study.profiles |= {key: frame.rename(columns=lookup) for key, frame in study.profiles.items() if key[0] == et}
+
+
+def _with_idle_rules(study, rng):
+    uc.set_budget(study.net, "Idle", [0, 1, 2], min_total=-1, max_total=1e5, per_hour=1, per_start=1)
+    uc.set_interface(study.net, "Wide", ["line 1", "line 3"], max_mw=5000)
+    uc.set_reserve(study.net, "None needed", 0.0)
+
+
+def _with_another_slack(study, rng):
+    study.net.gen.loc[[0, 2], "slack"] = False, True
+
+
+def shrunk(recipe, cheapest=lambda study: None):
+    """The smallest that was found to break the same law."""
+    law = _law_broken_by(recipe, cheapest)
+    while True:
+        smaller = itertools.chain(
+            (recipe.without(each) for each in sorted(recipe.features)),
+            (Recipe(recipe.seed, periods, recipe.features) for periods in range(2, recipe.periods)),
+        )
+        before = recipe
+        for each in smaller:
+            each = Recipe(recipe.seed, min(each.periods, recipe.periods), each.features & recipe.features)
+            if each != recipe and _law_broken_by(each, cheapest) == law:
+                recipe = each
+        if recipe == before:
+            return recipe
+
+
+def _law_broken_by(recipe, cheapest):
+    try:
+        check(recipe, cheapest)
+    except Broken as broken:
+        return broken.args[0]
+    except Exception as error:  # a crash or a refusal is a fault too
+        return type(error).__name__
+    return None
