@@ -115,7 +115,9 @@ def _check_the_day(study, schedule):
         require(day.lost_load_mwh <= shed_mwh(schedule) + 1e-3, "the forecast day loses load", day)
         # The day's marginal losses are those of the plan, so its dispatch is only nearly the cheapest.
         allowed = (100 if study.recipe.has("losses", "ac_correction") else 10) * slack(schedule)
-        require(day.cost_eur <= schedule.cost_eur + allowed, "the forecast day costs more than its plan", day, schedule)
+        # With actuals each window is planned from a state of its own, so the plans do not add up to one day.
+        is_cheaper = day.cost_eur <= schedule.cost_eur + allowed or study.recipe.has("actuals")
+        require(is_cheaper, "the forecast day costs more than its plan", day, schedule)
 
 
 def _check_other_commitments(study, whole):
