@@ -16,7 +16,7 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
-from every_commitment import cheapest  # noqa: E402
+from every_commitment import cheapest
 from laws import Broken, check
 from quick_pandapower import speed_up_pandapower
 from random_studies import FEATURES, NEVER_TOGETHER, random_recipe

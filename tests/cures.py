@@ -37,7 +37,8 @@ def follow(cases, folder):
     def refused(words):
         with pytest.raises(uc.InputError) as caught:
             yield caught
-        assert words in str(error := caught.value), str(error)
+        error = caught.value
+        assert words in str(error), str(error)
         while error is not None:  # one error can pass another on
             reached.update((Path(frame.filename), frame.lineno) for frame in traceback.extract_tb(error.__traceback__))
             error = error.__context__

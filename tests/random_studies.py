@@ -26,7 +26,6 @@ ONE_OF = (SOLVERS, ("unknown_dependence", "grouped", "correlated"), ("ac_correct
 REFUSED = [
     *((solver, each) for solver in ("paper", "fixed_balance") for each in BEYOND_THE_PAPER),
     ("fixed_balance", "ac_secure"),
-    ("actuals", "ac_secure"),
 ]
 NEVER_TOGETHER = {frozenset(pair) for pair in (*REFUSED, *(pair for each in ONE_OF for pair in combinations(each, 2)))}
 

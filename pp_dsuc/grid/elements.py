@@ -15,6 +15,11 @@ WINDINGS = ("trafo3w_hv", "trafo3w_mv", "trafo3w_lv")
 DC_ENDS = ("dcline_from", "dcline_to")
 SHED = "shed"
 _TABLE_OF = {**dict.fromkeys(WINDINGS, "trafo3w"), **dict.fromkeys(DC_ENDS, "dcline"), SHED: "load"}
+_FLAG_OF = {
+    **dict.fromkeys(("true", "1", "1.0"), True),
+    **dict.fromkeys(("false", "0", "0.0"), False),
+    **dict.fromkeys(("", "nan", "none", "<na>")),
+}
 
 
 def table_of(et: str) -> str:
@@ -78,4 +83,14 @@ def flag(table: pd.DataFrame, column: str, default: bool) -> Bools:
     """A boolean column, in which a missing value means the default."""
     if column not in table:
         return np.full(len(table), default)
-    return np.array([default if pd.isna(value) else bool(value) for value in table[column]], dtype=bool)
+    flags = (as_flag(value, f"Row {index}: {column}") for index, value in table[column].items())
+    return np.array([default if each is None else each for each in flags], dtype=bool)
+
+
+def as_flag(value: Any, place: str) -> bool | None:
+    """None if it is unset."""
+    if not isinstance(value, str):
+        return None if pd.isna(value) else bool(value)
+    if (word := value.strip().lower()) not in _FLAG_OF:
+        raise InputError(f"{place} is the text {value!r}. Give True or False.")
+    return _FLAG_OF[word]

@@ -1,6 +1,6 @@
 """Branch ratings, from the element tables: pandapower's internal ones can be made up."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from pp_dsuc.errors import InputError
 from pp_dsuc.grid.elements import Key, Net, describe, pf_options, table_of
 
 PLACEHOLDER_MW = 9000.0  # converters write 9900 MVA or 99999 kA for "no limit"
+AFTER_AN_OUTAGE = "max_loading_percent_nminus1"
 
 # (et, column, default) -> values [period, row of the table]
 ColumnReader = Callable[[str, str, float], Floats]
@@ -37,6 +38,18 @@ def branch_ratings(net: Net, branches: list[Key], read: ColumnReader) -> Floats:
     return _by_end(net, branches, read, _by_power(net)).min(axis=0)
 
 
+def emergency_ratings(net: Net, branches: list[Key], read: ColumnReader, factor: float) -> Floats:
+    """Like `branch_ratings`, after an outage. The factor counts where max_loading_percent_nminus1 is unset."""
+
+    def after_an_outage(et: str, column: str, default: float) -> Floats:
+        if column != "max_loading_percent":
+            return read(et, column, default)
+        own = read(et, AFTER_AN_OUTAGE, np.nan)
+        return np.where(np.isnan(own), factor * read(et, column, default), own)
+
+    return branch_ratings(net, branches, after_an_outage)
+
+
 def end_ratings(net: Net, branches: list[Key], read: ColumnReader) -> tuple[Floats, Bools]:
     """The MVA [period, end] at 1 pu for the from ends and then the to ends, and [end] whether a current is meant."""
     return np.hstack(list(_by_end(net, branches, read, _by_power(net)))), np.tile(rated_by_current(net, branches), 2)
@@ -62,7 +75,24 @@ def _by_end(net: Net, branches: list[Key], read: ColumnReader, by_power: bool) -
             allowed = _nominal_mva(net, et, read, by_power) * read(table, "max_loading_percent", 100.0) / 100
         # Converters mark "no limit" with a zero, and so does pandapower's own OPF.
         rating[:, :, places] = np.where(allowed > 0, allowed, np.inf)[..., rows]
+    place_of = {key: place for place, key in enumerate(branches)}
+    for key, ends, mva in switch_ratings(net, read):
+        if key in place_of:
+            rating[ends, :, place_of[key]] = np.minimum(rating[ends, :, place_of[key]], mva)
     return rating
+
+
+def switch_ratings(net: Net, read: ColumnReader) -> Iterator[tuple[Key, slice, Floats]]:
+    """For each rated switch of a line or a transformer: that branch, the ends that it limits, and the MVA [period].
+
+    pandapower loads a line's switch with the current of the line's busier end.
+    """
+    switches, ka = net.switch, read("switch", "in_ka", np.nan) * read("switch", "max_loading_percent", 100.0) / 100
+    for k in np.flatnonzero(switches.et.isin(["l", "t"]) & (ka > 0).any(axis=0)):
+        bus, element, is_lines = switches.bus.iloc[k], int(switches.element.iloc[k]), switches.et.iloc[k] == "l"
+        side = int(not is_lines and net.trafo.hv_bus.get(element) != bus)
+        ends = slice(None) if is_lines else slice(side, side + 1)
+        yield ("line" if is_lines else "trafo", element), ends, np.sqrt(3) * net.bus.vn_kv[bus] * ka[:, k]
 
 
 def _nominal_mva(net: Net, et: str, read: ColumnReader, by_power: bool) -> Floats:

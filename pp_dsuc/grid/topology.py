@@ -19,6 +19,7 @@ from pp_dsuc.grid.elements import WINDINGS, Key, Net, check_net, describe, descr
 # A DC power flow passes over these or splits the grid at them, so their flows would be wrong.
 UNSUPPORTED = ("tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "line_dc", "source_dc", "load_dc")
 GRID_OPTIONS = ("trafo_model", "trafo3w_losses", "switch_rx_ratio")  # of user_pf_options
+NEGLECT_OPEN = "neglect_open_switch_branches"  # another, which a DC power flow does not take
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,6 +138,9 @@ def _dc_solved_copy(net: Net) -> Net:
     if options.get("consider_line_temperature") and "temperature_degree_celsius" in net.line:
         warmer = (net.line.temperature_degree_celsius - 20) * net.line.get("alpha", 4e-3)
         solved.line["r_ohm_per_km"] *= 1 + warmer.fillna(0.0)
+    for et in ("line", "trafo") if options.get(NEGLECT_OPEN) else ():
+        opened = net.switch.element[(net.switch.et == et[0]) & ~flag(net.switch, "closed", True)]
+        solved[et].loc[opened, "in_service"] = False
     try:
         with warnings.catch_warnings(action="ignore"):
             pp.rundcpp(solved, **{name: options[name] for name in GRID_OPTIONS if name in options})

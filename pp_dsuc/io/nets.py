@@ -1,7 +1,5 @@
 """A net from a file of any kind that we read."""
 
-import contextlib
-import json
 import re
 import warnings
 from pathlib import Path
@@ -13,6 +11,7 @@ from pp_dsuc.errors import InputError
 from pp_dsuc.grid.elements import Net, check_net
 from pp_dsuc.io.files import check_file, read_text
 from pp_dsuc.io.matpower import from_matpower
+from pp_dsuc.study.net.restoring import restore_types
 
 PICKLES = (".p", ".pkl", ".pickle")
 
@@ -63,8 +62,5 @@ def _read_pandapower_excel(path: Path) -> Net:
         raise InputError(
             f"{path} is no readable pandapower net ({error}). Write it with pandapower.to_excel."
         ) from error
-    # A sheet holds lists as text. What is no list is named when the cost is read.
-    for index, points in net.pwl_cost.points.items():
-        with contextlib.suppress(AttributeError, ValueError):
-            net.pwl_cost.at[index, "points"] = json.loads(points.replace("(", "[").replace(")", "]"))
+    restore_types(net)
     return net

@@ -71,11 +71,12 @@ class Sums(NamedTuple):
 
 @dataclass(eq=False)
 class AcPeriod:
-    """The first three are brought up to date by what pandapower's power flow shows. Here l counts branches only."""
+    """The first four are brought up to date by what pandapower's power flow shows. Here l counts branches only."""
 
     admittances: Admittances
     injection_mva: Complex  # [n], of all that is neither a unit's output nor a resource's reactive power
     shunt_mw: Floats  # [n], drawn at 1 pu, and part of the admittances
+    saturated: Ints  # [r]: 1 or -1 where it has let go of its voltage, and gives its most or its least instead
     state: int  # of the grid; nodes are numbered anew in each
     unit_node: Ints  # [g]
     slack_rank: Floats  # [g]: of the running units the highest is the slack. All 0 if the slack is no unit

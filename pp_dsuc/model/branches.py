@@ -32,7 +32,6 @@ def by_state(state: Ints, x: Floats, matrices: Sequence[Floats]) -> Floats:
 @dataclass(frozen=True, eq=False)
 class Outages:
     keys: Annotated[list[Key], Axes("c")] = field(default_factory=list)
-    rating_factor: Annotated[float, Axes()] = 1.0
     # Asked for, but they split the grid in some period.
     splitting: Annotated[list[Key], Axes("splitting")] = field(default_factory=list)
 
@@ -81,6 +80,7 @@ class Branches:
     keys: Annotated[list[Key], Axes("l")]
     real: Annotated[int, Axes()]  # how many of the rows are branches
     rating_mw: Annotated[Floats, Axes("t l")]
+    emergency: Annotated[Floats, Axes("t l")]  # the factor on that after an outage
     base_flow_mw: Annotated[Floats, Axes("t l")]  # with every unit at zero
     state: Annotated[Ints, Axes("t")]
     factors: list[Factors]  # by state
@@ -108,9 +108,10 @@ class Branches:
 
     def ratings(self, limits: Ints, t: int | slice = slice(None)) -> Floats:
         """[t, limit], or [limit] in one period."""
-        factor = np.where(limits < len(self.keys), 1.0, self.outages.rating_factor)
+        rows = limits % max(len(self.keys), 1)
+        factor = np.where(limits < len(self.keys), 1.0, self.emergency[t][..., rows])
         cut = 0.0 if self.intact is None else self._if_intact(self.intact.cut_mw[t], limits)
-        return self.rating_mw[t][..., limits % max(len(self.keys), 1)] * factor - cut
+        return self.rating_mw[t][..., rows] * factor - cut
 
     def loadings(self, flow_mw: Floats) -> Floats:
         """[t, branch] in percent, from flows [t, l]."""
@@ -162,5 +163,5 @@ class Branches:
             if spread.any():
                 after += (np.abs(factors.lodf) @ spread[factors.lost, None])[..., 0]
             after[:, self.real :] = 0.0
-            found.append(len(self.keys) + np.flatnonzero(after > self.outages.rating_factor * rating))
+            found.append(len(self.keys) + np.flatnonzero(after > self.emergency[t] * rating))
         return np.concatenate(found)

@@ -184,7 +184,8 @@ class RunOptions(TypedDict, total=False):
         _option(
             1.0,
             "The factor on a rating after an outage.",
-            "With `n_minus_1`, 1.2 lets a branch carry 120% of its limit once another has failed.",
+            "With `n_minus_1`, 1.2 lets a branch carry 120% of its limit once another has failed. A branch that has "
+            "pandapower's `max_loading_percent_nminus1` keeps to that instead.",
             gt=0,
         ),
     ]

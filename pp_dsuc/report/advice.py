@@ -16,6 +16,10 @@ CURES = {
     ("spinning", "largest", "reserve_req"): "Add units that can hold reserve, or ask for less of it.",
     ("flow", "angle", "interface"): "Check the limits named below{curtail}{shed}.",
 }
+AFTER_OUTAGES = (
+    "Allow more after an outage with --emergency-rating (emergency_rating=1.3), or give n_minus_1 a shorter list that "
+    "leaves out the outages named below{shed}."
+)
 
 
 def next_step(schedule: Schedule, ac: AcCheck | None) -> str:
@@ -52,6 +56,8 @@ def _for_violations(schedule: Schedule) -> str:
         worst = "shortage" if worst.endswith("up") else "surplus"
     other = "Check the data of the elements that the violations name."
     cure = next((cure for beginnings, cure in CURES.items() if worst.startswith(beginnings)), other)
+    if (rows.outage != "").all():
+        cure = AFTER_OUTAGES
     sgens = schedule.net.sgen
     has_fixed_sgens = (flag(sgens, "in_service", True) & ~flag(sgens, "controllable", False)).any()
     cure = cure.format(

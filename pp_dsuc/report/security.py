@@ -48,7 +48,7 @@ def _missing_lines(insecure: pd.DataFrame, index: pd.Index) -> list[str]:
 
 
 def security_notes(
-    schedule: Schedule, given: list[Result], unfinished: Bools, unsettled: Bools, gave_up: bool
+    schedule: Schedule, given: list[Result], unfinished: Bools, unsettled: Bools, gave_up: bool, may_start: bool
 ) -> list[str]:
     """`given` are the results of the DC model. The two masks are [t]."""
     index, net, notes = schedule.p_mw.index, schedule.net, []
@@ -62,9 +62,10 @@ def security_notes(
         periods = period_ranges(index, index[unfinished & failed])
         notes.append(f"Securing ended before it was done with {periods}. Allow more time.")
     if (hopeless := failed & ~unfinished).any():
+        means = "set points, dispatch or further units" if may_start else "set points or dispatch of these units"
         notes.append(
-            f"The AC check fails in {period_ranges(index, index[hopeless])}: no set points, dispatch or further "
-            "units were found that pass it. The table insecure says what is missing."
+            f"The AC check fails in {period_ranges(index, index[hopeless])}: no {means} were found that pass it. The "
+            "table insecure says what is missing."
         )
     if (unsettled & ~failed).any():
         notes.append(

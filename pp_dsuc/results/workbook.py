@@ -1,6 +1,7 @@
 """A schedule as one Excel workbook, for people to read."""
 
 import io
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,6 @@ import numpy as np
 import openpyxl
 import pandas as pd
 from openpyxl.cell import WriteOnlyCell
-from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
@@ -30,6 +30,7 @@ BY_ELEMENT = {
     "vm_pu": "Voltage set points pu",
 }
 BOLD = Font(bold=True)
+_NO_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
 def write_workbook(path: Path, schedule: Any, ac: Any) -> None:
@@ -106,6 +107,6 @@ def _cell(sheet: Any, value: Any) -> Any:
         value = value.isoformat(" ", "minutes")
     if not isinstance(value, str):
         return value
-    cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("", value))
+    cell = WriteOnlyCell(sheet, _NO_XML.sub("", value))
     cell.data_type, cell.number_format = "s", "@"  # or "=A1" would be a formula, and "007" a number once edited
     return cell

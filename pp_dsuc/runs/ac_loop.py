@@ -7,7 +7,6 @@ import numpy as np
 
 from pp_dsuc.errors import InputError
 from pp_dsuc.grid.elements import table_of
-from pp_dsuc.io.checkpoint import Checkpoint
 from pp_dsuc.model.correction import Correction
 from pp_dsuc.model.evaluator import Evaluation, Result
 from pp_dsuc.model.linked import are_linked
@@ -16,9 +15,7 @@ from pp_dsuc.model.solution import Solution
 from pp_dsuc.report.wording import correction_notes
 from pp_dsuc.results.corrections import as_records
 from pp_dsuc.results.schedule import Schedule
-from pp_dsuc.runs.rolling import Reality, roll
 from pp_dsuc.solvers.common.clock import Clock, Report
-from pp_dsuc.solvers.objectives import commit_again
 from pp_dsuc.solvers.solve import bound_of
 from pp_dsuc.study.build import Island
 from pp_dsuc.validation.ac import FORECAST, AcCheck, judge, settled_mw
@@ -30,20 +27,6 @@ SPARE = 0.005  # of a rating, since flows and voltages move a little with each c
 LEAST_ACTIVE = 0.3  # of its rating: a branch with less left for active power has a reactive problem
 
 Again = Callable[[int, Correction, Solution, Clock], Result]  # solves an island anew, from its last solution
-
-
-def committing_again(islands: list[Island], realities: list[Reality], report: Report) -> Again:
-    """A rolling run rolls anew, as one piece would have a foresight that the windows do not have."""
-
-    def again(k: int, correction: Correction, last: Solution, clock: Clock) -> Result:
-        problem = replace(correction.applied_to(islands[k].problem), restarts={})
-        if problem.options.window_h is None:
-            return commit_again(problem, last, clock, report)
-        real = realities[k].settled_as(problem) if realities else None
-        real = real and real._replace(problem=correction.applied_to(real.problem))
-        return roll(problem, 0, Checkpoint(None, ""), clock, report, real)
-
-    return again
 
 
 def correct_by_ac(

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array, diags_array
 
-from pp_dsuc.arrays import Bools
-from pp_dsuc.model.ac import AcProblem
+from pp_dsuc.arrays import Bools, Floats, Ints
+from pp_dsuc.model.ac import AcProblem, Resources
 from pp_dsuc.model.evaluator import Evaluation, Result
 from pp_dsuc.report.security import security_notes
 from pp_dsuc.results.schedule import Schedule
@@ -24,6 +25,7 @@ from pp_dsuc.validation.playback import Playback
 from pp_dsuc.validation.power_flow import Solved, run_power_flows
 
 SEARCH_SHARE = 0.6  # of the time that is left; the rest is for the evaluator and pandapower
+OFF_PU = 1e-6  # from a set point
 
 
 class Round(NamedTuple):
@@ -48,6 +50,7 @@ class AcSecurity:
     given: list[Result]  # of the DC model
     assemble: Callable[[list[Result]], Schedule]
     report: Report
+    may_start: bool  # further units
 
     def secure(self, clock: Clock) -> tuple[Schedule, list[Result]]:
         """The best of the rounds."""
@@ -66,11 +69,13 @@ class AcSecurity:
         if gave_up:  # no belief is traded for the AC check
             best = untouched or self._check_untouched()
         best.schedule.ac_rounds = len(rounds)
-        best.schedule.notes[:0] = security_notes(best.schedule, self.given, best.unfinished, best.unsettled, gave_up)
+        best.schedule.notes[:0] = security_notes(
+            best.schedule, self.given, best.unfinished, best.unsettled, gave_up, self.may_start
+        )
         return best.schedule, best.results
 
     def _securers(self) -> list[Securer]:
-        return [Securer(result.evaluation, ac) for result, ac in zip(self.given, self.problems, strict=True)]
+        return [Securer(own.evaluation, ac, self.may_start) for own, ac in zip(self.given, self.problems, strict=True)]
 
     def _check_untouched(self) -> Round:
         return self._check(self._securers(), [each.evaluation for each in self.given])
@@ -125,9 +130,9 @@ class AcSecurity:
 
 
 def _learn_period(island: Island, securer: Securer, t: int, solved: Solved, close_mva: float) -> bool:
-    """The user's controllers move taps and shunts, and some loads follow their voltage."""
+    """The user's controllers move taps and shunts, some loads follow their voltage, and some gens give theirs up."""
     grid, ac, plan, nodes = solved.grid, securer.ac[t], securer.plan, island.state_at(t).nodes
-    if grid is None or grid.voltage is None or len(grid.voltage) != len(island.state_at(t).topology.island):
+    if grid is None or len(grid.voltage) != len(island.state_at(t).topology.island):
         return False
     resources, units = ac.resources, island.problem.units.keys
     fed = 1j * grid.regulating_mvar[nodes]
@@ -138,10 +143,21 @@ def _learn_period(island: Island, securer: Securer, t: int, solved: Solved, clos
     for key in solved.slack_mw.keys() & island.fixed_generation_mw.keys():
         fed[ac.reference] += solved.slack_mw[key] - island.fixed_generation_mw[key][t]
     admittances, voltage = island_admittances(island, ac.state, grid), grid.voltage[nodes]
+    loads = grid.load_admittance[nodes]
+    admittances = admittances._replace(nodes=csr_array(admittances.nodes + diags_array(loads)))
     error = voltage * np.conj(admittances.nodes @ voltage) - fed - ac.injection_mva
     error.imag[resources.node[resources.present[t] & [et in FACTS for et, _ in resources.keys]]] = 0.0
     differs = np.abs(error).sum() > close_mva or abs(admittances.nodes - ac.admittances.nodes).max() > close_mva
     if differs:
-        ac.admittances, ac.shunt_mw = admittances, grid.shunt_mw[nodes]
+        ac.admittances, ac.shunt_mw = admittances, grid.shunt_mw[nodes] + loads.real
         ac.injection_mva += error
-    return bool(differs)
+    before, ac.saturated = ac.saturated, _saturated(resources, t, np.abs(voltage))
+    return bool(differs or (before != ac.saturated).any())
+
+
+def _saturated(resources: Resources, t: int, vm_pu: Floats) -> Ints:
+    """With enforce_q_lims, pandapower lets go of a voltage whose gens are at their limit."""
+    given = resources.holds_voltage & ~resources.adjustable & resources.present[t]
+    given &= np.array([et in ("gen", "dcline") for et, _ in resources.keys])
+    below = resources.vm_pu[t] - vm_pu[resources.node]
+    return (np.sign(below) * (given & (np.abs(below) > OFF_PU))).astype(np.int64)

@@ -14,14 +14,14 @@ from pp_dsuc.errors import InputError
 from pp_dsuc.grid.elements import Net
 from pp_dsuc.model.evaluator import Result
 from pp_dsuc.model.linked import are_linked, pinned
-from pp_dsuc.model.option_help import AC_OPTIONS, lists_options
+from pp_dsuc.model.option_help import lists_options
 from pp_dsuc.model.options import RunOptions, parse_options
 from pp_dsuc.model.problem import SLACK_MW, Problem
 from pp_dsuc.model.solution import Solution
 from pp_dsuc.report.notes import caveats
-from pp_dsuc.results.assemble import assemble_schedule
 from pp_dsuc.results.days import scenario_records
 from pp_dsuc.results.schedule import Schedule
+from pp_dsuc.runs.ac_stage import AcStage
 from pp_dsuc.runs.expectation import add_expectation
 from pp_dsuc.runs.linked import solve_linked
 from pp_dsuc.runs.preparing import prepare
@@ -34,7 +34,7 @@ from pp_dsuc.study.time.profiles import Horizon
 from pp_dsuc.study.units.decisions import read_commitment, read_dispatch
 
 
-@lists_options(without=AC_OPTIONS)
+@lists_options()
 def evaluate(
     net: Net,
     profiles: Any,
@@ -63,7 +63,8 @@ def evaluate(
     scenarios : list of (float, dict), optional
         As for `run_uc`.
     **options
-        Those of `run_uc`, but for `ac_secure` and `ac_correction`, which would change the schedule.
+        Those of `run_uc`. `ac_secure` and `ac_correction` keep your commitment and change the dispatch, so they take
+        no `p_mw`.
 
     Returns
     -------
@@ -74,7 +75,7 @@ def evaluate(
     Raises
     ------
     InputError
-        If the study cannot be used, the tables do not fit its units and periods, or an AC stage is asked for.
+        If the study cannot be used, the tables do not fit its units and periods, or `p_mw` meets an AC stage.
 
     Examples
     --------
@@ -90,16 +91,17 @@ def evaluate(
     ('violated', [1])
     """
     start, settings = time.monotonic(), parse_options(options)
-    if settings.ac_secure or settings.ac_correction:
+    if p_mw is not None and (settings.ac_secure or settings.ac_correction):
         raise InputError(
-            "evaluate leaves a schedule as it is, which ac_secure and ac_correction would not. Leave them out, and "
-            "check the result with validate_ac."
+            "evaluate leaves p_mw as it is, which ac_secure and ac_correction would not. Leave p_mw out, or leave them "
+            "out and check the result with validate_ac."
         )
     clock = Clock(settings.time_limit_s)
     with progress_report(settings.progress) as report, threadpool_limits(1, "blas"):
         report("Reading the grid", 0.0)
         study = prepare(net, profiles, settings, scenarios)
         horizon, islands = study.horizon, study.islands
+        ac_stage = AcStage(study, start, report, may_commit=False)
         on = read_commitment(horizon, islands, commitment)
         given: Sequence[Floats | None] = [None] * len(on) if p_mw is None else read_dispatch(horizon, islands, p_mw, on)
         report("Evaluating", 0.5)
@@ -108,7 +110,7 @@ def evaluate(
             results = _judged_together(horizon, problems, on, given, clock, report)
         else:
             results = [_judged(*each, clock, report) for each in zip(problems, on, given, strict=True)]
-        schedule = assemble_schedule(horizon, islands, results, start)
+        schedule, results = ac_stage.finish(results, clock)
         if settings.objective == "expected":
             schedule.scenarios = scenario_records(horizon.index, study.scenarios)
             add_expectation(schedule, results, clock, report)

@@ -1,8 +1,6 @@
 """Joins the layers: a net and its profiles in, a Schedule out."""
 
 import time
-from dataclasses import replace
-from functools import partial
 from os import PathLike
 from typing import Any, Unpack
 
@@ -14,11 +12,9 @@ from pp_dsuc.model.option_help import lists_options
 from pp_dsuc.model.options import Options, RunOptions, parse_options
 from pp_dsuc.report.notes import outcome_notes
 from pp_dsuc.report.opf import opf_notes
-from pp_dsuc.results.assemble import assemble_schedule
 from pp_dsuc.results.days import scenario_records
 from pp_dsuc.results.schedule import Schedule
-from pp_dsuc.runs.ac_loop import committing_again, correct_by_ac
-from pp_dsuc.runs.ac_secure import AcSecurity
+from pp_dsuc.runs.ac_stage import AcStage
 from pp_dsuc.runs.expectation import ESTIMATE_SHARE, add_expectation
 from pp_dsuc.runs.islands import solve_islands
 from pp_dsuc.runs.preparing import prepare
@@ -26,7 +22,6 @@ from pp_dsuc.runs.progress import progress_report
 from pp_dsuc.runs.workers import cluster_at
 from pp_dsuc.solvers.common.clock import Clock
 from pp_dsuc.solvers.common.parallel import using
-from pp_dsuc.study.ac.problem import build_ac_problem
 from pp_dsuc.study.time.actuals import Scenarios
 from pp_dsuc.study.time.profiles import Frames
 
@@ -63,7 +58,7 @@ def run_uc(
         the net's uncertainty. Weights need not add up to 1. Elements that a scenario leaves out are at their forecast.
     actuals : dict, optional
         With `window_h`: what really happened, as for `replay`. Each window is then run with redispatch once it is
-        planned, and the next is planned from the state that this leaves. Not with `ac_secure` or `ac_correction`.
+        planned, and the next is planned from the state that this leaves.
     scheduler : str, optional
         The address of a Dask scheduler. Its workers take the islands, and the days that estimate the expected cost.
     **options
@@ -112,28 +107,16 @@ def run_uc(
     with progress_report(settings.progress) as report, threadpool_limits(1, "blas"):
         report("Reading the grid", 0.0)
         study = prepare(net, profiles, settings, scenarios, actuals)
-        horizon, islands = study.horizon, study.islands
-        # Built first, so that bad input is refused before the search.
-        problems = [build_ac_problem(horizon, island) for island in islands] if settings.ac_secure else []
+        ac_stage = AcStage(study, start, report)
         clock = Clock(settings.time_limit_s)
         with clock.catching_interrupts(), using(None if scheduler is None else cluster_at(scheduler, report)):
             searching = clock.part(1 - ESTIMATE_SHARE) if expected else clock
             share = 0.5 if settings.ac_correction or settings.ac_secure else 1.0
             results = solve_islands(study, checkpoint, searching.part(share), report)
-            islands = [
-                replace(island, problem=own.evaluation.problem) for island, own in zip(islands, results, strict=True)
-            ]
-            assemble = partial(assemble_schedule, horizon, islands, start=start)
             report("Evaluating", 1.0)
-            if settings.ac_secure:
-                schedule, results = AcSecurity(horizon, islands, problems, results, assemble, report).secure(searching)
-            elif settings.ac_correction:
-                again = committing_again(islands, study.realities, report)
-                schedule, results = correct_by_ac(islands, results, assemble, searching, report, again)
-            else:
-                schedule = assemble(results)
+            schedule, results = ac_stage.finish(results, searching)
             if expected:
-                schedule.scenarios = scenario_records(horizon.index, study.scenarios)
+                schedule.scenarios = scenario_records(study.horizon.index, study.scenarios)
                 add_expectation(schedule, results, clock, report)
     schedule.notes[:0] = outcome_notes(schedule, results, clock.interrupted)
     schedule.notes += opf_notes(schedule, [each.evaluation for each in results])
@@ -146,9 +129,4 @@ def _check_rolling(options: Options, checkpoint: object, actuals: object) -> Non
     if actuals is not None and options.window_h is None:
         raise InputError(
             "Actuals only serve between the windows of a rolling run. Set window_h, or pass them to replay."
-        )
-    if actuals is not None and options.ac_secure:
-        raise InputError(
-            "With actuals each window is run before ac_secure could change it. Leave out the actuals, or use "
-            "ac_correction; replay(schedule, actuals, redispatch=True) runs any schedule afterwards."
         )

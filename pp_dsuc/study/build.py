@@ -9,6 +9,7 @@ from pp_dsuc.grid.elements import Key, describe_all
 from pp_dsuc.model.options import Options
 from pp_dsuc.model.problem import Loads, Problem
 from pp_dsuc.study.constraints.arrays import check_budgets, read_budgets, read_products
+from pp_dsuc.study.constraints.definitions import lost_rules
 from pp_dsuc.study.net.columns import check_version
 from pp_dsuc.study.net.unused import unused_data
 from pp_dsuc.study.network.contingencies import wanted_outages
@@ -53,6 +54,8 @@ def build_islands(horizon: Horizon, options: Options, to_be_run: bool = False) -
     states = read_states(horizon, ac_voltages=options.voltages == "ac")
     elements, background = read_islands(horizon, options, states)
     scheduled, ratings = {key for each in elements for key in each.units.keys}, read_ratings(horizon, states)
+    for is_grave, text in lost_rules(net):
+        (horizon.warnings if is_grave else horizon.notes).append(text)
     check_budgets(horizon, scheduled)
     products = read_products(horizon, elements)
     interfaces = by_island(read_interfaces(horizon, background.dcline_mw, scheduled), elements)
@@ -81,7 +84,7 @@ def build_islands(horizon: Horizon, options: Options, to_be_run: bool = False) -
         islands.append(
             Island(problem, monitor, middle_mw, unit_buses, input_buses, own.reference_bus, own.generation_mw)
         )
-    horizon.notes += [*_grid_notes(horizon, islands), *unused_data(horizon, [each.units for each in elements])]
+    horizon.notes += [*_grid_notes(horizon, islands), *unused_data(horizon, [each.units for each in elements], options)]
     return islands
 
 
@@ -106,12 +109,14 @@ def _loads(problem: Problem, own: IslandElements, monitor: Monitor, load_mw: Flo
 
 
 def _grid_notes(horizon: Horizon, islands: list[Island]) -> list[str]:
-    notes = []
+    notes: list[str] = []
     if splitting := [key for island in islands for key in island.problem.branches.outages.splitting]:
         when = " in the periods in which they do" * (len(islands[0].states) > 1)
-        notes.append(
+        covered = sum(len(island.problem.branches.outages.keys) for island in islands)
+        # Where it covers less than it leaves out, "N-1" would mislead anyone who overlooks a note.
+        (horizon.warnings if len(splitting) > covered else notes).append(
             f"N-1 does not cover {len(splitting)} outages that split the grid{when}, all listed in the table of "
-            f"outages: {describe_all(horizon.net, splitting)}."
+            f"outages: {describe_all(horizon.net, splitting)}. It covers {covered}."
         )
     for island in (each for each in islands if each.monitor.cut_buses):
         periods = np.concatenate([each.supply.periods for each in island.states if len(each.parts) > 1])

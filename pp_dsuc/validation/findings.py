@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from pp_dsuc.arrays import Floats
 from pp_dsuc.grid.elements import Key, Net, flag
@@ -74,12 +75,21 @@ def reactive_powers(net: Net, curves: dict[Key, Curve]) -> list[Reactive]:
         for key in (key for key in curves if key[0] == et):
             row = net[et].index.get_loc(key[1])
             limits[:, row] = curves[key].at(p_mw[row])
-        found.append(Reactive(et, np.where(net[et].in_service, _result(net, et, "q_mvar"), np.nan), limits))
+        q_mvar = np.where(net[et].in_service, _result(net, et, "q_mvar"), np.nan)
+        found.append(Reactive(et, _shared_by_limits(net.gen.bus, q_mvar, limits) if et == "gen" else q_mvar, limits))
     for end in ("from", "to") if len(net.dcline) else ():
         # Its results count as drawn, and its limits as fed in.
         fed = np.where(net.dcline.in_service, -_result(net, "dcline", f"q_{end}_mvar"), np.nan)
         found.append(Reactive("dcline", fed, _limits(net, "dcline", f"q_{end}_mvar")))
     return found
+
+
+def _shared_by_limits(buses: pd.Series, q_mvar: Floats, limits: Floats) -> Floats:
+    """Where no gen of a bus has a range, pandapower shares their sum equally. Each does give its own fixed value."""
+    bus, runs = pd.factorize(buses)[0], np.isfinite(q_mvar)
+    has_a_range = np.bincount(bus, runs & (limits[0] != limits[1]))[bus] > 0
+    excess = np.bincount(bus, np.where(runs, q_mvar - limits[0], 0.0)) / np.maximum(np.bincount(bus, runs), 1)
+    return np.where(runs & ~has_a_range, limits[0] + excess[bus], q_mvar)
 
 
 def reactive_margins(reactive: list[Reactive]) -> tuple[float, float]:

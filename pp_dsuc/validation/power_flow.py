@@ -118,14 +118,16 @@ def _runpp(net: Net, **options: Any) -> None:
 @contextmanager
 def _quiet() -> Iterator[None]:
     """Divergence is in the result, so pandapower need not log it as well."""
-    logger = logging.getLogger("pandapower")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
+    names = [name for name in logging.root.manager.loggerDict if name.startswith("pandapower.")]
+    levels = {logger: logger.level for logger in map(logging.getLogger, ["pandapower", *names])}  # some have their own
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL)
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
     finally:
-        logger.setLevel(level)
+        for logger, level in levels.items():
+            logger.setLevel(level)
 
 
 def _slack_output(net: Net, key: Key, stand_ins: dict[Key, int]) -> float:

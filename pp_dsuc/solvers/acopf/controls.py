@@ -34,7 +34,7 @@ class Controls:
         self._ac, self._task, resources, t = ac, task, ac.resources, task.response.t
         is_unit = resources.unit >= 0
         running = resources.present[t] & (task.response.on[resources.unit] | ~is_unit)
-        holding, self.lead = running & resources.holds_voltage, -1
+        holding, self.lead = running & resources.holds_voltage & (ac.saturated == 0), -1
         if ac.slack_rank.any() and (running & is_unit).any() and not (holding & is_unit).any():
             widest = np.argmax(np.where(running & is_unit, resources.max_mvar[t] - resources.min_mvar[t], -1.0))
             holding[widest], self.lead = True, int(resources.unit[widest])
@@ -105,5 +105,7 @@ class Controls:
         for place, r in enumerate(free.tolist()):
             if (curve := resources.curves[r]) is not None:
                 bounds[:, place] = curve.min_mvar.min(), curve.max_mvar.max()
+        side = self._ac.saturated[free]
+        bounds = np.where(side > 0, bounds[1], np.where(side < 0, bounds[0], bounds))
         bounds[:, self.optional] = bounds[0, self.optional].clip(max=0), bounds[1, self.optional].clip(min=0)
         return bounds

@@ -64,6 +64,7 @@ class Plan:
         self.voltage[t], self.q_mvar[t, controls.free] = state.voltage, values[controls.q]
         self.vm_pu[t] = np.where(resources.holds_voltage, np.abs(state.voltage)[resources.node], np.nan)
         self.vm_pu[t, controls.holders] = values[controls.vm][controls.holder_places] / MILLI
+        self.vm_pu[t] = np.where(limits.ac.saturated == 0, self.vm_pu[t], resources.vm_pu[t])
         self.q_mvar[t, controls.holders] = limits.holder_mvar(found.point)
         self.q_mvar[t, resources.holds_voltage] = 0.0  # which pandapower works out for itself
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats, Ints
+from pp_dsuc.model import windows
 from pp_dsuc.model.axes import during
 from pp_dsuc.model.solution import Solution
 from pp_dsuc.model.unit_rules import headroom, non_spinning_room
@@ -54,14 +55,17 @@ class Columns(NamedTuple):
 
 class Span:
     def __init__(self, tasks: list[Task], solution: Solution, ramps: bool) -> None:
-        """Without `ramps` it has no neighbours."""
+        """It has no neighbours without `ramps`, nor across a restart."""
         problem, first, end = tasks[0].problem, tasks[0].response.t, tasks[-1].response.t + 1
-        window = slice(max(first - ramps, 0), min(end + ramps, problem.shape[0]))
+        is_fresh = first == 0 or first in problem.restarts
+        has_next = end < problem.shape[0] and end not in problem.restarts
+        window = slice(first - (ramps and not is_fresh), end + (ramps and has_next))
         self.periods = slice(first, end)
         self._inside = slice(first - window.start, end - window.start)
         self._tasks = tasks
-        dropped = ["the initial state"] * (first > 0 or not ramps) + ["ramps"] * (not ramps)
-        self._problem, self._now = without(during(problem, window), *dropped), during(solution, window)
+        dropped = ["the initial state"] * (not (is_fresh and ramps)) + ["ramps"] * (not ramps)
+        self._problem = without(windows.window(problem, window.start, window.stop), *dropped)
+        self._now = during(solution, window)
         self._spinning_mw = (headroom(problem, solution) - solution.up_mw * solution.on)[window].clip(0)
         self._optional, self._keeps = (
             self._by_period([getattr(each, name) for each in tasks]) for name in ("optional", "keeps_reserve")

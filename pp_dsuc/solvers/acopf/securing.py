@@ -10,7 +10,7 @@ This is the decomposition into a commitment and a network subproblem for each pe
 
 import copy
 from collections.abc import Iterator
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 
 import numpy as np
 from scipy.ndimage import binary_dilation
@@ -33,8 +33,8 @@ TRACE, MOSTLY = 1e-3, 0.7  # of an optional unit
 
 
 class Securer:
-    def __init__(self, given: Evaluation, ac: AcProblem) -> None:
-        self.given, self.ac, self._periods = given, ac, Periods(given, ac)
+    def __init__(self, given: Evaluation, ac: AcProblem, may_start: bool) -> None:
+        self.given, self.ac, self._periods, self._may_start = given, ac, Periods(given, ac), may_start
         self.plan = Plan.first(given.problem, ac, given.solution)
         # From each period's last optimisation: by how much it missed, and whether a ramp held it back.
         self._lack, self._ramp_binds = np.zeros(len(self.plan.clean)), np.zeros(len(self.plan.clean), dtype=bool)
@@ -55,7 +55,7 @@ class Securer:
             self._make_do(t, clock)
         report("Redispatching within the ramps", 0.0)
         tied = widened(self._ramp_binds) & open_periods & self.plan.clean
-        for span in _runs_of(tied, SETTINGS.ac_longest_span):
+        for span in self._runs_of(tied, SETTINGS.ac_longest_span):
             if len(span) > 1:
                 self._mend_together(span, NEARBY, clock)
 
@@ -149,7 +149,7 @@ class Securer:
     def _mend_with_neighbours(self, periods: Bools, clock: Clock) -> None:
         """These periods [t] together, and with the clean ones around them."""
         near = binary_dilation(periods, iterations=SETTINGS.ac_neighbours)
-        for span in _runs_of(periods | (near & self.plan.clean), 2 * SETTINGS.ac_longest_span):
+        for span in self._runs_of(periods | (near & self.plan.clean), 2 * SETTINGS.ac_longest_span):
             if periods[span].any():
                 self._mend_together(span, EXACT, clock)
                 if (self.plan.stressed & self.plan.clean)[span].all():
@@ -160,7 +160,7 @@ class Securer:
 
         At last a unit stays on for long, as the others may be too slow to follow its start and its stop.
         """
-        for ramps, spare in ((True, 0), (False, 0), (False, SETTINGS.ac_longest_span - 1)):
+        for ramps, spare in ((True, 0), (False, 0), (False, SETTINGS.ac_longest_span - 1)) * self._may_start:
             barred = np.zeros(self.plan.solution.on.shape[1], dtype=bool)
             for _ in range(SETTINGS.ac_start_rounds[0]):
                 before = copy.deepcopy(self.plan)
@@ -215,7 +215,8 @@ class Securer:
         if found is not None and found.keeps_rules and found.limits.is_balanced(found.point):
             self.plan.adopt(found)
 
-
-def _runs_of(periods: Bools, longest: int) -> Iterator[range]:
-    for start, end in np.flatnonzero(np.diff(periods, prepend=False, append=False)).reshape(-1, 2).tolist():
-        yield from (range(first, min(first + longest, end)) for first in range(start, end, longest))
+    def _runs_of(self, periods: Bools, longest: int) -> Iterator[range]:
+        """No ramp leads across a restart."""
+        breaks = np.union1d(np.flatnonzero(np.diff(periods)) + 1, [0, len(periods), *self.given.problem.restarts])
+        for start, end in (pair for pair in pairwise(breaks.tolist()) if periods[pair[0]]):
+            yield from (range(first, min(first + longest, end)) for first in range(start, end, longest))

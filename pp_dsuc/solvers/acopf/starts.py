@@ -6,6 +6,7 @@ The units do not depend on each other, so one small MILP serves them all.
 """
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from pp_dsuc.model.coupling_rules import budget_use
 from pp_dsuc.model.problem import Problem
 from pp_dsuc.model.solution import Solution
 from pp_dsuc.model.unit_rules import starts, transition_costs
+from pp_dsuc.model.windows import window
 from pp_dsuc.solvers.backend.branching import branch_and_bound
 from pp_dsuc.solvers.backend.linear import LinearModel
 from pp_dsuc.solvers.common.clock import Clock
@@ -58,6 +60,11 @@ def with_time_to_ramp(problem: Problem, on: Bools, g: int, t: int, p_mw: float, 
 
 def _extended(problem: Problem, on: Bools, wanted: Bools, allowed: Bools, cost: Floats) -> Bools:
     """With as many of the wanted statuses as the rules allow, at the least cost. Only `allowed` ones are added."""
+    if problem.restarts:  # each window has a state of its own to begin from
+        arrays, edges = np.broadcast_arrays(on, wanted, allowed, cost), [0, *sorted(problem.restarts), len(on)]
+        return np.vstack(
+            [_extended(window(problem, a, b), *(each[a:b] for each in arrays)) for a, b in pairwise(edges)]
+        )
     model, timing, units = LinearModel(), read_timing(problem), problem.units
     barred = ~on & (timing.forced_off | ~allowed)
     timing = replace(timing, forced_on=on, forced_off=barred, is_open=timing.is_open & (~on & ~barred).any(axis=0))

@@ -27,6 +27,7 @@ ABSENT = -1  # a column that a term skips, and whose value reads as zero
 # The usual solve, and then what is tried from a fresh start after it has failed for numerical reasons.
 ATTEMPTS: tuple[dict[str, Any], ...] = ({}, {}, {"presolve": "off"}, {"simplex_strategy": 4}, {"solver": "ipm"})
 FAILURES: ContextVar[list[str]] = ContextVar("failures")  # the status of each solve that failed in every attempt
+UNKNOWN_OPTION = "option "  # begins the entry of FAILURES for one that this HiGHS does not take
 Term = tuple[ArrayLike, Ints]  # coefficients and columns
 
 
@@ -38,7 +39,8 @@ def new_highs(**options: Any) -> highspy.Highs:
 
 def set_options(highs: highspy.Highs, **options: Any) -> None:
     for name, value in options.items():
-        highs.setOptionValue(name, value)
+        if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
+            FAILURES.get([]).append(f"{UNKNOWN_OPTION}{name}")
 
 
 def run_highs(highs: highspy.Highs) -> None:

@@ -15,7 +15,7 @@ import numpy as np
 from pp_dsuc.model.axes import priced
 from pp_dsuc.model.evaluator import Evaluation, Result
 from pp_dsuc.model.problem import Problem
-from pp_dsuc.solvers.backend.linear import FAILURES
+from pp_dsuc.solvers.backend.linear import FAILURES, UNKNOWN_OPTION
 from pp_dsuc.solvers.common.clock import Clock, Report, silent
 from pp_dsuc.solvers.common.cost_scaling import scaled
 from pp_dsuc.solvers.common.settings import SETTINGS
@@ -25,6 +25,10 @@ Trace = list[tuple[float, ...]]  # the time, and the estimates of TCV and cost, 
 FAILED = (
     "HiGHS failed on {} linear models (status: {}), so the schedule may be far from the best. "
     "Look for costs or limits of extreme size."
+)
+REFUSED = (
+    "This version of HiGHS does not take the options {}, so the run may be slower and may not repeat exactly. "
+    "Upgrade pp_dsuc, or install the highspy that it was released with."
 )
 WITHHELD = "The bound is withheld: it lay above this schedule's cost, so HiGHS's answer was not exact."
 
@@ -106,8 +110,12 @@ class Search:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        statuses = ", ".join(sorted(set(self.failures)))
-        return (FAILED.format(len(self.failures), statuses),) if self.failures else ()
+        refused = sorted(
+            {each.removeprefix(UNKNOWN_OPTION) for each in self.failures if each.startswith(UNKNOWN_OPTION)}
+        )
+        failed = [each for each in self.failures if not each.startswith(UNKNOWN_OPTION)]
+        notes = [FAILED.format(len(failed), ", ".join(sorted(set(failed))))] if failed else []
+        return (*notes, *([REFUSED.format(", ".join(refused))] if refused else []))
 
     def result(self) -> Result:
         # HiGHS's tolerances can lift a bound a hair above a cost that it equals.

@@ -71,7 +71,7 @@ RULES = {
     "flow limits": Rule(
         "branches.keys branches.real branches.rating_mw branches.base_flow_mw branches.state branches.factors.ptdf "
         "branches.factors.input_ptdf branches.factors.lost branches.factors.lodf branches.factors.circuits "
-        "branches.outages.keys branches.outages.rating_factor branches.outages.splitting branches.intact.shift_mw "
+        "branches.outages.keys branches.emergency branches.outages.splitting branches.intact.shift_mw "
         "branches.intact.cut_mw options.n_minus_1 options.emergency_rating",
         KNOWN_TO_ALL,
     ),

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array, eye_array
 from pp_dsuc.arrays import Floats
 from pp_dsuc.errors import InputError
 from pp_dsuc.grid.admittances import AcGrid
-from pp_dsuc.grid.elements import Key, bus_of, describe, table_of
+from pp_dsuc.grid.elements import Key, bus_of, describe, pf_options, table_of
 from pp_dsuc.grid.ratings import end_ratings, static_columns
 from pp_dsuc.grid.topology import Topology, slack_elements
 from pp_dsuc.model.ac import AcPeriod, AcProblem, Admittances, Sums
@@ -52,6 +52,7 @@ def build_ac_problem(horizon: Horizon, island: Island) -> AcProblem:
             periods[t] = AcPeriod(
                 **shared,
                 injection_mva=own.copy(),
+                saturated=np.zeros(len(resources.keys), dtype=np.int64),
                 state=state,
                 input_mvar_per_mw=mvar_per_mw,
                 min_vm_pu=low[nodes],
@@ -77,6 +78,7 @@ def needs_a_power_flow(horizon: Horizon, islands: list[Island]) -> bool:
     net = horizon.net
     by_voltage = np.nan_to_num(net.load.filter(regex="^const_").to_numpy(dtype=float)).any()
     acting = any(net[et].in_service.any() for et in ("controller", *FACTS))
+    acting |= bool(pf_options(net).get("enforce_q_lims"))
     moves_load = any(table_of(et) == "load" for each in islands for et, _ in each.problem.units.keys)
     return bool(by_voltage or acting or moves_load or any(et not in FOLLOWED for et, _ in horizon.frames))
 

@@ -87,7 +87,6 @@ def _elements(horizon: Horizon, island: Island) -> Iterator[_Row]:
         return ((k, (et, index), nodes[k], present[:, k]) for k, index in enumerate(net[et].index.tolist()))
 
     for et in ("ext_grid", "gen"):
-        _check_flags(horizon, et)
         if_unit, otherwise = (flag(net[et], CONTROLLABLE_VM, default) for default in (True, False))
         for k, key, node, present in rows(et):
             mvar, vm_pu = limits(et, "q_mvar", k), limits(et, "vm_pu", k)
@@ -137,11 +136,3 @@ def _check_limits(horizon: Horizon, key: Key, what: str, low: Floats, high: Floa
         raise InputError(
             f"{describe(horizon.net, *key)}: its least {what} lies above its greatest. Swap or correct them."
         )
-
-
-def _check_flags(horizon: Horizon, et: str) -> None:
-    for index, value in horizon.net[et].get(CONTROLLABLE_VM, {}).items():
-        if isinstance(value, str):
-            raise InputError(
-                f"{describe(horizon.net, et, index)}: {CONTROLLABLE_VM} is the text {value!r}. Give True or False."
-            )

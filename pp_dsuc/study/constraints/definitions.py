@@ -7,7 +7,7 @@ this follows it when the net is reindexed.
 import json
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -18,7 +18,7 @@ from pp_dsuc.errors import InputError
 from pp_dsuc.grid.elements import DC_ENDS, Key, Net, check_net, describe, flag
 from pp_dsuc.model.branches import INTERFACE
 from pp_dsuc.model.couplings import BUDGET, RESERVE
-from pp_dsuc.study.net.columns import write_cells
+from pp_dsuc.study.net.columns import COUNT, write_cells
 from pp_dsuc.study.net.labels import BRANCHES, UNITS, find_branch, find_unit
 
 NOUNS = {RESERVE: "Reserve", INTERFACE: "Interface", BUDGET: "Budget"}
@@ -88,6 +88,7 @@ def set_reserve(
     check_reserve(net, place, row)
     keys = [] if units is None else _keys(net, place, units, find_unit)
     texts = {"zone": None if zone is None else str(zone), "product": None if product is None else str(product)}
+    _mark_buses(net, name, units is None)
     return _store(net, RESERVE, name, row | texts | {"listed": units is not None}, {key: [] for key in keys})
 
 
@@ -215,11 +216,34 @@ def rules_of(net: Net, table: str) -> list[tuple[Key, str, dict[str, Any], Weigh
     if "name" not in rows:
         raise InputError(f"net.{table} has no column name. Drop the table, and call set_{NOUNS[table].lower()}.")
     found, rows = [], rows[flag(rows, "in_service", True)]
+    if len(twice := rows["name"][rows["name"].duplicated()]):
+        raise InputError(
+            f"{NOUNS[table]} {twice.iloc[0]!r} stands twice in net.{table}, as after merge_nets, so its members cannot "
+            f"be told apart. Call set_{NOUNS[table].lower()} for each, once with this name and once with another."
+        )
     for index, row in rows.to_dict("index").items():
         own, given = members.get(str(row["name"]), {}), {name: each for name, each in row.items() if pd.notna(each)}
         defaults = {**UNSET, "name": None, "direction": "up", "listed": bool(own)}
         found.append(((table, int(index)), f"{NOUNS[table]} {row['name']!r}", defaults | given, own))
     return found
+
+
+def lost_rules(net: Net) -> Iterator[tuple[bool, str]]:
+    """What pandapower's toolbox has dropped, each with whether the user can hardly have meant that."""
+    for table, noun in NOUNS.items():
+        rows, setter = net.get(table), f"set_{noun.lower()}"
+        cells = (own for et in (*MEMBER_TABLES[table], "bus") for own in _memberships(net, et, table).values())
+        known = set() if rows is None else set(rows.get("name", ()))
+        for name in dict.fromkeys(name for own in cells for name in own if name not in known):
+            yield (
+                rows is None,
+                f"{noun} {name!r} does not count, as net.{table} has lost it. select_subnet does that, unless it is "
+                f"given keep_everything_else=True. Call {setter} again to have it back.",
+            )
+        for _, place, row, members in rules_of(net, table):
+            if len(members) < row.get(COUNT, 0):
+                left = f"{len(members)} of its {row[COUNT]:g} members"
+                yield False, f"{place} has only {left} left in the net. Call {setter} again to confirm or change it."
 
 
 def check_reserve(net: Net, place: str, row: Mapping[str, Any]) -> None:
@@ -314,6 +338,19 @@ def _memberships(net: Net, et: str, table: str) -> dict[int, dict[str, list[floa
     return found
 
 
+def _mark_buses(net: Net, name: str, is_marked: bool) -> None:
+    """A requirement that lists no units would otherwise leave no trace in a subnet."""
+
+    def changed(text: Any) -> str | None:
+        names: dict[str, list[float]] = {
+            other: [] for other in (json.loads(text) if isinstance(text, str) else ()) if other != name
+        }
+        return json.dumps(names | {name: []}) if is_marked else json.dumps(names) if names else None
+
+    if is_marked or RESERVE in net.bus:
+        net.bus[RESERVE] = pd.Series(map(changed, net.bus.get(RESERVE, [None] * len(net.bus))), net.bus.index, object)
+
+
 def _store(net: Net, table: str, name: str, row: dict[str, Any], members: Weights) -> int:
     for et, known in {et: _memberships(net, et, table) for et in MEMBER_TABLES[table]}.items():
         joining = {element: values for (own, element), values in members.items() if own == et}
@@ -323,7 +360,8 @@ def _store(net: Net, table: str, name: str, row: dict[str, Any], members: Weight
             write_cells(net, et, element, {table: json.dumps(own) if own else None}, (table,), version=2)
     rows = net[table].to_dict("index") if isinstance(net.get(table), pd.DataFrame) else {}
     index = next((index for index, each in rows.items() if each["name"] == name), max(rows, default=-1) + 1)
-    rows[index] = {"name": name, **row, "in_service": True}
+    rows = {other: each for other, each in rows.items() if other == index or each["name"] != name}
+    rows[index] = {"name": name, **row, "in_service": True, COUNT: len(members)}
     numbers = [column for column in row if column.endswith(("mw", "_min", "_total"))]
     net[table] = pd.DataFrame.from_dict(rows, orient="index").astype(dict.fromkeys(numbers, float))
     return int(index)

@@ -10,6 +10,7 @@ from pp_dsuc.grid.elements import Net, describe
 
 FORMAT_VERSION = 2  # which adds a learned model's mean and persistence
 VERSION_COLUMN = "uc_format_version"
+COUNT = "member_count"  # a column of the tables of rules: how many each was set with
 NOTES_KEY = "uc_notes"  # net[NOTES_KEY]: what an importer assumed or changed, a line each
 
 

@@ -10,6 +10,7 @@ from pandapower.timeseries import DFData
 
 from pp_dsuc.errors import InputError
 from pp_dsuc.grid.elements import Net, check_net, describe
+from pp_dsuc.study.net.restoring import restore_types
 
 # Our controllers carry the table's own values under this attribute, which also marks them as ours.
 ORIGINAL = "pp_dsuc_original"
@@ -80,6 +81,7 @@ def snapshot(net: Net) -> Net:
     for bulky in ("output_writer", "profiles"):
         shallow.pop(bulky, None)
     private = copy.deepcopy(shallow)
+    restore_types(private)
     remove_own_controllers(private)
     return private
 

@@ -6,12 +6,14 @@ from itertools import compress
 import numpy as np
 
 from pp_dsuc.grid.elements import DC_ENDS, Key, Net, describe_all, flag, pf_options
-from pp_dsuc.grid.topology import GRID_OPTIONS
+from pp_dsuc.grid.ratings import static_columns
+from pp_dsuc.grid.topology import GRID_OPTIONS, NEGLECT_OPEN
+from pp_dsuc.model.options import Options
 from pp_dsuc.model.problem import Units
 from pp_dsuc.study.time.profiles import STATUS_COLUMNS, Horizon
 from pp_dsuc.study.units.costs import CONSUMERS, cost_rows
 
-FOLLOWED_OPTIONS = (*GRID_OPTIONS, "trafo_loading", "enforce_p_lims", "consider_line_temperature")
+FOLLOWED_OPTIONS = (*GRID_OPTIONS, "trafo_loading", "enforce_p_lims", "consider_line_temperature", NEGLECT_OPEN)
 # These only say how a power flow is solved.
 NUMERICAL_OPTIONS = (
     *("ac", "algorithm", "check_connectivity", "copy_constraints_to_ppc", "delta", "init", "init_results"),
@@ -21,11 +23,14 @@ NUMERICAL_OPTIONS = (
 AS_SCHEDULED = {"calculate_voltage_angles": (True, "auto"), "voltage_depend_loads": (True, False)}  # else: False, None
 
 
-def unused_data(horizon: Horizon, fleets: list[Units]) -> Iterator[str]:
+def unused_data(horizon: Horizon, fleets: list[Units], options: Options) -> Iterator[str]:
     net, scheduled = horizon.net, {key for units in fleets for key in units.keys}
     yield from _costs(horizon, scheduled)
     yield from _options(net)
     yield from _dclines(horizon, scheduled)
+    yield from _switches(net)
+    if options.n_minus_1 and (lines := _in_service(horizon, "dcline")):
+        yield f"N-1 does not cover the outage of a DC line: {describe_all(net, lines)}."
     by_voltage = np.nan_to_num(net.load.filter(regex="^const_").to_numpy(dtype=float)).any(axis=1)
     loads = [("load", each) for each in net.load.index[by_voltage & flag(net.load, "in_service", True)]]
     if loads and pf_options(net).get("voltage_depend_loads", True):
@@ -56,6 +61,16 @@ def _dclines(horizon: Horizon, scheduled: set[Key]) -> Iterator[str]:
         yield (
             f"{describe_all(net, lossy)}: loss_percent is a share of what is sent, as in pandapower's power flow. "
             "rundcopp takes it of the power at the to end."
+        )
+
+
+def _switches(net: Net) -> Iterator[str]:
+    read = static_columns(net)
+    has_no_flow = (net.switch.et == "t3") | ((net.switch.et == "b") & (read("switch", "z_ohm", 0.0)[0] <= 0))
+    if len(rated := net.switch.index[has_no_flow & (read("switch", "in_ka", 0.0)[0] > 0)]):
+        yield (
+            f"{describe_all(net, [('switch', each) for each in rated])}: in_ka is not checked, as pandapower finds no "
+            "current in a switch of a three-winding transformer, or in one between buses that has no z_ohm."
         )
 
 

@@ -31,7 +31,7 @@ def wanted_outages(net: Net, branches: list[Key], options: Options) -> list[Key]
 
 
 def island_outages(
-    horizon: Horizon, monitor: Monitor, wanted: list[Key], options: Options
+    horizon: Horizon, monitor: Monitor, wanted: list[Key]
 ) -> tuple[Outages, list[tuple[Ints, Floats, Ints]]]:
     """With the `lost`, `lodf` and `circuits` of each state's Factors. An outage moves nothing where it splits."""
     rows_of: dict[Key, list[int]] = {}
@@ -61,7 +61,7 @@ def island_outages(
             else:
                 covers[c], lost[c], lodf[c, present, : len(rows)] = True, rows, factors
         found.append((lost, lodf, circuits))
-    outages = Outages(list(compress(own, covers)), options.emergency_rating, list(compress(own, splits)))
+    outages = Outages(list(compress(own, covers)), list(compress(own, splits)))
     return outages, [(lost[covers], lodf[covers], circuits[covers]) for lost, lodf, circuits in found]
 
 

@@ -4,7 +4,8 @@ import numpy as np
 
 from pp_dsuc.arrays import Floats
 from pp_dsuc.errors import InputError
-from pp_dsuc.grid.elements import DC_ENDS, Key
+from pp_dsuc.grid.elements import DC_ENDS, Key, describe_all
+from pp_dsuc.grid.ratings import AFTER_AN_OUTAGE, branch_ratings, emergency_ratings
 from pp_dsuc.model.branches import INTERFACE, Branches, Factors
 from pp_dsuc.model.options import Options
 from pp_dsuc.study.constraints.definitions import check_range, rules_of
@@ -63,7 +64,7 @@ def read_branches(
     """With the middle of each sum's range [t, sum]. `wanted` are the outages."""
     count, real = len(own.units.keys), len(monitor.branch_keys)
     sums, base = slice(real, real + len(monitor.sums)), monitor.base_flows()
-    outages, after_outages = island_outages(horizon, monitor, wanted, options)
+    outages, after_outages = island_outages(horizon, monitor, wanted)
     factors, place_of = [], {key: g for g, key in enumerate(own.units.keys)}
     for state, its_outages in enumerate(after_outages):
         ptdf = monitor.ptdf(state, own.buses) * own.sign
@@ -84,7 +85,22 @@ def read_branches(
     # What the tolerance leaves uncovered falls on the reference, wherever it arises.
     allowed = options.tolerance_mw + CUT_OFF_SPARE_MW if own.inputs.keys else 0.0
     rating[:, sums.stop :] = np.where(is_cut, allowed, np.inf)
-    return Branches(monitor.keys, real, rating, base, own.state, factors, outages), middle
+    emergency = np.ones(base.shape)
+    if outages.keys:
+        emergency[:, :real] = _emergency_factors(horizon, monitor.branch_keys, options.emergency_rating)
+    return Branches(monitor.keys, real, rating, emergency, base, own.state, factors, outages), middle
+
+
+def _emergency_factors(horizon: Horizon, keys: list[Key], factor: float) -> Floats:
+    """[t, branch]."""
+    usual = branch_ratings(horizon.net, keys, horizon.values)
+    after = emergency_ratings(horizon.net, keys, horizon.values, factor)
+    if unrated := [keys[k] for k in np.flatnonzero((np.isinf(usual) & np.isfinite(after)).any(axis=0))]:
+        horizon.notes.append(
+            f"{describe_all(horizon.net, unrated)}: {AFTER_AN_OUTAGE} is not used, as there is no limit before an "
+            "outage. Set max_loading_percent as well."
+        )
+    return np.divide(after, usual, out=np.ones(usual.shape), where=np.isfinite(usual))
 
 
 def _carriers(own: IslandElements) -> set[Key]:

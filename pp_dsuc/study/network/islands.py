@@ -18,7 +18,13 @@ from pp_dsuc.study.time.profiles import Horizon
 from pp_dsuc.study.uncertainty.inputs import UncertainInput, input_arrays, read_inputs
 from pp_dsuc.study.units.arrays import build_units, check_complete
 from pp_dsuc.study.units.rows import UnitRow, find_units, shed_rows
-from pp_dsuc.study.units.typical import WITHOUT_DATA, assume_typical_costs, assume_typical_data, lacks_commitment_data
+from pp_dsuc.study.units.typical import (
+    WITHOUT_DATA,
+    assume_typical_costs,
+    assume_typical_data,
+    lacks_commitment_data,
+    weather_notes,
+)
 
 MOST_UNIT_PERIODS = 2_000_000
 
@@ -111,7 +117,7 @@ def read_islands(horizon: Horizon, options: Options, states: GridStates) -> tupl
     rows = [row for row in rows if row.key[0] not in DC_ENDS or row.key[1] not in loose]
     background = read_background(horizon, rows, inputs, dead)
     whole = _Whole(horizon, options, states, _connected(horizon, states, rows, dead), inputs, background)
-    check_complete(horizon.net, whole.rows)
+    check_complete(horizon.net, whole.rows, slacks)
     active = [row.available for row in whole.rows] + [np.ones(len(horizon), dtype=bool)] * len(slacks)
     island_of = states.islands([*(row.key for row in whole.rows), *slacks], np.array(active).T)
     owner = np.array([np.append(own, -1)[parts] for own, parts in zip(island_of, states.parts, strict=True)])
@@ -136,6 +142,7 @@ def _unit_rows(horizon: Horizon, options: Options) -> list[UnitRow]:
         assume_typical_costs(horizon, rows)
     if len(horizon) > 1 and lacks_commitment_data(rows):
         horizon.notes.append(WITHOUT_DATA)
+    horizon.notes += weather_notes(horizon, rows)
     if len(horizon) * (count := len(rows) + options.shed_load * len(horizon.net.load)) > MOST_UNIT_PERIODS:
         raise InputError(
             f"{count} units over {len(horizon)} periods exceed the limit of {MOST_UNIT_PERIODS} unit-periods. "

@@ -87,20 +87,20 @@ class Joint:
         problems, first = self._problems, sum(map(len, self._rows))
         count, periods = first + len(problems) - 1, len(self._demand[0])
         keys, (rating, base) = [(CUT_OFF, -1)] * count, np.zeros((2, periods, count))
+        emergency = np.ones((periods, count))
         for each, rows, (forward, backward) in zip(
             problems, self._rows, (own.flow_mw for own in self._allowances), strict=True
         ):
             rating[:, rows] = (each.branches.rating_mw - (forward + backward) / 2).clip(0)
             base[:, rows] = each.branches.base_flow_mw + (forward - backward) / 2
+            emergency[:, rows] = each.branches.emergency
             for row, key in zip(rows, each.branches.keys, strict=True):
                 keys[row] = key
         base[:, first:] = -np.array(self._demand[1:]).T
-        outages = Outages(
-            [key for each in problems for key in each.branches.outages.keys], problems[0].options.emergency_rating
-        )
+        outages = Outages([key for each in problems for key in each.branches.outages.keys])
         factors = [self._factors(state, count) for state in range(len(problems[0].branches.factors))]
         real = sum(each.branches.real for each in problems)
-        return Branches(keys, real, rating, base, problems[0].branches.state, factors, outages)
+        return Branches(keys, real, rating, emergency, base, problems[0].branches.state, factors, outages)
 
     def _factors(self, state: int, count: int) -> Factors:
         own = [each.branches.factors[state] for each in self._problems]

@@ -13,10 +13,10 @@ import pandas as pd
 from pp_dsuc.arrays import Floats
 from pp_dsuc.errors import InputError, did_you_mean
 from pp_dsuc.grid.elements import Net, describe, flag
-from pp_dsuc.grid.ratings import static_columns
+from pp_dsuc.grid.ratings import AFTER_AN_OUTAGE, static_columns
 from pp_dsuc.model.branches import INTERFACE
 from pp_dsuc.model.couplings import RESERVE
-from pp_dsuc.study.net.columns import NOTES_KEY
+from pp_dsuc.study.net.columns import COUNT, NOTES_KEY
 from pp_dsuc.study.net.controllers import controller_profiles, profile_controllers, reset_played_loads, snapshot
 from pp_dsuc.study.net.nameplates import rating_notes
 from pp_dsuc.study.time.periods import MOST_PERIODS, common_index, simbench_step, step_hours
@@ -40,9 +40,9 @@ SCHEDULED = {
     "asymmetric_load": ("p_a_mw", "p_b_mw", "p_c_mw", "scaling", "in_service"),
     "asymmetric_sgen": ("p_a_mw", "p_b_mw", "p_c_mw", "scaling", "in_service"),
     "poly_cost": ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2"),
-    "line": ("max_i_ka", "max_loading_percent", "df"),
-    "trafo": ("max_loading_percent", "df"),
-    "trafo3w": ("max_loading_percent",),
+    "line": ("max_i_ka", "max_loading_percent", AFTER_AN_OUTAGE, "df"),
+    "trafo": ("max_loading_percent", AFTER_AN_OUTAGE, "df"),
+    "trafo3w": ("max_loading_percent", AFTER_AN_OUTAGE),
     RESERVE: ("mw",),
     INTERFACE: ("min_mw", "max_mw"),
 }
@@ -106,7 +106,7 @@ class Horizon:
         tables |= {str(key): frame for key, frame in self.frames.items()}
         texts = [
             tables[name]
-            .drop(columns=["geo", "object"], errors="ignore")
+            .drop(columns=["geo", "object", COUNT, *[RESERVE] * (name == "bus")], errors="ignore")
             .dropna(axis=1, how="all")
             .sort_index(axis=1)
             .to_csv(float_format="%.12g", lineterminator="\n")
@@ -149,6 +149,9 @@ def read_horizon(net: Net, profiles: Any, step_h: float | None, check_step: bool
         )
     frames = {key: frame.set_axis(index) for key, frame in frames.items()}
     notes += rating_notes(net, frames)
+    for et in ("ext_grid", "gen"):  # a slack counts as one if its profile ever puts it in service
+        if (frame := frames.get((et, "in_service"))) is not None:
+            net[et].loc[frame.columns[frame.any()], "in_service"] = True
     return Horizon(net, frames, index, step_hours(index, step_h) if check_step else np.nan, notes)
 
 

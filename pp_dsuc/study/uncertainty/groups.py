@@ -114,7 +114,7 @@ def read_groups(net: Net, keys: list[Key], dependence: str) -> tuple[tuple[Group
     texts = {key: text for key, text in texts.items() if not pd.isna(text) and str(text).strip()}
     place_of = {key: place for place, key in enumerate(key for key in uncertain if key not in texts)}
     found: dict[str, list[tuple[int, int, Any]]] = {}
-    groups = []
+    groups, is_merged = [], False
     try:
         for j, key in enumerate(keys):
             if key in texts:
@@ -124,6 +124,8 @@ def read_groups(net: Net, keys: list[Key], dependence: str) -> tuple[tuple[Group
         for members in found.values():
             places, own, rows = zip(*sorted(members), strict=True)
             key = keys[own[0]]
+            if is_merged := len(set(places)) < len(places):
+                break
             kind = (
                 rows[0] if isinstance(rows[0], str) else checked_correlation(np.array(rows)[:, list(places)], len(own))
             )
@@ -132,6 +134,11 @@ def read_groups(net: Net, keys: list[Key], dependence: str) -> tuple[tuple[Group
         raise InputError(
             f"{describe(net, *key)}: its {COLUMN} column cannot be read. Set it with set_dependence."
         ) from None
+    if is_merged:
+        raise InputError(
+            f"{describe(net, *key)}: two groups of dependent inputs have the same mark, as after merge_nets, and "
+            "cannot be told apart. Call set_dependence again for each of them."
+        )
     if dependence == "perfect" and len({SIGN[et] for et, _ in keys}) == 1:
         # Such a group is simply a part of the rest, which is tighter than assuming nothing between them.
         groups = [each for each in groups if len(each.members) > 1 and str(each.dependence) != "perfect"]

@@ -18,20 +18,24 @@ from pp_dsuc.study.units.statuses import check_statuses, fixed_statuses
 from pp_dsuc.study.units.storage import reserve_hours
 
 
-def check_complete(net: Net, rows: list[UnitRow]) -> None:
+def check_complete(net: Net, rows: list[UnitRow], slacks: list[Key]) -> None:
     """Names all that is missing at once."""
     priced, thermal, complaints = cost_rows(net), [row for row in rows if row.thermal], []
-    escape = ", or set controllable=False to keep a unit at its p_mw"
+
+    def escape(keys: list[Key]) -> str:
+        """An island's slack may be the only unit that it has."""
+        can_be_kept = not any(key in slacks or key[0] == "ext_grid" for key in keys) and len(keys) < len(rows)
+        return ", or set controllable=False to keep a unit at its p_mw" * can_be_kept
+
     if keys := [row.key for row in thermal if row.key[0] != "ext_grid" and np.isnan(row.p_max[row.available]).any()]:
-        complaints.append(
-            f"{describe_every(net, keys)} {'has' if len(keys) == 1 else 'have'} no max_p_mw. Set it{escape}."
-        )
+        verb = "has" if len(keys) == 1 else "have"
+        complaints.append(f"{describe_every(net, keys)} {verb} no max_p_mw. Set it{escape(keys)}.")
     if keys := [row.key for row in thermal if row.key not in priced]:
-        (et, element), escape = keys[0], escape if any(key[0] != "ext_grid" for key in keys) else ""
+        et, element = keys[0]
         complaints.append(
             f"{describe_every(net, keys)} {'has' if len(keys) == 1 else 'have'} no cost. Add one with "
-            f"pandapower.create_poly_cost(net, {element}, {et!r}, cp1_eur_per_mw=...) or create_pwl_cost{escape}. "
-            "Or assume costs by plant type with typical_costs=True (--typical-costs)."
+            f"pandapower.create_poly_cost(net, {element}, {et!r}, cp1_eur_per_mw=...) or create_pwl_cost"
+            f"{escape(keys)}. Or assume costs by plant type with typical_costs=True (--typical-costs)."
         )
     if complaints:
         raise InputError(" ".join(complaints))
