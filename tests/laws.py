@@ -5,6 +5,7 @@ import itertools
 import json
 import warnings
 from contextlib import nullcontext
+from dataclasses import replace
 from unittest import mock
 
 import numpy as np
@@ -111,10 +112,11 @@ def _check_path(recipe, whole):
 
 def _check_the_day(study, schedule):
     if holds(schedule):
-        day = uc.replay(schedule, study.forecast(), redispatch=True)
-        require(day.lost_load_mwh <= shed_mwh(schedule) + 1e-3, "the forecast day loses load", day)
-        # The day's marginal losses are those of the plan, so its dispatch is only nearly the cheapest.
-        allowed = (100 if study.recipe.has("losses", "ac_correction") else 10) * slack(schedule)
+        # At a low price it would rather shed a little than start a unit, which a plan without shed_load must not.
+        price = {} if study.recipe.has("shedding") else {"lost_load_cost": 1e6}
+        day = uc.replay(replace(schedule, options=schedule.options | price), study.forecast(), redispatch=True)
+        require(day.lost_load_mwh < 1e-3 or not price, "the forecast day loses load", day)
+        allowed = (25 if study.recipe.has("losses", "ac_correction") else 10) * slack(schedule)  # the day's own gap
         # With actuals each window is planned from a state of its own, so the plans do not add up to one day.
         is_cheaper = day.cost_eur <= schedule.cost_eur + allowed or study.recipe.has("actuals")
         require(is_cheaper, "the forecast day costs more than its plan", day, schedule)

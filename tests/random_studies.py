@@ -135,6 +135,14 @@ def option(name, share=0.15, **choices):
     FEATURES[name] = (apply, share)
 
 
+@feature(0.45)
+def late_peak(study, rng):
+    """It needs the third unit, and a window has to prepare for it."""
+    load, most_mw = study.profiles["load", "p_mw"], study.net.gen.max_p_mw
+    load.iloc[-1] = (most_mw[0] + most_mw[1] + rng.uniform(-0.2, 0.4) * most_mw[2]) / 2
+    load.iloc[-2] = rng.uniform(0.7, 0.95) * load.iloc[-1]
+
+
 @feature(0.4)
 def minimum_times(study, rng):
     study.set_units(rng, min_up_h=[1, 2, 3], min_down_h=[1, 2, 4])
@@ -245,6 +253,16 @@ def storage(study, rng):
     index = pp.create_storage(study.net, rng.choice(study.net.load.bus), 0, min_p_mw=-20, max_p_mw=20, **sizes)
     losses = {"charge_efficiency": rng.choice([0.9, 1]), "self_discharge_percent_per_day": rng.choice([0, 20])}
     uc.set_storage(study.net, index, **losses, final_soc_percent=[None, 0, 50][rng.integers(3)])
+
+
+@feature(0.12)
+def load_pocket(study, rng):
+    """Its line is too weak for the last periods, so its storage has to last."""
+    bus, late = pp.create_bus(study.net, 110), np.arange(study.recipe.periods) >= study.recipe.periods - 2
+    add_line(study.net, rng.integers(4), bus, 10)
+    study.set_profile("load", "p_mw", pp.create_load(study.net, bus, 10.0), np.where(late, 18.0, 9.0))
+    index = pp.create_storage(study.net, bus, 0, 20, soc_percent=90, min_e_mwh=0, min_p_mw=-10, max_p_mw=10)
+    uc.set_storage(study.net, index, final_soc_percent=0)
 
 
 @feature(0.1)

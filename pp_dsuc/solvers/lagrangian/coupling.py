@@ -18,7 +18,7 @@ from pp_dsuc.solvers.chance.margins import Margins, even_reserve, first_margins,
 from pp_dsuc.solvers.common.screening import FlowLimit, worst_overloads
 from pp_dsuc.solvers.common.settings import SETTINGS
 from pp_dsuc.solvers.common.tolerances import ZERO
-from pp_dsuc.solvers.formulation.balance import strongest_modes
+from pp_dsuc.solvers.formulation.loss_curvature import strongest_modes
 from pp_dsuc.solvers.lagrangian.tables import fleet_table
 
 

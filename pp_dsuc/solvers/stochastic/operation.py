@@ -19,6 +19,7 @@ from pp_dsuc.solvers.common.search import Trace
 from pp_dsuc.solvers.common.settings import LEAN, SETTINGS
 from pp_dsuc.solvers.common.shortcuts import without
 from pp_dsuc.solvers.common.tolerances import ROUNDING, ZERO
+from pp_dsuc.solvers.formulation.loss_curvature import LossCurvature
 from pp_dsuc.solvers.milp.local_search import LocalSearch
 from pp_dsuc.solvers.milp.merging import Merged
 from pp_dsuc.solvers.milp.model import Point
@@ -70,11 +71,10 @@ class Recourse:
         for _ in range(SETTINGS.settling_rounds):
             if (point := point and self._model.redo(clock, point)) is None or not self._model.day.settle_losses():
                 break
-        return (
-            None
-            if point is None
-            else Operation(*(np.asarray(each)[:known] for each in self._operation(point, deviations)))
-        )
+        if point is None:
+            return None
+        on, *others = self._operation(point, deviations)
+        return Operation(on[:known], *(np.asarray(each[:known], dtype=float) for each in others))
 
     def unstored_eur(self, lacking_mwh: Floats) -> float:
         """For so much [s]."""
@@ -85,9 +85,14 @@ class Recourse:
         self._merged = Merged(scaled(problem)[0])
         forecast = Outcomes(np.zeros((1, *problem.inputs.forecast_mw.shape)), np.ones(1))
         self._model = TwoStage(self._merged.problem, forecast, self._merged.totals(self._plan.p_mw), True)
+        model, merged = self._model.model, self._merged.problem
+        price = median_marginal_cost(merged) * problem.step_h
+        if problem.is_lossy:
+            curvature = LossCurvature(model, merged, self._model.day.p[:, 0])
+            curvature.charge(self._merged.totals(self._plan.p_mw), np.full(problem.shape[0], price))
         if not self._is_last:  # the forecast may change, so of two equal starts the later is better
             earliness = np.linspace(SETTINGS.slight, 0.0, problem.shape[0])[:, None]
-            self._model.model.add_costs((earliness * median_marginal_cost(self._merged.problem), self._model.status.on))
+            model.add_costs((earliness * price, self._model.status.on))
         for aim in self._aims:
             self._add_aim(aim)
 
@@ -111,8 +116,6 @@ class Recourse:
 
     def _best_starts(self, root: Point, clock: Clock, exact: bool) -> Point | None:
         local = LocalSearch(self._model, root, Trace())
-        if exact and self.problem.is_lossy:
-            local.move_losses(root.p, clock)
         local.dive(clock)
         if exact or local.best is None:
             local.branch_and_cut(clock, SETTINGS.operation_gap, mip_max_nodes=SETTINGS.limited_nodes, **LEAN)

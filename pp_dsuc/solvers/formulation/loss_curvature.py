@@ -1,0 +1,69 @@
+"""What the losses add to their tangent at p0, along the few strongest eigenvectors of their Hessian H.
+
+    (p - p0)' H (p - p0)  >=  sum over the modes of (mode . (p - p0))^2
+
+Each square is cut into linear pieces. Charged at the price of energy, that is the quadratic term of sequential
+quadratic programming (Nocedal and Wright 2006). Without it a linear programme sends power to wherever losses were low.
+"""
+
+import numpy as np
+from scipy.sparse.linalg import eigsh
+
+from pp_dsuc.arrays import Floats, Ints
+from pp_dsuc.model.branches import by_state
+from pp_dsuc.model.problem import Problem
+from pp_dsuc.solvers.backend.linear import ABSENT, LinearModel
+from pp_dsuc.solvers.common.settings import SETTINGS
+from pp_dsuc.solvers.common.tolerances import ZERO
+
+TOUCHING = np.array([0.0, 0.04, 0.12, 0.35, 1.0])  # where tangents touch a mode's square, in units of its swing
+
+
+class LossCurvature:
+    """
+    Attributes
+    ----------
+    pieces
+        Columns [t, mode, side, piece].
+    rests
+        By state, [g, g]: the Hessian that the modes leave.
+    """
+
+    def __init__(self, model: LinearModel, problem: Problem, p: Ints) -> None:
+        self._model, self._state, units = model, problem.losses.state, problem.units
+        self._span = (units.p_max - units.p_min) * units.count * (p != ABSENT)
+        modes = [strongest_modes(each, self._span.mean(axis=0) + ZERO) for each in problem.unit_hessians]
+        most = max(map(len, modes))
+        self._modes = np.array([np.pad(own, ((0, most - len(own)), (0, 0))) for own in modes])  # [state, mode, g]
+        self.pieces = model.add_variables(np.ones((len(p), most, 2, len(TOUCHING))))
+        terms = ((self._modes[self._state], p[:, None]), (np.array([[-1.0], [1.0]]), self.pieces))
+        self._rows = model.add_rows(np.ones((len(p), most)), *terms)
+        self.rests = [hessian - own.T @ own for hessian, own in zip(problem.unit_hessians, modes, strict=True)]
+
+    def centre(self, p: Floats, reach: Floats | float = np.inf) -> Floats:
+        """For outputs within `reach` of p. Returns the slopes with which the pieces lie just below the squares."""
+        state, by_unit = self._state, self._modes.transpose(0, 2, 1)
+        swing = np.sqrt(by_state(state, np.minimum(self._span, reach) ** 2, list(by_unit**2)))[..., None, None] / 2
+        widths = np.diff(np.append(0.0, (TOUCHING[1:] + TOUCHING[:-1]) / 2))
+        self._model.set_bounds(self.pieces[..., :-1], 0.0, swing * widths)
+        self._model.set_sides(self._rows, centre := by_state(state, p, list(by_unit)), centre)
+        return 2 * swing * TOUCHING
+
+    def charge(self, p: Floats, prices: Floats, reach: Floats | float = np.inf) -> None:
+        """Likewise, at these prices [t]."""
+        self._model.set_costs(self.pieces, prices[:, None, None, None] * self.centre(p, reach))
+
+
+def strongest_modes(hessian: Floats, scale: Floats) -> Floats:
+    """[mode, g], for outputs of about this scale [g]."""
+    if not hessian.any():
+        return np.zeros((0, len(scale)))
+    scaled, most = hessian * np.outer(scale, scale), SETTINGS.loss_modes
+    if len(scale) < SETTINGS.units_for_sparse_modes:
+        strengths, directions = np.linalg.eigh(scaled)
+    else:
+        strengths, directions = eigsh(scaled, most, which="LA", v0=np.random.default_rng(0).random(len(scale)))
+    strengths, directions = np.maximum(strengths[::-1], 0.0), directions[:, ::-1]
+    wanted = np.cumsum(strengths) - strengths < SETTINGS.curvature_covered * max(strengths.sum(), np.trace(scaled))
+    kept = np.flatnonzero(wanted)[:most]
+    return (directions[:, kept] * np.sqrt(strengths[kept]) / scale[:, None]).T
