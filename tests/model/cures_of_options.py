@@ -1,0 +1,57 @@
+"""The cures for the options of a run."""
+
+import re
+
+from following import alone, example, holds, suggestion, two_buses
+
+FIXED = {"solver": "gwo", "balance": "fixed", "wolves": 5, "iterations": 5}
+
+
+def milp_with_fixed_set_points(refused, _):
+    with refused('Use solver="gwo" for it'):
+        holds(alone(), **FIXED | {"solver": "milp"})
+    holds(alone(), **FIXED)
+
+
+def ac_security_with_fixed_set_points(refused, _):
+    with refused('Use balance="reserve", or leave it out'):
+        holds(two_buses(), **FIXED, ac_secure=True)
+    holds(two_buses(), **FIXED | {"balance": "reserve"}, ac_secure=True)
+    holds(two_buses(), **FIXED)
+
+
+def expected_cost_by_the_papers_method(refused, _):
+    with refused("Leave balance and variant at their defaults"):
+        holds(alone(), **FIXED, variant="plain", objective="expected")
+    holds(alone(), solver="gwo", wolves=5, iterations=5, objective="expected")
+
+
+def misspelt_option(refused, _):
+    with refused("Unknown option") as caught:
+        holds(alone(), reserve=10)
+    holds(alone(), **{suggestion(caught): 10})
+
+
+def option_out_of_range(refused, _):
+    with refused("It should be less than or equal to") as caught:
+        holds(alone(), belief_balance=90)
+    holds(alone(), belief_balance=example(caught, r"equal to (\d+)"))
+
+
+def unknown_words(refused, _):
+    with refused("It should be 'dc'") as caught:
+        holds(two_buses(), losses="ac")
+    for losses in re.findall(r"'(\w+)'", str(caught.value).partition("should")[2]):
+        holds(two_buses(), losses=losses)
+    with refused('It should be True, False or "stressed"'):
+        holds(two_buses(), ac_secure="stress")
+    for value in (True, False, "stressed"):
+        holds(two_buses(), ac_secure=value)
+
+
+def window_of_part_of_a_period(refused, _):
+    for name in ("window_h", "lookahead_h"):
+        options = {"step_h": 1 / 6, "window_h": 1 / 6, name: 0.25}
+        with refused("Give a multiple of that") as caught:
+            holds(alone(), [100, 120], **options)
+        holds(alone(), [100, 120], **options | {name: example(caught, r"are (\S+) h")})

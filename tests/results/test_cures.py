@@ -1,0 +1,11 @@
+"""Every cure that an error of this folder offers works."""
+
+import pytest
+from cures import assert_every_cure_works, cases_of
+from results import cures_of_results
+
+
+@pytest.mark.slow
+def test_every_cure_works(tmp_path):
+    cases = cases_of(cures_of_results)
+    assert_every_cure_works(cases, ["results"], tmp_path)
