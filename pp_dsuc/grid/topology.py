@@ -130,8 +130,10 @@ def _refuse_unsupported(net: Net) -> None:
 
 def _dc_solved_copy(net: Net) -> Net:
     if not any(net.bus.at[net[et].at[index, "bus"], "in_service"] for et, index in slack_elements(net)):
-        raise InputError("The net has no slack. Put an ext_grid in service, or set slack=True on a gen.")
+        cure = "Put an ext_grid in service, or set slack=True on a gen"
+        raise InputError(f"The net has no slack. {cure}{', on a bus that is in service' * bool(slack_elements(net))}.")
     solved = working_copy(net)
+    solved["tcsc"] = solved.tcsc.iloc[:0]  # rundcpp refuses even one that is out of service
     for et in ("load", "sgen", "gen", "storage"):
         solved[et]["p_mw"] = solved[et]["q_mvar"] = 0.0
     options = pf_options(net)

@@ -12,7 +12,7 @@ from pp_dsuc.validation.ac import FORECAST, AcCheck
 CURES = {
     ("shortage",): "Add generation or lower the load{shed}.",
     ("surplus",): "Lower the units' minimum outputs, or make renewables curtailable.",
-    ("balance",): "Give the units more room to respond, or ask for less with --belief-balance.",
+    ("balance",): "Give the units more room to respond{less}.",
     ("spinning", "largest", "reserve_req"): "Add units that can hold reserve, or ask for less of it.",
     ("flow", "angle", "interface"): "Check the limits named below{curtail}{shed}.",
 }
@@ -60,9 +60,15 @@ def _for_violations(schedule: Schedule) -> str:
         cure = AFTER_OUTAGES
     sgens = schedule.net.sgen
     has_fixed_sgens = (flag(sgens, "in_service", True) & ~flag(sgens, "controllable", False)).any()
+    # Without a profile, an sgen that is only controllable would be a thermal unit.
+    column = "controllable" if flag(sgens, "controllable", False).any() else "curtailable"
+    is_papers = schedule.options["solver"] == "gwo" and schedule.options["variant"] != "hybrid"
+    may_shed = not (is_papers or schedule.options.get("shed_load"))
+    has_belief = (rows.belief[rows.constraint.str.startswith("balance")] > 0).all()
     cure = cure.format(
-        curtail=', or let renewables be curtailed with net.sgen["controllable"] = True' if has_fixed_sgens else "",
-        shed="" if schedule.options.get("shed_load") else ", or let load be shed with --shed-load (shed_load=True)",
+        curtail=f', or let renewables be curtailed with net.sgen["{column}"] = True' if has_fixed_sgens else "",
+        shed=", or let load be shed with --shed-load (shed_load=True)" if may_shed else "",
+        less=", or ask for less with --belief-balance" if has_belief else "",
     )
     if schedule.options["time_limit_s"] is not None and PROVED_INFEASIBLE not in schedule.notes:
         return f"Allow more time with --time-limit-s. If that does not help: {cure[0].lower()}{cure[1:]}"

@@ -320,7 +320,10 @@ def prices(schedule: Schedule, ax: Axes | None = None) -> Axes:
     >>> ax = uc.plots.prices(schedule)
     """
     if schedule.prices.empty:
-        raise InputError('This schedule has no prices. They come with balance="reserve" and the default variant.')
+        raise InputError(
+            'This schedule has no prices. They come with balance="reserve" and the default variant, '
+            "and not with a p_mw that is given to evaluate."
+        )
     total, edges = schedule.prices["total"], np.arange(len(schedule.prices) + 1) - 0.5
     ax = period_axes(ax, total.index, "Price (EUR/MWh)")
     low, high = total.min(axis=1), total.max(axis=1)

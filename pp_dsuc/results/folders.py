@@ -5,7 +5,7 @@ import os
 import shutil
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -37,9 +37,12 @@ def write_atomically(path: Path, content: str | bytes) -> Path:
         draft.write_bytes(content.encode() if isinstance(content, str) else content)
         return draft.replace(path)
     except OSError as error:
-        raise InputError(f"{path} could not be written ({error.strerror}). Close it in other programs.") from error
+        raise InputError(
+            f"{path} could not be written ({error.strerror}). Close it in other programs, or name another place."
+        ) from error
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
 
 
 def check_target(folder: Path, kind: str, replaced: bool = True) -> None:

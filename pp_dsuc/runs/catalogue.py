@@ -72,7 +72,8 @@ class StudySource:
         if given.units is not None:
             apply_unit_table(study.net, given.units, stated)
         if given.load and self._is_file:
-            raise InputError(f"{self.given} has a load of its own. Leave --load out.")
+            flags = " and ".join("--load" if key == "file" else f"--load-{key}" for key in given.load)
+            raise InputError(f"{self.given} has a load of its own. Leave {flags} out.")
         if given.load:
             timeline = Timeline(window, given.step_h, stated.timezone)
             study.profiles = read_profiles(study.net, {}, load_sources(Path(), None, given.load), stated, timeline)
@@ -93,7 +94,7 @@ class StudySource:
         given = self.given
         if isinstance(given, Study):
             return lambda: given
-        if callable(given):
+        if callable(given) and not isinstance(given, Mapping):  # a net can be called too
             return given
         if not isinstance(given, str | PathLike):
             raise InputError(f"The study is a {type(given).__name__}. Give a Study, a file, or a bundled study's name.")

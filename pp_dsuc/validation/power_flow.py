@@ -103,7 +103,8 @@ def _run(net: Net, periods: int, record: Any) -> None:
             )
     except (UserWarning, ValueError, NotImplementedError, FloatingPointError) as error:
         raise InputError(
-            f"pandapower cannot run an AC power flow on this net ({error}). Mend it until pandapower.runpp(net) works."
+            f"pandapower cannot run an AC power flow on this net ({error}). "
+            "Mend it until pandapower.runpp(net) works, and schedule it again."
         ) from error
 
 

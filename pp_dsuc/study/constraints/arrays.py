@@ -49,7 +49,10 @@ def _holders(
         ]
         found.append(can & wanted)
         able |= {units.keys[g] for g in np.flatnonzero(can)}
-    who = "It takes scheduled units and loads, renewables that are not uncertain, and storage with a reserve_h."
+    who = (
+        "It takes scheduled units, storage with a reserve_h and, if they are listed in `units`, scheduled loads and "
+        "renewables that are not uncertain."
+    )
     if not any(each.any() for each in found):
         raise InputError(f"{place} has no unit that can hold it. {who}")
     if unable := [key for key in listed if key not in able]:
@@ -77,7 +80,10 @@ def check_budgets(horizon: Horizon, scheduled: set[Key]) -> None:
     for _, place, row, members in rules_of(horizon.net, BUDGET):
         check_range(place, {name: row[name] for name in ("min_total", "max_total")})
         if not members.keys() & scheduled:
-            raise InputError(f"{place} has no unit that is scheduled. Put one in service and set controllable=True.")
+            raise InputError(
+                f"{place} has no unit that is scheduled. Put one in service and set controllable=True; "
+                "a load also needs a max_p_mw."
+            )
         if others := [key for key in members if key not in scheduled]:
             horizon.notes.append(f"{place}: {describe_all(horizon.net, others)} is not scheduled, and does not count.")
 

@@ -263,7 +263,8 @@ def check_range(place: str, ends: Mapping[str, Any]) -> None:
     (low_name, low), (high_name, high) = ends.items()
     for name, value in ends.items():
         if not (value is None or _is_number(value)):
-            raise InputError(f"{place}: {name} is {value!r}. Give a finite number, or None for no limit.")
+            other = ", or None for no limit" * (low is not None and high is not None)
+            raise InputError(f"{place}: {name} is {value!r}. Give a finite number{other}.")
     if low is None and high is None:
         raise InputError(f"{place} limits nothing. Give {high_name}, {low_name} or both.")
     if low is not None and high is not None and low > high:
@@ -308,7 +309,8 @@ def _keys(net: Net, place: str, labels: Any, find: Callable[[Net, Any, str], Key
     for count, key in enumerate(keys):
         if key in keys[:count] or key[0] in DC_ENDS:
             cause = "it is listed twice" if key in keys[:count] else "a DC line can only be part of an interface"
-            raise InputError(f"{place}: {describe(net, *key)} cannot count, as {cause}. Take it out.")
+            cure = "Take it out" if len(keys) > 1 else "List a unit in its place"
+            raise InputError(f"{place}: {describe(net, *key)} cannot count, as {cause}. {cure}.")
     return keys
 
 

@@ -108,7 +108,10 @@ def _columns(net: Net, index: int, controller: Any) -> dict[Any, pd.Series]:
     place = f"Controller {index} ({controller.element}.{controller.variable})"
     source, elements = controller.data_source, np.atleast_1d(controller.element_index).tolist()
     if controller.element == "controller":
-        raise InputError(f"{place} steers another controller, which pp_dsuc cannot follow. Pass profiles instead.")
+        raise InputError(
+            f"{place} steers another controller, which pp_dsuc cannot follow. "
+            "Take it out of service, or pass profiles to run_uc."
+        )
     try:
         if type(source).__name__ == "DFData":
             values = source.df.loc[:, controller.profile_name]
@@ -123,7 +126,7 @@ def _columns(net: Net, index: int, controller: Any) -> dict[Any, pd.Series]:
     except (AttributeError, KeyError, NotImplementedError, TypeError) as error:
         raise InputError(
             f"{place}: its data source gives no profile {controller.profile_name!r} ({error}). "
-            "Mend the controller, or pass profiles."
+            "Mend the controller, take it out of service, or pass profiles to run_uc."
         ) from error
     if frame.shape[1] not in (1, len(elements)):
         raise InputError(f"{place} has {frame.shape[1]} profiles for {len(elements)} elements. Give one each.")

@@ -44,7 +44,8 @@ def read_scenarios(horizon: Horizon, scenarios: Any) -> list[tuple[float, Powers
         weight, frames = pair
         if not isinstance(weight, Real) or not 0 < float(weight) < np.inf:
             shown = repr(weight) if np.isscalar(weight) else f"a {type(weight).__name__}"
-            raise InputError(f"Scenario {place}: its weight is {shown}. Give a number above 0, or leave it out.")
+            other = ", or leave the scenario out" * (len(scenarios) > 1)
+            raise InputError(f"Scenario {place}: its weight is {shown}. Give a number above 0{other}.")
         try:
             is_forecast = isinstance(frames, Mapping) and not frames
             found.append((float(weight), {} if is_forecast else _powers(horizon, frames, scheduled, "values")))
@@ -98,6 +99,8 @@ def _powers(horizon: Horizon, tables: Any, scheduled: set[Key], noun: str = "act
             raise InputError(
                 f"{noun.capitalize()} {key!r} cannot be replayed. Give the p_mw of {', '.join(UNCERTAIN_TABLES)}."
             )
+        if isinstance(given, pd.DataFrame) and not given.shape[1]:
+            continue
         frame, et = checked_frame(net, key, _for_periods(key, given, horizon.index, noun)), key[0]
         planned, factors = nominal_power(horizon, et), multiplier(horizon, et)
         for element, values in frame.items():

@@ -70,7 +70,7 @@ def check_spacing(index: pd.Index) -> float | None:
         raise InputError(
             f"The periods are not evenly spaced in rising order: {index[place]} is followed by {index[place + 1]}. "
             "Sort them, and fill or drop rows."
-            + " If the clocks changed there, give their zone: tz_localize in pandas, or --timezone."
+            + ' If the clocks changed there, give their zone: tz_localize(zone, ambiguous="infer"), or --timezone.'
             * bool(naive)
         )
     return usual

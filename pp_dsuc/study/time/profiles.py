@@ -193,6 +193,8 @@ def base_load_mw(net: Net) -> float:
             f"{describe(net, 'load', unset.idxmax())}: p_mw is not a number, so it has no share of a total. Set it."
         )
     base = float(p_mw[counted].sum())
+    if not counted.any():
+        raise InputError("The net has no load in service, so a total cannot be spread. Put a load in service.")
     if base <= 0:
         raise InputError(
             f"The net's loads add up to {base:g} MW, so a total cannot be spread over them. "
@@ -206,7 +208,9 @@ def checked_frame(net: Net, key: Any, given: Any) -> pd.DataFrame:
         raise InputError(f"The profile key {key!r} is no (table, column) pair. Write it like ('load', 'p_mw').")
     et, column = key
     if not isinstance(net.get(et), pd.DataFrame):
-        raise InputError(f"Profile {key}: the net has no table {et!r}. {did_you_mean(et, SCHEDULED)}")
+        is_rule = et in (RESERVE, INTERFACE)
+        cure = f"Call set_{et.removeprefix('uc_')} first." if is_rule else did_you_mean(et, SCHEDULED | GRID)
+        raise InputError(f"Profile {key}: the net has no table {et!r}. {cure}")
     if not isinstance(given, pd.DataFrame):
         raise InputError(
             f"Profile {key} is a {type(given).__name__}. Give a DataFrame with a row per period and a "
@@ -214,7 +218,9 @@ def checked_frame(net: Net, key: Any, given: Any) -> pd.DataFrame:
         )
     known = (*SCHEDULED.get(et, ()), *(name for name in AC_ONLY if name in net[et]))
     if column not in known and column not in net[et]:
-        raise InputError(f"Profile {key}: net.{et} has no column {column!r}. {did_you_mean(column, known)}")
+        raise InputError(
+            f"Profile {key}: net.{et} has no column {column!r}. {did_you_mean(column, (*known, *GRID.get(et, ())))}"
+        )
     if len(given) > MOST_PERIODS:
         raise InputError(f"Profile {key} has {len(given)} periods, over the limit of {MOST_PERIODS}. Split it.")
     elements = pd.Index([find_element(net, et, label, f"Profile {key}") for label in given.columns], dtype=int)
@@ -233,9 +239,10 @@ def checked_frame(net: Net, key: Any, given: Any) -> pd.DataFrame:
         return frame.mask(given.isna())
     if column in FLAG_COLUMNS:
         if (odd := ~frame.isin([0, 1]).all()).any():
+            derates = column == "in_service" and et in ("gen", "sgen", "ext_grid")
             raise InputError(
                 f"{describe(net, et, odd.idxmax())}: its {column} profile holds more than True and False. "
-                "For a partial outage give a max_p_mw profile."
+                + ("For a partial outage give a max_p_mw profile." if derates else "Give only those.")
             )
         return frame.astype(bool)
     return frame
@@ -281,7 +288,8 @@ def as_numbers(frame: pd.DataFrame, place: Any) -> pd.DataFrame:
         found = frame.iat[row, column]
         raise InputError(
             f"{place(frame.columns[column])} is {'NaN' if pd.isna(found) else repr(str(found))} in period "
-            f"{frame.index[row]}. Put a finite number there; interpolate() fills gaps."
+            f"{frame.index[row]}. Put a finite number there; "
+            'interpolate(limit_direction="both") fills gaps.'
         )
     return pd.DataFrame(values, frame.index, frame.columns)
 

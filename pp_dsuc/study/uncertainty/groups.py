@@ -94,6 +94,8 @@ def _in_order(net: Net, keys: list[Key], matrix: Any) -> Any:
         return matrix
     tables = {et for et, _ in keys}
     cure = "Label its rows and columns alike by the group's elements, or give .to_numpy() in the order of `element`."
+    if len(tables) > 1:
+        cure = "They are of several tables, so give .to_numpy() in the order of `element`."
     if len(tables) > 1 or set(matrix.index) != set(matrix.columns):
         raise InputError(f"The labels of the correlation matrix cannot be matched to elements. {cure}")
     label_of = {find_element(net, keys[0][0], label, "The correlation matrix"): label for label in matrix.columns}

@@ -256,7 +256,7 @@ def _limit(given: Any, column: Hashable, name: str) -> float:
     value = given if np.isscalar(given) else given.get(column) if hasattr(given, "get") else None
     if not isinstance(value, Real) or not np.isfinite(float(value)):
         raise InputError(
-            f"{name} of {column} is {value!r}. Give the plant's range in MW: one number, or one per column."
+            f"{name} of {column} is {value!r}. Give the plant's range in MW: one number, or a dict by column."
         )
     return float(value)
 
@@ -269,7 +269,8 @@ def _check_column(column: Hashable, pair: pd.DataFrame, low: float, high: float)
     for what, values in pair.items():
         if values.nunique() == 1:
             raise InputError(
-                f"The {what} of {column} are constant at {values.iloc[0]:g}. Check the column, or leave it out."
+                f"The {what} of {column} are constant at {values.iloc[0]:g}. "
+                "Check the column, or leave it out of both tables."
             )
         beyond = (values - values.clip(low, high)).abs()
         if beyond.max() > OUTSIDE_RANGE * (high - low):

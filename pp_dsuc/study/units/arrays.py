@@ -174,7 +174,7 @@ def _check_consistent(row: UnitRow, p_min: float) -> None:
         if data.get(name, np.inf) < p_min - SLACK_MW:
             raise InputError(
                 f"{row.place}: {name} is {data[name]:g} but min_p_mw is {p_min:g}, so it can never {verb}. "
-                f"Raise it to {p_min:g} or more."
+                f"Raise it to {p_min:.10g} or more."
             )
     hours_off = -data.get("initial_status_h", 0.0)
     if hours_off > 0 and data.get("initial_p_mw", 0.0) != 0:

@@ -105,6 +105,10 @@ def _piecewise(place: str, points: Any) -> tuple[float, Breakpoints]:
     if pieces.ndim != 2 or pieces.shape[1] != 3 or np.isnan(pieces).any() or np.isinf(pieces[:, 2]).any():
         raise InputError(f"{place}: its pwl_cost is {points!r}. Give pieces [[from MW, to MW, EUR per MWh], ...].")
     start, end, slope = pieces.T
-    if (start > end).any() or not np.allclose(start[1:], end[:-1]):
+    if (start > end).any():
+        raise InputError(
+            f"{place}: a piece of its pwl_cost runs backward. Give them from the lowest MW to the highest."
+        )
+    if not np.allclose(start[1:], end[:-1]):
         raise InputError(f"{place}: the pieces of its pwl_cost do not join. Begin each where the last one ends.")
     return float(slope[0]), list(zip(start[1:], np.diff(slope), strict=True))

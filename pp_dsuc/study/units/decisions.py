@@ -42,9 +42,11 @@ def read_commitment(horizon: Horizon, islands: list[Island], given: Any) -> list
     for (et, element), values in columns.items():
         there = horizon.values(table_of(et), "in_service", 1.0)[:, net[table_of(et)].index.get_loc(element)] != 0
         if ((values > 0.5) != there).any():
+            is_unit = any((et, element) in each.problem.units.keys for each in islands)
+            other = ", or put it in service and set controllable=True" * (et in ("gen", "sgen") and not is_unit)
             raise InputError(
                 f"{describe(net, et, element)} is no unit that this study switches, so its commitment cannot be "
-                "followed. Leave its column out, or put it in service and set controllable=True."
+                f"followed. Leave its column out{other}."
             )
     return found
 
@@ -114,7 +116,7 @@ def _by_period(frame: pd.DataFrame, index: pd.Index, name: str) -> pd.DataFrame:
     ):
         return frame.loc[index]
     if len(frame) != len(index):
-        cure = "Transpose it" if frame.shape[1] == len(index) else "Give one row per period"
+        cure = "Give one row per period" + ". Transpose it if its rows are the units" * (frame.shape[1] == len(index))
         raise InputError(f"The {name} has {len(frame)} rows for {len(index)} periods. {cure}.")
     if frame.index.dtype.kind == index.dtype.kind == "M":
         raise InputError(

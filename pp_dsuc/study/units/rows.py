@@ -9,6 +9,7 @@ import numpy as np
 from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.errors import InputError
 from pp_dsuc.grid.elements import DC_ENDS, SHED, Key, describe, describe_all, describe_every, flag
+from pp_dsuc.grid.topology import slack_elements
 from pp_dsuc.study.net.injections import in_service
 from pp_dsuc.study.time.profiles import Horizon
 from pp_dsuc.study.uncertainty.inputs import UncertainInput
@@ -41,7 +42,7 @@ class UnitRow:
 
 
 def find_units(horizon: Horizon) -> list[UnitRow]:
-    net, found, ignored = horizon.net, [], []
+    net, found, ignored, slacks = horizon.net, [], [], slack_elements(horizon.net)
     for et in UNIT_TABLES:
         table, uncertain = net[et], uncertain_cells(net, et)
         controllable = flag(table, "controllable", et == "gen") | (et == "ext_grid")
@@ -54,7 +55,7 @@ def find_units(horizon: Horizon) -> list[UnitRow]:
             data = read_unit_data(place, row)
             if controllable[position] or data.get("curtailable"):
                 has_forecast = et == "sgen" and _has_power_profile(horizon, key)
-                renewable = _is_renewable(place, et, data, has_forecast, index in uncertain)
+                renewable = _is_renewable(place, et, data, has_forecast, index in uncertain, key in slacks)
                 limits = (p_min[:, position], p_max[:, position])
                 found.append(UnitRow(key, place, data, renewable, available[:, position], *limits))
             elif data.keys() - {"curtailable", "quick_start"}:
@@ -134,18 +135,20 @@ def _storage_rows(horizon: Horizon) -> list[UnitRow]:
     return rows
 
 
-def _is_renewable(place: str, et: str, data: dict[str, Any], has_forecast: bool, uncertain: bool) -> bool:
+def _is_renewable(
+    place: str, et: str, data: dict[str, Any], has_forecast: bool, uncertain: bool, is_slack: bool
+) -> bool:
     switched = any(name in data for name in SWITCHING)
     renewable = bool(data.get("curtailable", (has_forecast or uncertain) and not switched))
     if renewable and et == "ext_grid":
         raise InputError(f"{place}: an ext_grid has no forecast to curtail. Give it a max_p_mw profile instead.")
     if renewable and (extra := sorted(data.keys() - {*FLAGS, "no_load_cost_eur"})):
-        raise InputError(
-            f"{place} is a curtailable renewable, which takes no {extra[0]}. Unset that, or set curtailable=False."
-        )
+        other = "" if uncertain else ", or set curtailable=False"
+        raise InputError(f"{place} is a curtailable renewable, which takes no {extra[0]}. Unset that{other}.")
     if uncertain and not renewable:
+        cure = "Unset" if is_slack else "Set controllable=False to take its power as it comes, or unset"
         raise InputError(
-            f"{place} has an uncertainty but is scheduled like a thermal unit. Set controllable=False to take "
-            "its power as it comes, or unset its commitment data to make it curtailable."
+            f"{place} has an uncertainty but is scheduled like a thermal unit. {cure} its commitment data to make it "
+            "curtailable."
         )
     return renewable
