@@ -212,3 +212,20 @@ def test_bad_element_columns(tmp_path, header, message):
 
 def test_loads_that_happen_to_count_are_not_taken_for_hours(read):
     assert read("180,5\n181,2\n182,7\n").tolist() == [180.5, 181.2, 182.7]
+
+
+@pytest.mark.parametrize(
+    "layout",
+    ["Datum;Netzlast\n13.04.2026;{}\n14.04.2026;{}", "Last;Datum\n{};13.4.26\n{};14.4.26", "load\n{}\n{}", "{}\n{}"],
+)
+@pytest.mark.parametrize(
+    "form", ["1.{}.000,00", "1.{}.000", "1,{},000.0", "1,{},000", "1 {} 000", "1 {} 000,0", "1'{}'000", "1.{}.000 MW"]
+)
+def test_millions_with_separators_are_numbers(read, layout, form):
+    assert read(layout.format(form.format(200), form.format(320))).tolist() == [1_200_000, 1_320_000]
+
+
+@pytest.mark.parametrize("form", ["{}.2.2026", "0{}.02.26", "2026.02.0{}"])
+def test_dates_with_points_stay_dates(read, form):
+    series = read(f"Tag;Last\n{form.format(1)};1.200.000\n{form.format(2)};950")
+    assert series.to_dict() == {pd.Timestamp("2026-02-01"): 1_200_000, pd.Timestamp("2026-02-02"): 950}

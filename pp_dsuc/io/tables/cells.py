@@ -18,6 +18,7 @@ Row = tuple[int, list[Any]]  # its line, and its cells: stripped text, or a shee
 MOST_ROWS = 500_000
 # A zero-width space, the typographic minus, and the full-width forms of ASCII.
 _LOOKALIKES = {0x200B: "", 0x2212: "-", **{0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)}}
+_GROUPED = re.compile(r"'?[-+]?[1-9]\d{0,2}([., '\u2019])\d{3}(\1\d{3})*((?!\1)[.,]\d*)?( ?[kMG]?Wh?)?")
 _ONE_NUMBER = re.compile(r"[-+]?\d[\d.,' ]*([eE][-+]?\d+)?( ?[kMG]W)?")
 
 
@@ -39,6 +40,11 @@ def read_rows(path: Path, role: str, has_header: bool) -> tuple[list[Row], str]:
 
 def is_comment(cells: list[Any]) -> bool:
     return isinstance(cells[0], str) and cells[0].startswith(("# ", "##"))
+
+
+def is_grouped(text: str) -> bool:
+    """Whether it is a number with thousands separators, such as 1.200.000,5. No date has that form."""
+    return _GROUPED.fullmatch(text) is not None
 
 
 def _clean(cell: Any) -> Any:
@@ -90,9 +96,12 @@ def _delimiter(lines: list[str], has_header: bool) -> str:
         # "1,190" is one number or two. A header tells, and so does a first column that counts.
         firsts = [line.split(delimiter)[0] for line in numeric]
         counts = len(firsts) > 1 and all(each.isdecimal() for each in firsts) and int(firsts[0]) <= 1
-        counts = counts and all(int(b) - int(a) == 1 or int(b) <= 1 for a, b in pairwise(firsts))
+        grouped = all(map(is_grouped, numeric))  # then a run of ones is millions or thousands, and no count
+        counts = counts and all(int(b) - int(a) == 1 or (int(b) <= 1 and not grouped) for a, b in pairwise(firsts))
         titled = bool(above) and re.search(r"(load|demand|power|last)[^,]*, ?[kMG]W$", above[-1], re.IGNORECASE)
         everywhere = all(delimiter in line for line in numeric) and not titled
+        if grouped and above and delimiter not in above[-1]:
+            return "\t"
         if numeric[0].count(",") > (1 if len(numeric) == 1 else 5):
             return ","
         several = everywhere and (

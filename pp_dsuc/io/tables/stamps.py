@@ -12,6 +12,7 @@ import pandas as pd
 from dateutil import parser
 
 from pp_dsuc.errors import InputError
+from pp_dsuc.io.tables.cells import is_grouped
 from pp_dsuc.io.tables.table import Table
 
 _CLOCK = re.compile(r"(\d{1,3}):(\d\d)(?::(\d\d)(?:\.0*)?)? ?([ap]m)?", re.IGNORECASE)
@@ -39,7 +40,8 @@ _PLAIN_DATE = re.compile(r"(\d\d?)[./](\d\d?)[./](\d{4})(?: (\d\d?):(\d\d)(?::(\
 def is_moment(cell: Any, headed_as_time: bool = False) -> bool:
     if isinstance(cell, dt.date | dt.time | dt.timedelta):
         return True
-    text = str(cell)
+    if is_grouped(text := str(cell)):
+        return False
     if re.fullmatch(r"[-+]?\d*[.,]?\d*([eE][-+]?\d+)?", text):
         return headed_as_time and re.match(r"\d{5}", text) is not None
     return (

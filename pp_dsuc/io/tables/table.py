@@ -270,4 +270,4 @@ def _holds_data(cells: list[Any]) -> bool:
         text.lower() in MISSING | TRUE | FALSE or text[0] == "#" for text in texts
     ):
         return True
-    return any(re.fullmatch(r"'?[-+.,]?\d([-+\d.,:/' eETZ]*([kMG]W)?|\S*)", text) for text in texts)
+    return any(re.fullmatch(r"'?[-+.,]?\d([-+\d.,:/' \u2019eETZ]*([kMG]W)?|\S*)", text) for text in texts)
