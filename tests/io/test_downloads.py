@@ -244,3 +244,23 @@ def test_a_share_of_the_rating_is_known_or_questioned(study, heading, mw, is_que
 def test_a_heading_in_cet_is_not_taken_for_another_zone(study, zone, hour):
     read = study({"a.csv": hourly("Time (CET),load", "2026-07-01", [100] * 2)}, load="a.csv", files={"timezone": zone})
     assert read.profiles[LOAD].index[0].tz_convert("UTC").hour == hour
+
+
+@pytest.mark.parametrize("other", ["Load factor", "Load (%)", "Share of total", "Demand price"])
+@pytest.mark.parametrize("heading", ["MW", "Power", "System load"])
+def test_a_ratio_beside_the_load_is_not_taken_for_it(study, other, heading):
+    read = study({"a.csv": hourly(f"time,{other},{heading}", "2026-01-31", ["0.7,700", "0.8,800"])}, load="a.csv")
+    assert read.profiles[LOAD][0].tolist() == [700, 800]
+
+
+@pytest.mark.parametrize(
+    "header", ["Load factor,Wind MW,North", "Load factor,Export,North (MW)", "Residual load,Load forecast,Actual load"]
+)
+def test_the_suggested_column_is_the_likeliest_load(study, header):
+    with pytest.raises(uc.InputError, match=re.escape(f'--load-column "{header.split(",")[-1]}"')):
+        study({"a.csv": hourly(f"time,{header}", "2026-01-31", ["0.7,20,700"] * 2)}, load="a.csv")
+
+
+def test_a_load_factor_alone_is_no_power(study):
+    with pytest.raises(uc.InputError, match="'Load factor' is in pu"):
+        study({"a.csv": hourly("time,Load factor", "2026-01-31", [0.7, 0.8])}, load="a.csv")

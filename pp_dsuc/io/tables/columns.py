@@ -11,7 +11,10 @@ from pp_dsuc.io.tables.times import without_record_times
 LOAD_WORDS = {"load", "demand", "total", "totaldemand", "consumption", "last", "netzlast", "verbrauch"}
 POWER_WORDS = {"p", "power", "value", "system", "forecast", "w", "kw", "mw", "gw"}
 _CODES = {"type", "id", "code", "ptid", "area", "zone", "pos", "flag", "group", "region", "version"}
-_NO_LOAD = {"temperature", "temp", "price", "rrp", "eur", "usd", "cost", "wind", "solar", "pv", "humidity", "q", "mvar"}
+_NO_POWER = {"temperature", "temp", "price", "rrp", "eur", "usd", "cost", "humidity", "q", "mvar", "kvar"}
+_RATIOS = {"factor", "faktor", "ratio", "share", "percent", "percentage", "pct", "perc"}
+_NO_LOAD = _NO_POWER | _RATIOS | {"wind", "solar", "pv"}
+_NOT_THE_WHOLE = {"residual", "net", "shed", "shedding", "error", "change", "peak", "max", "min"}
 _RIVALS = LOAD_WORDS | {"forecast", "actual"}
 # A bare W counts only in brackets or as a suffix, for it is also a zone's name.
 _UNIT = re.compile(
@@ -26,11 +29,19 @@ def listed(names: list[str]) -> str:
     return ", ".join(map(repr, names[:MOST_LISTED])) + more
 
 
+def column_name(table: Table, place: int) -> str:
+    """A name that `find_column` takes for this column and no other."""
+    heading = table.header[place]
+    is_usable = heading and table.header.count(heading) == 1 and not set(heading) & set('"=\\')
+    return heading if is_usable else f"column {place + 1}"
+
+
 def find_column(table: Table, name: Label, among: list[int]) -> int:
     """By its heading with or without the unit, by its number, or by a part that no other has."""
     key, keys = key_of(name), {place: key_of(table.header[place]) for place in among}
     bare = {place: key_of(re.split(r" ?[(\[]", table.header[place])[0]) for place in among}
     for found in (
+        [place for place in among if table.header[place] == name],
         [place for place in among if keys[place] == key],
         [place for place in among if bare[place] == key],
         [place for place in among if key == f"column_{place + 1}"],
@@ -99,24 +110,27 @@ def _is_measured(table: Table, place: int) -> bool:
 
 def load_column(table: Table, source: Source, others: list[int]) -> int:
     """Among the `others` than time."""
-    words = {place: set(key_of(table.header[place]).split("_")) for place in others}
+    words = {place: _words(table.header[place]) for place in others}
     if source.column is not None:
         return find_column(table, source.column, others)
     found = [place for place in others if key_of(table.header[place]) == "load_mw"] or others
     if len(found) > 1:
         numeric = [place for place in found if table.has_numbers(place)]
         found = [place for place in numeric if _is_measured(table, place) or unit_in(table.header[place])] or numeric
-    named = [place for place in found if words[place] & LOAD_WORDS]
-    if len(found) > 1 and len(named) == 1:
-        rest = [words[place] for place in found if place not in named]
+    powers = [place for place in found if _may_be_power(table.header[place])]
+    named = [place for place in powers if words[place] & LOAD_WORDS]
+    if len(powers) == 1 and words[powers[0]] <= POWER_WORDS:
+        found = powers
+    elif len(found) > 1 and len(named) == 1:
+        rest = [words[place] for place in powers if place not in named]
         is_plain = words[named[0]] <= LOAD_WORDS | POWER_WORDS and not any(each & _RIVALS for each in rest)
         found = named if is_plain or all(each & _NO_LOAD for each in rest) else found
     if not found:
         raise InputError(f"{table.path} has no column of numbers besides time. Give it one with the total load in MW.")
     if len(found) > 1:
-        likely = sorted(found, key=lambda place: place not in named) if len(found) > MOST_LISTED else found
-        names = [table.header[place] or f"column {place + 1}" for place in likely]
-        example = names[0]
+        likely = sorted(found, key=lambda place: _unlike_load(table.header[place]))
+        names = [column_name(table, place) for place in (likely if len(found) > MOST_LISTED else found)]
+        example = column_name(table, likely[0])
         raise InputError(
             f"{table.path} has several columns that could be the total load: "
             f'{listed(names)}. Choose one with --load-column "{example}", or in the study file '
@@ -125,6 +139,27 @@ def load_column(table: Table, source: Source, others: list[int]) -> int:
     if len(others) > 1:
         table.notes.append(f"the column {table.header[found[0]]!r} is the total load; the others are not used.")
     return found[0]
+
+
+def _words(heading: str) -> set[str]:
+    return set(key_of(heading.replace("%", " percent")).split("_"))
+
+
+def _may_be_power(heading: str) -> bool:
+    """Unlike "Load factor" and "Price"."""
+    return bool(unit_in(heading) - {"pu"}) or not _words(heading) & (_NO_POWER | _RATIOS)
+
+
+def _unlike_load(heading: str) -> tuple[bool, ...]:
+    """Sorts the likeliest heading of a total load first."""
+    words = _words(heading)
+    return (
+        not _may_be_power(heading),
+        bool(words & (_NO_LOAD | _NOT_THE_WHOLE)),
+        not words & LOAD_WORDS,
+        "forecast" in words,
+        not unit_in(heading) - {"pu"},
+    )
 
 
 def unit_in(text: str) -> set[str]:
@@ -138,9 +173,11 @@ def unit_of(table: Table, place: int, source: Source, by_heading: bool, is_load:
     heading, cure = table.header[place], "with --load-unit, or " * is_load + "as `unit` in the study file"
     if source.unit is not None:
         return source.unit
-    words = key_of(heading.replace("%", " percent")).split("_") if by_heading else []
+    words = _words(heading) if by_heading else set()
     if other := {"percent", "mvar", "kvar"}.intersection(words):
         raise InputError(f"{table.path}: the column {heading!r} is in {other.pop()}. Choose a column of active power.")
+    if {"load", "factor"} <= words and not unit_in(heading):
+        return "pu"
     said = re.search(rf"{re.escape(heading)} in (\S+)", table.title, re.IGNORECASE)
     found = (unit_in(heading) if by_heading else None) or unit_in(said[1] if said else "") or unit_in(table.title)
     if len(found) > 1:
