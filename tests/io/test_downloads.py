@@ -105,7 +105,29 @@ def test_caisos_outlook_with_a_series_in_each_row(study):
     with pytest.raises(uc.InputError, match="'Day ahead forecast', 'Demand'"):
         study(tables, load="a.csv")
     load = study(tables, load={"file": "a.csv", "column": "Demand"}).profiles[LOAD][0]
-    assert (load.index.tolist(), load.tolist()) == (times.tolist(), list(range(700, 989)))
+    assert (load.index.tolist(), load.tolist()) == (times[:288].tolist(), list(range(700, 988)))
+
+
+@pytest.mark.parametrize("form", ["%H:%M", "%Y-%m-%d %H:%M"])
+def test_the_midnight_that_closes_a_day_is_no_period_of_it(study, form):
+    times = pd.date_range("2023-07-21", periods=289, freq="5min").strftime(form)
+    tables = {
+        "a.csv": "Time,Demand\n" + "\n".join(f"{time},{700 + k}" for k, time in enumerate(times)),
+        "b.csv": "North\n" + "30\n" * 289,
+    }
+    read = study(tables, load="a.csv", profiles={"sgen.p_mw": "b.csv"})
+    assert (read.profiles[LOAD][0].tolist(), len(read.profiles[WIND])) == (list(range(700, 988)), 288)
+    assert ["00:00 of the next day" in note for note in read.notes] == [True]
+    assert study(tables, load="a.csv", periods=289).profiles[LOAD][0].iloc[-1] == 988
+    assert len(study(tables, load="a.csv", start=times[276]).profiles[LOAD]) == 12
+
+
+@pytest.mark.parametrize(
+    ("start", "rows", "minutes"), [("2023-07-21", 25, 60), ("2023-07-21", 577, 5), ("2023-07-21 00:05", 288, 5)]
+)
+def test_other_tables_keep_their_last_midnight(study, start, rows, minutes):
+    read = study({"a.csv": hourly("time,load", start, [700] * rows, minutes)}, load="a.csv")
+    assert (len(read.profiles[LOAD]), read.notes) == (rows, [])
 
 
 def test_a_zip_of_daily_files_with_a_stamp_between_the_steps(study, tmp_path):

@@ -44,7 +44,13 @@ class Timeline:
         ahead = times[times >= first][: self.window.periods and self.window.periods + 1]
         own = _usual_step(ahead if len(ahead) > 1 else times)
         self._step = own if self.step_h is None else (self.step_h * HOUR).round("s")
-        count = self.window.periods or max(int((times[-1] + own - first) / self._step), 1)
+        end = times[-1] + own
+        if not self.window.periods and first < times[-1] and _closes_its_day(times, own):
+            end = times[-1]
+            lead.table.notes.append(
+                "its last row is 00:00 of the next day, and is left out unless `periods` asks for it."
+            )
+        count = self.window.periods or max(int((end - first) / self._step), 1)
         if count > MOST_PERIODS:
             raise InputError(
                 f"{lead.table.path} has {count} periods, over the limit of {MOST_PERIODS}. Take a part {WINDOW_CURE}."
@@ -132,7 +138,8 @@ class Timeline:
             )
         _check_steps(profile, times[rows], rows, step)
         frame = _as_power(profile, _filled(profile, rows).set_axis(times[rows]), step / HOUR)
-        if len(rows) < times.notna().sum() and not self.window.is_given:
+        closing = _closes_its_day(times.dropna().sort_values(), step) and times.max() == end
+        if len(rows) + closing < times.notna().sum() and not self.window.is_given:
             table.notes.append("only the rows within the study's periods are used.")
         if frame.index.equals(self.index):
             return frame
@@ -169,6 +176,14 @@ def _on_the_day_of(start: pd.Timestamp, profile: Profile) -> Profile:
     times = start.tz_localize(None).normalize() + profile.frame.index
     profile.table.notes.append(f"it has no dates, so its times count from {start:%Y-%m-%d} 00:00 in the study's zone.")
     return replace(profile, frame=profile.frame.set_axis(times if start.tz is None else localised(times, start.tz)))
+
+
+def _closes_its_day(times: pd.Index, step: pd.Timedelta) -> bool:
+    """One day of short steps with both its midnights, as CAISO's charts have it. In hours, 0 to 24 may be meant."""
+    day = 24 * HOUR
+    if isinstance(times, pd.DatetimeIndex):
+        times = times.tz_localize(None) - times[0].tz_localize(None).normalize()
+    return bool(step < HOUR and times[0] == 0 * day and times[-1] == day)
 
 
 def _usual_step(times: pd.Index, otherwise: pd.Timedelta = HOUR) -> pd.Timedelta:
