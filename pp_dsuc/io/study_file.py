@@ -19,6 +19,7 @@ from pp_dsuc.io.tables.aligning import Timeline, history_of
 from pp_dsuc.io.tables.conventions import Conventions
 from pp_dsuc.io.tables.profiles import Profile, read_profile, read_total_load
 from pp_dsuc.io.tables.sources import Source, as_sources
+from pp_dsuc.io.tables.totals import without_totals
 from pp_dsuc.io.tables.units import apply_unit_table
 from pp_dsuc.io.tables.window import Window
 from pp_dsuc.model.options import parse_options, validated
@@ -84,11 +85,15 @@ def read_study(path: Path, given: Overrides | None = None) -> StudyData:
         apply_unit_table(net, given.units or _beside(path, content["units"]), stated)
     read = partial(_read_section, path, net, stated)
 
+    timeline = Timeline(window, given.step_h or options.get("step_h"), stated.timezone)
+
     def history(entry: Any, et: str) -> pd.DataFrame:
-        return history_of(read({f"{et}.p_mw": entry})[et, "p_mw"], stated.timezone)
+        frame = history_of(series := read({f"{et}.p_mw": entry})[et, "p_mw"], stated.timezone)
+        for each in series:
+            timeline.take_notes(each)
+        return frame
 
     learned = apply_blocks(net, content, history, str(path))
-    timeline = Timeline(window, given.step_h or options.get("step_h"), stated.timezone)
     load = load_sources(path, content.get("load"), given.load)
     profiles = read_profiles(net, read(content.get("profiles", {})), load, stated, timeline)
     actuals = _frames(read(content.get("actuals", {})), timeline)
@@ -144,7 +149,7 @@ def read_profiles(
         raise InputError(
             f"Both {load[0].file} and {read['load', 'p_mw'][0].table.path} give the load. Keep one of them."
         )
-    total = [each for source in load for each in read_total_load(source, conventions)]
+    total = without_totals([each for source in load for each in read_total_load(source, conventions)])
     timeline.settle([*total, *(each for own in read.values() for each in own)])
     frames = {key: timeline.joined(own) for key, own in read.items()}
     if total:
@@ -232,5 +237,6 @@ def _read_section(
             known = [f"{table}.{each}" for table, columns in SCHEDULED.items() for each in columns]
             raise InputError(f"{path}: unknown profile {key!r}. {did_you_mean(key, known)}")
         sources = as_sources(entry, f"{path}: the profile {key}", partial(_beside, path))
-        read[et, column] = [each for source in sources for each in read_profile(source, net, et, column, conventions)]
+        series = [each for source in sources for each in read_profile(source, net, et, column, conventions)]
+        read[et, column] = without_totals(series)
     return read

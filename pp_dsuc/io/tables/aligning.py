@@ -8,6 +8,7 @@ import pandas as pd
 
 from pp_dsuc.errors import InputError
 from pp_dsuc.io.tables.profiles import Profile
+from pp_dsuc.io.tables.totals import check_no_total
 from pp_dsuc.io.tables.window import Window
 from pp_dsuc.io.tables.zones import HOUR, localised
 from pp_dsuc.study.time.periods import MOST_PERIODS, check_spacing, period_label
@@ -68,18 +69,23 @@ class Timeline:
         frames = [self.fitted(each) for each in profiles]
         if len({len(each) for each in frames}) > 1:
             raise InputError(f"{profiles[0].table.path}: its series differ in length. Give all the same rows.")
+        check_no_total(profiles, frames)
         return reduce(lambda total, each: total.add(each.set_axis(total.index), fill_value=0.0), frames)
 
     def fitted(self, profile: Profile) -> pd.DataFrame:
         if isinstance(self.index, pd.DatetimeIndex) and isinstance(profile.frame.index, pd.TimedeltaIndex):
             profile = _on_the_day_of(self.index[0], profile)
-        index, name = profile.frame.index, profile.table.path.name
+        index = profile.frame.index
         if self.index is not None and index.dtype.kind in "mM" and index.dtype.kind == self.index.dtype.kind:
             frame = self._over_time(profile)
         else:
             frame = self._by_row(profile)
-        self.notes += [text for note in profile.table.notes if (text := f"{name}: {note}") not in self.notes]
+        self.take_notes(profile)
         return frame
+
+    def take_notes(self, profile: Profile) -> None:
+        texts = dict.fromkeys(f"{profile.table.path.name}: {note}" for note in profile.table.notes)
+        self.notes += [text for text in texts if text not in self.notes]
 
     def _in_zone(self, profile: Profile, zone: object, others: list[Profile]) -> pd.Index:
         index = profile.frame.index
@@ -164,6 +170,7 @@ def history_of(profiles: list[Profile], timezone: str | None) -> pd.DataFrame:
         frame = _as_power(each, frame, _usual_step(frame.index) / HOUR)
         frames.append(frame.tz_convert(timezone) if timezone else frame)
     both = pd.concat(frames, axis=1)
+    check_no_total(profiles, [each.reindex(both.index) for each in frames])
     return (
         both.T.groupby(level=0, sort=False).agg(lambda own: own.sum(skipna=False)).T
         if both.columns.has_duplicates
@@ -235,7 +242,7 @@ def _check_steps(profile: Profile, times: pd.Index, rows: np.ndarray, step: pd.T
 
 def _filled(profile: Profile, rows: np.ndarray) -> pd.DataFrame:
     frame, table = profile.frame.iloc[rows], profile.table
-    for element, place in profile.places.items():
+    for element, place in () if profile.may_have_gaps else profile.places.items():
         if (missing := frame[element].isna().to_numpy()).any():
             row, count = int(rows[missing.argmax()]), int(missing.argmax())
             cell, moment = table.columns[place][row], frame.index[count]

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from dataclasses import replace
 
 from pp_dsuc.errors import InputError, did_you_mean
 from pp_dsuc.io.tables.sources import EVERY, Label, Source
@@ -64,21 +65,25 @@ def series_of(table: Table, source: Source) -> list[Table]:
     for heading, wanted in source.where.items():
         place = find_column(table, heading, list(range(len(table.header))))
         known = list(dict.fromkeys(text for part in parts for text in part.texts(place)))
+        if wanted == []:
+            raise InputError(
+                f'{table.path}: `where` lists nothing for {heading!r}. Name a value, or "{EVERY}" for all.'
+            )
         chosen = known if wanted == EVERY else wanted if isinstance(wanted, list) else [wanted]
         if unknown := [str(each) for each in chosen if str(each).lower() not in map(str.lower, known)]:
             raise InputError(
                 f"{table.path}: no row has {unknown[0]!r} as {heading!r}. {did_you_mean(unknown[0], known)}"
             )
-        groups = [
-            (part, [row for row, text in enumerate(texts) if text.lower() == value])
-            for part in parts
-            for texts in [part.texts(place)]
-            for value in dict.fromkeys(str(each).lower() for each in chosen)
-        ]
-        parts = [part.rows(rows) for part, rows in groups if rows]
-        if wanted == EVERY:
-            table.notes.append(f"{listed(known)} are added up. None of them may be a total of others.")
+        parts = [each for part in parts for each in _split(part, place, [str(each).lower() for each in chosen])]
     return parts
+
+
+def _split(table: Table, place: int, values: list[str]) -> list[Table]:
+    texts, rows = table.texts(place), {value: list[int]() for value in values}
+    for row, text in enumerate(texts):
+        if text.lower() in rows:
+            rows[text.lower()].append(row)
+    return [replace(table.rows(own), chosen=table.chosen | {place: texts[own[0]]}) for own in rows.values() if own]
 
 
 def check_one_series(table: Table, times: list[int], values: list[int], is_load: bool) -> None:

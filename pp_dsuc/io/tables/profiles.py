@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -39,12 +39,15 @@ POWER_SUFFIX = re.compile(r"[ _][(\[]?([kMG]Wh?|Mvar)[)\]]?$", re.IGNORECASE)
 class Profile:
     """One series of a file, with its rows as they stand there."""
 
+    source: Source
+    whole: Table  # with the file's other series
     table: Table
     frame: pd.DataFrame  # NaN where a value is missing
     timed: bool  # whether the file labels its periods
     places: dict[int, int]  # each column's place in the table
     energy: list[int] = field(default_factory=list)  # the columns that are in MWh for each period
     is_flag: bool = False
+    may_have_gaps: bool = False
 
 
 def read_total_load(source: Source, conventions: Conventions) -> list[Profile]:
@@ -70,10 +73,12 @@ def read_total_load(source: Source, conventions: Conventions) -> list[Profile]:
         )
     check_one_series(parts[0], times, [place], is_load=True)
     energy = [0] if unit.endswith("h") else []
-    return [
-        _profile(part, times, source, {0: source.factor * _power(part, place, unit)}, {0: place}, energy)
-        for part in parts
-    ]
+    profiles = []
+    for part in parts:
+        values, index = source.factor * _power(part, place, unit), _periods(part, times, source)
+        frame = pd.DataFrame({0: values}, index)
+        profiles.append(Profile(source, table, part, frame, index is not None, {0: place}, energy))
+    return profiles
 
 
 def read_profile(source: Source, net: Net, et: str, column: str, conventions: Conventions) -> list[Profile]:
@@ -91,24 +96,38 @@ def read_profile(source: Source, net: Net, et: str, column: str, conventions: Co
     parts = series_of(table, source)
     targets = _targets(parts[0], source, net, et, names, times)
     check_one_series(parts[0], times, list(targets), is_load=False)
-    profiles = []
+    profiles, is_flag = [], column in (*FLAG_COLUMNS, COMMITMENT)
     for part in parts:
-        columns, energy = dict[int, Floats](), list[int]()
+        read, in_mwh = dict[int, dict[int, Floats]](), set[int]()
         for place, elements in targets.items():
-            if column in (*FLAG_COLUMNS, COMMITMENT):
-                found = dict.fromkeys(elements, np.array(part.flags(place), dtype=float))
+            if is_flag:
+                read[place] = dict.fromkeys(elements, np.array(part.flags(place), dtype=float))
             elif not column.endswith("_mw"):
-                found = dict.fromkeys(elements, source.factor * part.numbers(place, blanks=True))
+                read[place] = dict.fromkeys(elements, source.factor * part.numbers(place, blanks=True))
             else:
                 unit = unit_of(part, place, source, table.header[place].lower() not in names, is_load=False)
                 values = source.factor * _power(part, place, unit)
-                found = {each: values * share for each, share in _shares(net, et, elements, unit).items()}
-                energy += elements if unit.endswith("h") else []
-            columns |= {element: columns.get(element, 0.0) + values for element, values in found.items()}
-        places = {element: place for place, elements in targets.items() for element in elements}
-        profile = _profile(part, times, source, columns, {} if column == COMMITMENT else places, energy)
-        profiles.append(replace(profile, is_flag=column in (*FLAG_COLUMNS, COMMITMENT)))
+                read[place] = {each: values * share for each, share in _shares(net, et, elements, unit).items()}
+                in_mwh |= {place} if unit.endswith("h") else set()
+        index = _periods(part, times, source)
+        for places in _layers(targets):
+            frame = pd.DataFrame({element: read[place][element] for element, place in places.items()}, index)
+            energy = [element for element, place in places.items() if place in in_mwh]
+            profiles.append(
+                Profile(source, table, part, frame, index is not None, places, energy, is_flag, column == COMMITMENT)
+            )
     return profiles
+
+
+def _layers(targets: dict[int, list[int]]) -> list[dict[int, int]]:
+    """Each element's first column, then its second, and so on. They stay apart until they have been checked."""
+    layers: list[dict[int, int]] = [{}]
+    for place, elements in targets.items():
+        for element in dict.fromkeys(elements):
+            if element in layers[-1]:
+                layers.append({})
+            next(each for each in layers if element not in each)[element] = place
+    return layers
 
 
 def _table(
@@ -189,15 +208,8 @@ def megawatts(table: Table, place: int) -> Floats:
     return _power(table, place, unit, blanks=False)
 
 
-def _profile(
-    table: Table,
-    times: list[int],
-    source: Source,
-    columns: dict[int, Floats],
-    places: dict[int, int],
-    energy: list[int],
-) -> Profile:
+def _periods(table: Table, times: list[int], source: Source) -> pd.Index | None:
     index = read_periods(table, times, source.stamps)
     if index is None and np.ptp(table.lines) >= len(table) and not source.where:
         table.notes.append(f"blank rows were skipped, which leaves {len(table)} periods.")
-    return Profile(table, pd.DataFrame(columns, index), index is not None, places, list(dict.fromkeys(energy)))
+    return index

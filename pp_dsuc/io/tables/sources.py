@@ -24,6 +24,7 @@ class Source(BaseModel):
     factor: Annotated[float, Field(strict=False)] = 1.0
     stamps: Literal["start", "end"] | None = None
     timezone: str | None = None
+    check_totals: bool = True
 
     @field_validator("unit", mode="before")
     @classmethod

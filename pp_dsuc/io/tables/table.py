@@ -68,6 +68,7 @@ class Table:
     title: str = ""  # what stands above the header
     notes: list[str] = field(default_factory=list)  # on how it was read
     is_aemos: bool = False
+    chosen: dict[int, str] = field(default_factory=dict)  # what all its rows have in the columns of `where`
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -109,6 +110,15 @@ class Table:
             elif not blanks:
                 self.fail(row, column, f"the value is missing{f' ({cell!r})' if cell else ''}. Fill it in.")
         return values
+
+    def number_or_nan(self, row: int, column: int) -> float:
+        """For a cell that is only compared with, and so must not be refused."""
+        if isinstance(cell := self.columns[column][row], int | float):
+            return cell
+        try:
+            return self._number(row, column, re.sub(r"^'| ?[kMG]?W$", "", str(cell)))
+        except InputError:
+            return np.nan
 
     def _number(self, row: int, column: int, text: str) -> float:
         if text.lower().lstrip("+-") in ("inf", "infinity"):
