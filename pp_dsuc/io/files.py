@@ -70,4 +70,7 @@ def _decoded(path: Path, data: bytes) -> str:
     text = text.rstrip("\x1a\0").replace("\ufeff", "")
     if "\0" in text:
         raise InputError(f"{path} is no text file. Save it as text in UTF-8.")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if text.lstrip().startswith("```"):  # copied from a page with its code fence
+        text = re.sub(r"(?m)^ *```[\w-]* *$", "", text)
+    return text

@@ -1,6 +1,7 @@
 """Instances of pglib-uc, the IEEE PES benchmark library for unit commitment."""
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -22,12 +23,12 @@ def is_pglib_uc(path: Path) -> bool:
 
 def read_pglib_uc(path: Path) -> StudyData:
     try:
-        instance = json.loads(read_text(path))
+        instance = json.loads(read_text(path), object_hook=_as_numbers)
     except json.JSONDecodeError as error:
         raise InputError(f"{path} is no valid JSON: {error}. Is the file cut short?") from None
     place = "the instance"
     try:
-        periods = instance["time_periods"]
+        periods = int(instance["time_periods"])
         demand, reserves = (_series(instance, name, periods) for name in ("demand", "reserves"))
         net = pp.create_empty_network(name=path.stem)
         pp.create_load(net, pp.create_bus(net, 400.0), float(demand.max()), name="Demand")
@@ -60,7 +61,17 @@ def _series(data: dict[str, Any], name: str, periods: int) -> np.ndarray:
     values = np.array(data[name], dtype=float)
     if values.shape != (periods,):
         raise ValueError(f"{name} has {values.size} values for {periods} periods")
+    if not np.isfinite(values).all():
+        raise ValueError(f"{name} has no number for period {np.isfinite(values).argmin() + 1}")
     return values
+
+
+def _as_numbers(record: dict[str, Any]) -> dict[str, Any]:
+    """Some writers quote their numbers, and "0" must not pass for true."""
+    return {
+        key: float(value) if isinstance(value, str) and re.fullmatch(r"-?\d+(\.\d*)?", value) else value
+        for key, value in record.items()
+    }
 
 
 def _thermal(unit: dict[str, Any]) -> dict[str, Any]:

@@ -145,3 +145,9 @@ def test_files_are_laid_over_the_nets_own_profiles(folder):
     Path("study.toml").write_text('net = "net.json"\nload = "load.csv"')
     study = uc.load_study("study.toml")
     assert problem_of(study.net, study.profiles).demand_mw.tolist() == pytest.approx([85, 103])
+
+
+def test_a_cell_of_the_unit_table_may_repeat_its_unit(folder):
+    expected = unit_table(uc.load_study(folder / "study.toml").net)
+    edit(folder / "units.csv", "100,1150.5,8,", "100 MW,1150.5MW,8 h,")
+    assert unit_table(uc.load_study(folder / "study.toml").net).equals(expected)

@@ -9,6 +9,7 @@ from pp_dsuc import InputError
 from pp_dsuc.io.study_file import by_themselves
 from pp_dsuc.io.tables import profiles
 from pp_dsuc.io.tables.conventions import Conventions
+from pp_dsuc.io.tables.decisions import read_decisions
 from pp_dsuc.io.tables.sources import Source
 from pp_dsuc.study.time.periods import step_hours
 
@@ -229,3 +230,18 @@ def test_millions_with_separators_are_numbers(read, layout, form):
 def test_dates_with_points_stay_dates(read, form):
     series = read(f"Tag;Last\n{form.format(1)};1.200.000\n{form.format(2)};950")
     assert series.to_dict() == {pd.Timestamp("2026-02-01"): 1_200_000, pd.Timestamp("2026-02-02"): 950}
+
+
+def test_an_accent_that_is_stored_apart_does_not_split_a_heading(read):
+    """What was left of the word, "to", marked the times as ends."""
+    assert read("To\u0302t,load\n2026-03-14 00:00,5\n2026-03-14 01:00,6").index[0] == pd.Timestamp("2026-03-14")
+
+
+def test_a_table_in_a_code_fence(read):
+    assert read("```csv\nhour,load\n1,950.5\n2,1200\n3,1010.25\n```\n").tolist() == LOAD
+
+
+@pytest.mark.parametrize("header", ["Cheap,Dear", "gen 0,gen 1"])
+def test_the_unit_above_a_dispatch_counts_for_every_heading(tmp_path, header):
+    (tmp_path / "p.csv").write_text(f"Dispatch in kW\nhour,{header}\n1,50000,20000\n")
+    assert read_decisions(tmp_path / "p.csv", triangle(), "p_mw", Conventions()).to_numpy().tolist() == [[50, 20]]

@@ -143,3 +143,8 @@ def test_columns_of_one_element_each_keep_their_unit_and_their_gaps(read):
     Path("a.csv").write_text("time,A (MW),B (MWh)\n00:00,10,1\n00:15,,2")
     with pytest.raises(uc.InputError, match=r"line 3, column 'A \(MW\)'"):
         read(text)
+
+
+def test_a_series_is_one_however_its_accents_are_stored(read):
+    Path("a.csv").write_text("hour,zone,mw\n1,S\xfcd,5\n1,Ost,9\n2,Su\u0308d,6\n2,Ost,9", encoding="utf-8")
+    assert read('load = { file = "a.csv", where = { zone = "Su\\u0308d" } }')[0] == [5, 6]

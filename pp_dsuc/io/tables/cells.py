@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 import warnings
 from collections import Counter
 from itertools import pairwise
@@ -47,12 +48,17 @@ def is_grouped(text: str) -> bool:
     return _GROUPED.fullmatch(text) is not None
 
 
+def plain_text(text: str) -> str:
+    """With single spaces, and with each accent joined to its letter, which macOS may store apart."""
+    return " ".join(unicodedata.normalize("NFC", text).translate(_LOOKALIKES).split())
+
+
 def _clean(cell: Any) -> Any:
     if cell is None:
         return ""
     if isinstance(cell, str) and cell.isascii() and cell.isprintable() and " " not in cell:  # as nearly all are
         return cell
-    return " ".join(cell.translate(_LOOKALIKES).split()) if isinstance(cell, str) else cell
+    return plain_text(cell) if isinstance(cell, str) else cell
 
 
 def _check_length(path: Path, rows: int) -> None:

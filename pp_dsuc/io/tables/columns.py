@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import replace
 
 from pp_dsuc.errors import InputError, did_you_mean
+from pp_dsuc.io.tables.cells import plain_text
 from pp_dsuc.io.tables.sources import EVERY, Label, Source
 from pp_dsuc.io.tables.table import Table, key_of
 from pp_dsuc.io.tables.times import without_record_times
@@ -39,7 +40,7 @@ def column_name(table: Table, place: int) -> str:
 
 def find_column(table: Table, name: Label, among: list[int]) -> int:
     """By its heading with or without the unit, by its number, or by a part that no other has."""
-    key, keys = key_of(name), {place: key_of(table.header[place]) for place in among}
+    key, keys = key_of(plain_text(str(name))), {place: key_of(table.header[place]) for place in among}
     bare = {place: key_of(re.split(r" ?[(\[]", table.header[place])[0]) for place in among}
     for found in (
         [place for place in among if table.header[place] == name],
@@ -70,11 +71,12 @@ def series_of(table: Table, source: Source) -> list[Table]:
                 f'{table.path}: `where` lists nothing for {heading!r}. Name a value, or "{EVERY}" for all.'
             )
         chosen = known if wanted == EVERY else wanted if isinstance(wanted, list) else [wanted]
-        if unknown := [str(each) for each in chosen if str(each).lower() not in map(str.lower, known)]:
+        texts = [plain_text(str(each)) for each in chosen]
+        if unknown := [each for each in texts if each.lower() not in map(str.lower, known)]:
             raise InputError(
                 f"{table.path}: no row has {unknown[0]!r} as {heading!r}. {did_you_mean(unknown[0], known)}"
             )
-        parts = [each for part in parts for each in _split(part, place, [str(each).lower() for each in chosen])]
+        parts = [each for part in parts for each in _split(part, place, [text.lower() for text in texts])]
     return parts
 
 
@@ -173,10 +175,10 @@ def unit_in(text: str) -> set[str]:
     return found or ({"pu"} if _SHARE.search(text) else set())
 
 
-def unit_of(table: Table, place: int, source: Source, by_heading: bool, is_load: bool) -> str:
+def unit_of(table: Table, place: int, source: Source | None, by_heading: bool, is_load: bool) -> str:
     """As stated, as the heading says, as the lines above the table say, or MW."""
     heading, cure = table.header[place], "with --load-unit, or " * is_load + "as `unit` in the study file"
-    if source.unit is not None:
+    if source is not None and source.unit is not None:
         return source.unit
     words = _words(heading) if by_heading else set()
     if other := {"percent", "mvar", "kvar"}.intersection(words):

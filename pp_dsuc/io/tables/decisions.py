@@ -41,7 +41,7 @@ def read_decisions(path: Path, net: Net, role: str, conventions: Conventions) ->
             if role == "commitment":
                 columns[key] = _statuses(table, place)
             else:
-                columns[key] = table.numbers(place, suffix="MW") if label.lower() in names else megawatts(table, place)
+                columns[key] = megawatts(table, place, by_heading=label.lower() not in names)
     if not columns:
         raise InputError(f"{path} has no column for a unit. Head each with a unit's name, or like gen 3.")
     frame = pd.DataFrame(np.column_stack(list(columns.values())), read_periods(table, times), element_index([*columns]))

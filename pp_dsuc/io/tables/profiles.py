@@ -202,8 +202,8 @@ def _power(table: Table, place: int, unit: str, blanks: bool = True) -> Floats:
     return table.numbers(place, blanks, prefix[:-1].upper().replace("K", "k") + "W") * TO_MW.get(prefix, 1.0)
 
 
-def megawatts(table: Table, place: int) -> Floats:
-    if (unit := unit_of(table, place, Source(file=table.path), by_heading=True, is_load=False)) not in TO_MW:
+def megawatts(table: Table, place: int, by_heading: bool) -> Floats:
+    if (unit := unit_of(table, place, None, by_heading, is_load=False)) not in TO_MW:
         raise InputError(f"{table.path}: the column {table.header[place]!r} is in {unit}. Give power in MW.")
     return _power(table, place, unit, blanks=False)
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from pp_dsuc.errors import InputError, did_you_mean
 from pp_dsuc.grid.elements import Key, Net, describe, flag
+from pp_dsuc.io.tables.cells import plain_text
 from pp_dsuc.io.tables.conventions import Conventions
 from pp_dsuc.io.tables.table import MISSING, Table, key_of, read_table
 from pp_dsuc.study.time.profiles import SCHEDULED
@@ -22,6 +23,7 @@ LIMITS = ("min_p_mw", "max_p_mw")
 COSTS = SCHEDULED["poly_cost"]
 COLUMNS = (*IDENTITY, *OWN_FLAGS, *LIMITS, *COSTS, *FIELDS, TIERS_COLUMN)
 FREE_TEXT = ("comment", "note", "remark", "description", "source")  # columns of the user's own
+_CELL_UNITS = {"_mw_per_h": "MW/h", "_h": "h", "_eur_per_mw": "", "_mw": "MW"}
 _TIER = re.compile(r"(\d+(?:\.\d+)?) ?h ?: ?(\d+(?:\.\d+)?(?:e[-+]?\d+)?)[ /;]*", re.IGNORECASE)
 
 
@@ -87,8 +89,13 @@ def _columns(table: Table) -> dict[str, Any]:
         elif name in ("et", "name", TIERS_COLUMN):
             columns[name] = [None if text.lower() in MISSING else text for text in table.texts(place)]
         else:
-            columns[name] = table.numbers(place, blanks=True).tolist()
+            columns[name] = table.numbers(place, blanks=True, suffix=_unit_of(name)).tolist()
     return columns
+
+
+def _unit_of(name: str) -> str:
+    """As a cell may repeat it: 8 h."""
+    return next((unit for end, unit in _CELL_UNITS.items() if name.endswith(end)), "")
 
 
 def _find_unit(net: Net, cells: dict[str, Any]) -> Key:
@@ -96,7 +103,8 @@ def _find_unit(net: Net, cells: dict[str, Any]) -> Key:
     if et is not None and et not in UNIT_TABLES:
         raise InputError(f"et is {cells['et']!r}. {did_you_mean(et, UNIT_TABLES)}")
     names = {
-        each: net[each]["name"].dropna().astype(str).str.split().str.join(" ") for each in ([et] if et else UNIT_TABLES)
+        each: net[each]["name"].dropna().astype(str).map(plain_text).astype(str)
+        for each in ([et] if et else UNIT_TABLES)
     }
     wanted = cells.get("name", "").lower()
     named = [
