@@ -68,7 +68,8 @@ def _adds_up(values: Floats, total: int, parts: list[int], is_named: bool) -> bo
     if not parts:
         return False
     peak, error = np.abs(whole).max(), np.quantile(np.abs(own.sum(axis=1) - whole), 0.9, method="higher")
-    tolerance = np.clip((_last_digit(whole) + len(parts) * _last_digit(own)) / 2, 5e-4 * peak, 0.02 * peak)
+    most = 0.05 if len(rows) >= 12 else 0.02  # a few rows come close by chance
+    tolerance = np.clip((_last_digit(whole) + len(parts) * _last_digit(own)) / 2, 5e-4 * peak, most * peak)
     if is_named:
         return bool(error <= tolerance and len(parts) > 1)
     # One series that is equal to it, with zeros beside, makes no total. Nor does a single row.

@@ -41,8 +41,8 @@ def without_totals(profiles: list[Profile]) -> list[Profile]:
     kept = [each for each in profiles if not any(each.table is total.table for total in left_out)]
     for source in {id(each.source): each.source for each in kept if EVERY in each.source.where.values()}.values():
         own = [each.table for each in kept if each.source is source]
-        names = list(dict.fromkeys(", ".join(each.chosen.values()) for each in own))
-        own[0].notes.append(f"{listed(names)} are added up.")
+        added = list(dict.fromkeys(", ".join(each.chosen.values()) for each in own))
+        own[0].notes.append(f"{listed(added)} are added up.")
     return kept
 
 
@@ -122,7 +122,8 @@ def _side_by_side(term: Profile, filters: list[int], added: list[_Series]) -> tu
         if all(own[at] == added[0].rows[at] for at in fixed):
             seen[own, stamp] += 1
             rows[own][stamp, seen[own, stamp]] = row
-    stamps = list(max((rows[each.rows] for each in added), key=len))
+    longest = max(added, key=lambda each: len(rows[each.rows]))
+    stamps = list(rows[longest.rows])
     stamps = stamps[:: len(stamps) // MOST_COMPARED + 1]
     series = list(dict.fromkeys([*added, *(_Series(own, place) for own in rows for place in sorted(places))]))
     values = [
