@@ -102,12 +102,14 @@ def evaluate(
 ) -> None:
     """Judge your own schedule or another tool's, check it by AC power flow, and save it with its report."""
     given = read_flags(flags)
+    from pp_dsuc.io.study_file import conventions_for
     from pp_dsuc.report.summary import summarize
     from pp_dsuc.runs.saving import evaluate_and_save
 
     opened = given.source(study).open(given.parameters)
     files = {"commitment": commitment} | ({} if p_mw is None else {"p_mw": p_mw})
-    schedule, ac = evaluate_and_save(opened, files, given.conventions, out, given.options)
+    conventions = conventions_for(files, opened.net, given.conventions, Path(study))
+    schedule, ac = evaluate_and_save(opened, files, conventions, out, given.options)
     print(f"{summarize(schedule, ac)}\n\nSaved in {out}; open {out / 'report.html'}")
     raise typer.Exit(VIOLATED if schedule.status == "violated" else HOLDS)
 

@@ -25,7 +25,9 @@ def read_pglib_uc(path: Path) -> StudyData:
     try:
         instance = json.loads(read_text(path), object_hook=_as_numbers)
     except json.JSONDecodeError as error:
-        raise InputError(f"{path} is no valid JSON: {error}. Is the file cut short?") from None
+        raise InputError(
+            f"{path} is no valid JSON: {error}. Correct it there, or get the whole file if it is cut short."
+        ) from None
     place = "the instance"
     try:
         periods = int(instance["time_periods"])

@@ -78,12 +78,13 @@ def read_rts_gmlc(
             profiles |= _add_reserves(root, net, tables["gen"], periods)
         real_time = _series(root, "WIND", "REAL_TIME_wind.csv")
     except KeyError as error:
-        raise InputError(f"{root} is not in the layout of RTS-GMLC: the column {error} is missing.") from None
+        raise InputError(f"{root} is not in the layout of RTS-GMLC: the column {error} is missing. Add it.") from None
     past = ~real_time.index.normalize().isin(periods.normalize())
     past &= real_time.index.month.isin(range(1, 13) if learn_months is None else list(learn_months))
     if not past.any():
         raise InputError(
-            f"{root} has no real-time wind on other days of those months. Give learn_months that have some."
+            f"{root} has no real-time wind on other days of those months. "
+            "Give learn_months that have some, or add such days to REAL_TIME_wind.csv."
         )
     learned = learn_uncertainty(series["WIND"], real_time[past], net.sgen.set_index("name").max_p_mw)
     learned.apply(net)

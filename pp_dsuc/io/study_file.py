@@ -17,6 +17,7 @@ from pp_dsuc.io.nets import read_net
 from pp_dsuc.io.study_blocks import BLOCKS, apply_blocks, check_keys
 from pp_dsuc.io.tables.aligning import Timeline, history_of
 from pp_dsuc.io.tables.conventions import Conventions
+from pp_dsuc.io.tables.decisions import read_decisions
 from pp_dsuc.io.tables.profiles import Profile, read_profile, read_total_load
 from pp_dsuc.io.tables.sources import Source, as_sources
 from pp_dsuc.io.tables.totals import without_totals
@@ -106,6 +107,17 @@ def read_study(path: Path, given: Overrides | None = None) -> StudyData:
     assumed = [str(each) for each in content.get("assumed", [])]
     notes = [*timeline.notes, *rating_notes(net, profiles or {}), *learned]
     return StudyData(net, profiles, options, assumed, notes, actuals or None, scenarios or None)
+
+
+def conventions_for(decisions: Mapping[str, Path], net: Net, given: dict[str, Any], study: Path) -> dict[str, Any]:
+    """The study's [files] count only where needed, as a commitment often comes from another program than its tables."""
+    if study.suffix.lower() == ".toml" and (own := _read_toml(study).get("files")):
+        try:
+            for role, path in decisions.items():
+                read_decisions(path, net, role, validated(Conventions, given, "setting"))
+        except InputError:
+            return own | given
+    return given
 
 
 def load_sources(path: Path, own: Any, given: Mapping[str, Any]) -> list[Source]:
@@ -214,7 +226,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
             form = f"written as [[{key}]]" if key in (*BLOCKS, "scenario") else _FORMS[KEYS[key]]
             raise InputError(f"{path}: {key} is {value!r}. It should be {form}.")
     if "net" not in content:
-        raise InputError(f'{path} names no net. Add a line such as net = "case118.m" at its top.')
+        raise InputError(f'{path} names no net. Add a line such as net = "case118" or net = "grid.json" at its top.')
     return content
 
 
@@ -234,6 +246,10 @@ def _read_section(
     for key, entry in flat.items():
         et, _, column = key.partition(".")
         if not (isinstance(net.get(et), pd.DataFrame) and (column in net[et] or column in SCHEDULED.get(et, ()))):
+            if column in SCHEDULED.get(et, ()):
+                raise InputError(
+                    f"{path}: the net has no {et} for the profile {key!r}. Add one, or remove the profile."
+                )
             known = [f"{table}.{each}" for table, columns in SCHEDULED.items() for each in columns]
             raise InputError(f"{path}: unknown profile {key!r}. {did_you_mean(key, known)}")
         sources = as_sources(entry, f"{path}: the profile {key}", partial(_beside, path))

@@ -12,6 +12,7 @@ from pp_dsuc.grid.elements import Net
 from pp_dsuc.io.files import check_file
 from pp_dsuc.io.nets import read_net
 from pp_dsuc.io.study_file import FORMAT_VERSION
+from pp_dsuc.io.tables.cells import file_and_sheet
 from pp_dsuc.io.tables.units import unit_table
 from pp_dsuc.model.options import Options
 from pp_dsuc.results.frames import as_text
@@ -106,7 +107,7 @@ def write_study(net_file: Path, out: Path, load: Path | None, typical_unit_data:
     }
     line, assumed = '# The net\'s own ConstControl profiles are used unless a file is given.\n# load = "load.csv"', ""
     if load is not None:
-        check_file(Path(str(load).partition(".xlsx#")[0] + ".xlsx" * (".xlsx#" in str(load))))
+        check_file(file_and_sheet(load)[0])
         line = f"load = {_quoted(load, study)}"
     elif not controller_profiles(net):
         texts[example], line = example_day(net).to_csv(lineterminator="\n"), f'load = "{example}"'

@@ -245,3 +245,13 @@ def test_a_table_in_a_code_fence(read):
 def test_the_unit_above_a_dispatch_counts_for_every_heading(tmp_path, header):
     (tmp_path / "p.csv").write_text(f"Dispatch in kW\nhour,{header}\n1,50000,20000\n")
     assert read_decisions(tmp_path / "p.csv", triangle(), "p_mw", Conventions()).to_numpy().tolist() == [[50, 20]]
+
+
+@pytest.mark.parametrize("heading", ["S\xfcd", "Su\u0308d"])
+@pytest.mark.parametrize("name", ["S\xfcd", "Su\u0308d"])
+def test_a_heading_finds_its_element_however_each_stores_an_accent(tmp_path, name, heading):
+    net = triangle()
+    net.gen.loc[1, "name"] = name
+    (path := tmp_path / "p.csv").write_text(f"hour,{heading}\n1,5\n", encoding="utf-8")
+    assert read_profile(path, net, "gen", "max_p_mw", Conventions()).to_dict("list") == {1: [5]}
+    assert read_decisions(path, net, "p_mw", Conventions()).to_dict("list") == {("gen", 1): [5]}

@@ -56,7 +56,10 @@ def read_case(path: Path) -> Case:
 def case_from_fields(path: Path, fields: dict[str, Any]) -> Case:
     for name in ("baseMVA", "bus", "gen", "branch"):
         if name not in fields:
-            raise InputError(f"{path} has no {name}, so it is no complete MATPOWER case. Add mpc.{name}.")
+            raise InputError(
+                f"{path} has no {name}, so it is no complete MATPOWER case. "
+                f"Add it as the other parts are written, like mpc.{name}."
+            )
     base_mva = _numbers(path, "baseMVA", fields["baseMVA"])
     if base_mva.size != 1 or not 0 < base_mva.item() < np.inf:
         raise InputError(f"{path}: baseMVA is {base_mva.ravel()}. Give one number above 0.")
@@ -106,7 +109,10 @@ def _table(path: Path, name: str, value: Any) -> pd.DataFrame:
             raise InputError(f"{path}: the {name} matrix is empty. Give it at least one row.")
         matrix = np.zeros((0, needed))
     if matrix.shape[1] < needed:
-        raise InputError(f"{path}: the {name} matrix has {matrix.shape[1]} columns. MATPOWER's format needs {needed}.")
+        raise InputError(
+            f"{path}: the {name} matrix has {matrix.shape[1]} columns. "
+            f"Give it the {needed} that MATPOWER's format needs."
+        )
     given = columns[: matrix.shape[1]]
     table = pd.DataFrame(matrix[:, : len(given)], columns=given).reindex(columns=columns, fill_value=0.0)
     for column in columns[:needed]:

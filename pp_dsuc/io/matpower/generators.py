@@ -94,7 +94,10 @@ def _slack_units(case: Case, holds_voltage: Bools) -> Bools:
             case.notes.append(f"No unit runs at a reference bus, so bus {case.bus_numbers(chosen)[0]} takes its place.")
         slack[chosen.index] = True
     if not slack.any():
-        raise InputError(f"{case.path}: no unit runs at a bus of type 2 or 3, so there is no slack. Switch one on.")
+        raise InputError(
+            f"{case.path}: no unit runs at a bus of type 2 or 3, so there is no slack. "
+            "Switch one on, and give its bus such a type."
+        )
     return slack
 
 

@@ -85,7 +85,10 @@ def _statements(path: Path) -> Iterator[tuple[int, str]]:
                 yield line, piece[:-1].strip()
             start, line = position, line + piece.count("\n") + piece.count(_JOIN)
     if depth:
-        raise InputError(f"{path}, line {line}: the brackets of this statement do not match. Is the file cut short?")
+        raise InputError(
+            f"{path}, line {line}: the brackets of this statement do not match. "
+            "Correct them, or get the whole file if it is cut short."
+        )
 
 
 def _apply(statement: str, line: int, variables: dict[str, Any], path: Path) -> None:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pp_dsuc.errors import InputError
 from pp_dsuc.io.tables.profiles import Profile
+from pp_dsuc.io.tables.times import ASSUMED_ZONE
 from pp_dsuc.io.tables.totals import check_no_total
 from pp_dsuc.io.tables.window import Window
 from pp_dsuc.io.tables.zones import HOUR, localised
@@ -137,13 +138,14 @@ class Timeline:
         rows = rows[times[rows].argsort(kind="stable")]
         step = _usual_step(times[rows] if len(rows) > 1 else times.dropna().sort_values(), self._step)
         if len(rows) == 0 or times[rows[0]] > start or times[rows[-1]] + step < end:
+            series = f" for {', '.join(map(repr, table.chosen.values()))}" if table.chosen else ""
             raise InputError(
-                f"{table.path} runs from {period_label(times.min())} to {period_label(times.max())}, but the study "
-                f"from {period_label(start)} to {period_label(self.index[-1])}. Take a part that all tables have "
-                f"{WINDOW_CURE}."
+                f"{table.path}{series} runs from {period_label(times.min())} to {period_label(times.max())}, but the "
+                f"study from {period_label(start)} to {period_label(self.index[-1])}. Add the rows that it lacks, "
+                f"or take a part that all tables have {WINDOW_CURE}."
             )
         _check_steps(profile, times[rows], rows, step)
-        frame = _as_power(profile, _filled(profile, rows).set_axis(times[rows]), step / HOUR)
+        frame = _as_power(profile, _filled(profile, rows, step / self._step).set_axis(times[rows]), step / HOUR)
         closing = _closes_its_day(times.dropna().sort_values(), step) and times.max() == end
         if len(rows) + closing < times.notna().sum() and not self.window.is_given:
             table.notes.append("only the rows within the study's periods are used.")
@@ -166,9 +168,11 @@ def history_of(profiles: list[Profile], timezone: str | None) -> pd.DataFrame:
                 f"{each.table.path} has no dates. Give it a time column with values such as 2026-01-31 14:00."
             )
         frame = each.frame.iloc[rows := _in_order(each, index)]
-        _check_steps(each, frame.index, rows, pd.Timedelta.max)
+        _check_steps(each, frame.index, rows, pd.Timedelta.max, has_window=False)
         frame = _as_power(each, frame, _usual_step(frame.index) / HOUR)
         frames.append(frame.tz_convert(timezone) if timezone else frame)
+    if len(zoned := {frame.index.tz is not None: each for frame, each in zip(frames, profiles, strict=True)}) > 1:
+        raise InputError(f"{zoned[False].table.path} names no zone, but {zoned[True].table.path} does. {ZONE_CURE}")
     both = pd.concat(frames, axis=1)
     check_no_total(profiles, [each.reindex(both.index) for each in frames])
     return (
@@ -205,9 +209,16 @@ def _in_order(profile: Profile, times: pd.Index) -> np.ndarray:
     """Its rows, without the empty ones of an hour that the clocks skip."""
     filled = profile.frame.fillna(0.0).ne(0).any(axis=1).to_numpy()
     if (impossible := times.isna() & filled).any():
+        cure = "Correct or remove the row."
+        if ASSUMED_ZONE.format(times.tz) in profile.table.notes:  # a zone that the file names cannot be overruled
+            year = pd.date_range("2026-01-15", periods=2, freq="180D", tz=times.tz)
+            winter = round(min(each.utcoffset() for each in year) / HOUR)
+            cure += (
+                f" If the file knows no summer time, state a zone like Etc/GMT{-winter:+d}, which is UTC{winter:+d}."
+            )
         raise InputError(
             f"{profile.table.path}, line {profile.table.lines[impossible.argmax()]}: the clocks skip this time in "
-            f"{times.tz}. If the file knows no summer time, state a zone like Etc/GMT-1, which is an hour ahead of UTC."
+            f"{times.tz}. {cure}"
         )
     rows = np.flatnonzero(times.notna())
     if not times[rows].is_monotonic_increasing and times[rows].is_unique:
@@ -215,7 +226,9 @@ def _in_order(profile: Profile, times: pd.Index) -> np.ndarray:
     return rows[times[rows].argsort(kind="stable")] if times.dtype.kind in "mM" or times.is_unique else rows
 
 
-def _check_steps(profile: Profile, times: pd.Index, rows: np.ndarray, step: pd.Timedelta) -> None:
+def _check_steps(
+    profile: Profile, times: pd.Index, rows: np.ndarray, step: pd.Timedelta, has_window: bool = True
+) -> None:
     steps, is_naive = times[1:] - times[:-1], isinstance(times, pd.DatetimeIndex) and times.tz is None
     if (odd := (steps == 0 * HOUR) | (steps > step)).any():
         place = int(odd.argmax())
@@ -229,18 +242,14 @@ def _check_steps(profile: Profile, times: pd.Index, rows: np.ndarray, step: pd.T
         before, after = period_label(times[place]), period_label(times[place + 1])
         cause = f"{after} occurs twice" if before == after else f"{before} is followed by {after}"
         at_night = is_naive and times[place + 1].hour <= 4 and (before == after or steps[place] - step == HOUR)
+        cure = f"Mend the rows, or take another part {WINDOW_CURE}." if has_window else "Mend the rows."
         raise InputError(
             f"{profile.table.path}, line {profile.table.lines[rows[place + 1]]}: the periods are not evenly spaced, as "
-            f"{cause}. "
-            + (
-                f"The clocks may have changed. {ZONE_CURE}"
-                if at_night
-                else f"Mend the rows, or take another part {WINDOW_CURE}."
-            )
+            f"{cause}. " + (f"The clocks may have changed. {ZONE_CURE} Otherwise mend the rows." if at_night else cure)
         )
 
 
-def _filled(profile: Profile, rows: np.ndarray) -> pd.DataFrame:
+def _filled(profile: Profile, rows: np.ndarray, periods_per_row: float = 1.0) -> pd.DataFrame:
     frame, table = profile.frame.iloc[rows], profile.table
     for element, place in () if profile.may_have_gaps else profile.places.items():
         if (missing := frame[element].isna().to_numpy()).any():
@@ -249,8 +258,9 @@ def _filled(profile: Profile, rows: np.ndarray) -> pd.DataFrame:
             cure = "Fill it in."
             if isinstance(moment, pd.Timestamp) and moment.tz is None and 1 <= moment.hour <= 3:
                 cure += f" If the clocks skip that hour, nothing is missing. {ZONE_CURE}"
-            elif count and profile.timed:
-                cure = f"Fill it in, or take the {count} rows before it {WINDOW_CURE}."
+            elif profile.timed and (periods := int(count * periods_per_row)):
+                noun = "rows" if periods_per_row == 1 else "periods"
+                cure = f"Fill it in, or take the {periods} {noun} before it {WINDOW_CURE}."
             table.fail(row, place, f"the value is missing{f' ({cell!r})' if cell else ''}. {cure}")
     return frame
 

@@ -17,6 +17,7 @@ from pp_dsuc.io.files import check_file, read_text, read_zipped_text
 
 Row = tuple[int, list[Any]]  # its line, and its cells: stripped text, or a sheet's numbers and times
 MOST_ROWS = 500_000
+WORKBOOKS = (".xlsx", ".xlsm")
 # A zero-width space, the typographic minus, and the full-width forms of ASCII.
 _LOOKALIKES = {0x200B: "", 0x2212: "-", **{0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)}}
 _GROUPED = re.compile(r"'?[-+]?[1-9]\d{0,2}([., '\u2019])\d{3}(\1\d{3})*((?!\1)[.,]\d*)?( ?[kMG]?Wh?)?")
@@ -26,17 +27,20 @@ _ONE_NUMBER = re.compile(r"[-+]?\d[\d.,' ]*([eE][-+]?\d+)?( ?[kMG]W)?")
 def read_rows(path: Path, role: str, has_header: bool) -> tuple[list[Row], str]:
     """The rows that are not blank, and their delimiter. `book.xlsx#Name` picks a sheet, as does the role."""
     delimiter = ""
-    name, _, sheet = path.name.rpartition("#")
-    if name.lower().endswith((".xlsx", ".xlsm")):
-        rows = _sheet_rows(path.with_name(name), sheet, role)
-    elif path.suffix.lower() in (".xlsx", ".xlsm"):
-        rows = _sheet_rows(path, None, role)
+    path, sheet = file_and_sheet(path)
+    if path.suffix.lower() in WORKBOOKS:
+        rows = _sheet_rows(path, sheet, role)
     elif path.suffix.lower() in (".xls", ".ods", ".numbers", ".p", ".pkl", ".pickle"):
         raise InputError(f"{path}: {path.suffix} files are not read. Save the table as .xlsx or .csv.")
     else:
         rows, delimiter = _text_rows(path, has_header)
     cleaned = [(line, [_clean(cell) for cell in cells]) for line, cells in rows]
     return [(line, cells) for line, cells in cleaned if any(cell != "" for cell in cells)], delimiter
+
+
+def file_and_sheet(path: Path) -> tuple[Path, str | None]:
+    name, _, sheet = path.name.rpartition("#")
+    return (path.with_name(name), sheet) if name.lower().endswith(WORKBOOKS) else (path, None)
 
 
 def is_comment(cells: list[Any]) -> bool:
@@ -168,5 +172,10 @@ def _choose_sheet(path: Path, book: Any, wanted: str | None, role: str) -> str:
     if wanted and not named:
         raise InputError(f"{path} has no sheet {wanted!r}. {did_you_mean(wanted, book.sheetnames)}")
     if not named and len(filled) > 1:
-        raise InputError(f"{path} has the sheets {', '.join(filled)}. Name one, as in {path.name}#{filled[0]}.")
+        likely = max(filled, key=lambda name: _count_of_numbers(book[name]))
+        raise InputError(f"{path} has the sheets {', '.join(filled)}. Name one, as in {path.name}#{likely}.")
     return str((named or filled or book.sheetnames)[0])
+
+
+def _count_of_numbers(sheet: Any) -> int:
+    return sum(isinstance(cell, int | float) for row in sheet.iter_rows(max_row=50, values_only=True) for cell in row)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pp_dsuc.errors import InputError, did_you_mean
 from pp_dsuc.io.tables.cells import plain_text
 from pp_dsuc.io.tables.sources import EVERY, Label, Source
-from pp_dsuc.io.tables.table import Table, key_of
+from pp_dsuc.io.tables.table import MISSING, Table, key_of
 from pp_dsuc.io.tables.times import without_record_times
 
 LOAD_WORDS = {"load", "demand", "total", "totaldemand", "consumption", "last", "netzlast", "verbrauch"}
@@ -55,8 +55,11 @@ def find_column(table: Table, name: Label, among: list[int]) -> int:
             return found[0]
         if found:
             fitting = listed([table.header[place] for place in found])
-            raise InputError(f"{table.path}: {name!r} fits the columns {fitting}. Give more of the heading.")
-    known = [table.header[place] for place in among]
+            raise InputError(
+                f"{table.path}: {name!r} fits the columns {fitting}. Give one of them in full, or its number, like "
+                f'"column {found[0] + 1}".'
+            )
+    known = [column_name(table, place) for place in among]
     raise InputError(f"{table.path} has no column {name!r}. {did_you_mean(str(name), known)}")
 
 
@@ -103,7 +106,14 @@ def check_one_series(table: Table, times: list[int], values: list[int], is_load:
         telling = [place for place in issued if len(kinds[place]) > 1]
     if telling:
         place = max(telling, key=lambda place: (len(kinds[place]), not table.has_numbers(place)))
-        heading, example = table.header[place], kinds[place][0]
+        heading = column_name(table, place)
+        filled = {
+            text
+            for value in values
+            for text, cell in zip(table.texts(place), table.texts(value), strict=True)
+            if cell.lower() not in MISSING
+        }
+        example = max(kinds[place], key=lambda text: (bool(text), text in filled))
         flag = f'--load-where "{heading}={example}", or with ' if is_load else ""
         raise InputError(
             f"{table.path} has a row for each time and each {heading!r}: {listed(kinds[place])}. Choose one with {flag}"
@@ -177,7 +187,7 @@ def unit_in(text: str) -> set[str]:
 
 def unit_of(table: Table, place: int, source: Source | None, by_heading: bool, is_load: bool) -> str:
     """As stated, as the heading says, as the lines above the table say, or MW."""
-    heading, cure = table.header[place], "with --load-unit, or " * is_load + "as `unit` in the study file"
+    heading = table.header[place]
     if source is not None and source.unit is not None:
         return source.unit
     words = _words(heading) if by_heading else set()
@@ -188,5 +198,9 @@ def unit_of(table: Table, place: int, source: Source | None, by_heading: bool, i
     said = re.search(rf"{re.escape(heading)} in (\S+)", table.title, re.IGNORECASE)
     found = (unit_in(heading) if by_heading else None) or unit_in(said[1] if said else "") or unit_in(table.title)
     if len(found) > 1:
-        raise InputError(f"{table.path}: {heading!r} could be in {' or '.join(sorted(found))}. State its unit {cure}.")
+        cure = f", or state it {'with --load-unit, or ' * is_load}as `unit` in the study file" if source else ""
+        raise InputError(
+            f"{table.path}: {heading!r} could be in {' or '.join(sorted(found))}. Name one unit in its heading, like "
+            f"(MW){cure}."
+        )
     return found.pop() if found else "mw"

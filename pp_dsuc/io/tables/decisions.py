@@ -10,7 +10,7 @@ from pp_dsuc.grid.elements import Key, Net, describe
 from pp_dsuc.io.tables.cells import Row, read_rows
 from pp_dsuc.io.tables.conventions import Conventions
 from pp_dsuc.io.tables.profiles import POWER_SUFFIX, megawatts
-from pp_dsuc.io.tables.table import Table, key_of, label_text, table_of_rows
+from pp_dsuc.io.tables.table import FALSE, TRUE, Table, key_of, label_text, table_of_rows
 from pp_dsuc.io.tables.times import is_time_heading, read_periods, time_columns
 from pp_dsuc.io.tables.units import FREE_TEXT
 from pp_dsuc.results.tables import element_index
@@ -26,6 +26,7 @@ def read_decisions(path: Path, net: Net, role: str, conventions: Conventions) ->
         return is_time_heading(label) or label.lower() in names or bool(SPELLED_UNIT.fullmatch(label))
 
     table = table_of_rows(path, _with_one_header(rows), delimiter, conventions, is_heading)
+    table.spell_as(names)
     times = [place for place in time_columns(table) if table.header[place].lower() not in names]
     columns: dict[Key, np.ndarray] = {}
     for place, label in enumerate(table.header):
@@ -50,7 +51,8 @@ def read_decisions(path: Path, net: Net, role: str, conventions: Conventions) ->
 
 def _statuses(table: Table, place: int) -> np.ndarray:
     """Words such as on and off, or the numbers of another solver."""
-    if all(text.isalpha() for text in table.texts(place) if text):
+    texts = [text.lower() for text in table.texts(place) if text]
+    if all(map(str.isalpha, texts)) or any(text.isalpha() and text in TRUE | FALSE for text in texts):
         flags = table.flags(place)
         if None in flags:
             table.fail(flags.index(None), place, "the status is missing. Write 1 for on or 0 for off.")

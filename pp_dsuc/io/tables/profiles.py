@@ -85,13 +85,16 @@ def read_profile(source: Source, net: Net, et: str, column: str, conventions: Co
     """Its columns are headed by the elements' indices or names, unless the source maps them."""
     if source.column is not None:
         raise InputError(
-            f'{source.file}: say which {et} the column is for, like columns = {{ "{source.column}" = 0 }}.'
+            f"{source.file}: in the place of `column`, say which {et} it is for, like "
+            f'columns = {{ "{source.column}" = {next(iter(net[et].index), 0)} }}.'
         )
     names = set(net[et]["name"].dropna().astype(str).str.strip().str.lower()) if "name" in net[et] else set()
     known = names | {label.lower() for label in source.columns or ()}
     table = _table(
         source, f"{et}.{column}", conventions, lambda label: is_time_heading(label) or label.lower() in known
     )
+    if source.columns is None:
+        table.spell_as(names)
     times = [place for place in time_columns(table) if table.header[place].lower() not in known]
     parts = series_of(table, source)
     targets = _targets(parts[0], source, net, et, names, times)
@@ -190,8 +193,9 @@ def _shares(net: Net, et: str, elements: list[int], unit: str) -> dict[int, floa
         return {elements[0]: 1.0}
     ratings = plant_ratings(net, et).fillna(net[et].get("p_mw", np.nan))[elements]
     if ratings.isna().any() or ratings.sum() <= 0:
+        rating = "max_p_mw" if et in ("gen", "sgen") else "p_mw"
         raise InputError(
-            f"{describe(net, et, ratings.fillna(-1).idxmin())} has no rating to scale by. Set its max_p_mw."
+            f"{describe(net, et, ratings.fillna(-1).idxmin())} has no rating to scale by. Set its {rating}."
         )
     return (ratings if unit == "pu" else ratings / ratings.sum()).to_dict()
 

@@ -1,6 +1,7 @@
 """Finds a table's header, and reads its columns as numbers, flags or text."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -80,6 +81,11 @@ class Table:
     def rows(self, places: list[int]) -> "Table":
         columns = [[cells[row] for row in places] for cells in self.columns]
         return replace(self, lines=[self.lines[row] for row in places], columns=columns)
+
+    def spell_as(self, names: Iterable[str]) -> None:
+        """Cells have their accents joined, which a net's names may not."""
+        own = {unicodedata.normalize("NFC", name): name for name in names if not unicodedata.is_normalized("NFC", name)}
+        self.header = [own.get(label.lower(), label) for label in self.header]
 
     def has_numbers(self, column: int) -> bool:
         """Whether most of what is filled in looks like one."""

@@ -22,6 +22,7 @@ _FILLERS = {"of", "the", "local", "stamp", "cet", "cest", "ept", "gmt", "number"
 _FILLERS |= {"settlement", "opr", "oper", "delivery", "trading"} | (ENDS | STARTS) - TIMES - HOURS
 # Such a column says when a row was written, and not what it is about.
 _OF_THE_RECORD = re.compile(r"changed|updat|creat|issue|publi|evaluat|modif|export|run_?date")
+ASSUMED_ZONE = "its times name no zone, and count as {}."
 _FLAGS = ("dstflag", "dst_flag", "dst", "repeated_hour_flag", "time_zone", "timezone", "tz")
 
 
@@ -114,7 +115,7 @@ def _in_zone(table: Table, index: pd.DatetimeIndex, own: str | None, ends: bool)
 
 def _assumed_zone(table: Table) -> str | None:
     if stated := table.conventions.timezone:
-        table.notes.append(f"its times name no zone, and count as {stated}.")
+        table.notes.append(ASSUMED_ZONE.format(stated))
     return stated
 
 

@@ -101,7 +101,7 @@ def _unit_of(name: str) -> str:
 def _find_unit(net: Net, cells: dict[str, Any]) -> Key:
     et = key_of(cells["et"]) if "et" in cells else None
     if et is not None and et not in UNIT_TABLES:
-        raise InputError(f"et is {cells['et']!r}. {did_you_mean(et, UNIT_TABLES)}")
+        raise InputError(f"et is {cells['et']!r}. {did_you_mean(et, UNIT_TABLES)} Remove the row if it is no unit.")
     names = {
         each: net[each]["name"].dropna().astype(str).map(plain_text).astype(str)
         for each in ([et] if et else UNIT_TABLES)

@@ -28,14 +28,17 @@ class Window(BaseModel):
             return index.min()
         try:
             if isinstance(index, pd.TimedeltaIndex):
-                return pd.Timedelta(0) + time_of_day(self.start)
+                if (clock := time_of_day(self.start)) is None:
+                    raise ValueError
+                return pd.Timedelta(clock)
             if not isinstance(index, pd.DatetimeIndex):
                 return float(str(self.start))
             moment = pd.Timestamp(dt.datetime.fromisoformat(str(self.start)))
         except (ValueError, TypeError):
-            raise InputError(f"The start is {self.start!r}. Write it like {period_label(index.min())}.") from None
+            example = period_label(index.min())
+            raise InputError(f"The start is {self.start!r}. Write it like {example}, in quotation marks.") from None
         if moment.tz is not None and index.tz is None:
-            raise InputError(f"The start {self.start} has a zone, but the profiles have none. Leave it out.")
+            raise InputError(f"The start {self.start} has a zone, but the profiles have none. Leave the zone out.")
         return moment.tz_localize(index.tz, True, "shift_forward") if moment.tz is None else moment.tz_convert(index.tz)
 
     def rows(self, index: pd.Index, owner: str) -> slice:
