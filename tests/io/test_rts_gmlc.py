@@ -53,7 +53,11 @@ def write_series(path, times, per_day, **columns):
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    root, rng = tmp_path_factory.mktemp("rts") / "RTS_Data", np.random.default_rng(0)
+    return write_rts_data(tmp_path_factory.mktemp("rts") / "RTS_Data")
+
+
+def write_rts_data(root):
+    rng = np.random.default_rng(0)
     (source := root / "SourceData").mkdir(parents=True)
     for name, text in (("bus", BUSES), ("branch", BRANCHES), ("storage", STORAGE)):
         (source / f"{name}.csv").write_text(text)
