@@ -170,7 +170,7 @@ def test_the_examples_print_what_they_say(name, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     ("function", "left_out"),
-    [(uc.run_uc, ()), (uc.Study.run, ()), (uc.evaluate, AC_OPTIONS), (uc.value_of_information, AC_OPTIONS)],
+    [(uc.run_uc, ()), (uc.Study.run, ()), (uc.evaluate, ()), (uc.value_of_information, AC_OPTIONS)],
     ids=["run_uc", "Study.run", "evaluate", "value_of_information"],
 )
 def test_help_lists_every_option(function, left_out):

@@ -266,7 +266,7 @@ def test_a_comparison_of_176840b_is_found_again_and_may_be_replaced(stored, stor
     by_shedding = ["realised_cost_eur", "extra_cost_eur", "lost_load_mwh", "max_loading_percent"]
     assert 0.95 * then.lost_load_mwh[0] < now.lost_load_mwh[0] <= then.lost_load_mwh[0]
     saved = stored["secure"].options["lost_load_cost"] * (then.lost_load_mwh[0] - now.lost_load_mwh[0])
-    assert now.realised_cost_eur[0] == pytest.approx(then.realised_cost_eur[0] - saved)
+    assert 0 <= then.realised_cost_eur[0] - saved - now.realised_cost_eur[0] < 0.5  # it also sees the losses' curvature
     now.loc[0, by_shedding] = then.loc[0, by_shedding]
     pd.testing.assert_frame_equal(now[then.columns], then, rtol=1e-3, atol=1e-3)
 

@@ -13,6 +13,7 @@ from pp_dsuc.arrays import Floats
 from pp_dsuc.errors import InputError
 from pp_dsuc.evidence.structure import FOCAL_ELEMENTS, DSStructure, slice_levels
 
+FINE_SLICES = 150
 TAIL_MASS = 1e-4
 
 
@@ -374,10 +375,14 @@ class Distribution:
         levels = np.clip(slice_levels(focal_elements), first, last)
         ends = np.clip(self._quantile(levels), least, most)
         low, high = ends[:-1], ends[1:]
-        if not hasattr(getattr(self.distribution, "dist", self.distribution), "pdf"):
+        if not self._has_density:
             # A slice that begins exactly where an atom ends does not hold that atom.
             low = np.minimum(self._quantile(np.minimum(levels[:-1] + 1e-12, 1.0)), high)
         return DSStructure(low, high)
+
+    @property
+    def _has_density(self) -> bool:
+        return hasattr(getattr(self.distribution, "dist", self.distribution), "pdf")
 
     def _quantile(self, levels: Floats) -> Floats:
         inverse = getattr(self.distribution, "ppf", None) or self.distribution.icdf
@@ -385,6 +390,17 @@ class Distribution:
 
 
 Input = Interval | Triangular | Trapezoidal | WeibullWind | Distribution | DSStructure
+
+
+def to_draw_from(model: Input, x: DSStructure) -> DSStructure:
+    """In place of its structure x. Even draws from the wide outer slices of a density would overrate its tails."""
+    if not (isinstance(model, Distribution) and model.is_cut and model._has_density):
+        return x
+    from scipy.special import ndtr, ndtri
+
+    levels = ndtr(np.linspace(1, -1, FINE_SLICES + 1) * ndtri(model.tail_mass))
+    ends = model._quantile(levels).clip(*x.support)
+    return DSStructure(ends[:-1], ends[1:], np.diff(np.concatenate([[0.0], levels[1:-1], [1.0]])))
 
 
 def as_input(model: object) -> Input:

@@ -1,6 +1,7 @@
 """The node-and-branch model that pandapower builds for its own power flow."""
 
 import copy
+import re
 import warnings
 from dataclasses import dataclass
 
@@ -15,10 +16,12 @@ from pp_dsuc.arrays import Bools, Floats, Ints
 from pp_dsuc.errors import InputError
 from pp_dsuc.grid.admittances import AcGrid
 from pp_dsuc.grid.elements import WINDINGS, Key, Net, check_net, describe, describe_all, flag, pf_options, table_of
+from pp_dsuc.grid.ratings import static_columns
 
 # A DC power flow passes over these or splits the grid at them, so their flows would be wrong.
 UNSUPPORTED = ("tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "line_dc", "source_dc", "load_dc")
 GRID_OPTIONS = ("trafo_model", "trafo3w_losses", "switch_rx_ratio")  # of user_pf_options
+NUMERIC = re.compile(r"(^scaling|_(mw|mvar|mva|kv|ka|km|pu|percent|degree))$")
 NEGLECT_OPEN = "neglect_open_switch_branches"  # another, which a DC power flow does not take
 
 
@@ -147,6 +150,7 @@ def _dc_solved_copy(net: Net) -> Net:
         with warnings.catch_warnings(action="ignore"):
             pp.rundcpp(solved, **{name: options[name] for name in GRID_OPTIONS if name in options})
     except Exception as error:  # pandapower raises anything from UserWarning to FloatingPointError
+        _check_numbers(net)
         _check_branches(net, solved)
         raise InputError(
             f"pandapower cannot run a DC power flow on this net ({type(error).__name__}: {error}). "
@@ -154,6 +158,13 @@ def _dc_solved_copy(net: Net) -> Net:
         ) from error
     _check_branches(net, solved)
     return solved
+
+
+def _check_numbers(net: Net) -> None:
+    """Names a cell that has text where pandapower wants a number."""
+    for et in pp.toolbox.pp_elements(other_elements=False):
+        for column in filter(NUMERIC.search, map(str, net.get(et, ()))):
+            static_columns(net)(et, column, 0.0)
 
 
 def _check_branches(net: Net, solved: Net) -> None:

@@ -125,7 +125,7 @@ class Inputs:
     forecast_mw: Annotated[Floats, Axes("t j")]
     present: Annotated[Bools, Axes("t j")]  # it is connected to this island
     deviations: Annotated[list[tuple[DSStructure, ...]], Axes("t j")]
-    # The same, or for a learned model what usually happens.
+    # The same, or what days are drawn from: finer slices of a density, or what usually follows a learned forecast.
     likely: Annotated[list[tuple[DSStructure, ...]], Axes("t j")]
     persistence_h: Annotated[Floats, Axes("j")]  # 0 if unknown
     groups: Annotated[tuple[Group, ...], Axes("group")]

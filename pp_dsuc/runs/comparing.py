@@ -113,11 +113,7 @@ def _compare(schedules: Any, actuals: Any, samples: int, seed: int, out: Path | 
 def _actuals(text: str, schedule: Schedule) -> Frames:
     et, _, file = text.partition("=")
     if file and et in UNCERTAIN_TABLES:
-        return {
-            (et, "p_mw"): by_themselves(
-                read_profile(Source(file=Path(file).expanduser()), schedule.net, et, "p_mw", Conventions())
-            )
-        }
+        return {(et, "p_mw"): _table(Path(file).expanduser(), schedule, et)}
     cure = f"Name a table with its kind, like --actuals sgen=wind.csv; the kinds are {', '.join(UNCERTAIN_TABLES)}."
     if not (Path(text).is_dir() or text.lower().endswith(".toml")):
         raise InputError(f"--actuals {text} is no study file and no RTS-GMLC folder. {cure}")
@@ -127,3 +123,15 @@ def _actuals(text: str, schedule: Schedule) -> Frames:
     if study.actuals is None:
         raise InputError(f"{text} has no actuals. {cure}")
     return study.actuals
+
+
+def _table(file: Path, schedule: Schedule, et: str) -> pd.DataFrame:
+    try:
+        return by_themselves(read_profile(Source(file=file), schedule.net, et, "p_mw", Conventions()))
+    except InputError as error:
+        if " --" not in str(error) and "(--" not in str(error):
+            raise
+        raise InputError(
+            f"{error} compare has no such flag: put the table and that setting into a study file, under [actuals], and "
+            "name the study with --actuals."
+        ) from None

@@ -1,5 +1,6 @@
 """What a better forecast of each uncertain input would save."""
 
+import warnings
 from typing import Any, NamedTuple, Unpack
 
 import numpy as np
@@ -90,6 +91,8 @@ def value_of_information(
     0  load 0               4.0   True
     """
     settings, rows = parse_options(options), []
+    if settings.ac_secure or settings.ac_correction:
+        warnings.warn("value_of_information has no AC stage, so its savings are those of the DC model.", stacklevel=2)
     with progress_report(settings.progress) as report, threadpool_limits(1, "blas"):
         study = prepare(net, profiles, settings, scenarios)
         problems = [island.problem for island in study.islands]

@@ -42,17 +42,16 @@ def roll(
     With a `reality`, each window is run once it is planned, and the next begins from what that leaves.
     """
     periods, starts, run = problem.shape[0], window_starts(problem), _Run(problem, clock)
+    is_state_known = True
     for done, start in enumerate(starts):
         end, share = min(start + starts.step, periods), clock.part(0.95 / (len(starts) - done))
-        plan = checkpoint.window(island, start, window(run.problem, start, end, run.before(start)))
-        if plan is not None:
+        part = window(run.problem, start, end, run.before(start))
+        plan = checkpoint.window(island, start, part)
+        if plan is not None and (is_state_known or not Evaluation(without(part, "budgets"), plan).violations):
             run.take(start, end, plan)
             if reality is not None and end < periods:
-                # A record without a state is of a release whose later windows knew of no overspending.
-                state = checkpoint.state(island, start) or run.operate(reality, start, end, plan)._replace(
-                    overspent=np.zeros(len(problem.budgets.keys))
-                )
-                run.restart(end, state)
+                is_state_known = (state := checkpoint.state(island, start)) is not None
+                run.restart(end, state or run.operate_for_itself(reality, start, end, plan))
             continue
         report(f"Window {done + 1} of {len(starts)}", done / len(starts))
         first, plan = (run.plan if reality is None else run.plan_for_good)(start, end, share)
@@ -84,13 +83,18 @@ class _Run:
         """Keeps these periods of a plan that begins with them."""
         self._kept = during(self._after_the_past(first, plan), slice(end))
 
-    def operate(self, reality: Reality, start: int, end: int, plan: Solution) -> State:
-        """Runs these periods of a plan that begins with them."""
+    def operate(self, reality: Reality, start: int, end: int, plan: Solution, later: Floats | None = None) -> State:
+        """Runs these periods of a plan that begins with them. What comes after the plan takes `later` [b]."""
         real, whole = replace(reality.problem, restarts=self.problem.restarts), self._after_the_past(start, plan)
-        none, later = np.zeros(whole.on.shape, dtype=bool), self._targets.use_from(len(whole.on))
-        day = Window(real, whole, none, slice(start, end), is_planned_anew=True, later=later)
+        later = self._targets.use_from(len(whole.on)) if later is None else later
+        day = Window(real, whole, np.zeros_like(whole.on), slice(start, end), is_planned_anew=True, later=later)
         recourse = day.recourse()
         return day.state_after(recourse, finished(recourse.run(reality.deviations[start:end], Clock(), exact=True)))
+
+    def operate_for_itself(self, reality: Reality, start: int, end: int, plan: Solution) -> State:
+        """As the windows after a record without a state assume: no budget is saved for them, and no debt handed on."""
+        none = np.zeros(len(self.problem.budgets.keys))
+        return self.operate(reality, start, end, plan, later=none)._replace(overspent=none)
 
     def restart(self, t: int, state: State) -> None:
         self.problem = replace(self.problem, restarts={**self.problem.restarts, t: state})

@@ -4,7 +4,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 from builders import add_line
-from following import after, alone, choices, dropped, edited, holds, offers, suggestion, two_buses, windy
+from following import after, alone, choices, dropped, edited, holds, offers, pair, suggestion, two_buses, windy
 
 import pp_dsuc as uc
 
@@ -139,3 +139,16 @@ def voltages_of_a_net_that_diverges(refused, _):
         holds(net, [100], voltages="ac")
     holds(edited(net, "load", p_mw=100.0), [100], voltages="ac")
     holds(net, [100], voltages="flat")
+
+
+def flag_that_is_other_text(refused, _):
+    with refused("Give True or False"):
+        holds(edited(pair(), "gen", 1, controllable="maybe"))
+    holds(edited(pair(), "gen", 1, controllable=True))
+
+
+def text_in_a_number_of_the_net(refused, _):
+    for et, column, value in (("gen", "max_p_mw", 200), ("line", "max_loading_percent", 100), ("load", "scaling", 1)):
+        with refused(f"{column} is 'much'. Give a number"):
+            holds(edited(two_buses(), et, **{column: "much"}))
+        holds(edited(two_buses(), et, **{column: value}))

@@ -51,11 +51,12 @@ def _run(study, *flags):
     command("run", study, "--out", study.with_name("out"), *SMALL_FLAGS, *flags)
 
 
-def evaluation_with_an_ac_stage(refused, _):
+def given_set_points_with_an_ac_stage(refused, _):
     for stage in ("ac_secure", "ac_correction"):
-        with refused("Leave them out, and check the result with validate_ac"):
-            uc.evaluate(two_buses(), None, table(1), **SMALL, **{stage: True})
-    assert uc.validate_ac(uc.evaluate(two_buses(), None, table(1), **SMALL)).ok
+        with refused("Leave p_mw out, or leave them out and check the result with validate_ac"):
+            uc.evaluate(two_buses(), None, table(1), table(100), **SMALL, **{stage: True})
+        assert uc.evaluate(two_buses(), None, table(1), **SMALL, **{stage: True}).status != "violated"
+    assert uc.validate_ac(uc.evaluate(two_buses(), None, table(1), table(100), **SMALL)).ok
 
 
 def information_on_a_certain_study(refused, _):
@@ -102,13 +103,6 @@ def actuals_without_windows(refused, _):
     uc.replay(holds(alone(), DAY), REAL)
 
 
-def actuals_with_ac_security(refused, _):
-    with refused("Leave out the actuals, or use ac_correction; replay(schedule, actuals, redispatch=True)"):
-        holds(two_buses(), DAY, window_h=1, actuals=REAL, ac_secure=True)
-    uc.replay(holds(two_buses(), DAY, window_h=1, ac_secure=True), REAL, redispatch=True)
-    holds(two_buses(), DAY, window_h=1, actuals=REAL, ac_correction=True)
-
-
 def comparison_of_one_folder_or_with_unclear_actuals(refused, folder):
     schedule = holds(windy(alone()), DAY)
     with chdir(folder):
@@ -122,6 +116,19 @@ def comparison_of_one_folder_or_with_unclear_actuals(refused, folder):
             with refused("Name a table with its kind, like --actuals") as caught:
                 command("compare", "ours", "theirs", "--actuals", actuals)
         command("compare", "ours", "theirs", *re.search(r"like (.*);", str(caught.value))[1].split())
+
+
+def comparison_with_a_table_that_needs_a_setting(refused, folder):
+    schedule = holds(windy(alone()), DAY)
+    with chdir(folder):
+        schedule.save("ours")
+        schedule.save("theirs")
+        (folder / "wind.csv").write_text("hour;0\n0;15,250\n1;25,500\n")
+        with refused("put the table and that setting into a study file, under [actuals]"):
+            command("compare", "ours", "theirs", "--actuals", "sgen=wind.csv")
+        net = _net_file(folder, windy(alone())).name
+        (folder / "study.toml").write_text(f'net = "{net}"\n[files]\ndecimal = ","\n[actuals]\nsgen.p_mw = "wind.csv"')
+        command("compare", "ours", "theirs", "--actuals", "study.toml")
 
 
 def evaluation_into_the_folder_of_its_table(refused, folder):

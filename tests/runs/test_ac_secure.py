@@ -330,7 +330,7 @@ def test_crossed_limits_are_refused():
         secure(net, [60])
     for columns, message in (
         ({"min_vm_pu": 1.02, "max_vm_pu": 1.0}, "least voltage"),
-        ({"controllable_vm": "False"}, "the text"),
+        ({"controllable_vm": "maybe"}, "the text"),
     ):
         net = feeder()
         net.gen = net.gen.assign(**columns)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandapower as pp
+import pytest
 from builders import add_line
 from following import (
     WIND,
@@ -237,3 +238,13 @@ def name_of_no_member(refused, _):
     with refused("Write it like 'line 3'"):
         _interface(branches=["Tie"])
     holds(_interface(branches=["line 0"]))
+
+
+def two_rules_of_one_name_after_a_merge(refused, _):
+    one = after(pair(), uc.set_budget, "CO2", [0], max_total=50)
+    net = pp.toolbox.merge_nets(one, one, validate=False, net2_reindex_log_level=None)
+    with refused("Call set_budget for each, once with this name and once with another"):
+        holds(net)
+    uc.set_budget(net, "CO2", [0], max_total=50)
+    uc.set_budget(net, "Other CO2", [2], max_total=50)
+    assert holds(net).p_mw.gen.iloc[0].tolist() == pytest.approx([50] * 4)

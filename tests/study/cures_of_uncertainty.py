@@ -7,7 +7,8 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import scipy.stats
-from following import TENTH, after, alone, edited, example, holds, offers, suggestion, uncertain, windy
+from builders import add_line
+from following import TENTH, after, alone, edited, example, holds, offers, pair, suggestion, uncertain, windy
 
 import pp_dsuc as uc
 
@@ -146,3 +147,15 @@ def too_many_focal_elements(refused, _):
         with refused("condense() shortens a DS structure"):
             _modelled(long := uc.Triangular(90, 100, 110).to_ds(101))
         holds(_modelled(long.condense()))
+
+
+def two_groups_of_one_mark_after_a_merge(refused, _):
+    one = uncertain(uncertain(after(pair(), pp.create_load, 0, 20.0)), element=1)
+    uc.set_dependence(one, [0, 1], "load", "opposite")
+    net = pp.toolbox.merge_nets(one, one, validate=False, net2_reindex_log_level=None)
+    add_line(net, 0, 1, 500)
+    with refused("Call set_dependence again for each of them"):
+        holds(net)
+    for members in ([0, 1], [2, 3]):
+        uc.set_dependence(net, members, "load", "opposite")
+    holds(net)

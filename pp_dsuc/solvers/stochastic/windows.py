@@ -26,13 +26,17 @@ from pp_dsuc.solvers.stochastic.operation import Aim, Operation, Recourse
 
 
 class Runner:
-    """Each window begins from the state that the one before has left, or `as_planned` from the problem's restart."""
+    """Each window begins from the state that the one before has left, or `as_planned` from the problem's restart.
+
+    Either way it has only what the windows before it have left of each budget.
+    """
 
     def __init__(self, problem: Problem, plan: Solution, kept: Bools, as_planned: bool = False) -> None:
         firsts = window_starts(problem)
         spans = [slice(first, min(first + firsts.step, firsts.stop)) for first in firsts]
         self._windows = [Window(problem, plan, kept, t, t.stop in problem.restarts) for t in spans]
-        fresh = {0, *(problem.restarts if as_planned else ())}
+        self._restarts = problem.restarts if as_planned else {}
+        fresh = {0, *(() if problem.budgets.keys else self._restarts)}
         self._recourses = {each.t.start: each.recourse() for each in self._windows if each.t.start in fresh}
         # With more quick-start units, rounding their starts costs next to nothing.
         self._has_few_starts = int(problem.units.quick.sum()) * firsts.step <= SETTINGS.exact_starts
@@ -44,11 +48,13 @@ class Runner:
     def run_in_time(self, deviations: Floats, clock: Clock, exact: bool = False) -> Operation | None:
         parts, state = list[Operation](), None
         for each in self._windows:
+            if state is not None and each.t.start in self._restarts:
+                state = self._restarts[each.t.start]._replace(overspent=state.overspent)
             recourse = self._recourses.get(each.t.start) or each.recourse(state)
             if (run := recourse.run(deviations[each.t], clock, exact or self._has_few_starts)) is None:
                 return None
-            state = each.state_after(recourse, run, None if each.t.start in self._recourses else state)
-            if each.t.stop in self._recourses:  # what a storage lacks is not handed on, and so is paid for here
+            state = each.state_after(recourse, run, state)
+            if each.t.stop in self._restarts:  # what a storage lacks is not handed on, and so is paid for here
                 run.cost_eur[-1] += recourse.unstored_eur(each.planned_mwh - state.stored_mwh)
             parts.append(run)
         return Operation(*map(np.concatenate, zip(*parts, strict=True)))

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import cycle
 
 import numpy as np
 
@@ -55,6 +56,8 @@ def read_inputs(horizon: Horizon) -> list[UncertainInput]:
             scale = profile if model.relative else np.ones(len(horizon))
             deviations = list(map(deviation, structures, centres, scale * factor))
             likely = deviations
+            if model.tail_mass:
+                likely = list(map(deviation, cycle(model.likely), centres, scale * factor))
             if model.error is not None and model.error.usual is not None:
                 low, high = np.array([x.support for x in structures]).T
                 likely = list(

@@ -10,7 +10,7 @@ import scipy.stats
 
 from pp_dsuc.errors import InputError, did_you_mean
 from pp_dsuc.evidence import Distribution, DSStructure, Interval, Trapezoidal, Triangular, WeibullWind, to_ds
-from pp_dsuc.evidence.inputs import TAIL_MASS, Input, as_input
+from pp_dsuc.evidence.inputs import TAIL_MASS, Input, as_input, to_draw_from
 from pp_dsuc.evidence.learning import ForecastError
 from pp_dsuc.evidence.structure import FOCAL_ELEMENTS
 from pp_dsuc.grid.elements import Net, describe, select
@@ -32,6 +32,7 @@ KINDS = (*PARAMETRIC, "distribution", "focal_elements")
 @dataclass(frozen=True)
 class Uncertainty:
     structures: list[DSStructure]  # one for all periods, or one for each
+    likely: list[DSStructure]  # the same, or finer ones to draw from
     by_period: bool
     relative: bool
     tail_mass: float  # cut from an unbounded distribution; 0 if there is none
@@ -136,7 +137,7 @@ def read_uncertainty(place: str, text: str) -> Uncertainty:
             if stored["relative"]:
                 raise InputError("a learned model follows the profile by itself. Leave `relative` out.")
             return Uncertainty(
-                [], False, False, 0.0, ForecastError(**{k: v for k, v in stored["model"].items() if k != "kind"})
+                [], [], False, False, 0.0, ForecastError(**{k: v for k, v in stored["model"].items() if k != "kind"})
             )
         models = [from_spec(spec) for spec in (stored["model"] if by_period else [stored["model"]])]
         _check_count(stored["focal_elements"])
@@ -155,7 +156,9 @@ def read_uncertainty(place: str, text: str) -> Uncertainty:
             "For 10% either way give Interval(0.9, 1.1)."
         )
     cuts = [model.tail_mass for model in models if isinstance(model, Distribution) and model.is_cut]
-    return Uncertainty(structures, by_period, relative, max(cuts, default=0.0))
+    return Uncertainty(
+        structures, list(map(to_draw_from, models, structures)), by_period, relative, max(cuts, default=0.0)
+    )
 
 
 def from_spec(spec: dict[str, Any]) -> Input:

@@ -212,3 +212,14 @@ def test_shedding_that_is_rare_and_not_from_a_peak_is_not_missed(cause):
         found = uc.evaluate(net, load, pd.DataFrame({0: [1] * len(load)}), seed=seed, **EXPECTED)
         assert abs(found.expected_cost_eur - 1400 - 9990 * shed_mwh) < 3.5 * found.expected_cost_error_eur
         assert found.expected_lost_load_mwh == pytest.approx(shed_mwh, rel=0.6)
+
+
+@pytest.mark.parametrize(
+    "load", [scipy.stats.norm(100, 20), scipy.stats.gamma(4, 60, 10)], ids=lambda each: each.dist.name
+)
+def test_the_expected_cost_does_not_overrate_the_tails_of_few_slices(load):
+    net = one_bus(unit(0, 400, 0))
+    net.poly_cost["cp2_eur_per_mw2"] = 1.0
+    uc.set_uncertainty(net, 0, "load", load, focal_elements=4)
+    schedule = uc.run_uc(net, **EXPECTED)
+    assert schedule.expected_cost_eur == pytest.approx(load.mean() ** 2 + load.var(), rel=0.01)
