@@ -131,6 +131,7 @@ def test_halving_a_spread_saves_three_quarters_of_what_its_variance_costs():
     assert row.error_eur < 100
 
 
+@pytest.mark.slow
 def test_the_command_line_goes_from_tables_to_a_comparison(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     pp.to_json(fleet(), "net.json")

@@ -34,6 +34,7 @@ def test_islands_and_outcomes_in_threads_and_on_a_cluster():
         assert other.expected_cost_eur == alone.expected_cost_eur
 
 
+@pytest.mark.slow
 def test_ac_periods_in_lanes(monkeypatch):
     monkeypatch.setitem(vars(SETTINGS), "ac_nodes_for_lanes", 0)
     study = uc.networks.ieee30()

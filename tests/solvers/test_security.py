@@ -75,7 +75,9 @@ def test_outages_that_are_unknown_or_split_the_grid_are_named():
     net = triangle()
     pp.create_load(net, pp.create_bus(net, 110), 5)
     net.line.loc[add_line(net, 2, 3, 50), "name"] = "Spur"
-    assert run(net, [100], n_minus_1=["Spur"]).outages.to_numpy().tolist() == [["line", 3, "Spur", False]]
+    with pytest.warns(UserWarning, match="It covers 0"):
+        schedule = run(net, [100], n_minus_1=["Spur"])
+    assert schedule.outages.to_numpy().tolist() == [["line", 3, "Spur", False]]
     with pytest.raises(uc.InputError, match="Did you mean 'Spur'"):
         run(net, [100], n_minus_1=["Spurr"])
 

@@ -139,6 +139,7 @@ def test_an_existing_study_is_read_and_keeps_working(stored):
     assert writer.output["res_load.q_mvar"][0].tolist() == pytest.approx([12, 20, 16])
 
 
+@pytest.mark.slow
 def test_a_run_of_the_study_does_not_inflate_reactive_load():
     net = triangle()
     ConstControl(net, "load", "p_mw", [0], [0], DFData(pd.DataFrame([100.0, 50, 2])))

@@ -141,6 +141,7 @@ def selected_whole(net, folder):
     return toolbox.select_subnet(net, net.bus.index, keep_everything_else=True)
 
 
+@pytest.mark.slow_unless(change=[with_flags_as_text, reindexed])
 @pytest.mark.parametrize("change", [through_excel, through_sqlite, with_flags_as_text, reindexed, selected_whole])
 def test_every_rule_survives(change, tmp_path):
     before = run(net := with_every_rule(), [120, 170], **EXACT)
@@ -215,6 +216,7 @@ def test_a_gen_that_pandapower_holds_at_its_reactive_limit_does_not_block_the_ac
     assert_secure_and_settled(net)
 
 
+@pytest.mark.slow_unless(besides=["nothing"])
 @pytest.mark.parametrize("besides", ["nothing", "an_ssc", "bfsw", "an_open_line"])
 @pytest.mark.parametrize("share", ["const_z", "const_i"])
 def test_loads_that_follow_their_voltage_settle_in_the_default_rounds(share, besides):

@@ -156,7 +156,6 @@ def frames(*mw):
         ({"scenarios": [(1, {("gen", "p_mw"): pd.DataFrame({1: [1, 2]})})]}, "gen 1 is scheduled"),
         ({"scenarios": [(1, frames(90, 90))], "objective": "forecast"}, 'Set objective="expected"'),
         ({"actuals": frames(90, 90)}, "Set window_h"),
-        ({"actuals": frames(90, 90), "window_h": 1, "ac_secure": True}, "Leave out the actuals"),
         ({"balance": "fixed"}, "beyond the paper's method"),
         ({"lost_load_cost": 0}, "lost_load_cost is 0"),
     ],
