@@ -4,7 +4,8 @@
     second stage   the day in each outcome: `second_stage.py`
     plan           a schedule at the forecast that meets the beliefs: `formulation/dc_model.py`
 
-The plan costs next to nothing, as only the second stage is paid for.
+The plan costs next to nothing, as only the second stage is paid for. But it pays for load that it sheds beyond the
+outcomes' mean, or shedding would give it any reserve for free.
 """
 
 from dataclasses import replace
@@ -40,6 +41,11 @@ class TwoStage(MixedIntegerModel):
         for own, planned in zip(day.status, plan.status[:2] if plan else (), strict=False):
             slow = own[:, : len(day.slow)]
             model.add_rows(slow != ABSENT, (1.0, slow), (-1.0, planned[:, day.slow]), lower=0.0, upper=0.0)
+        if plan is not None and problem.units.sheds.any():
+            every = np.ones(len(day.p), dtype=bool)
+            beyond = model.add_variables(every, cost=problem.options.lost_load_cost * problem.step_h)
+            by_outcome = (-outcomes.weights[:, None], day.shed)
+            model.add_rows(every, (1.0, plan.p[:, problem.units.sheds]), by_outcome, (-1.0, beyond), upper=0.0)
         self.owners = day.owners if integer_recourse else day.slow
         status = [each[:, : len(self.owners)] for each in day.status]
         if self._plan is not None:

@@ -222,3 +222,10 @@ def test_the_expected_cost_does_not_overrate_the_tails_of_few_slices(load):
     uc.set_uncertainty(net, 0, "load", load, focal_elements=4)
     schedule = uc.run_uc(net, **EXPECTED)
     assert schedule.expected_cost_eur == pytest.approx(load.mean() ** 2 + load.var(), rel=0.01)
+
+
+def test_the_plan_does_not_shed_load_to_spare_a_unit_that_its_reserve_needs():
+    net = one_bus(unit(10, 100, 10), unit(10, 100, 30, c0=200))
+    schedule = uc.run_uc(net, [95], **EXPECTED, shed_load=True, reserve_mw=20)
+    assert schedule.shed_mw.to_numpy().sum() == 0
+    assert schedule.expected_cost_eur == pytest.approx(85 * 10 + 10 * 30 + 200)
