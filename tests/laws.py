@@ -131,7 +131,7 @@ def _check_other_commitments(study, whole):
         _check_against_the_bound(judged, whole, "evaluate")
         _check_against_the_bound(whole, judged, "evaluate's bound")
     other = on.copy()
-    other.iloc[rng.integers(len(on)), 1 + rng.integers(2)] ^= True
+    other.iloc[rng.integers(len(on)), min(1 + rng.integers(2), on.shape[1] - 1)] ^= True
     _check_against_the_bound(uc.evaluate(study.net, study.profiles, other, **study.options), whole, "a neighbour")
 
 
