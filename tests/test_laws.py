@@ -7,7 +7,7 @@ import pytest
 from every_commitment import cheapest
 from random_studies import FEATURES, NEVER_TOGETHER, Recipe, random_recipe
 
-SEEDS_THAT_FOUND_A_FAULT = [226, 10094]
+SEEDS_THAT_FOUND_A_FAULT = [226, 10094, 11399]
 
 
 @pytest.mark.slow_unless(seed=[0, 1, 2, 4])

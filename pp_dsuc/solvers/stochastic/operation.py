@@ -5,6 +5,7 @@
 This is the wait-and-see problem of a given first stage (Birge and Louveaux 2011).
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from pp_dsuc.solvers.common.search import Trace
 from pp_dsuc.solvers.common.settings import LEAN, SETTINGS
 from pp_dsuc.solvers.common.shortcuts import without
 from pp_dsuc.solvers.common.tolerances import ROUNDING, ZERO
+from pp_dsuc.solvers.formulation.couplings import add_budgets
 from pp_dsuc.solvers.formulation.loss_curvature import LossCurvature
 from pp_dsuc.solvers.milp.local_search import LocalSearch
 from pp_dsuc.solvers.milp.merging import Merged
@@ -47,6 +49,7 @@ class Aim(NamedTuple):
     low_mw: Floats  # [g]
     high_mw: Floats
     stored_mwh: Floats  # [s]
+    used: tuple[Floats, Floats] | None = None  # [b]: the least and the most of each budget up to there
 
 
 class Recourse:
@@ -109,6 +112,11 @@ class Recourse:
             limited = np.isfinite(least) | np.isfinite(most)
             missed = model.add_variables(np.column_stack([limited, limited]), cost=prices)
             model.add_rows(limited, (1.0, columns), (np.array([1.0, -1.0]), missed), lower=least, upper=most)
+        if aim.used is not None:
+            part = replace(problem, budgets=replace(problem.budgets, least=aim.used[0], most=aim.used[1]))
+            missed = model.add_variables(np.ones((1, len(aim.used[0]), 2)), cost=price * SETTINGS.off_ramp)
+            on, start, p = (each[: aim.period + 1] for each in (day.by_outcome.on, day.by_outcome.start, day.p))
+            add_budgets(model, part, on, start, p, missed)
 
     def _relax(self, deviations: Floats, clock: Clock) -> Point | None:
         self._model.day.set_deviations(deviations[None])

@@ -35,6 +35,8 @@ class SecondStage:
     ----------
     status, owners
         The columns [t, status], and the unit of each status: the `slow` ones, then the quick ones by outcome.
+    by_outcome
+        The same columns [t, k x g].
     p, shed, surplus
         Columns [t, k, g], [t, k, n] and [t, k]. A surplus is power that nothing can take, and costs like lost load.
     unstored
@@ -119,7 +121,7 @@ class SecondStage:
         add_transition_costs(model, self.status, switched, timing)
         places[:, self.slow] = np.arange(len(self.slow))  # [k, g]: each unit's among the statuses
         places[:, quick] = np.arange(len(self.slow), len(self.owners)).reshape(len(weights), len(quick))
-        self._stacked = status = StatusColumns(*(each[:, places.ravel()] for each in self.status))
+        self.by_outcome = status = StatusColumns(*(each[:, places.ravel()] for each in self.status))
         self._running, timing = self._copies(np.tile(np.arange(count), len(weights)), np.repeat(weights, count))
         p = add_output(model, self._running, timing, status, ReserveColumns.none(status.on.shape))
         self.fuel, self.p = Fuel(model, self._running, status.on, p), p.reshape(periods, len(weights), count)
@@ -142,4 +144,4 @@ class SecondStage:
         self.disjunctions = [self.stores, self.fuel, DcLines(model, stacked, p)]
         sides = np.ones((len(price), len(problem.budgets.keys), 2))
         self.overspent = model.add_variables(sides, cost=UNSTORED_PRICE * price[:, None, None])
-        add_budgets(model, problem, self._stacked.on, self._stacked.start, self.p, self.overspent)
+        add_budgets(model, problem, self.by_outcome.on, self.by_outcome.start, self.p, self.overspent)

@@ -91,6 +91,7 @@ class Window:
         self._energy = stored_energy(planned, plan.p_mw)
         self.planned_mwh, is_later = self._energy[t.stop - 1], np.arange(span.start, span.stop)[:, None] >= t.stop
         self._kept = kept[span] | (is_planned_anew & plan.on[span] & is_later)
+        self._is_planned_anew = is_planned_anew
         ends = {span.stop, t.stop} if is_planned_anew else {span.stop}
         self._aims = [self._aim(end) for end in sorted(ends) if end < problem.shape[0]]
 
@@ -101,13 +102,16 @@ class Window:
         part = window(problem, span.start, span.stop, past)
         part = with_unset(part, ["units.initial_up_mw", "units.initial_down_mw", "units.must_stay_on"])
         used = used_before(problem, past) if state is None else self._use[: span.start].sum(axis=0) + state.overspent
-        part = replace(part, restarts={}, budgets=self._budgets(used))
+        part = replace(part, restarts={}, budgets=self._budgets(used, span))
         if span.stop < problem.shape[0]:
             p_max = part.units.p_max.copy()
             p_max[-1] = np.clip(_ceiling(problem, plan.on, span.stop - 1), part.units.p_min[-1], p_max[-1])
             part = with_unset(part.with_units(p_max=p_max), ["storage.final_mwh"])
         part = part if state is None else begun_from(part, state)
-        return Recourse(part, during(plan, span), self._kept, self._aims, is_last=self.t.stop == problem.shape[0])
+        own, aims = self._budgets(used, self.t), self._aims.copy()
+        if self._is_planned_anew and aims:  # it must not borrow from periods whose reserves it does not see
+            aims[0] = aims[0]._replace(used=(own.least, own.most))
+        return Recourse(part, during(plan, span), self._kept, aims, is_last=self.t.stop == problem.shape[0])
 
     def state_after(self, recourse: Recourse, run: Operation, before: State | None = None) -> State:
         """Its `overspent` adds to that of the state `before`."""
@@ -115,9 +119,9 @@ class Window:
         overspent = budget_use(own, run.on, run.p_mw).sum(axis=0) - self._use[self.t].sum(axis=0)
         return state_after(own, run.on, run.p_mw)._replace(overspent=overspent + (before.overspent if before else 0.0))
 
-    def _budgets(self, used: Floats) -> Budgets:
+    def _budgets(self, used: Floats, span: slice) -> Budgets:
         """What the plan uses in the span, and a share of what the horizon has to spare."""
-        problem, span, use = self._problem, self._span, self._use
+        problem, use = self._problem, self._use
         spare = problem.budgets.less(used + use[span.start :].sum(axis=0) + self._later)
         if len(use) < problem.shape[0]:  # what comes later is a guess, and must not bar the plan itself
             spare = replace(spare, least=spare.least.clip(max=0), most=spare.most.clip(0))
@@ -132,6 +136,8 @@ class Window:
             rises = plan.up_mw[end] + plan.held_mw[end] @ self._problem.products.upward
             low = np.where(stays, np.minimum(p + rises - units.ramp_up_mw, plan.p_mw[end - 1]), low)
             high = np.where(stays, np.maximum(p - plan.down_mw[end] + units.ramp_down_mw, plan.p_mw[end - 1]), high)
+            top = np.maximum(read_timing(self._problem).shutdown_mw[end - 1], plan.p_mw[end - 1])
+            high = np.where(plan.on[end - 1] & ~plan.on[end], top, high)
         level = np.clip(self._energy[end - 1], self._problem.storage.min_mwh, self._problem.storage.max_mwh)
         return Aim(end - 1 - self.t.start, low, high, level)
 
