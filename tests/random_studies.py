@@ -225,7 +225,8 @@ def imports(study, rng):
 
 @feature(0.15)
 def unit_outage(study, rng):
-    study.set_profile("gen", "in_service", 1, study.series(rng, 0, 1) > 0.3)
+    draws = study.series(rng, 0, 1)
+    study.set_profile("gen", "in_service", 1, (draws > 0.3) | (draws == draws.max()))
 
 
 @feature(0.12)
