@@ -10,6 +10,7 @@ from pp_dsuc.errors import InputError
 from pp_dsuc.grid.elements import Key, Net, describe, pf_options, table_of
 
 PLACEHOLDER_MW = 9000.0  # converters write 9900 MVA or 99999 kA for "no limit"
+PLACEHOLDER_MVA = 99.999  # and older ones 99999 kVA for a transformer
 AFTER_AN_OUTAGE = "max_loading_percent_nminus1"
 
 # (et, column, default) -> values [period, row of the table]
@@ -58,6 +59,11 @@ def end_ratings(net: Net, branches: list[Key], read: ColumnReader) -> tuple[Floa
 def rated_by_current(net: Net, branches: list[Key]) -> Bools:
     by_power = _by_power(net)
     return np.array([et != "impedance" and not (by_power and et.startswith("trafo")) for et, _ in branches], dtype=bool)
+
+
+def has_placeholder(net: Net) -> Bools:
+    """[trafo]: its sn_mva is only the base of its impedance."""
+    return np.isclose(static_columns(net)("trafo", "sn_mva", np.inf)[0], PLACEHOLDER_MVA, rtol=1e-7, atol=0)
 
 
 def _by_power(net: Net) -> bool:
@@ -111,7 +117,8 @@ def _nominal_mva(net: Net, et: str, read: ColumnReader, by_power: bool) -> Float
         current = np.sqrt(3) * read(et, "max_i_ka", np.inf) * count
         return np.array([bus_kv(end) * current for end in ("from_bus", "to_bus")])
     if et == "trafo":
-        return np.array([read(et, "sn_mva", np.inf) * count * voltage_share(side) for side in ("hv", "lv")])
+        mva = np.where(has_placeholder(net), np.inf, read(et, "sn_mva", np.inf))
+        return np.array([mva * count * voltage_share(side) for side in ("hv", "lv")])
     if table == "trafo3w":
         outer = read(table, f"sn_{et[-2:]}_mva", np.inf) * voltage_share(et[-2:])
         star = np.full(outer.shape, np.inf)

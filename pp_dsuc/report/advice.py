@@ -2,7 +2,7 @@
 
 from pp_dsuc.grid.elements import flag
 from pp_dsuc.model.problem import SLACK_MW
-from pp_dsuc.report.notes import PROVED_INFEASIBLE
+from pp_dsuc.report.notes import PROVED_INFEASIBLE, may_hold_in_ac
 from pp_dsuc.results.saved import was_interrupted
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.results.totals import is_uncertain
@@ -70,6 +70,8 @@ def _for_violations(schedule: Schedule) -> str:
         shed=", or let load be shed with --shed-load (shed_load=True)" if may_shed else "",
         less=", or ask for less with --belief-balance" if has_belief else "",
     )
+    if may_hold_in_ac(schedule):
+        cure = f"The DC model may be too strict: try --ac-secure (ac_secure=True). Else {cure[0].lower()}{cure[1:]}"
     if schedule.options["time_limit_s"] is not None and PROVED_INFEASIBLE not in schedule.notes:
         return f"Allow more time with --time-limit-s. If that does not help: {cure[0].lower()}{cure[1:]}"
     return cure

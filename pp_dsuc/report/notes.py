@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pp_dsuc.evidence.curvature import curvature_of
 from pp_dsuc.evidence.noise import COPULA_POINTS
 from pp_dsuc.grid.elements import describe_all
 from pp_dsuc.model.evaluator import Result
@@ -14,6 +15,12 @@ from pp_dsuc.results.saved import INTERRUPTED
 from pp_dsuc.results.schedule import Schedule
 
 PROVED_INFEASIBLE = "It is proved that no schedule meets every constraint. This one misses as little as was found."
+ONLY_IN_DC = (
+    "That proof is for the DC model, which takes ratings at nominal voltage and splits flows by reactance alone. The "
+    "overloads are small enough for an AC schedule to exist: try ac_secure=True."
+)
+AC_LEEWAY = 0.25  # of a rating: about what higher voltages and the true split of flows can make up for
+WIDE_GAP = 0.01
 FIXED_BALANCE = (
     'With balance="fixed" (the paper\'s model) set points never move. The uncertainty is wider than tolerance_mw, '
     'so no schedule can have TCV 0. Use balance="reserve" for one that holds.'
@@ -47,16 +54,16 @@ def caveats(schedule: Schedule, results: list[Result]) -> list[str]:
 
 
 def _weak_references(results: list[Result]) -> Iterator[str]:
-    """Where a branch that most units' power takes to the reference bus could not carry the losses alone."""
+    """Where a branch that most units' power takes to the losses could not carry them alone."""
     for evaluation in (each.evaluation for each in results if each.evaluation.violations):
         branches, t = evaluation.problem.branches, int(evaluation.loss_mw.argmax())
         share = np.abs(np.median(branches.at(t).ptdf[: branches.real], axis=1))
         beyond = np.flatnonzero(share * evaluation.loss_mw[t] > branches.rating_mw[t, : branches.real])
-        if len(beyond):
+        if len(beyond) and not branches.at(t).slack_ptdf.any():
             (et, element), rating = branches.keys[k := beyond[share[beyond].argmax()]], branches.rating_mw[t, k]
             yield (
                 f"All losses are drawn at the reference bus, behind {et} {element} with only {rating:.0f} MW. "
-                'Make a unit on a strong bus the slack (net.gen.slack), or set losses="none".'
+                "Leave losses and balance at their defaults, or make a unit on a strong bus the slack (net.gen.slack)."
             )
 
 
@@ -76,6 +83,10 @@ def _missing_figures(schedule: Schedule, results: list[Result], interrupted: boo
     if len(schedule.violations):
         if any(each.bound_eur == np.inf for each in results):
             yield PROVED_INFEASIBLE
+            if may_hold_in_ac(schedule):
+                yield ONLY_IN_DC
+            elif options["ac_secure"]:
+                yield "That proof is for the DC model. No AC dispatch was found that does better."
         else:
             yield "No schedule that holds was found, so there is no bound. It is not proved that none exists."
     elif options["ac_secure"] or (options["objective"] == "expected" and options["ac_correction"]):
@@ -84,10 +95,40 @@ def _missing_figures(schedule: Schedule, results: list[Result], interrupted: boo
         yield "There is no bound on the cost, because a rolling run never solves the whole horizon."
     elif schedule.lower_bound_eur is None:
         yield f"There is no bound on the cost, because {cause}."
+    elif options["objective"] == "forecast" and (schedule.gap or 0.0) > max(WIDE_GAP, 2 * options["gap"]):
+        yield from _weak_bound(results)
     buses = len(schedule.prices.columns) // 4
     if buses == 0 or any(each.evaluation.solution.prices is None for each in results):
         where = " for some islands" if buses else ""
         yield f"There are no prices{where}: they come from an exact dispatch, and {_without_dispatch(schedule, cause)}."
+
+
+def may_hold_in_ac(schedule: Schedule) -> bool:
+    """Whether all that a DC schedule breaks are limits of the intact grid's branches, and those not by far."""
+    rows, options = schedule.violations, schedule.options
+    if options["ac_secure"] or options["balance"] == "fixed" or (rows.outage != "").any():
+        return False
+    is_slight = schedule.branches.worst_loading_percent.max() < 100 * (1 + AC_LEEWAY)
+    return bool(rows.constraint.str.startswith(("flow", "angle")).all() and is_slight)
+
+
+def _weak_bound(results: list[Result]) -> Iterator[str]:
+    problems = [each.evaluation.problem for each in results]
+    hessians = [each for problem in problems for each in problem.unit_hessians if each.any()]
+    causes = {
+        "negative resistances make the losses fall as some flows grow": any(
+            least < -1e-6 * most for least, most in (curvature_of(each).eigenvalues for each in hessians)
+        ),
+        "it takes branch limits at the forecast only, with a belief_network below 1": any(
+            each.options.belief_network < 1 and each.inputs.keys and each.branches.keys for each in problems
+        ),
+        "it lets uncertain farms that are curtailed make up for each other": any(
+            each.is_farm.any() for each in problems
+        ),
+        "it takes a concave cost by its chord": any((each.units.fuel.c2 < 0).any() for each in problems),
+    }
+    if found := [text for text, applies in causes.items() if applies]:
+        yield f"The schedule may be far better than its gap says. The bound is weak here, as {', and '.join(found)}."
 
 
 def _without_dispatch(schedule: Schedule, cause: str) -> str:

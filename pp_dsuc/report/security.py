@@ -75,6 +75,8 @@ def security_notes(
     bound = sum(each.bound_eur for each in given)
     known = f" The DC model's was {bound:,.2f} EUR." if abs(bound) < float("inf") else ""
     notes.append(f"There is no bound on the cost of an AC-secure schedule.{known} Prices are the DC schedule's.")
+    if len(schedule.outages):
+        notes.append("Each outage was checked by DC flow only. AC flows and voltages can break their limits after it.")
     # One with reactive limits stands for a plant.
     said = net.ext_grid.reindex(columns=["max_q_mvar", CONTROLLABLE_VM]).notna().any(axis=1)
     if grids := [

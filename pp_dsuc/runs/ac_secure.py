@@ -82,9 +82,12 @@ class AcSecurity:
 
     def _check(self, securers: list[Securer], evaluations: list[Evaluation]) -> Round:
         self.report("Checking by AC power flow", 0.0)
-        # An AC dispatch can break DC limits and lose less, so the DC model's bound is none for it.
+        # An AC dispatch can break DC limits and lose less, so the DC model's bound is none for it. Its proof
+        # that nothing holds stays for as long as no AC dispatch has refuted it.
         results = [
-            replace(result, evaluation=each, bound_eur=-np.inf)
+            replace(
+                result, evaluation=each, bound_eur=np.inf if each.violations and result.bound_eur == np.inf else -np.inf
+            )
             for result, each in zip(self.given, evaluations, strict=True)
         ]
         schedule = self.assemble(results)

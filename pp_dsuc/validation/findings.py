@@ -8,7 +8,7 @@ import pandas as pd
 
 from pp_dsuc.arrays import Floats
 from pp_dsuc.grid.elements import Key, Net, flag
-from pp_dsuc.grid.ratings import static_columns
+from pp_dsuc.grid.ratings import has_placeholder, static_columns
 from pp_dsuc.model.ac import Curve
 from pp_dsuc.model.branches import INTERFACE
 from pp_dsuc.model.problem import HUGE
@@ -30,6 +30,7 @@ def loadings(net: Net) -> dict[Key, tuple[float, float]]:
     read, found = static_columns(net), dict[Key, list[float]]()
     for et in (et for et in BRANCH_TABLES if len(net[et])):
         limits = read(et, "max_loading_percent", np.nan if et == "impedance" else 100.0)[0]
+        limits = np.where(has_placeholder(net), np.nan, limits) if et == "trafo" else limits
         percent = _result(net, et, "loading_percent")
         if et == "impedance":
             ends = [

@@ -19,6 +19,7 @@ from pp_dsuc.solvers.acopf.task import Task, Tasks
 from pp_dsuc.solvers.common.clock import Clock
 from pp_dsuc.solvers.common.cost_scaling import median_marginal_cost, scaled
 from pp_dsuc.solvers.common.settings import SETTINGS
+from pp_dsuc.solvers.dispatch.economic import shared_out
 
 EXACT, ROUGH, NEARBY = Effort(1e-5, 0.15), Effort(2e-4, 0.15), Effort(1e-5, 0.02)
 HIGH_START_PU = 1.04
@@ -98,8 +99,12 @@ class Periods:
         known = [each for each in alike if np.isfinite(plan.voltage[each][0])]
         starts = [(np.abs(plan.voltage[each]), plan.q_mvar[each], plan.voltage[each]) for each in known[:1]]
         starts += [(each, resources.q_mvar[t], flat) for each in (own, np.full(len(own), HIGH_START_PU))]
+        p = limits.task.response.p
+        if plan.unbalanced[t]:  # the others make room for the units that were added
+            room = (p - limits.task.output_range[0]).clip(0) * self.problem.units.thermal
+            p = p - shared_out(self.problem.imbalance_mw(p, t).clip(0), room[None])[0]
         for vm_pu, q_mvar, voltage in starts:
-            values = controls.vector(limits.task.response.p, vm_pu, q_mvar)
+            values = controls.vector(p, vm_pu, q_mvar)
             values[controls.q[controls.optional]] = 0.0
             yield limits.at(values := np.clip(values, *limits.bounds), [State(voltage, 0.0, None)])
         # Reactive power from an optional unit takes that unit's least output.

@@ -3,6 +3,7 @@
 1. Each period's optimal power flow chooses the voltage set points and redispatches, with its neighbours as they are.
 2. Where a ramp holds it back, the neighbours move too.
 3. Where that is not enough, units that are off may run in part, and those most used are started (relax and round).
+   Failing that, all are started, and stopped again by bisection.
 4. Load is shed, if the study allows that.
 
 This is the decomposition into a commitment and a network subproblem for each period (Fu, Shahidehpour and Li 2005).
@@ -21,7 +22,7 @@ from pp_dsuc.model.evaluator import Evaluation
 from pp_dsuc.solvers.acopf.optimise import Effort, Optimum
 from pp_dsuc.solvers.acopf.periods import EXACT, NEARBY, Periods
 from pp_dsuc.solvers.acopf.plan import Plan
-from pp_dsuc.solvers.acopf.starts import possible_starts, with_time_to_ramp
+from pp_dsuc.solvers.acopf.starts import fits_budgets, possible_starts, with_time_to_ramp
 from pp_dsuc.solvers.chance.margins import Margins
 from pp_dsuc.solvers.common.clock import Clock, Report
 from pp_dsuc.solvers.common.parallel import in_threads
@@ -173,7 +174,37 @@ class Securer:
                 barred[min(shares, key=shares.__getitem__)] = True  # the unit that was rounded up furthest
             if not (barred.any() or (ramps and self._periods.has_ramps)):
                 break
-        self.plan.hopeless[t] = not clock.is_up
+        if self._may_start:
+            self._start_all(t, clock)
+        self.plan.hopeless[t] = not (self.plan.clean[t] or clock.is_up)
+
+    def _start_all(self, t: int, clock: Clock) -> None:
+        """And then does without as many as it can, the dearest first.
+
+        A unit that is on in part holds no voltage, which a fixed voltage or a power flow's convergence may need.
+        """
+        problem, before = self._periods.problem, self.plan
+        needy = ~before.clean & ~before.hopeless
+        statuses, start_eur = possible_starts(problem, before.solution, t, self._periods.energy, needy)
+        order, p_min = np.argsort(start_eur, kind="stable")[: np.isfinite(start_eur).sum()], problem.units.p_min[t]
+        chosen = order[p_min[order].cumsum() <= problem.demand_mw[t] - p_min @ before.solution.on[t]].tolist()
+
+        def is_enough(units: list[int]) -> bool:
+            best, self.plan = self.plan, copy.deepcopy(before)
+            for g in units:
+                self.plan.switch_on(problem, g, statuses[:, g])
+            self._mend(t, clock)
+            if not (is_clean := self.plan.clean[t] and fits_budgets(problem, self.plan.solution)):
+                self.plan = best
+            return bool(is_clean)
+
+        groups = [chosen] if chosen and is_enough(chosen) else []
+        while groups and not clock.is_up:
+            group = groups.pop()
+            if (rest := [g for g in chosen if g not in group]) and is_enough(rest):
+                chosen = rest
+            elif len(group) > 1:
+                groups += [group[: len(group) // 2], group[len(group) // 2 :]]
 
     def _try_starts(self, t: int, barred: Bools, ramps: bool, spare: int, clock: Clock) -> dict[int, float]:
         """All units that could start do so in part, and those most used in full. Returns how far each was used."""

@@ -43,7 +43,7 @@ def possible_starts(problem: Problem, solution: Solution, t: int, prices: Floats
     switching = transition_costs(problem, replace(solution, on=new)) - transition_costs(problem, solution)
     shared = (idle * (new & ~on) + switching).sum(axis=0) / np.maximum(needy @ (1.0 * (new & ~on)), 1)
     hourly = (shared - idle[t]) / problem.step_h + units.fuel.per_hour(0 * units.p_min[t], t)
-    return new, np.where(new[t] & ~on[t] & _fits_budgets(problem, solution, new), hourly, np.inf)
+    return new, np.where(new[t] & ~on[t] & _each_fits_budgets(problem, solution, new), hourly, np.inf)
 
 
 def with_time_to_ramp(problem: Problem, on: Bools, g: int, t: int, p_mw: float, spare: int) -> Bools:
@@ -78,7 +78,13 @@ def _extended(problem: Problem, on: Bools, wanted: Bools, allowed: Bools, cost: 
     return model.value(status.on) > 0.5
 
 
-def _fits_budgets(problem: Problem, solution: Solution, new: Bools) -> Bools:
+def fits_budgets(problem: Problem, solution: Solution) -> bool:
+    """For several starts, of which each fits alone."""
+    left = problem.budgets.less(budget_use(problem, solution.on, solution.p_mw).sum(axis=0))
+    return bool(((left.most >= -ROUNDING) & (left.least <= ROUNDING)).all())
+
+
+def _each_fits_budgets(problem: Problem, solution: Solution, new: Bools) -> Bools:
     """[g]: whether its further hours and starts fit into what is left. The optimisation itself keeps the energy."""
     budgets, on = problem.budgets, solution.on
     left = budgets.less(budget_use(problem, on, solution.p_mw).sum(axis=0))
