@@ -34,7 +34,9 @@ class RunOptions(TypedDict, total=False):
         _option(
             "gwo",
             "The grey wolf optimiser, or a MILP that proves its gap.",
-            'The first searches with a population of schedules and stops when that search is done. "milp", a '
+            "Unless you give this option, `variant`, `wolves` or `iterations`, the run picks its own steps, and stops "
+            "as soon as the gap is proved. "
+            '"gwo" searches with a population of schedules and stops when that search is done. "milp", a '
             "mixed-integer linear programme, goes on until it has proved `gap` or has nothing left to refine. "
             "On a large fleet both begin with an augmented Lagrangian method, and mostly end there.",
         ),
@@ -419,6 +421,12 @@ class Options(_Fields):
         if self.threads is not None:
             return int(self.threads)
         return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+    @property
+    def asks_for_the_pack(self) -> bool:
+        """The default call leaves the method open. Naming the grey wolf optimiser or any of its settings does not."""
+        is_named = self.model_fields_set & {"solver", "variant", "wolves", "iterations"}
+        return self.solver == "gwo" and bool(is_named or self.balance == "fixed")
 
     def digest(self, of_study: str, *ignored: str) -> str:
         """Tells runs apart that can give different schedules."""

@@ -1,10 +1,11 @@
 """The solvers for the cost at the forecast, each as a sequence of steps in the one search loop.
 
     milp     relax, dive, bound, search the neighbourhoods, branch and cut
+    default  the same, but with few branches
     hybrid   relax, dive, bound, let the grey wolves hunt from there, search the neighbourhoods
     paper    the grey wolves alone, as in Zhai and Shi
 
-The first two begin with the augmented Lagrangian method where the fleet is large, and mostly end there.
+The first three begin with the augmented Lagrangian method where the fleet is large, and mostly end there.
 """
 
 import time
@@ -83,7 +84,7 @@ def _by_the_options(search: Search) -> None:
     if options.solver == "gwo" and options.variant != "hybrid":
         _pack_alone(search)
     elif not _ends_with_lagrangian(search):
-        (_milp if options.solver == "milp" else _hybrid)(search)
+        (_milp if options.solver == "milp" else _hybrid if options.asks_for_the_pack else _default)(search)
 
 
 def _ends_with_lagrangian(search: Search, only_bound: bool = False) -> bool:
@@ -101,6 +102,15 @@ def _milp(search: Search, proves: bool = True) -> None:
     if has_model:
         search.run(milp.improve, *([milp.close_gap, milp.solve_own_model] if proves else []))
     if search.best is None:  # out of time, or a problem in which a unit cannot keep its own rules
+        _hunt(milp, search.clock)
+
+
+def _default(search: Search) -> None:
+    has_model = (milp := MilpSearch(search)).start()
+    milp.bound()
+    if has_model:
+        search.run(milp.improve, partial(milp.close_gap, is_brief=True))
+    if search.best is None:
         _hunt(milp, search.clock)
 
 

@@ -36,14 +36,17 @@ class Fuel(Disjunction):
             self._add_tangents((rise > 0) & (low < mw) & (mw < high), mw + 0 * low)
         self._add_falling_slopes(step_h)
 
+    def underrated_eur(self) -> Floats:
+        """[t, g]: by how much the tangents fall short of the hourly cost in the last solution."""
+        on, output = self._running()
+        return on * self._rest.per_hour(output) - self.model.value(self._above)
+
     def refine(self, tolerance: float) -> bool:
         """Adds a tangent wherever the last solution underrates a cost by more than this share of the mean."""
-        on, p, units = self.model.value(self._on), self.model.value(self.decides), self._units
+        on, output = self._running()
         running = (self._above != ABSENT) & (on > ROUNDING)
-        output = np.clip(p / np.maximum(on, ROUNDING), units.p_min, units.p_max)
-        gap = on * self._rest.per_hour(output) - self.model.value(self._above)
-        scale = np.abs(on * units.fuel.per_hour(output)).sum() / max(running.sum(), 1)
-        self._add_tangents(loose := running & (gap > max(tolerance * scale, ROUNDING)), output)
+        scale = np.abs(on * self._units.fuel.per_hour(output)).sum() / max(running.sum(), 1)
+        self._add_tangents(loose := running & (self.underrated_eur() > max(tolerance * scale, ROUNDING)), output)
         return bool(loose.any())
 
     def sides(self, values: Floats) -> Bools:
@@ -53,6 +56,11 @@ class Fuel(Disjunction):
         on, p = (self.model.value(each)[..., None] for each in (self._on, self.decides))
         too_far = self.model.value(self._beyond) - np.maximum(p - self._units.fuel.breakpoint_mw, 0.0)
         return (on > 1 - ROUNDING) & (too_far > ROUNDING).any(axis=-1, keepdims=True)
+
+    def _running(self) -> tuple[Floats, Floats]:
+        """[t, g]: the status in the last solution, and the output of a unit that is wholly on."""
+        on, p = self.model.value(self._on), self.model.value(self.decides)
+        return on, np.clip(p / np.maximum(on, ROUNDING), self._units.p_min, self._units.p_max)
 
     def _add_tangents(self, where: Bools, at: Floats) -> None:
         rest = self._rest

@@ -75,6 +75,10 @@ class MixedIntegerModel(ABC):
     def linearise(self, p: Floats) -> None:
         """Moves the losses to this output."""
 
+    def is_rough(self, point: Point) -> bool:
+        """Whether the last solution is so far from the truth that it is refined however often that has been done."""
+        return False
+
     def solve(
         self, clock: Clock, lowest: Floats | None = None, highest: Floats | None = None, polish: bool = True
     ) -> Point | None:
@@ -89,7 +93,7 @@ class MixedIntegerModel(ABC):
             point = self._point(self.model.reduced_costs(self.status.on))
             if left and self.broken_limits(add=True):
                 continue
-            if not (refinements and self.refine(point)):
+            if not ((refinements > 0 or (polish and self.is_rough(point))) and self.refine(point)):
                 break
             refinements -= 1
         return point
@@ -166,6 +170,9 @@ class CommitmentModel(MixedIntegerModel):
         if misses_loss := dc.margins.is_for_bound and self.problem.is_lossy and dc.balance.error_mw(point.p) > close_mw:
             dc.balance.add_tangent(point.p)
         return dc.farms.refine(exact=False) or refined or misses_loss
+
+    def is_rough(self, point: Point) -> bool:
+        return bool(self.dc.fuel.underrated_eur().sum() > 10 * self.tolerance * abs(point.objective))
 
     def linearise(self, p: Floats) -> None:
         self.dc.balance.linearise(p, self.dc.energy_prices)

@@ -130,7 +130,8 @@ class MilpSearch:
         if search.best is not None and not search.is_feasible and self._relaxed().is_infeasible(clock):
             search.raise_bound(np.inf)
 
-    def close_gap(self) -> None:
+    def close_gap(self, is_brief: bool = False) -> None:
+        """If it `is_brief`, a large tree is searched only for a gap that is poor, and no tree to its end."""
         search, local = self.search, self.local
         search.report("Closing the gap", 1.0)
 
@@ -142,9 +143,11 @@ class MilpSearch:
         # Padded margins can leave the root short of what a schedule has done.
         if not (local.root.is_feasible or search.is_feasible):
             return
-        gap, relaxation = search.problem.options.gap, self._relaxed()
+        relaxation = self._relaxed()
         # A large tree seldom finds a better schedule, and may need one. So further neighbourhoods get their turns.
-        for nodes in SETTINGS.proof_nodes if local.open.sum() > SETTINGS.many_open else SETTINGS.proof_nodes[-1:]:
+        for nodes, gap in self._turns(is_brief):
+            if search.bound >= enough(search.cost, gap):
+                return
             limits: dict[str, Any] = LEAN | {"mip_max_nodes": nodes}
             search.raise_bound(
                 local.branch_and_cut(search.clock, gap, relaxation=relaxation, true_cost=true_cost, **limits)
@@ -159,6 +162,15 @@ class MilpSearch:
         if not is_own_relaxation(self.search.problem) or self.local.cost == np.inf:
             self._branch()
             self.improve()
+
+    def _turns(self, is_brief: bool) -> list[tuple[int, float]]:
+        """Of a proof: the nodes that each may take, and the gap that it is after."""
+        gap, size, (*limited, unlimited) = self.search.problem.options.gap, self.local.open.sum(), SETTINGS.proof_nodes
+        if not is_brief:
+            return [(nodes, gap) for nodes in (*limited * bool(size > SETTINGS.many_open), unlimited)]
+        first = [(SETTINGS.limited_nodes, gap)] if size <= SETTINGS.neighbourhood_size else []
+        later = limited[:-1] if size > SETTINGS.many_open else limited[-1:]
+        return first + [(nodes, max(gap, SETTINGS.poor_gap)) for nodes in later]
 
     def _cuts_to_keep(self, limits: list[FlowLimit]) -> Cuts:
         """A quantile is not convex, so cuts that a new model found for itself could shut the best point out."""

@@ -1,0 +1,57 @@
+"""The default call on kinds of grid that it was not made on."""
+
+import pandapower as pp
+import pandapower.networks as pn
+import pytest
+from builders import triangle
+
+import pp_dsuc as uc
+from pp_dsuc.solvers import solve
+
+
+def hour(net, **options):
+    return uc.run_uc(net, typical_unit_data=True, **options)
+
+
+@pytest.mark.parametrize(
+    ("options", "hunts"), [({}, 0), ({"solver": "gwo"}, 1), ({"wolves": 100}, 1), ({"iterations": 5}, 1)]
+)
+def test_the_pack_runs_only_for_whoever_asks_for_it(options, hunts, monkeypatch):
+    calls = []
+    monkeypatch.setattr(solve, "_hunt", lambda *given: calls.append(given))
+    assert uc.run_uc(triangle(), [150, 100], window_h=2, **options).violations.empty
+    assert len(calls) == hunts
+
+
+def test_the_bound_follows_a_quadratic_cost_over_a_huge_range():
+    net = triangle()
+    net.gen["max_p_mw"], net.poly_cost["cp2_eur_per_mw2"] = 1e5, 0.5
+    assert uc.run_uc(net, [150], losses="none", solver="gwo", wolves=3, iterations=1).gap < 0.002
+
+
+def test_a_transformers_placeholder_is_no_rating():
+    net = triangle()
+    net.load["bus"] = pp.create_bus(net, 20)
+    pp.create_transformer_from_parameters(net, 2, net.load.bus[0], 99.999, 110, 20, 0, 2, 0, 0)
+    schedule = uc.run_uc(net, [150])
+    assert schedule.violations.empty and any("sn_mva=99.999" in note for note in schedule.notes)
+    assert "trafo" not in uc.validate_ac(schedule).findings.et.tolist()
+    net.trafo["sn_mva"] = 100.0
+    assert uc.run_uc(net, [150]).status == "violated"
+
+
+def test_ac_secure_starts_a_unit_whose_bus_has_a_fixed_voltage():
+    schedule = hour(pn.case6ww(), ac_secure=True)
+    assert schedule.started_for_ac.any(axis=None) and uc.validate_ac(schedule).ok
+
+
+def test_a_study_that_only_the_dc_model_refutes_is_sent_to_ac_secure():
+    net = triangle(rating_mw=65)
+    net.gen.loc[1, "in_service"], net.load["q_mvar"] = False, 0.0
+    net.bus[["min_vm_pu", "max_vm_pu"]] = 0.9, 1.1
+    plain = uc.run_uc(net, [100])
+    assert "It is proved" in plain.notes[0] and "That proof is for the DC model" in plain.notes[1]
+    said = uc.summarize(plain)
+    assert said.index("--ac-secure") < said.index("--shed-load")
+    assert uc.run_uc(net, [100], ac_secure=True).status == "feasible"
+    assert any("It is proved" in note for note in uc.run_uc(net, [140], ac_secure=True).notes)
