@@ -1,6 +1,6 @@
 """What physically happens to a schedule: the response as docs/model.md states it, and the flows of rundcpp.
 
-It reads only the schedule's public tables, and shares no code with the product.
+It reads the schedule's public tables, and takes nothing else from the product but its fixed shares by bus.
 """
 
 import copy
@@ -10,6 +10,10 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
+from pp_dsuc.model.options import parse_options
+from pp_dsuc.results.restore import horizon_of
+from pp_dsuc.study.build import build_islands
+
 ROUNDING_MW = 1e-4
 POINTS = 40  # inside each joint focal element, besides its corners
 
@@ -17,7 +21,8 @@ POINTS = 40  # inside each joint focal element, besides its corners
 class Grid:
     """Flows are linear, so one power flow per bus gives them all."""
 
-    def __init__(self, net, lossy):
+    def __init__(self, net, lossy, shares=(0.0, 0.0)):
+        """Each bus's `shares` of its island's losses, and of its units. Without them the slack has all."""
         self._net = copy.deepcopy(net)
         for et in ("load", "sgen", "gen", "storage"):
             self._net[et]["p_mw"] = 0.0
@@ -26,6 +31,8 @@ class Grid:
         self.rating_mw = np.sqrt(3) * 110 * net.line.max_i_ka.to_numpy()
         self.resistance = lossy * net.line.r_ohm_per_km.to_numpy() / 110**2
         self.islands = [sorted(each) for each in pp.topology.connected_components(pp.topology.create_nxgraph(net))]
+        together = sum(np.outer(*[net.bus.index.isin(each)] * 2) for each in self.islands)
+        self.drawn, self._yielded = (together * each for each in shares)  # [bus at which a MW is fed in, bus]
 
     def rundcpp(self, injection):
         self._net.sgen.loc[self._probes, "p_mw"] = injection
@@ -33,7 +40,15 @@ class Grid:
         return self._net.res_line.p_from_mw.to_numpy().copy()
 
     def loss_mw(self, injection):
-        return (injection @ self.ptdf.T) ** 2 @ self.resistance
+        return ((injection - injection @ self._yielded) @ self.ptdf.T) ** 2 @ self.resistance
+
+
+def loss_shares(schedule):
+    """Those of `Grid`, in one that does not change."""
+    states = [each.states[0] for each in build_islands(horizon_of(schedule), parse_options(schedule.options))]
+    found = [[each.loss_shares, each.unit_shares] for each in states]
+    nodes = states[0].topology.node_of_bus
+    return [sum((own[nodes] for own in kind if own is not None), 0.0) for kind in zip(*found, strict=True)]
 
 
 def outcomes(case, keys, rng):
@@ -90,13 +105,15 @@ def respond(case, schedule, grid, buses, t, values):
 
 def true_beliefs(case, schedule, seed):
     """By period: the least share of focal elements in which a constraint holds throughout, and each unit's range."""
-    grid, rng, rows, ranges = Grid(case.net, schedule.options["losses"] == "dc"), np.random.default_rng(seed), [], []
+    grid = Grid(case.net, schedule.options["losses"] == "dc", loss_shares(schedule))
+    rng, rows, ranges = np.random.default_rng(seed), [], []
     tolerance, most_loaded = schedule.options["tolerance_mw"] + ROUNDING_MW, (-1.0, None)
     for t, buses in itertools.product(range(len(schedule.p_mw)), grid.islands):
         keys = [key for key in case.inputs if case.net[key[0]].bus[key[1]] in buses]
         points = outcomes(case, keys, rng)
         values = dict(zip(keys, points.reshape(np.prod(points.shape[:2]), len(keys)).T, strict=True))
         output, injection, left = respond(case, schedule, grid, buses, t, values)
+        injection = injection - np.outer(injection.sum(axis=1) - left, grid.drawn[case.net.bus.index.get_loc(buses[0])])
         flows, covered = injection @ grid.ptdf.T, np.abs(left) <= tolerance
         broken = np.hstack([flows, -flows]) > np.tile(grid.rating_mw, 2) + ROUNDING_MW
 

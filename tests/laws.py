@@ -19,7 +19,7 @@ RESTRICTIONS = (
     *("minimum_times", "must_run", "reserve_limits", "fixed_status", "congestion", "reserve_product", "interface"),
     *("spinning_reserve", "reserve_swing", "largest_unit", "n_minus_1", "no_tolerance", *BUDGETS),
 )
-FREEDOMS = ("shedding", "imports", "lower_belief", "branch_belief")
+FREEDOMS = ("shedding", "lower_belief", "branch_belief", "imports")
 CLOSE = 2e-5  # of a cost
 
 
@@ -138,7 +138,8 @@ def _check_other_commitments(study, whole):
 def _check_freedom(study, whole):
     recipe = study.recipe
     choices = [recipe.without(each) for each in RESTRICTIONS if recipe.has(each)]
-    choices += [recipe.adding(each) for each in FREEDOMS if not recipe.has(each)]
+    # A further unit moves the buses at which the losses are drawn, and so makes another model.
+    choices += [recipe.adding(each) for each in FREEDOMS[: 4 - recipe.has("losses")] if not recipe.has(each)]
     other = choices[recipe.stream("freedom").integers(len(choices))]
     # An ext_grid takes over as the slack, which draws the losses and what the tolerance leaves.
     freer = build(other)
@@ -162,7 +163,7 @@ def _compare(schedule, freer, law):
 def _check_sameness(study, whole):
     rng, other = study.recipe.stream("sameness"), copy.deepcopy(study)
     changes = [_in_other_money, _relabelled, _with_idle_rules]
-    changes += [_with_another_slack] * (study.options["losses"] == "none" and study.options.get("tolerance_mw") == 0)
+    changes += [_with_another_slack] * (study.options["losses"] != "paper" and study.options.get("tolerance_mw") == 0)
     change = changes[rng.integers(len(changes))]
     factor = change(other, rng) or 1.0
     same = run(other)

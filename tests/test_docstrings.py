@@ -142,7 +142,7 @@ def test_a_docstring_is_whole(name):
 @pytest.mark.parametrize("result", RESULTS, ids=lambda result: result.__name__)
 def test_a_result_describes_each_of_its_attributes(result):
     if dataclasses.is_dataclass(result):
-        names = {each.name for each in dataclasses.fields(result)}
+        names = {each.name for each in dataclasses.fields(result) if not each.name.startswith("_")}
     else:
         names = set(re.findall(r"self\.([a-z]\w*)", inspect.getsource(result.__init__)))
     assert set(entries(result, "Attributes")) == names

@@ -20,6 +20,7 @@ from record_release import ROLLING, columns_of, figures_of, flags_of, net_with_e
 
 import pp_dsuc as uc
 from pp_dsuc.cli import app
+from pp_dsuc.results.restore import restore
 
 FIXTURES = Path(__file__).parent / "fixtures"
 RELEASES = ["c679010", "176840b"]
@@ -286,3 +287,13 @@ def test_nothing_stored_refers_to_a_module_of_ours(schedule):
     texts = [pp.to_json(net), *(path.read_text(encoding="utf-8") for path in FIXTURES.rglob("*.json*"))]
     assert "ConstControl" in texts[0]
     assert not any(re.search(r"pp_dsuc\.\w", text) for text in texts)
+
+
+def test_a_schedule_with_its_losses_at_the_reference_still_balances_after_it_is_saved_again(stored, tmp_path):
+    then = stored["secure"]
+    assert then.options["losses"] == "dc"
+    then.save(tmp_path / "again")
+    for schedule in (then, uc.load_schedule(tmp_path / "again")):
+        ((problem, solution),) = restore(schedule)
+        assert problem.imbalance_mw(solution.p_mw) == pytest.approx(then.periods.imbalance_mw.to_numpy(), abs=1e-6)
+        assert not problem.branches.at(0).slack_ptdf.any()

@@ -116,6 +116,10 @@ class Matrices:
         angles = self.flow_angles
         return angles.solve(angles.incidence[branches].T @ (self.flow_susceptance[branches, None] * weights))
 
+    def branch_losses(self, injection: Floats) -> Floats:
+        """[branch, case]: what the active power [node, case] loses."""
+        return self.conductance[:, None] * self.loss_angles.differences(injection) ** 2
+
     def marginal_losses(self, injection: Floats, branches: Ints) -> Floats:
         """[node, case]: the loss in these branches per MW more at a node."""
         angles = self.loss_angles
@@ -123,10 +127,20 @@ class Matrices:
         return 2 * angles.solve(angles.incidence[branches].T @ weighted)
 
     def loss_coefficients(
-        self, nodes: Ints, background: Floats, steady_mw: Floats, branches: Ints | slice = slice(None)
+        self,
+        nodes: Ints,
+        background: Floats,
+        steady_mw: Floats,
+        branches: Ints | slice = slice(None),
+        shares: Floats | None = None,
     ) -> tuple[Floats, Floats, Floats]:
-        """B [node, node], B0 [case, node] and B00 [case] for power at `nodes` on top of `background`."""
+        """B [node, node], B0 [case, node] and B00 [case] for power at `nodes` on top of `background`.
+
+        That power is taken out at the reference, or in these `shares` [node].
+        """
         per_mw = self.loss_angles.sensitivities(nodes, branches)
+        if shares is not None:
+            per_mw -= self.loss_angles.incidence[branches] @ self.loss_angles.solve(shares[:, None])
         angles = self.loss_angles.differences(background)[branches]
         weighted = self.conductance[branches, None] * per_mw
         quadratic = per_mw.T @ weighted

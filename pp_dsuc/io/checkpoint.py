@@ -16,7 +16,7 @@ from pp_dsuc.model.windows import window
 from pp_dsuc.results.folders import check_version, write_atomically
 
 KIND = "pp_dsuc checkpoint"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 LIMITS = ("cap_mw", "floor_mw")  # null for none, as JSON has no infinity
 
 
@@ -38,7 +38,7 @@ class Checkpoint:
                 f"{path} is the checkpoint of another study or of other options. Delete it to start afresh."
             )
         for record in filter(None, records):
-            self._keep(record)
+            self._keep({"format_version": heading["format_version"], **record})
         if heading["format_version"] < FORMAT_VERSION:  # so that an older release refuses what is added now
             lines = [{**heading, "format_version": FORMAT_VERSION}, *self._records.values()]
             write_atomically(path, "\n".join(map(json.dumps, lines)))
@@ -63,6 +63,10 @@ class Checkpoint:
         if not Evaluation(kept, solution).violations:
             return solution
         return None
+
+    def is_outdated(self, island: int, start: int) -> bool:
+        """Whether that window was planned with the losses at the reference, or from a state that was not kept."""
+        return bool(self._records[island, start].get("format_version", FORMAT_VERSION) < 3)
 
     def state(self, island: int, start: int) -> State | None:
         """That which a finished window has really left, if it was run and the record has it."""

@@ -45,6 +45,7 @@ class Factors:
 
     ptdf: Annotated[Floats, Axes("l g")]
     input_ptdf: Annotated[Floats, Axes("l j")]  # sign included
+    slack_ptdf: Annotated[Floats, Axes("l")]  # all three for a MW that is taken out where the losses are drawn
     lost: Annotated[Ints, Axes("c winding")]
     lodf: Annotated[Floats, Axes("c l winding")]  # of the lost flows that move to l
     circuits: Annotated[Ints, Axes("c")]  # of which one trips
@@ -95,7 +96,7 @@ class Branches:
         return self.base_flow_mw + by_state(self.state, p, [each.ptdf.T for each in self.factors])
 
     def moves(self, deviations: Floats) -> Floats:
-        """[t, ..., l], for deviations [t, ..., j] that fall on the reference."""
+        """[t, ..., l], for deviations [t, ..., j] before any response."""
         return by_state(self.state, deviations, [each.input_ptdf.T for each in self.factors])
 
     def rows(self, by_branch: Sequence[Floats], t: Ints, limits: Ints) -> Floats:

@@ -27,6 +27,7 @@ class Effects(NamedTuple):
     per_item: Floats  # [row, item]; the items are the inputs, the certain spillers and the rest of the imbalance
     of_up: Floats  # [row], of the whole up reserve
     of_down: Floats
+    of_slack: Floats  # [row], per MW
 
     def pick(self, rows: Ints | Bools) -> "Effects":
         return Effects(*(each[rows] for each in self))
@@ -64,9 +65,10 @@ class CoveredFlows:
         input_ptdf, per_spiller, held = (
             self.factors.rows(each, limits) for each in (self.factors.input_ptdf, self._per_spiller, self._held)
         )
-        by_limit = np.hstack([input_ptdf, per_spiller, np.zeros((len(limits), 1)), held])
+        of_slack = self.factors.rows(self.factors.slack_ptdf, limits)[:, None]
+        by_limit = np.hstack([input_ptdf, per_spiller, np.zeros((len(limits), 1)), held, of_slack])
         rows = (by_limit[:, None] * SIDES[:, None]).reshape(-1, by_limit.shape[1])
-        return Effects(rows[:, :-2], rows[:, -2], rows[:, -1])
+        return Effects(rows[:, :-3], *rows[:, -3:].T)
 
     @cached_property
     def swings(self) -> Floats:
@@ -84,7 +86,7 @@ class CoveredFlows:
         unexplained = np.abs(self.hull.weights - np.append(problem.inputs.sign, 0 * reach[count:])) @ reach
         by_farm = self.factors.input_ptdf[:, farms] - median[:, None] * problem.inputs.sign[farms]
         apart = apart + np.abs(by_farm) @ reach[farms] + np.abs(self._per_spiller) @ reach[count:-1]
-        apart += np.abs(median) * (unexplained + self._tolerance)
+        apart += np.abs(median) * unexplained + np.abs(median - self.factors.slack_ptdf) * self._tolerance
         ends = (self._held - median[:, None] * [response.up_total, response.down_total]) * SIDES
         return apart[:, None] + np.column_stack([ends.max(axis=1), -ends.min(axis=1)]).clip(0)
 
@@ -102,16 +104,21 @@ class CoveredFlows:
         best = Worst(none, none, none, none > 0, np.zeros(effects.per_item.shape))
         if not self.response.problem.inputs.keys:
             return best
-        # By stretch of the imbalance: the reserve that follows it, or else the share of a reserve that is used up.
-        stretches = [(self.hull, -up, 0.0, effects.of_up, up, 0.0), (self.hull, 0.0, down, effects.of_down, down, 0.0)]
+        # By stretch of the imbalance: the flow per MW of whoever follows it, and the reserve that is used up.
+        stretches = [
+            (self.hull, -up, 0.0, effects.of_up / max(up, 1e-12), 0.0),
+            (self.hull, 0.0, down, effects.of_down / max(down, 1e-12), 0.0),
+        ]
         if band > 0:
-            stretches.append((self.hull, -up - band, -up, none, np.inf, 1.0))
+            stretches.append((self.hull, -up - band, -up, effects.of_slack, 1.0))
         if band > 0 or self._spills:
-            stretches.append((self._spilled_hull, down, down + band, none, np.inf, -1.0))
-        for hull, least, most, effect, total, used_up in stretches:
-            peak = hull.peak(effects.per_item, effect / max(total, 1e-12), none + least, none + most)
-            used = used_up - peak.total / max(total, 1e-12)
+            stretches.append((self._spilled_hull, down, down + band, effects.of_slack, -1.0))
+        for hull, least, most, per_mw, used_up in stretches:
+            peak = hull.peak(effects.per_item, per_mw, none + least, none + most)
+            taken = peak.total.clip(-up, down)
+            used = none + used_up if used_up else -taken / np.maximum(np.where(taken < 0, up, down), 1e-12)
             mw = peak.value + used * np.where(used > 0, effects.of_up, effects.of_down)
+            mw += (taken - peak.total) * effects.of_slack
             better = mw > best.mw + 1e-9
             found = Worst(mw, used, peak.slope, np.full(rows, used_up < 0), peak.corner)
             best = Worst(*(np.where(better, new.T, old.T).T for new, old in zip(found, best, strict=True)))
@@ -147,7 +154,7 @@ class CoveredFlows:
         """[row, item] and [row]: the response as one line in the imbalance, lifted above its bends."""
         up, down = self.response.up_total, self.response.down_total
         slope = (effects.of_up + effects.of_down) / max(up + down, 1e-12)
-        lift = np.maximum(effects.of_up - slope * up + np.abs(slope) * self._tolerance, 0.0)
+        lift = np.maximum(effects.of_up - slope * up + np.abs(slope - effects.of_slack) * self._tolerance, 0.0)
         return effects.per_item - slope[:, None] * self.hull.weights, lift
 
     def _hull(self, spilled: bool) -> Hull:

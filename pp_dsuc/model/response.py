@@ -92,7 +92,8 @@ class Response:
         branches, factors = self.problem.branches, self.problem.branches.at(self.t)
         ptdf, input_ptdf = (factors.rows(each, limits) for each in (factors.ptdf, factors.input_ptdf))
         planned = factors.rows(branches.base_flow_mw[self.t], limits) + branches.shifts(limits, self.t) + ptdf @ self.p
-        return planned + outcome.deviations @ input_ptdf.T + outcome.moves @ ptdf.T
+        from_slack = np.outer(outcome.shortfall_mw - outcome.surplus_mw, factors.rows(factors.slack_ptdf, limits))
+        return planned + outcome.deviations @ input_ptdf.T + outcome.moves @ ptdf.T + from_slack
 
     def covered_end(self, way: float) -> Floats:
         """[j]: as far toward the greatest shortfall (-1) or surplus (+1) as the reserve covers."""

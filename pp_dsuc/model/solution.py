@@ -17,7 +17,7 @@ RESPONSE = ("up_mw", "down_mw", "cap_mw", "floor_mw", "held_mw")
 class ShadowPrices(NamedTuple):
     """EUR per MWh, from a dispatch."""
 
-    energy: Annotated[Floats, Axes("t", is_money=True)]  # at the reference bus
+    energy: Annotated[Floats, Axes("t", is_money=True)]  # at the model's reference, which may be distributed
     branch: Annotated[Floats, Axes("t l", is_money=True)]  # a bus's price rises by the sum of these times its PTDF
     reserve: Annotated[Floats, Axes("t", is_money=True)]  # for the spinning reserve that a MW more of load calls for
     requirement: Annotated[Floats, Axes("t r", is_money=True)]

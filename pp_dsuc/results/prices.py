@@ -6,6 +6,7 @@ import pandas as pd
 from pp_dsuc.arrays import Floats
 from pp_dsuc.model.solution import ShadowPrices, Solution
 from pp_dsuc.study.build import Island
+from pp_dsuc.study.network.island_state import referred_to, taken_out
 
 COMPONENTS = ("total", "energy", "loss", "congestion")
 
@@ -35,8 +36,12 @@ def _island_prices(island: Island, p: Floats, prices: ShadowPrices) -> Floats:
         np.add.at(injection, place.nodes_of(island.unit_buses), p[t].T)
         loss = 0 * injection
         if island.problem.options.losses != "none":
-            loss = -prices.energy[t] * place.supply.matrices.marginal_losses(injection, place.branches)
-        parts = [(prices.energy + prices.reserve)[t] + 0 * loss, loss, island.monitor.nodal(state, prices.branch[t])]
+            marginal = place.supply.matrices.marginal_losses(taken_out(injection, place.unit_shares), place.branches)
+            loss = -prices.energy[t] * referred_to(place.unit_shares, marginal)
+        congestion = island.monitor.nodal(state, prices.branch[t])
+        # Energy is priced at the reference bus, wherever the model has drawn its losses.
+        energy = (prices.energy + prices.reserve)[t] + (loss + congestion)[place.reference] + 0 * loss
+        parts = [energy, loss - loss[place.reference], congestion - congestion[place.reference]]
         if island.problem.options.shed_load:  # a MW more could be shed too, although all that there is has been
             parts[0] -= np.maximum(sum(parts) - prices.reserve[t] - island.problem.options.lost_load_cost, 0.0)
         found[:, t] = np.where(np.isin(nodes, place.nodes), np.array(parts)[:, nodes].transpose(0, 2, 1), np.nan)

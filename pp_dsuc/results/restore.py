@@ -11,6 +11,7 @@ from pp_dsuc.model.solution import Solution
 from pp_dsuc.results.corrections import from_records
 from pp_dsuc.results.days import scenarios_from, with_restarts
 from pp_dsuc.results.rules import held_from
+from pp_dsuc.results.saved import AT_REFERENCE
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.study.build import build_islands
 from pp_dsuc.study.net.controllers import snapshot
@@ -29,7 +30,8 @@ def horizon_of(schedule: Schedule) -> Horizon:
     set_unit(
         net, [each for et, each in schedule.commitment if et == "sgen" and each in scaled], "sgen", curtailable=False
     )
-    return Horizon(net, schedule.profiles, schedule.p_mw.index, schedule.options["step_h"])
+    index, step_h = schedule.p_mw.index, schedule.options["step_h"]
+    return Horizon(net, schedule.profiles, index, step_h, losses_at_reference=vars(schedule)[AT_REFERENCE])
 
 
 def restore(schedule: Schedule, to_be_run: bool = False) -> list[tuple[Problem, Solution]]:

@@ -29,12 +29,13 @@ from pp_dsuc.study.time.profiles import COMMITMENT
 from pp_dsuc.version import __version__
 
 KIND = "pp_dsuc schedule"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # Later layers add these files. They describe one schedule, and so go when it is replaced.
 REPORT, AC_PERIODS, AC_FINDINGS, AC_STRESSED = "report.html", "ac_periods.csv", "ac_findings.csv", "ac_stressed.csv"
 WORKBOOK, AC_VOLTAGES, AC_LOADINGS = "result.xlsx", "ac_vm_pu.csv", "ac_loading_percent.csv"
 DERIVED = (REPORT, WORKBOOK, AC_PERIODS, AC_FINDINGS, AC_STRESSED, AC_VOLTAGES, AC_LOADINGS)
 INTERRUPTED = "The search was interrupted. This is the best schedule up to then."
+AT_REFERENCE = "_losses_at_reference"  # a field that only a schedule of an earlier format has set
 NET, SHED = "study/net.json", "shed_mw.csv"
 BY_ELEMENT = ("commitment", "p_mw", "participation", "reserve_up_mw", "reserve_down_mw", "stored_mwh", "prices")
 WITH_GAPS = ("cap_mw", "floor_mw")  # by element too, from format 2 on
@@ -77,6 +78,7 @@ def write_fields(root: Path, fields: Mapping[str, Any]) -> None:
         "notes": fields["notes"] + left_out,
         **dict(zip(("cost_low_eur", "cost_high_eur"), pbox.support, strict=True)),
         "security_cost_eur": fields["security_cost_eur"],
+        "losses_at_reference": fields[AT_REFERENCE],
         "ac_ok": None,
         "periods": describe_periods(fields["p_mw"].index),
         "infinite": infinite,
@@ -121,6 +123,7 @@ def read_fields(root: Path) -> dict[str, Any]:
         }
         tables |= {name: read(f"{name}.csv", read_records, types, periods) for name, types in SECURED_RECORDS.items()}
     scalars |= {name: summary.get(name) for name in EXPECTED}
+    scalars[AT_REFERENCE] = summary.get("losses_at_reference", True)
     for name, types in OPTIONAL_RECORDS.items():
         if f"{name}.csv" in summary.get("files", ()):
             tables[name] = read(f"{name}.csv", read_records, types, periods)

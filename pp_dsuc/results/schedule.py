@@ -182,6 +182,7 @@ class Schedule:
     options: dict[str, Any]
     notes: list[str] = field(default_factory=list)
     assumed: list[str] = field(default_factory=list)
+    _losses_at_reference: bool = False  # as they were drawn up to format 2
 
     def __post_init__(self) -> None:
         # As in format 1: each renewable is capped at its set point, and spills its down reserve after the units'.

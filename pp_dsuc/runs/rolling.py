@@ -42,16 +42,16 @@ def roll(
     With a `reality`, each window is run once it is planned, and the next begins from what that leaves.
     """
     periods, starts, run = problem.shape[0], window_starts(problem), _Run(problem, clock)
-    is_state_known = True
     for done, start in enumerate(starts):
         end, share = min(start + starts.step, periods), clock.part(0.95 / (len(starts) - done))
         part = window(run.problem, start, end, run.before(start))
         plan = checkpoint.window(island, start, part)
-        if plan is not None and (is_state_known or not Evaluation(without(part, "budgets"), plan).violations):
+        if plan is not None and checkpoint.is_outdated(island, start):
+            plan = None if Evaluation(without(part, "budgets"), plan).violations else plan
+        if plan is not None:
             run.take(start, end, plan)
             if reality is not None and end < periods:
-                is_state_known = (state := checkpoint.state(island, start)) is not None
-                run.restart(end, state or run.operate_for_itself(reality, start, end, plan))
+                run.restart(end, checkpoint.state(island, start) or run.operate_for_itself(reality, start, end, plan))
             continue
         report(f"Window {done + 1} of {len(starts)}", done / len(starts))
         first, plan = (run.plan if reality is None else run.plan_for_good)(start, end, share)

@@ -11,7 +11,7 @@ def test_run_saves_and_summarises(tmp_path):
     result = pp_dsuc("run", "ieee30", "--out", tmp_path, "--wind-mw", 28, "--belief-balance", 0.95, *QUICK_FLAGS)
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert result.code == 0
-    assert (summary["format_version"], summary["tcv"], summary["options"]["belief_balance"]) == (2, 0, 0.95)
+    assert (summary["format_version"], summary["tcv"], summary["options"]["belief_balance"]) == (3, 0, 0.95)
     assert summary["options"]["reserve_fraction"] == 0.05
     for words in (
         f"{summary['cost_eur']:,.2f} EUR",

@@ -40,9 +40,9 @@ def test_a_window_is_the_problem_of_its_periods(net):
 
 
 def test_picking_units_is_like_taking_the_others_out(net):
-    picked = of_units(problem_of(net, LOAD_MW), np.array([0, 2]))
+    picked = of_units(problem_of(net, LOAD_MW, losses="paper"), np.array([0, 2]))
     net.gen.loc[1, "in_service"] = False
-    assert differences(picked, without := problem_of(net, LOAD_MW)) == []
+    assert differences(picked, without := problem_of(net, LOAD_MW, losses="paper")) == []
     assert picked.units.keys == without.units.keys
 
 

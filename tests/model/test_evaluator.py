@@ -4,8 +4,8 @@ import itertools
 
 import numpy as np
 import pandapower as pp
-import pandas as pd
 import pytest
+from brute_force import Grid, loss_shares
 from builders import broken, judge, one_bus, problem_of, triangle, unit
 from scipy import stats
 
@@ -98,16 +98,18 @@ def uncertain_triangle():
 
 def test_beliefs_flows_and_costs_equal_brute_force_with_losses():
     net, load, wind = uncertain_triangle()
-    grid, p, share, up, down = uc.grid_model(net, losses="dc"), np.array([66.0, 23.0]), np.array([0.7, 0.3]), 12.0, 9.0
+    grid = Grid(net, True, loss_shares(uc.run_uc(net, [100.0], solver="milp")))
+    p, share, up, down = np.array([66.0, 23.0]), np.array([0.7, 0.3]), 12.0, 9.0
     result = judge(problem_of(net, [100.0]), [p], share, up, down)
 
     def outcome(load_mw, wind_mw, unlimited=True):
-        injection = pd.Series([p[0], p[1] + wind_mw, -load_mw])
-        surplus = injection.sum() - grid.loss(injection)
+        injection = np.array([p[0], p[1] + wind_mw, -load_mw])
+        surplus = injection.sum() - grid.loss_mw(injection)
         moved = p + share * np.clip(-surplus, -down, up)
-        flow = grid.flows(injection + np.append(moved - p, 0)).iloc[0] * (-up - 0.1 <= surplus <= down + 0.1)
+        injection -= grid.drawn[0] * grid.loss_mw(injection)
+        flow = grid.ptdf[0] @ (injection + np.append(moved - p, 0)) * (-up - 0.1 <= surplus <= down + 0.1)
         if unlimited:
-            flow = grid.flows(injection - np.append(share, 0) * surplus).iloc[0]
+            flow = grid.ptdf[0] @ (injection - np.append(share, 0) * surplus)
         return (
             surplus,
             flow,

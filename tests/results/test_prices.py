@@ -1,6 +1,7 @@
 import numpy as np
 import pandapower as pp
 import pandapower.networks as pn
+import pandas as pd
 import pytest
 from builders import one_bus, run, triangle, unit
 
@@ -27,13 +28,15 @@ def test_prices_equal_those_of_rundcopp_under_congestion(case, solver):
 @pytest.mark.parametrize("step_h", [1, 0.25])
 def test_with_losses_a_price_is_the_cost_of_more_load(step_h):
     def solved(bus, more_mw):
+        """More in one period and less in the other, so that the losses are drawn at the same buses."""
         net = triangle(rating_mw=55)
-        pp.create_load(net, bus, more_mw)
-        profiles = {("load", "p_mw"): net.load[["p_mw"]].T.reset_index(drop=True)}
+        pp.create_load(net, bus, 0.0)
+        profiles = {("load", "p_mw"): pd.DataFrame({0: net.load.p_mw[0], 1: [more_mw, -more_mw]})}
         return run(net, profiles, solver="milp", tolerance_mw=0, step_h=step_h, gap=0)
 
     prices = solved(0, 0.0).prices.iloc[0].unstack("component")
-    slopes = [(solved(bus, 0.5).cost_eur - solved(bus, -0.5).cost_eur) / step_h for bus in range(3)]
+    slopes = [-np.diff(solved(bus, 0.5).periods.cost_eur)[0] / step_h for bus in range(3)]
+    assert prices.loss[0] == prices.congestion[0] == 0
     assert prices.total.tolist() == pytest.approx(slopes, abs=0.05)
     assert (prices.energy + prices.loss + prices.congestion).tolist() == pytest.approx(prices.total.tolist())
     assert prices.loss[2] > 0.1 and prices.congestion[2] > 10

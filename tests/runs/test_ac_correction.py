@@ -44,7 +44,7 @@ def test_the_slack_of_the_30_bus_study_comes_to_its_set_point(solver):
 def test_an_ac_overload_is_removed_and_the_bound_stays_that_of_the_untightened_grid(tmp_path):
     net = triangle(rating_mw=60)
     plain, corrected = (run(net, [100, 60], solver="milp", ac_correction=each) for each in (False, True))
-    assert played(plain)[1] > 104
+    assert played(plain)[1] > 103
     assert 98 < played(corrected)[1] <= 100
     assert corrected.status == "feasible"
     assert corrected.lower_bound_eur < 1.01 * plain.cost_eur < corrected.cost_eur

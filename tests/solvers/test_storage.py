@@ -99,7 +99,7 @@ def test_storage_behind_a_full_line_still_balances_with_losses(seed):
     assert np.allclose(schedule.p_mw.sum(axis=1), schedule.loss_mw, atol=1e-4)
 
 
-def test_a_dispatch_that_is_cut_short_is_balanced_at_the_reference_bus(monkeypatch):
+def test_a_dispatch_that_is_cut_short_is_balanced(monkeypatch):
     solve = Dispatch._solve_with_cuts
 
     def only_once(self, hint, clock):

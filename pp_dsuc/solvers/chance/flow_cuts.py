@@ -40,7 +40,10 @@ def flow_cut(
     own = covered.effects(np.array([limit.limit])).pick(np.array([limit.side]))
     if isinstance(margins, BoundMargins):
         strongest = np.abs(covered.factors.rows(covered.factors.ptdf, np.array([limit.limit]))).max()
-        return _valid_cut(margins, covered, own, strongest)
+        cut = _valid_cut(margins, covered, own, strongest)
+        # Up to the tolerance, the slack may have given what that cut takes to go where the losses do.
+        from_slack = abs(own.of_slack[0]) * margins.problem.options.tolerance_mw
+        return cut._replace(mw=cut.mw - from_slack) if cut.mw > from_slack else FlowCut(0.0)
     move = covered.margins(own, np.array([room]), worst.mw[[row]])[0]
     if move <= max(room, 0.0):
         return FlowCut(0.0)
@@ -86,7 +89,7 @@ def _quantile_cut(margins: Margins, solution: Solution, covered: CoveredFlows, l
     if up + down < ROUNDING:
         return FlowCut(mw + SETTINGS.pad_mw, by_farm=by_farm)
     more, less = (
-        covered.likely(Effects(row.per_item, row.of_up + k * up, row.of_down + k * down)) for k in (0.01, -0.01)
+        covered.likely(row._replace(of_up=row.of_up + k * up, of_down=row.of_down + k * down)) for k in (0.01, -0.01)
     )
     slope = float(row.of_up[0] + row.of_down[0]) / (up + down)
     lifted = float(row.of_up[0] > slope * up + ZERO)

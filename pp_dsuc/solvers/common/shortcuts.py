@@ -70,6 +70,7 @@ RULES = {
     ),
     "flow limits": Rule(
         "branches.keys branches.real branches.rating_mw branches.base_flow_mw branches.state branches.factors.ptdf "
+        "branches.factors.slack_ptdf "
         "branches.factors.input_ptdf branches.factors.lost branches.factors.lodf branches.factors.circuits "
         "branches.outages.keys branches.emergency branches.outages.splitting branches.intact.shift_mw "
         "branches.intact.cut_mw options.n_minus_1 options.emergency_rating",

@@ -16,7 +16,7 @@ from pp_dsuc.model.solution import ShadowPrices, Solution
 from pp_dsuc.solvers.chance.margins import Margins, linear_balance
 from pp_dsuc.solvers.common.clock import Clock
 from pp_dsuc.solvers.common.cost_scaling import median_marginal_cost
-from pp_dsuc.solvers.common.screening import FlowLimit
+from pp_dsuc.solvers.common.screening import FlowLimit, limit_rows
 from pp_dsuc.solvers.common.settings import SETTINGS
 from pp_dsuc.solvers.common.tolerances import ROUNDING, ZERO
 from pp_dsuc.solvers.formulation.dc_model import DcModel
@@ -52,7 +52,7 @@ class Dispatch:
             low, high = self._place_regions(p, radius)
             if not self._solve_with_cuts(hint, clock):
                 if solution is not None and lossy and problem.responds:
-                    solution = self._balanced_at_the_reference(solution)
+                    solution = self._balanced(solution)
                 break
             solution, before = self.dc.solution(), p
             solution = replace(solution, p_mw=(p := np.clip(solution.p_mw, *self._range)))
@@ -117,13 +117,20 @@ class Dispatch:
             self.can_be_feasible = bool(self._model.solve_without_slack(clock))
         return solved
 
-    def _balanced_at_the_reference(self, solution: Solution) -> Solution:
-        """Units there take up what the linear losses have missed, as they move no flow and no loss."""
-        problem, p, (low, high) = self._problem, solution.p_mw, self._range
-        short = -problem.imbalance_mw(p)[:, None]
-        there = (linear_balance(problem, p)[0] == 1) & problem.units.thermal
-        room = there * np.where(short > 0, high - p - solution.up_mw, p - low - solution.down_mw).clip(0)
-        return replace(solution, p_mw=p + shared_out(short, room))
+    def _balanced(self, solution: Solution) -> Solution:
+        """Takes up what the linear losses have missed, by the least move that leaves the watched flows as they are."""
+        problem, p, (low, high) = self._problem, solution.p_mw.copy(), self._range
+        units, limits, step = problem.units, self.dc.flows.binding(p), np.diff(p, axis=0, prepend=p[:1])
+        ramp_room = np.minimum(units.ramp_up_mw - step, units.ramp_down_mw + step) - solution.up_mw - solution.down_mw
+        ramp_room = np.minimum(ramp_room, np.roll(ramp_room, -1, axis=0)) / 2
+        room = np.minimum(np.minimum(high - p - solution.up_mw, p - low - solution.down_mw), ramp_room)
+        room, slopes = room.clip(0) * units.thermal, limit_rows(problem.branches, limits)[0]
+        for _ in range(SETTINGS.loss_rounds + 1):
+            weights, short = linear_balance(problem, p)[0], -problem.imbalance_mw(p)
+            for t, own in enumerate(room):
+                rows = np.vstack([weights[t], slopes[[each.period == t for each in limits]]]) * own
+                p[t] += own * (short[t] * np.linalg.pinv(rows, ROUNDING)[:, 0]).clip(-1, 1)
+        return replace(solution, p_mw=p)
 
     def _prices(self, p: Floats, clock: Clock) -> ShadowPrices | None:
         """With the regions opened a little, so that none of them sets a price."""

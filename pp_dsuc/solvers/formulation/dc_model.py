@@ -109,11 +109,11 @@ class DcModel:
 
     @property
     def energy_prices(self) -> Floats:
-        """[t]: what a MW more at the reference bus costs in the last solution, short of any penalty."""
+        """[t]: what a MW more at the reference costs in the last solution, short of any penalty."""
         return np.clip(self.model.duals(self.balance.rows), 0.0, self.price)
 
     def set_extra_load(self, mw: Floats) -> None:
-        """[t], at the reference bus."""
+        """[t], at the reference."""
         self.model.set_sides(self.balance.rows, demand := self.balance.demand + mw, demand)
         self.model.set_sides(self._spinning, self.margins.spinning + mw * self._spinning_per_load, np.inf)
 

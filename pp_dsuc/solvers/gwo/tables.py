@@ -177,7 +177,8 @@ def typical_swings(margins: Margins) -> Floats:
 
 def _moves(covered: CoveredFlows, limits: Ints, points: Floats) -> Floats:
     """[limit, side, point]."""
-    per_item, up, down = covered.effects(limits).per_item, covered.response.up_total, covered.response.down_total
+    own, up, down = covered.effects(limits), covered.response.up_total, covered.response.down_total
     signed = (points[..., None] * SIDES).ravel()
-    effects = Effects(np.tile(per_item, (len(points), 1)), signed * up, signed * down)
+    per_item, of_slack = np.tile(own.per_item, (len(points), 1)), np.tile(own.of_slack, len(points))
+    effects = Effects(per_item, signed * up, signed * down, of_slack)
     return covered.margins(effects, np.zeros(len(signed))).reshape(len(points), -1, 2).transpose(1, 2, 0)

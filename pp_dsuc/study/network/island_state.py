@@ -1,11 +1,11 @@
 """Where an island lies in each state of the grid, and what flows and is lost there."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from pp_dsuc.arrays import Floats, Ints
+from pp_dsuc.arrays import Bools, Floats, Ints
 from pp_dsuc.grid.matrices import Matrices
 from pp_dsuc.grid.reactive import reactive_injection
 from pp_dsuc.grid.topology import Topology
@@ -38,10 +38,18 @@ def read_supply(states: GridStates, state: int, background: Background, losses: 
 
 @dataclass(frozen=True, eq=False)
 class IslandState:
-    """An island in one state. It has more than one of the topology's `parts` where that state splits it."""
+    """An island in one state. It has more than one of the topology's `parts` where that state splits it.
+
+    Its injections add up to its losses. In the flows those are drawn in the `loss_shares` [node]. Fixed shares keep the
+    flows linear: they are a distributed reference (Litvinov, Zheng, Rosenwald and Shamsollahi 2004). In the formula of
+    the losses themselves, the units give way in the `unit_shares`, so that it counts what a response to a deviation
+    loses on its way. Without shares, the reference bus does both.
+    """
 
     supply: Supply
     parts: Ints
+    loss_shares: Floats | None = None
+    unit_shares: Floats | None = None
 
     @property
     def topology(self) -> Topology:
@@ -68,6 +76,26 @@ class IslandState:
     def injection_mw(self) -> Floats:
         return self.supply.injection_mw * np.isin(self.topology.island, self.parts)[:, None]
 
+    @cached_property
+    def slack_ptdf(self) -> Floats:
+        """[branch of the topology]: the flow of a MW from the reference to where the losses are drawn."""
+        matrices = self.supply.matrices
+        if self.loss_shares is None:
+            return np.zeros(len(matrices.flow_susceptance))
+        angles = matrices.flow_angles
+        return -matrices.flow_susceptance * (angles.incidence @ angles.solve(self.loss_shares))
+
+    def with_shares(self, buses: Ints, size_mw: Floats, is_thermal: Bools) -> "IslandState":
+        """Half of each branch's loss at either end, if units of this size [t, g] at these buses share the mean load."""
+        supply, topology, injection = self.supply, self.topology, self.injection_mw.mean(axis=1)
+        nodes, is_first = self.nodes_of(buses), np.isin(topology.island, self.parts[:1])
+        size = size_mw[supply.periods].mean(axis=0).clip(max=np.abs(injection).sum()) * is_first[nodes]
+        of_all, of_thermal = (_shares(nodes, each, len(injection)) for each in (size, size * is_thermal))
+        flowing = supply.matrices.branch_losses(taken_out((injection * is_first)[:, None], of_all))[:, 0]
+        loss, own = (flowing + supply.steady_loss_mw.mean(axis=1)).clip(0), is_first[topology.from_node]
+        ends = np.append(topology.from_node, topology.to_node)
+        return replace(self, loss_shares=_shares(ends, np.tile(loss * own, 2), len(injection)), unit_shares=of_thermal)
+
     def nodes_of(self, buses: Ints) -> Ints:
         """For rows of net.bus. One that is elsewhere in this state carries nothing, and counts as at the reference."""
         nodes = self.topology.node_of_bus.to_numpy()[buses]
@@ -75,6 +103,20 @@ class IslandState:
 
     def reference_bus(self, part: int) -> int:
         return int(self.topology.node_of_bus.eq(self.topology.reference[part]).idxmax())
+
+
+def taken_out(injection: Floats, shares: Floats | None) -> Floats:
+    """[node, case], with its sum taken out in these shares [node]."""
+    return injection if shares is None else injection - np.outer(shares, injection.sum(axis=0))
+
+
+def referred_to(shares: Floats | None, effects: Floats) -> Floats:
+    """[node, case]: of a MW that is taken out in these shares, from those of one that the reference takes."""
+    return effects if shares is None else effects - shares @ effects
+
+
+def _shares(nodes: Ints, weights: Floats, count: int) -> Floats | None:
+    return np.bincount(nodes, weights, count) / weights.sum() if weights.any() else None
 
 
 def by_period(island_states: list[IslandState], values: list[Floats]) -> Floats:
@@ -90,7 +132,11 @@ def read_losses(island_states: list[IslandState], state: Ints, buses: Ints, sign
         return Losses(state, [none] * len(island_states), np.zeros((len(state), len(buses))), np.zeros(len(state)))
     found = [
         each.supply.matrices.loss_coefficients(
-            each.nodes_of(buses), each.injection_mw, each.supply.steady_loss_mw, each.branches
+            each.nodes_of(buses),
+            taken_out(each.injection_mw, each.unit_shares),
+            each.supply.steady_loss_mw,
+            each.branches,
+            each.unit_shares,
         )
         for each in island_states
     ]

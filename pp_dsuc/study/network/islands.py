@@ -82,6 +82,11 @@ class _Whole:
         units = build_units(horizon, self.options, rows, background.renewable_mw, other, np.maximum(swing - demand, 0))
         uncertain = input_arrays(horizon, inputs, units.keys, self.options.dependence)
         present = self._presence(list(background.generation_mw), has_bus)
+        # With set points that never move, the slack takes all that is left, as it does in the paper.
+        if self.options.losses == "dc" and self.options.balance == "reserve" and not horizon.losses_at_reference:
+            buses = self.states.buses(units.keys)
+            size_mw = np.maximum(units.p_max, -units.p_min) * (units.available & ~units.non_committable)
+            island_states = [each.with_shares(buses, size_mw, units.thermal) for each in island_states]
         return IslandElements(
             states=island_states,
             state=self.states.of_period,

@@ -111,7 +111,9 @@ class Joint:
             if k:
                 ptdf[k - len(own), units] = 1.0
         lost = np.vstack([rows[each.lost] for each, rows in zip(own, self._rows, strict=True)])
-        return Factors(ptdf, ptdf[:, :0], lost, lodf, np.concatenate([each.circuits for each in own]))
+        return Factors(
+            ptdf, ptdf[:, :0], np.zeros(len(ptdf)), lost, lodf, np.concatenate([each.circuits for each in own])
+        )
 
     def _products(self) -> Products:
         """Each island's own requirements, and then its allowances."""

@@ -9,9 +9,16 @@ import numpy as np
 from pp_dsuc.arrays import Floats, Ints
 from pp_dsuc.errors import InputError
 from pp_dsuc.grid.elements import Key, describe, describe_all, table_of
-from pp_dsuc.grid.ratings import PLACEHOLDER_MW, branch_ratings, rated_by_current, static_columns
+from pp_dsuc.grid.ratings import (
+    PLACEHOLDER_MVA,
+    PLACEHOLDER_MW,
+    branch_ratings,
+    has_placeholder,
+    rated_by_current,
+    static_columns,
+)
 from pp_dsuc.model.branches import ANGLE, CUT_OFF
-from pp_dsuc.study.network.island_state import IslandState, by_period
+from pp_dsuc.study.network.island_state import IslandState, by_period, referred_to, taken_out
 from pp_dsuc.study.network.states import GridStates
 from pp_dsuc.study.time.profiles import Horizon
 
@@ -51,27 +58,31 @@ class Monitor:
         """[row, bus], for rows of net.bus."""
         place, own = self.states[state], self.branches[state]
         nodes, real = place.nodes_of(buses), np.zeros((len(own), len(buses)))
-        real[own >= 0] = place.supply.matrices.ptdf(nodes, own[own >= 0])
+        real[own >= 0] = place.supply.matrices.ptdf(nodes, own[own >= 0]) + place.slack_ptdf[own[own >= 0], None]
         rows = np.vstack([real, self.weights @ real, self.cut_nodes[state][:, nodes]])
         return np.where(np.abs(rows) < 1e-12, 0.0, rows)
+
+    def slack_ptdf(self, state: int) -> Floats:
+        """[row]."""
+        real = np.append(self.states[state].slack_ptdf, 0.0)[self.branches[state]]
+        return np.concatenate([real, self.weights @ real, np.zeros(len(self.cut_buses))])
 
     def base_flows(self) -> Floats:
         """[t, row], with every unit at zero and without what the sums have besides their branches."""
         flows = []
         for place, own, cut in zip(self.states, self.branches, self.cut_nodes, strict=True):
-            every = place.supply.matrices.flows(place.injection_mw)
+            every = place.supply.matrices.flows(taken_out(place.injection_mw, place.loss_shares))
             real = np.vstack([every, np.zeros(every.shape[1])])[own]
             flows.append(np.vstack([real, self.weights @ real, cut @ place.injection_mw]).T)
         return by_period(self.states, flows)
 
     def nodal(self, state: int, by_row: Floats) -> Floats:
         """[node, period]: PTDF' @ by_row [period, row], without forming the PTDF."""
-        own = self.branches[state]
+        place, own = self.states[state], self.branches[state]
         real, sums, cut = np.split(by_row.T, [len(own), len(own) + len(self.sums)])
         on_branches = (real + self.weights.T @ sums)[own >= 0]
-        return (
-            self.states[state].supply.matrices.weighted_ptdf(own[own >= 0], on_branches) + self.cut_nodes[state].T @ cut
-        )
+        by_node = referred_to(place.loss_shares, place.supply.matrices.weighted_ptdf(own[own >= 0], on_branches))
+        return by_node + self.cut_nodes[state].T @ cut
 
 
 def read_ratings(horizon: Horizon, states: GridStates) -> dict[Key, Floats]:
@@ -84,9 +95,10 @@ def read_ratings(horizon: Horizon, states: GridStates) -> dict[Key, Floats]:
         if least >= PLACEHOLDER_MW and et not in ("xward", "switch")
     ]
     if unrated:
+        of_trafos = f" or of sn_mva={PLACEHOLDER_MVA:g}" * bool(has_placeholder(horizon.net).any())
         horizon.notes.append(
-            f"{len(unrated)} of {len(keys)} branches have no rating or a placeholder of "
-            f"{PLACEHOLDER_MW:g} MW or more, so their loading is not really checked: "
+            f"{len(unrated)} of {len(keys)} branches have no rating or a placeholder of {PLACEHOLDER_MW:g} MW or more"
+            f"{of_trafos}, so their loading is not really checked: "
             f"{describe_all(horizon.net, unrated, 3)}."
         )
     by_current = rated_by_current(horizon.net, keys)

@@ -89,6 +89,7 @@ class Horizon:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)  # notes that must not be overlooked
     assumed: list[str] = field(default_factory=list)
+    losses_at_reference: bool = False  # as in a schedule that was saved in format 2
 
     def __len__(self) -> int:
         return len(self.index)

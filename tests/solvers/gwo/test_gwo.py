@@ -7,7 +7,7 @@ import pytest
 from builders import add_line, add_unit, empty_net, one_bus, run, triangle, unit
 from pandapower.toolbox import nets_equal
 from scipy import stats
-from scipy.optimize import minimize_scalar
+from scipy.optimize import brentq, minimize_scalar
 
 import pp_dsuc as uc
 from pp_dsuc.evidence import to_ds
@@ -95,10 +95,14 @@ def test_dispatch_with_losses_equals_a_direct_search():
     net = triangle()
     net.poly_cost.loc[1, "cp1_eur_per_mw"] = 10.0
     net.load["q_mvar"] = 0.0
-    grid = uc.grid_model(net, losses="dc")
+    grid, size = uc.grid_model(net, losses="dc"), net.gen.max_p_mw.clip(upper=150)
 
     def cost(second):
-        first = 150 - second + grid.loss({1: second, 2: -150})
+        def surplus(first):
+            yielded = (first + second - 150) * size[1] / size.sum()
+            return first + second - 150 - grid.loss({1: second - yielded, 2: -150})
+
+        first = brentq(surplus, 0, 200)
         return 10 * (first + second) + 0.01 * first**2 + 0.02 * second**2
 
     assert run(net, [150]).cost_eur == pytest.approx(minimize_scalar(cost, bounds=(10, 140)).fun, rel=1e-6)

@@ -67,12 +67,13 @@ def test_a_reference_bus_that_cannot_take_the_losses_is_proved_and_named(all_are
     net.gen["slack"], stub = False, pp.create_bus(net, 110)
     pp.create_gen(net, stub, 0.0, slack=True, controllable=False)
     add_line(net, stub, 2, 1.0)
-    schedule = uc.run_uc(net, [150.0] * 3)
+    assert uc.run_uc(net, [150.0] * 3).status != "violated"
+    schedule = uc.run_uc(net, [150.0] * 3, losses="paper")
     assert schedule.status == "violated"
     assert "It is proved" in schedule.notes[0]
     assert "reference bus, behind line 3 with only 1 MW" in schedule.notes[1]
     net.gen["slack"] = [True, False, False]
-    assert uc.run_uc(net, [150.0] * 3).status != "violated"
+    assert uc.run_uc(net, [150.0] * 3, losses="paper").status != "violated"
 
 
 def test_progress_shows_the_cost_and_the_gap(all_are_large, capsys):

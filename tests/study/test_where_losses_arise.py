@@ -1,0 +1,58 @@
+"""The losses are drawn where they arise, so which unit is the slack does not matter."""
+
+import numpy as np
+import pandapower as pp
+import pandapower.networks as pn
+import pandas as pd
+import pytest
+from builders import add_line, triangle
+
+import pp_dsuc as uc
+
+
+def with_a_weak_slack():
+    net = triangle(rating_mw=80)
+    net.gen["slack"], stub = False, pp.create_bus(net, 110)
+    pp.create_gen(net, stub, 0.0, slack=True, controllable=False)
+    add_line(net, stub, 2, 1.0)
+    return net
+
+
+def test_cost_flows_and_prices_are_the_same_with_any_slack():
+    net, found = with_a_weak_slack(), []
+    for slack in np.eye(3, dtype=bool):
+        net.gen["slack"] = slack
+        found.append(uc.run_uc(net, [150.0, 110.0]))
+    for other in found[1:]:
+        assert other.cost_eur == pytest.approx(found[0].cost_eur, rel=1e-3)
+        assert other.branches.loading_percent[:3].tolist() == pytest.approx(
+            found[0].branches.loading_percent[:3], abs=0.1
+        )
+        assert other.prices.total.to_numpy() == pytest.approx(found[0].prices.total.to_numpy(), rel=0.01)
+
+
+def flows_mw(net):
+    lines, trafos = net.res_line.p_from_mw - net.res_line.p_to_mw, net.res_trafo.p_hv_mw - net.res_trafo.p_lv_mw
+    return pd.concat({"line": lines, "trafo": trafos}, names=["et", "element"]).abs() / 2
+
+
+def test_the_flows_are_closer_to_ac_than_with_all_losses_at_the_slack():
+    net = pn.case118()
+    pp.runpp(net)
+    p_mw = pd.concat({et: net[f"res_{et}"].p_mw for et in ("gen", "ext_grid")}).to_frame(0).T
+    schedule = uc.evaluate(net, None, p_mw > -np.inf, p_mw)
+    ac_mw, rows = flows_mw(net), schedule.branches.set_index(["et", "element"])
+    pp.rundcpp(net)
+    error = (rows.loading_percent * rows.rating_mw / 100 - ac_mw).abs().max()
+    assert error < (flows_mw(net) - ac_mw).abs().max() / 3
+
+
+@pytest.mark.parametrize(("tolerance_mw", "holds"), [(0.9, True), (1.5, False)])
+def test_what_no_reserve_covers_still_comes_from_the_slack(tolerance_mw, holds):
+    """Its line carries 1 MW, and the units can hold no reserve."""
+    net = with_a_weak_slack()
+    uc.set_unit(net, [0, 1], max_reserve_mw=0)
+    uc.set_uncertainty(net, 0, "load", uc.Interval(100 - 0.9 * tolerance_mw, 100 + 0.9 * tolerance_mw))
+    schedule = uc.run_uc(net, tolerance_mw=tolerance_mw)
+    assert schedule.violations.empty == holds
+    assert schedule.branches.worst_loading_percent[3] == pytest.approx(90 * tolerance_mw, rel=0.06)
