@@ -5,6 +5,7 @@ import re
 import runpy
 import shlex
 import shutil
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -96,3 +97,9 @@ def test_what_the_benchmarks_import_from_the_package_exists():
     ours = [ast.unparse(node) for node in imports if node.module.startswith("pp_dsuc")]
     assert ours
     exec("\n".join(ours), {})
+
+
+def test_the_wheel_lists_every_folder_of_the_package():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    folders = {".".join(each.parent.relative_to(ROOT).parts) for each in (ROOT / "pp_dsuc").rglob("__init__.py")}
+    assert folders <= set(listed)

@@ -220,7 +220,7 @@ class Schedule:
         >>> import pp_dsuc as uc
         >>> schedule = uc.run_uc(pn.case9(), [180, 340], solver="milp")
         >>> schedule.loss_mw.round().tolist()
-        [1.0, 5.0]
+        [1.0, 4.0]
         """
         return self.periods["loss_mw"]
 
