@@ -9,7 +9,6 @@ import numpy as np
 
 from pp_dsuc.errors import InputError
 from pp_dsuc.io.journal import append_record, read_journal
-from pp_dsuc.model.evaluator import Evaluation
 from pp_dsuc.model.problem import Problem, State
 from pp_dsuc.model.solution import ShadowPrices, Solution
 from pp_dsuc.model.windows import window
@@ -44,7 +43,7 @@ class Checkpoint:
             write_atomically(path, "\n".join(map(json.dumps, lines)))
 
     def window(self, island: int, start: int, problem: Problem) -> Solution | None:
-        """The finished window that begins this problem. One of format 1 counts only if it holds in today's model."""
+        """The finished window that begins this problem. One that `is_outdated` may not hold in today's model."""
         if (record := self._records.get((island, start))) is None:
             return None
         arrays = {
@@ -59,10 +58,7 @@ class Checkpoint:
             return Solution(**arrays | limits, prices=ShadowPrices(*prices) if prices else None)
         priced = prices and not problem.options.reserve_fraction  # its prices lack the reserve
         kept = window(problem, 0, len(arrays["on"]))
-        solution = _from_factors(kept, arrays, _without_rules(prices[0], prices[1]) if priced else None)
-        if not Evaluation(kept, solution).violations:
-            return solution
-        return None
+        return _from_factors(kept, arrays, _without_rules(prices[0], prices[1]) if priced else None)
 
     def is_outdated(self, island: int, start: int) -> bool:
         """Whether that window was planned with the losses at the reference, or from a state that was not kept."""

@@ -84,7 +84,10 @@ def _by_the_options(search: Search) -> None:
     if options.solver == "gwo" and options.variant != "hybrid":
         _pack_alone(search)
     elif not _ends_with_lagrangian(search):
-        (_milp if options.solver == "milp" else _hybrid if options.asks_for_the_pack else _default)(search)
+        if options.asks_for_the_pack:
+            _hybrid(search)
+        else:
+            _milp(search, is_brief=options.solver != "milp")
 
 
 def _ends_with_lagrangian(search: Search, only_bound: bool = False) -> bool:
@@ -95,22 +98,14 @@ def _ends_with_lagrangian(search: Search, only_bound: bool = False) -> bool:
     return LagrangianSearch(search).run(only_bound)
 
 
-def _milp(search: Search, proves: bool = True) -> None:
+def _milp(search: Search, proves: bool = True, is_brief: bool = False) -> None:
     has_model = (milp := MilpSearch(search)).start()
     if proves:
         milp.bound()
     if has_model:
-        search.run(milp.improve, *([milp.close_gap, milp.solve_own_model] if proves else []))
+        proof = [partial(milp.close_gap, is_brief=True)] if is_brief else [milp.close_gap, milp.solve_own_model]
+        search.run(milp.improve, *(proof if proves else []))
     if search.best is None:  # out of time, or a problem in which a unit cannot keep its own rules
-        _hunt(milp, search.clock)
-
-
-def _default(search: Search) -> None:
-    has_model = (milp := MilpSearch(search)).start()
-    milp.bound()
-    if has_model:
-        search.run(milp.improve, partial(milp.close_gap, is_brief=True))
-    if search.best is None:
         _hunt(milp, search.clock)
 
 

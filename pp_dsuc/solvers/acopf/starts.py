@@ -12,6 +12,7 @@ import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.model.coupling_rules import budget_use
+from pp_dsuc.model.couplings import Budgets
 from pp_dsuc.model.problem import Problem
 from pp_dsuc.model.solution import Solution
 from pp_dsuc.model.unit_rules import starts, transition_costs
@@ -80,15 +81,18 @@ def _extended(problem: Problem, on: Bools, wanted: Bools, allowed: Bools, cost: 
 
 def fits_budgets(problem: Problem, solution: Solution) -> bool:
     """For several starts, of which each fits alone."""
-    left = problem.budgets.less(budget_use(problem, solution.on, solution.p_mw).sum(axis=0))
+    left = _left_of_budgets(problem, solution)
     return bool(((left.most >= -ROUNDING) & (left.least <= ROUNDING)).all())
 
 
 def _each_fits_budgets(problem: Problem, solution: Solution, new: Bools) -> Bools:
     """[g]: whether its further hours and starts fit into what is left. The optimisation itself keeps the energy."""
-    budgets, on = problem.budgets, solution.on
-    left = budgets.less(budget_use(problem, on, solution.p_mw).sum(axis=0))
+    budgets, on, left = problem.budgets, solution.on, _left_of_budgets(problem, solution)
     hours = problem.step_h * (new & ~on).sum(axis=0)
     more_starts = starts(problem, new).sum(axis=0) - starts(problem, on).sum(axis=0)
     added = (budgets.per_hour * hours + budgets.per_start * more_starts).T
     return ((added <= left.most.clip(0) + ROUNDING) & (added >= left.least.clip(max=0) - ROUNDING)).all(axis=1)
+
+
+def _left_of_budgets(problem: Problem, solution: Solution) -> Budgets:
+    return problem.budgets.less(budget_use(problem, solution.on, solution.p_mw).sum(axis=0))
