@@ -99,14 +99,14 @@ class BoundMargins(Margins):
 
 def loss_error_range(problem: Problem, p: Floats, hessians: list[Floats] | None = None) -> Floats:
     """[end, t]: how far the loss, or one with these Hessians by state, can lie from its tangent at p."""
-    (low, high), state, ends = _widest_range(problem), problem.losses.state, np.zeros((2, len(p)))
+    (low, high), state, ends = widest_range(problem), problem.losses.state, np.zeros((2, len(p)))
     for s in np.unique(state):
         reach = np.maximum(high - p, p - low)[state == s]
         ends[:, state == s] = curvature_range((hessians or problem.unit_hessians)[s], -reach, reach)
     return ends
 
 
-def _widest_range(problem: Problem) -> Floats:
+def widest_range(problem: Problem) -> Floats:
     """[low | high, t, g], whether a unit is on or off."""
     return np.array([problem.units.p_min.clip(max=0), problem.units.p_max.clip(0)], dtype=float) * problem.units.count
 
@@ -114,7 +114,7 @@ def _widest_range(problem: Problem) -> Floats:
 def _drift(problem: Problem, around: Floats) -> Floats:
     """[t, j]: by how much a loss sensitivity can differ from that at `around`, in any dispatch that balances."""
     losses, count = problem.losses, problem.shape[1]
-    low, high = _widest_range(problem)
+    low, high = widest_range(problem)
     drift = np.zeros(problem.inputs.forecast_mw.shape)
     if not any(each[count:, :count].any() for each in losses.quadratics):
         return drift

@@ -35,6 +35,7 @@ class Settings:
     loss_modes: int = 8
     curvature_covered: float = 0.95  # by those modes
     units_for_sparse_modes: int = 1000
+    secant_nonzeros: int = 100_000  # branches x units, up to which the losses get a bound from above
     reserve_accuracy: float = 0.002  # of the need for up reserve
     exact_reserve_cuts: int = 2  # in a period
     slope_samples: int = 2000

@@ -3,7 +3,7 @@
     (1 - L'(p0)) . p = demand + L(p0) - L'(p0) . p0
 
 The curvature is charged for by `loss_curvature.py`. A model that proves a bound has the tangents as inequalities
-instead, which is an outer approximation (Duran and Grossmann 1986).
+instead, which is an outer approximation (Duran and Grossmann 1986), and where it needs one a secant from above.
 """
 
 import numpy as np
@@ -12,7 +12,10 @@ from pp_dsuc.arrays import Floats, Ints
 from pp_dsuc.solvers.backend.linear import LinearModel, Term
 from pp_dsuc.solvers.chance.bound_margins import loss_error_range
 from pp_dsuc.solvers.chance.margins import Margins, linear_balance
+from pp_dsuc.solvers.common.clock import Clock
+from pp_dsuc.solvers.common.settings import SETTINGS
 from pp_dsuc.solvers.formulation.loss_curvature import LossCurvature
+from pp_dsuc.solvers.formulation.loss_secant import loss_secant
 
 
 class Balance:
@@ -31,15 +34,19 @@ class Balance:
         self._curvature = curvature = LossCurvature(model, problem, p)
         self.rest_diagonal = np.array([np.diag(each) for each in curvature.rests])[problem.losses.state]
         low, high = margins.best_imbalance.T
-        planned, (self._short, over) = model.add_variables(every, low, high), model.add_slack([every, every], penalty)
+        planned, (self._short, self._over) = (
+            model.add_variables(every, low, high),
+            model.add_slack([every, every], penalty),
+        )
         self._weights, self.demand = linear_balance(problem, around)
         slopes = curvature.centre(around)
         if self._by_tangents:
             self._add_tangent(curvature.rests, around, (-slopes, curvature.pieces))
             most = self.demand + loss_error_range(problem, around)[1]  # or a surplus could pass for loss
-            model.add_rows(every, (self._weights, p), (-1.0, over), upper=most)
+            model.add_rows(every, (self._weights, p), (-1.0, self._over), upper=most)
+            self._may_get_secant = every & (len(problem.branches.keys) * p.shape[1] < SETTINGS.secant_nonzeros)
             return
-        terms = ((self._weights, p), (-1.0, planned), (1.0, self._short), (-1.0, over))
+        terms = ((self._weights, p), (-1.0, planned), (1.0, self._short), (-1.0, self._over))
         self.rows = model.add_rows(every, *terms, lower=self.demand, upper=self.demand)
         square = model.add_variables(high > low, cost=problem.options.imbalance_cost * problem.step_h)
         for point in np.linspace(low, high, 9):
@@ -56,6 +63,20 @@ class Balance:
         """For a bound."""
         self._weights, self.demand = linear_balance(self._problem, p)
         self._add_tangent(self._problem.unit_hessians, p)
+
+    def add_secants(self, p: Floats, clock: Clock) -> bool:
+        """For a bound, once in each period whose surplus at p exceeds its loss. Says whether there were any."""
+        problem, has_surplus = self._problem, self._problem.imbalance_mw(p) > np.abs(self._problem.losses.at(p))
+        if not (wanted := has_surplus & self._may_get_secant).any():
+            return False
+        self._may_get_secant = self._may_get_secant & ~wanted
+        (weights, demand), most = linear_balance(problem, p), np.full(len(p), np.inf)
+        least = demand + loss_error_range(problem, p)[0] - problem.options.tolerance_mw
+        for t in np.flatnonzero(wanted).tolist():
+            if secant := loss_secant(problem, t, p[t], (weights[t], least[t]), clock):
+                weights[t], most[t] = weights[t] - secant[0], demand[t] + secant[1]
+        self._model.add_rows(found := np.isfinite(most), (weights, self._p), (-1.0, self._over), upper=most)
+        return bool(found.any())
 
     def error_mw(self, p: Floats) -> float:
         """By how much the model misses the losses of its last solution, which is p."""

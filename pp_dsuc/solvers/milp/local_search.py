@@ -119,7 +119,7 @@ class LocalSearch(Generic[Model]):
             before, bound, self.ran_out_of_nodes = bound, max(bound, outcome.bound), outcome.ran_out_of_nodes
             if found is None or (free is not None and not found.beats(self.best)):
                 break
-            overloads, refined = model.broken_limits(add=True), model.refine(found)
+            overloads, refined = model.broken_limits(add=True), model.refine(found, clock)
             if free is None and model is self.model:
                 self._revalue(clock)
             self.offer(self.model.redo(clock, found))

@@ -68,7 +68,7 @@ class MixedIntegerModel(ABC):
         """Whether the last solution breaks flow limits that the model lacks, and which it is to `add`."""
 
     @abstractmethod
-    def refine(self, point: Point) -> bool:
+    def refine(self, point: Point, clock: Clock) -> bool:
         """Brings the model closer to the truth at the last solution. Says whether anything was added."""
 
     @abstractmethod
@@ -93,7 +93,7 @@ class MixedIntegerModel(ABC):
             point = self._point(self.model.reduced_costs(self.status.on))
             if left and self.broken_limits(add=True):
                 continue
-            if not ((refinements > 0 or (polish and self.is_rough(point))) and self.refine(point)):
+            if not ((refinements > 0 or (polish and self.is_rough(point))) and self.refine(point, clock)):
                 break
             refinements -= 1
         return point
@@ -163,13 +163,15 @@ class CommitmentModel(MixedIntegerModel):
     def broken_limits(self, add: bool) -> bool:
         return self.dc.broken_limits(add)
 
-    def refine(self, point: Point) -> bool:
+    def refine(self, point: Point, clock: Clock) -> bool:
         """Unless it is for a bound, the linear losses stay, so that costs compare."""
         dc, close_mw = self.dc, self.tolerance * np.abs(self.problem.demand_mw).mean()
         refined = dc.fuel.refine(self.tolerance)
-        if misses_loss := dc.margins.is_for_bound and self.problem.is_lossy and dc.balance.error_mw(point.p) > close_mw:
-            dc.balance.add_tangent(point.p)
-        return dc.farms.refine(exact=False) or refined or misses_loss
+        if dc.margins.is_for_bound and self.problem.is_lossy:
+            if misses_loss := dc.balance.error_mw(point.p) > close_mw:
+                dc.balance.add_tangent(point.p)
+            refined |= dc.balance.add_secants(point.p, clock) or misses_loss
+        return dc.farms.refine(exact=False) or refined
 
     def is_rough(self, point: Point) -> bool:
         return bool(self.dc.fuel.underrated_eur().sum() > 10 * self.tolerance * abs(point.objective))

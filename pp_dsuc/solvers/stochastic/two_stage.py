@@ -16,6 +16,7 @@ from pp_dsuc.arrays import Floats
 from pp_dsuc.model.axes import of_units
 from pp_dsuc.model.problem import Outcomes, Problem
 from pp_dsuc.solvers.backend.linear import ABSENT, LinearModel
+from pp_dsuc.solvers.common.clock import Clock
 from pp_dsuc.solvers.common.settings import SETTINGS
 from pp_dsuc.solvers.formulation.commitment import StatusColumns
 from pp_dsuc.solvers.formulation.dc_model import DcModel
@@ -72,7 +73,7 @@ class TwoStage(MixedIntegerModel):
         in_plan = self._plan is not None and self._plan.broken_limits(add)
         return (self.day.flows.add(missing) if add else bool(missing)) or in_plan
 
-    def refine(self, point: Point) -> bool:
+    def refine(self, point: Point, clock: Clock) -> bool:
         refined = self.day.fuel.refine(self.tolerance) | self.day.settle_losses()
         return refined | (self._plan is not None and self._plan.farms.refine(exact=False))
 
