@@ -85,13 +85,18 @@ class IslandState:
         angles = matrices.flow_angles
         return -matrices.flow_susceptance * (angles.incidence @ angles.solve(self.loss_shares))
 
-    def with_shares(self, buses: Ints, size_mw: Floats, is_thermal: Bools) -> "IslandState":
-        """Half of each branch's loss at either end, if units of this size [t, g] at these buses share the mean load."""
+    def with_shares(self, buses: Ints, size_mw: Floats, is_thermal: Bools, rating_mw: Floats) -> "IslandState":
+        """Half of each branch's loss at either end, if units of this size [t, g] at these buses share the mean load.
+
+        No schedule takes a branch beyond its rating [t, branch of the topology], so no more than that counts.
+        """
         supply, topology, injection = self.supply, self.topology, self.injection_mw.mean(axis=1)
         nodes, is_first = self.nodes_of(buses), np.isin(topology.island, self.parts[:1])
         size = size_mw[supply.periods].mean(axis=0).clip(max=np.abs(injection).sum()) * is_first[nodes]
         of_all, of_thermal = (_shares(nodes, each, len(injection)) for each in (size, size * is_thermal))
-        flowing = supply.matrices.branch_losses(taken_out((injection * is_first)[:, None], of_all))[:, 0]
+        balanced = taken_out((injection * is_first)[:, None], of_all)
+        loading = np.abs(supply.matrices.flows(balanced)[:, 0]) / rating_mw[supply.periods].max(axis=0)
+        flowing = supply.matrices.branch_losses(balanced)[:, 0] / np.maximum(loading, 1.0) ** 2
         loss, own = (flowing + supply.steady_loss_mw.mean(axis=1)).clip(0), is_first[topology.from_node]
         ends = np.append(topology.from_node, topology.to_node)
         return replace(self, loss_shares=_shares(ends, np.tile(loss * own, 2), len(injection)), unit_shares=of_thermal)

@@ -7,6 +7,7 @@ import numpy as np
 from pp_dsuc.arrays import Bools, Floats, Ints
 from pp_dsuc.errors import InputError
 from pp_dsuc.grid.elements import DC_ENDS, Key, describe_all
+from pp_dsuc.grid.ratings import branch_ratings
 from pp_dsuc.grid.topology import slack_elements
 from pp_dsuc.model.options import Options
 from pp_dsuc.model.problem import Inputs, Units
@@ -86,7 +87,11 @@ class _Whole:
         if self.options.losses == "dc" and self.options.balance == "reserve" and not horizon.losses_at_reference:
             buses = self.states.buses(units.keys)
             size_mw = np.maximum(units.p_max, -units.p_min) * (units.available & ~units.non_committable)
-            island_states = [each.with_shares(buses, size_mw, units.thermal) for each in island_states]
+            ratings = (branch_ratings(horizon.net, each.topology.branches, horizon.values) for each in island_states)
+            island_states = [
+                each.with_shares(buses, size_mw, units.thermal, rating_mw)
+                for each, rating_mw in zip(island_states, ratings, strict=True)
+            ]
         return IslandElements(
             states=island_states,
             state=self.states.of_period,
