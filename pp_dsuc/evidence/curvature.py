@@ -8,6 +8,7 @@ import numpy as np
 from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.evidence.folded import Folded
 
+NEGLIGIBLE = 1e-9  # of the greatest eigenvalue
 MANY = 32  # symbols, from which sums and curvatures take the ways that suit large numbers
 
 
@@ -34,6 +35,17 @@ class Curvature:
     def eigenvalues(self) -> tuple[float, float]:
         """The least and the greatest."""
         return Folded(np.asarray(self._matrix())).eigenvalue_range()
+
+    @property
+    def is_convex(self) -> bool:
+        """But for rounding."""
+        return not self.touched.any() or self.eigenvalues[0] >= -NEGLIGIBLE * self.eigenvalues[1]
+
+    @cached_property
+    def concave_modes(self) -> Floats:
+        """[mode, symbol], such that x'.matrix.x >= -|modes.x|^2."""
+        strengths, directions = np.linalg.eigh(np.asarray(self._matrix()))
+        return (directions * np.sqrt(-strengths.clip(max=0))).T[strengths < 0]
 
 
 _KNOWN: dict[int, Curvature] = {}

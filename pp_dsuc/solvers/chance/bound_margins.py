@@ -12,7 +12,7 @@ import numpy as np
 
 from pp_dsuc.arrays import Floats
 from pp_dsuc.evidence import DSStructure, QuadraticForm
-from pp_dsuc.evidence.curvature import curvature_range, flat
+from pp_dsuc.evidence.curvature import curvature_of, curvature_range, flat
 from pp_dsuc.evidence.dependence import negated_left, right_edge
 from pp_dsuc.evidence.edge import EXACT_PAIRS, Edge
 from pp_dsuc.evidence.hull import Hull, Part
@@ -101,8 +101,14 @@ def loss_error_range(problem: Problem, p: Floats, hessians: list[Floats] | None 
     """[end, t]: how far the loss, or one with these Hessians by state, can lie from its tangent at p."""
     (low, high), state, ends = widest_range(problem), problem.losses.state, np.zeros((2, len(p)))
     for s in np.unique(state):
-        reach = np.maximum(high - p, p - low)[state == s]
-        ends[:, state == s] = curvature_range((hessians or problem.unit_hessians)[s], -reach, reach)
+        own, hessian = state == s, (hessians or problem.unit_hessians)[s]
+        reach = np.maximum(high - p, p - low)[own]
+        ends[:, own] = curvature_range(hessian, -reach, reach)
+        # Negative resistances are few, and so are the modes that they make concave. Taking out convex ones adds none.
+        if not (whole := curvature_of(problem.unit_hessians[s])).is_convex:
+            modes = whole.concave_modes
+            centre, swing = ((high + low) / 2 - p)[own] @ modes.T, (high - low)[own] / 2 @ np.abs(modes.T)
+            ends[0, own] = np.maximum(ends[0, own], -((np.abs(centre) + swing) ** 2).sum(axis=1))
     return ends
 
 
