@@ -87,7 +87,7 @@ def _set_units(net: Net) -> None:
 
 def _rate_branches(net: Net) -> None:
     """case_ieee30 has placeholder ratings; case30 has real ones for the same pairs of buses."""
-    rated = pandapower_case("case30")
+    rated = pandapower_case("case30", convert=False)
     mva = np.sqrt(3) * rated.line.max_i_ka * rated.bus.vn_kv[rated.line.from_bus].to_numpy()
     by_pair = dict(zip(map(frozenset, zip(rated.line.from_bus, rated.line.to_bus, strict=True)), mva, strict=True))
 

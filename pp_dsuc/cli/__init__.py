@@ -1,5 +1,7 @@
 """Arguments in, one call, printing out."""
 
+import atexit
+import gc
 import sys
 from typing import Any
 
@@ -7,9 +9,14 @@ from pp_dsuc.cli.exits import INTERRUPTED
 
 __all__ = ["app", "main"]
 
+COLLECT_AFTER = 100_000  # new objects
+
 
 def main() -> None:
     """Nothing is imported before this, so that Ctrl-C never ends in a traceback."""
+    # Looking for cycles among what pandapower's import leaves, again and again and at the exit, takes a second.
+    gc.set_threshold(COLLECT_AFTER)
+    atexit.register(gc.freeze)
     try:
         from pp_dsuc.cli.commands import run_command
 

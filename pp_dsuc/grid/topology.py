@@ -148,7 +148,8 @@ def _dc_solved_copy(net: Net) -> Net:
         solved[et].loc[opened, "in_service"] = False
     try:
         with warnings.catch_warnings(action="ignore"):
-            pp.rundcpp(solved, **{name: options[name] for name in GRID_OPTIONS if name in options})
+            # Compiling pandapower's bus lookup takes longer than it saves on any net.
+            pp.rundcpp(solved, numba=False, **{name: options[name] for name in GRID_OPTIONS if name in options})
     except Exception as error:  # pandapower raises anything from UserWarning to FloatingPointError
         _check_numbers(net)
         _check_branches(net, solved)

@@ -14,6 +14,7 @@ import matplotlib
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from pp_dsuc.study.time.periods import period_label
 from pp_dsuc.version import __version__
@@ -68,8 +69,9 @@ class Page:
 def picture(title: str, caption: str, draw: Callable[[Axes], Any], height_in: float = 3.4) -> Picture:
     settings = {"font.size": 10.5, "svg.fonttype": "path", "svg.hashsalt": "pp_dsuc", "text.usetex": False}
     with matplotlib.rc_context(settings), warnings.catch_warnings(action="ignore", category=UserWarning):  # type: ignore[arg-type]
-        figure, buffer = Figure((WIDTH_IN, height_in), layout="constrained"), io.BytesIO()
+        figure, buffer = Figure((WIDTH_IN, height_in)), io.BytesIO()
         draw(figure.subplots())
+        ConstrainedLayoutEngine().execute(figure)  # once, where savefig would do it twice and draw in between
         figure.savefig(buffer, format="svg", metadata={"Date": None})
     return Picture(title, caption, "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode())
 
