@@ -4,7 +4,8 @@
 
 Across its trust region each quadratic cost is cut into a few linear segments. The region follows the solution and
 shrinks, which refines the costs without adding to the model and makes the losses settle (Griffith and Stewart 1961).
-The prices are the duals of the last programme.
+The losses' curvature is charged by its strongest modes and a diagonal, which grows where a step shows that it is too
+small (Marquardt 1963). The prices are the duals of the last programme.
 """
 
 from dataclasses import replace
@@ -29,6 +30,7 @@ class Dispatch:
         self._problem, self._model = problem, model = margins.problem, self.dc.model
         self._range, self._c2 = output_range(problem, self.dc.timing) * on, problem.units.fuel.c2.clip(0) * on
         self._around, self._price, self.can_be_feasible = np.clip(around, *self._range), np.zeros(len(on)), True
+        self._damping = np.ones(len(on))  # on the diagonal of the losses' curvature
         own_loss = np.array([np.diag(each) for each in problem.unit_hessians])[problem.losses.state]
         curved = (self._c2 > 0) | (on & (own_loss > 0))
         self._start = model.add_variables(curved)
@@ -44,7 +46,7 @@ class Dispatch:
         problem, lossy, solution = self._problem, self._problem.is_lossy, None
         p, radius, heading = self._around, np.ptp(self._range, axis=0), np.zeros(problem.shape)
         is_dear = problem.is_large or np.count_nonzero(radius) >= SETTINGS.many_outputs
-        tolerance = max(ROUNDING, problem.options.gap / 1000) if is_dear else ZERO
+        tolerance = max(ROUNDING, problem.options.gap / 100) if is_dear else ZERO
         median_price, cost, closing = is_dear * median_marginal_cost(problem) * problem.step_h, np.inf, False
         if lossy and is_dear:  # so that the first solve stays near where the losses are known
             self._linearise(p, np.inf, np.full(len(p), median_price))
@@ -80,6 +82,7 @@ class Dispatch:
             if closing:  # on the balance alone
                 radius = np.minimum(radius, missed + ROUNDING)
             if lossy:
+                self._damping = np.maximum(self._damping, self.dc.balance.curvature.rest_over_diagonal(p - before))
                 self._linearise(p, radius, np.maximum(self.dc.energy_prices, SETTINGS.least_loss_price * median_price))
         if solution is None or not problem.responds:
             return solution
@@ -97,7 +100,7 @@ class Dispatch:
         self._model.set_bounds(self._start, low, low)
         self._model.set_bounds(self._segments, 0.0, width)
         middles = low[..., None] + width * (np.arange(SETTINGS.cost_segments) + 0.5)
-        damping = (self._price[:, None] * self.dc.balance.rest_diagonal.clip(0))[..., None]
+        damping = ((self._price * self._damping)[:, None] * self.dc.balance.curvature.rest_diagonal)[..., None]
         slopes = self._c2[..., None] * self._problem.step_h * middles + damping * (middles - centre[..., None])
         self._model.set_costs(self._segments, 2 * slopes)
         return ends

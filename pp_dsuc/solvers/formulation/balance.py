@@ -24,15 +24,14 @@ class Balance:
     ----------
     rows, demand
         [t]: the balance and its right side, unless it is for a bound.
-    rest_diagonal
-        [t, g]: of the Hessian that the modes leave.
+    curvature
+        Of the losses.
     """
 
     def __init__(self, model: LinearModel, margins: Margins, p: Ints, around: Floats, penalty: float) -> None:
         self._model, self._problem, self._p, problem = model, margins.problem, p, margins.problem
         self._by_tangents, every = margins.is_for_bound and problem.is_lossy, np.ones(len(p), dtype=bool)
-        self._curvature = curvature = LossCurvature(model, problem, p)
-        self.rest_diagonal = np.array([np.diag(each) for each in curvature.rests])[problem.losses.state]
+        self.curvature = curvature = LossCurvature(model, problem, p)
         low, high = margins.best_imbalance.T
         planned, (self._short, self._over) = (
             model.add_variables(every, low, high),
@@ -57,7 +56,7 @@ class Balance:
         self._weights, self.demand = linear_balance(self._problem, p)
         self._model.set_coefficients(self.rows, self._weights, self._p)
         self._model.set_sides(self.rows, self.demand, self.demand)
-        self._curvature.charge(p, prices, reach)
+        self.curvature.charge(p, prices, reach)
 
     def add_tangent(self, p: Floats) -> None:
         """For a bound."""
