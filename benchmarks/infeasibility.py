@@ -1,6 +1,7 @@
 """Confirms that a grid has no DC schedule, by a linear programme in angles that shares no code with pp_dsuc.
 
 It allows more than any schedule can do: each unit anywhere from off to its limits, no losses, and nominal voltages.
+With `minimum_outputs`, a unit is either off or at its minimum at least.
 """
 
 import copy
@@ -11,8 +12,10 @@ from pandapower.pypower import idx_brch, idx_bus
 from scipy import sparse
 from scipy.optimize import linprog
 
+SEMI_CONTINUOUS = 2
 
-def least_missing_mw(net: pp.pandapowerNet, share: float) -> float:
+
+def least_missing_mw(net: pp.pandapowerNet, share: float, minimum_outputs: bool = False) -> float:
     """Over all buses, at this share of the net's load."""
     net, units = copy.deepcopy(net), []
     net.load["p_mw"] *= share
@@ -21,7 +24,12 @@ def least_missing_mw(net: pp.pandapowerNet, share: float) -> float:
         is_unit = table.in_service & (table.controllable.eq(True) | (et == "ext_grid"))
         is_unit |= table.in_service & table.controllable.isna() & (et == "gen")
         low, high = table.min_p_mw.fillna(-1e6 if et == "ext_grid" else 0), table.max_p_mw.fillna(1e6)
-        units += zip(table.bus[is_unit], low[is_unit].clip(upper=0), high[is_unit].clip(lower=0), strict=True)
+        units += zip(
+            table.bus[is_unit],
+            low[is_unit].clip(upper=None if minimum_outputs else 0),
+            high[is_unit].clip(lower=0),
+            strict=True,
+        )
         net[et].loc[is_unit, "p_mw"] = 0.0
     for et in ("line", "trafo"):
         net[et]["max_loading_percent"] = net[et].get("max_loading_percent", 100.0)
@@ -51,4 +59,6 @@ def least_missing_mw(net: pp.pandapowerNet, share: float) -> float:
     bounds += [(None, None)] * count + [(0, None)] * 2 * count
     cost = np.append(np.zeros(len(bounds) - 2 * count), np.ones(2 * count))
     sides = np.append(demand, np.radians(branch[:, idx_brch.SHIFT]))
-    return float(linprog(cost, A_eq=matrix, b_eq=sides, bounds=bounds).fun)
+    kinds = np.zeros(len(bounds), dtype=int)
+    kinds[: len(units)] = [SEMI_CONTINUOUS * (low > 0) for _, low, _ in units]
+    return float(linprog(cost, A_eq=matrix, b_eq=sides, bounds=bounds, integrality=kinds).fun)

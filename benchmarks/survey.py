@@ -52,6 +52,13 @@ def half_of(buses: int) -> str:
     return ("develop", "held-out")[zlib.crc32(str(buses).encode()) % 2]
 
 
+def confirmed(net: pp.pandapowerNet) -> dict:
+    for name, minimum_outputs in (("The LP", False), ("With minimum outputs, the programme", True)):
+        if (missing := max(least_missing_mw(net, each, minimum_outputs) for each in (DAY.min(), DAY.max()))) > 1e-4:
+            return {"is_good": True, "cause": f"{name} misses {missing:.3f} MW"}
+    return {"is_good": False, "cause": "The separate programme does not confirm that."}
+
+
 def surveyed(net: pp.pandapowerNet, options: dict) -> dict:
     if not (len(net.poly_cost) or len(net.pwl_cost)):
         return {"status": "no costs"}
@@ -64,10 +71,12 @@ def surveyed(net: pp.pandapowerNet, options: dict) -> dict:
     row = {"status": schedule.status, "cost_eur": schedule.cost_eur, "gap": schedule.gap}
     row |= {"time_s": time.monotonic() - start, "limit_s": limit_s}
     if any(note.startswith("It is proved") for note in schedule.notes):
-        missing = max(least_missing_mw(net, share) for share in (DAY.min(), DAY.max()))
-        return row | {"status": "none exists", "is_good": missing > 1e-4, "cause": f"The LP misses {missing:.3f} MW"}
+        return row | {"status": "none exists"} | confirmed(net)
     is_good = schedule.status != "violated" and schedule.gap is not None and schedule.gap <= GOOD_GAP
-    return row | {"is_good": is_good, "cause": "" if is_good else " ".join(schedule.notes[:1])}
+    return row | {
+        "is_good": is_good,
+        "cause": "" if is_good else " ".join(each for each in schedule.notes if "bound" in each),
+    }
 
 
 def report(file: Path) -> None:

@@ -7,8 +7,8 @@ import numpy as np
 from pp_dsuc.evidence.curvature import curvature_of
 from pp_dsuc.evidence.noise import COPULA_POINTS
 from pp_dsuc.grid.elements import describe_all
-from pp_dsuc.model.evaluator import Result
-from pp_dsuc.model.problem import SLACK_MW
+from pp_dsuc.model.evaluator import Evaluation, Result
+from pp_dsuc.model.problem import FREE, SLACK_MW
 from pp_dsuc.model.unit_rules import swing_beyond_ramps
 from pp_dsuc.report.rules import shed_lines
 from pp_dsuc.results.saved import INTERRUPTED
@@ -114,10 +114,9 @@ def may_hold_in_ac(schedule: Schedule) -> bool:
 
 def _weak_bound(results: list[Result]) -> Iterator[str]:
     problems = [each.evaluation.problem for each in results]
-    hessians = [each for problem in problems for each in problem.unit_hessians if each.any()]
     causes = {
         "negative resistances make the losses fall as some flows grow": any(
-            least < -1e-6 * most for least, most in (curvature_of(each).eigenvalues for each in hessians)
+            not curvature_of(each).is_convex for problem in problems for each in problem.unit_hessians
         ),
         "it takes branch limits at the forecast only, with a belief_network below 1": any(
             each.options.belief_network < 1 and each.inputs.keys and each.branches.keys for each in problems
@@ -125,10 +124,20 @@ def _weak_bound(results: list[Result]) -> Iterator[str]:
         "it lets uncertain farms that are curtailed make up for each other": any(
             each.is_farm.any() for each in problems
         ),
+        "it can run many units in part, each to relieve a congested branch, for a part of their fixed costs": any(
+            _is_congested(each.evaluation) for each in results
+        ),
         "it takes a concave cost by its chord": any((each.units.fuel.c2 < 0).any() for each in problems),
     }
     if found := [text for text, applies in causes.items() if applies]:
         yield f"The schedule may be far better than its gap says. The bound is weak here, as {', and '.join(found)}."
+
+
+def _is_congested(evaluation: Evaluation) -> bool:
+    """With more binding limits than periods, and units that can be switched."""
+    prices, units = evaluation.solution.prices, evaluation.problem.units
+    can_switch = (units.thermal & ~units.must_run & (units.fixed == FREE)).any()
+    return bool(can_switch and prices is not None and np.count_nonzero(prices.branch) > len(prices.branch))
 
 
 def _without_dispatch(schedule: Schedule, cause: str) -> str:

@@ -22,7 +22,8 @@ from pp_dsuc.solvers.common.settings import SETTINGS
 from pp_dsuc.solvers.common.tolerances import ROUNDING, ZERO
 
 Status = highspy.HighsModelStatus
-VERDICTS = (Status.kOptimal, Status.kInfeasible, Status.kTimeLimit, Status.kInterrupt)  # all else is a failure
+# All else is a failure.
+VERDICTS = (Status.kOptimal, Status.kInfeasible, Status.kObjectiveBound, Status.kTimeLimit, Status.kInterrupt)
 ABSENT = -1  # a column that a term skips, and whose value reads as zero
 # The usual solve, and then what is tried from a fresh start after it has failed for numerical reasons.
 ATTEMPTS: tuple[dict[str, Any], ...] = ({}, {}, {"presolve": "off"}, {"simplex_strategy": 4}, {"solver": "ipm"})
@@ -131,17 +132,22 @@ class LinearModel:
         for value, place, column in zip(*(each.tolist() for each in entries), strict=True):
             self.highs.changeCoeff(rows[place], column, value)
 
+    def costs(self, columns: Ints) -> Floats:
+        """Zero where ABSENT."""
+        count = self.highs.getNumCol()
+        return np.append(self.highs.getCols(count, np.arange(count, dtype=np.int32))[2][:count], 0.0)[columns]
+
     def set_costs(self, columns: Ints, costs: ArrayLike) -> None:
         _check(self.highs.changeColsCost(*present(columns, costs)))
 
     def add_costs(self, *terms: Term) -> None:
         cost = self._matrix(np.ones(1, dtype=bool), [(factor, columns[None]) for factor, columns in terms])
-        self.set_costs(cost.indices, cost.data + np.array(self.highs.getLp().col_cost_)[cost.indices])
+        self.set_costs(cost.indices, cost.data + self.costs(cost.indices))
 
     def scale_costs(self, factor: float) -> None:
         """Of all columns but the slack."""
         columns = np.setdiff1d(np.arange(self.highs.getNumCol()), self._slack)
-        self.set_costs(columns, factor * np.array(self.highs.getLp().col_cost_)[columns])
+        self.set_costs(columns, factor * self.costs(columns))
 
     def allow_slack(self, allowed: bool) -> None:
         self.set_bounds(self._slack, 0.0, np.inf if allowed else 0.0)
@@ -150,14 +156,22 @@ class LinearModel:
         """Whether the optimum was found in time."""
         return self._optimise(clock) == Status.kOptimal
 
-    def solve_without_slack(self, clock: Clock) -> bool | None:
+    def solve_without_slack(self, clock: Clock, is_for_proof: bool = False) -> bool | None:
         """With hard constraints, as a penalty can be too low to keep one. Says whether that could be done.
 
-        If not, or if it is not known (None), the last solution stays.
+        If not, or if it is not known (None), the last solution stays. A large model can take minutes to show that it
+        cannot, so unless that `is_for_proof` it is given up once it costs many times the penalties.
         """
+        basis, most = self.highs.getBasis(), np.inf
+        if self._is_large and self.uses_slack and not is_for_proof:
+            most = self.objective + SETTINGS.hard_over_soft * float(self.slack @ self.costs(self._slack))
         self.allow_slack(False)
+        set_options(self.highs, objective_bound=most)
         status = self._optimise(clock)
+        set_options(self.highs, objective_bound=np.inf)
         self.allow_slack(True)
+        if status != Status.kOptimal and basis.valid:
+            self.highs.setBasis(basis)
         return {Status.kOptimal: True, Status.kInfeasible: False}.get(status)
 
     def adopt(self, values: Floats, objective: float) -> None:
@@ -185,6 +199,10 @@ class LinearModel:
 
     def reduced_costs(self, columns: Ints) -> Floats:
         return np.append(self._solution.col_dual, 0.0)[columns]
+
+    @property
+    def _is_large(self) -> bool:
+        return bool(self.highs.getNumNz() >= SETTINGS.many_nonzeros)
 
     def _entries(self, mask: np.ndarray, terms: Any) -> tuple[Floats, Ints, Ints]:
         """The value, the row and the column of each, with those on the bases that columns are measured from."""
@@ -228,7 +246,7 @@ class LinearModel:
         return self.highs.getModelStatus()
 
     def _run(self, clock: Clock) -> None:
-        if self.highs.getNumNz() < SETTINGS.interruptible_nonzeros:
+        if not self._is_large:
             run_highs(self.highs)
             return
         stop = threading.Event()

@@ -14,7 +14,7 @@ class Settings:
     least_dispatch_s: float = 1.0  # that a first schedule gets, even when the time is up
     start_share: float = 0.85  # for the relaxation and the first schedule
     poll_s: float = 0.05
-    interruptible_nonzeros: int = 100_000  # a smaller linear programme ends before Ctrl-C would matter
+    many_nonzeros: int = 100_000  # a smaller linear programme ends before Ctrl-C would matter
 
     # Costs. The penalties are multiples of the dearest marginal cost.
     unscaled_costs: tuple[float, float] = (0.5, 2000.0)  # of the median unit, in EUR per MWh
@@ -22,6 +22,7 @@ class Settings:
     overload_penalty: float = 1e3
     reserve_penalty: float = 1e4
     balance_penalty: float = 1e5
+    hard_over_soft: float = 10.0  # times the penalties paid: what a large model may add to do without them
     cut_off_penalty: float = 50.0  # times that of an overload
     slight: float = 1e-3  # of a price: settles what the costs leave open
 
@@ -45,7 +46,7 @@ class Settings:
 
     # The dispatch of a given commitment.
     cost_segments: int = 8
-    many_outputs: int = 5000  # from which it stops at a thousandth of the gap
+    many_outputs: int = 5000  # from which it stops at a hundredth of the gap
     hopeless_rounds: int = 3
     growing_rounds: int = 25  # after which trust regions only shrink
     least_loss_price: float = 0.3  # of the median cost
@@ -57,6 +58,8 @@ class Settings:
     good_gap: float = 1e-3  # its heuristics aim at a tenth of this, or of the user's gap
     dive_share: float = 0.2  # of the fractional statuses, in a step
     dive_steps: int = 8  # that the time left has to allow, or the steps grow
+    reweightings: int = 4  # of the fixed costs, before a second dive
+    reweighting_floor: float = 0.3  # added to a status by which its fixed cost is divided
     neighbourhood_h: float = 12.0
     neighbourhood_size: int = 300  # statuses
     neighbourhood_nodes: int = 50
@@ -89,6 +92,7 @@ class Settings:
     averaging: float = 0.15  # likewise for the mean multipliers
     caution: float = 1.05  # on margins, which depend on who will hold the reserve
     margin_drift: float = 0.005  # of the up reserve, in a dispatch
+    most_flow_nonzeros: int = 2_000_000  # watched limits x units, beyond which periods are dispatched one by one
     whole_model_dispatches: int = 30  # in whose time a model of the whole commitment might get anywhere
 
     # The expected cost.

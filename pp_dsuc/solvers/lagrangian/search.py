@@ -1,7 +1,7 @@
 """The augmented Lagrangian method's steps in a search (Batut and Renaud 1992).
 
 1. Sweeps at a middling penalty give first multipliers.
-2. From there a rising penalty gives a commitment, which is dispatched exactly.
+2. From there a rising penalty gives a commitment, which is dispatched exactly, or else mended period by period.
 3. From there too, a falling penalty gives the bound.
 4. The statuses on which those iterates have differed are settled by the MILP's steps, with all others fixed.
 """
@@ -19,6 +19,7 @@ from pp_dsuc.solvers.common.settings import SETTINGS
 from pp_dsuc.solvers.common.shortcuts import IGNORES, rules_in
 from pp_dsuc.solvers.dispatch.schedule import redispatch
 from pp_dsuc.solvers.lagrangian.bound import is_infeasible_in, lagrangian_bound
+from pp_dsuc.solvers.lagrangian.by_periods import by_periods, can_go_by_periods
 from pp_dsuc.solvers.lagrangian.coupling import CouplingConstraints
 from pp_dsuc.solvers.lagrangian.iterate import Iterate
 from pp_dsuc.solvers.milp.local_search import widened
@@ -38,6 +39,7 @@ class LagrangianSearch:
         search.report("Pricing the units (the first run compiles that)")
         self._dual = self._primal = Iterate(coupling)
         self._commitments = list[np.ndarray]()  # of the iterates
+        self._is_congested = False  # so that a model of the whole horizon is too slow
 
     def run(self, only_bound: bool = False) -> bool:
         """Says whether that is all that is worth doing. If not, a model of the whole commitment has to follow."""
@@ -50,7 +52,7 @@ class LagrangianSearch:
             search.run(self._raise_bound)
             return True
         self._find_schedule()
-        search.run(self._raise_bound, self._settle_doubts)
+        search.run(self._raise_bound, *([] if self._is_congested else [self._settle_doubts]))
         has_time = search.deadline.left_s > SETTINGS.whole_model_dispatches * search.dispatch_s
         wants_more = problem.options.solver == "milp" or bool(rules_in(problem, "lagrangian", IGNORES))
         return search.is_over or not has_time or (search.is_feasible and not wants_more)
@@ -63,14 +65,26 @@ class LagrangianSearch:
             if done % 10 == 0:
                 search.raise_bound(lagrangian_bound(iterate))
         iterate.bring_to_rest(HIGH, clock)
-        if iterate.is_stuck:
-            self._try_to_refute()
         on, p, margins = iterate.on, iterate.p, iterate.coupling.margins_at(iterate.p)
         self._commitments.append(on)
-        search.dispatch(lambda clock: redispatch(margins, on, p, iterate.limits, clock))
+        if is_too_slow := len(iterate.limits) * problem.shape[1] > SETTINGS.most_flow_nonzeros:
+            self._go_by_periods()
+        self._is_congested = is_too_slow and search.is_feasible
+        if not self._is_congested:
+            if iterate.is_stuck:
+                self._try_to_refute()
+            search.dispatch(lambda clock: redispatch(margins, on, p, iterate.limits, clock))
+        if not (search.is_feasible or is_too_slow or search.bound == np.inf):
+            self._go_by_periods()
         search.offer(search.best or Evaluation(problem, Solution.without_reserve(problem, on, p)))
         if search.is_feasible:
             search.trace.append((time.monotonic(), 0.0, search.cost))
+
+    def _go_by_periods(self) -> None:
+        search, iterate = self.search, self._primal
+        if can_go_by_periods(search.problem):
+            search.report("Mending one period at a time")
+            search.offer(by_periods(search.problem, iterate.on, iterate.p, iterate.limits, search.clock))
 
     def _try_to_refute(self) -> None:
         """In the peak, and in the periods that miss most."""

@@ -59,11 +59,18 @@ class LocalSearch(Generic[Model]):
             self._revalue(clock)
 
     def dive(self, clock: Clock, first: int = 0) -> None:
-        """Where a few at once do harm it tries the nearest alone, and then rounds that one down instead.
+        """The `first` so many units are settled before any other."""
+        self._offer_rounded(clock, self._dived(clock, self.root, first))
 
-        The `first` so many units are settled before any other.
-        """
-        model, point, lowest, highest = self.model, self.root, self.model.lowest, self.model.highest
+    def dive_reweighted(self, clock: Clock) -> None:
+        """For a relaxation that runs many units a little, each of which a dive would switch on."""
+        with self.model.reweighted(clock, self.root) as start:
+            point = self._dived(clock, start)
+        self._offer_rounded(clock, point)
+
+    def _dived(self, clock: Clock, point: Point, first: int = 0) -> Point | None:
+        """Where a few at once do harm it tries the nearest alone, and then rounds that one down instead."""
+        model, lowest, highest = self.model, self.model.lowest, self.model.highest
         one_by_one, start, steps = False, time.monotonic(), 0
         while (rest := _fractions(point.on)).any():
             if rest[:, :first].any():
@@ -83,8 +90,11 @@ class LocalSearch(Generic[Model]):
             elif up is not None:
                 point, lowest = up, raised
             else:
-                return
-        self.offer(model.complete(clock, point.on.round(), np.ceil(point.starts - ROUNDING)))
+                return None
+        return point
+
+    def _offer_rounded(self, clock: Clock, point: Point | None) -> None:
+        self.offer(point and self.model.complete(clock, point.on.round(), np.ceil(point.starts - ROUNDING)))
 
     def improve(self, clock: Clock, free: Bools, gap: float) -> None:
         """By a small branch and cut over the free statuses."""

@@ -5,6 +5,8 @@ the solution shows to be missing, and solve again.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -98,10 +100,26 @@ class MixedIntegerModel(ABC):
             refinements -= 1
         return point
 
+    @contextmanager
+    def reweighted(self, clock: Clock, point: Point) -> Iterator[Point]:
+        """A relaxed solution in which few units are partly on, as those pay more of their fixed costs meanwhile.
+
+        That is slope scaling (Kim and Pardalos 1999).
+        """
+        units, columns = self.problem.units, np.array([self.status.on, self.status.start])
+        usual, floor = self.model.costs(columns), SETTINGS.reweighting_floor
+        fixed = np.array([self.problem.step_h * units.fuel.c0, usual[1]]).clip(0)
+        for _ in range(SETTINGS.reweightings):
+            share = np.minimum([point.on, point.starts], 1.0)
+            self.model.set_costs(columns, usual + fixed * (1 - share) / (share + floor))
+            point = self.solve(clock, polish=False) or point
+        yield point
+        self.model.set_costs(columns, usual)
+
     def is_infeasible(self, clock: Clock) -> bool:
         """The penalties are finite, so only a hard solve can tell."""
         self._bound_status(None, None)
-        return self.model.solve_without_slack(clock) is False
+        return self.model.solve_without_slack(clock, is_for_proof=True) is False
 
     def complete(self, clock: Clock, on: Floats, starts: Floats, hint: Floats | None = None) -> Point | None:
         """The best that this commitment allows. Where in doubt, each disjunction follows the output `hint`."""

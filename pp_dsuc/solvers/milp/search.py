@@ -71,11 +71,17 @@ class MilpSearch:
             self.build(self.local.model.dc.flows.known, clock)
         search.report("Finding a first schedule")
         if commitment is None:
-            self.local.dive(clock)
+            self.dive(clock)
             self.dispatch()
         else:
             self.offer(commitment)
         return True
+
+    def dive(self, clock: Clock) -> None:
+        """And once more if that leaves a poor gap."""
+        self.local.dive(clock)
+        if not self.local.is_within(SETTINGS.poor_gap) and (self.search.problem.units.fuel.c0 > 0).any():
+            self.local.dive_reweighted(clock.part(0.5))
 
     def offer(self, on: Bools) -> None:
         self.local.offer(self.local.model.complete(self.search.clock, *self.merged.counts(on)))
