@@ -96,6 +96,8 @@ def test_nothing_private_is_read_across_a_folders_boundary(folder):
             defined.add(node.name)
         elif isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store):
             defined.add(node.attr)
+        elif isinstance(node, ast.AnnAssign) and isinstance(node.target, ast.Name):
+            defined.add(node.target.id)
     read = {node.attr for node in own if isinstance(node, ast.Attribute)}
     read |= {alias.name for node in own if isinstance(node, ast.ImportFrom) for alias in node.names}
     # A named tuple's fields are public despite their name, and pandapower has no public way to its matrices.

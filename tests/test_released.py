@@ -297,3 +297,15 @@ def test_a_schedule_with_its_losses_at_the_reference_still_balances_after_it_is_
         ((problem, solution),) = restore(schedule)
         assert problem.imbalance_mw(solution.p_mw) == pytest.approx(then.periods.imbalance_mw.to_numpy(), abs=1e-6)
         assert not problem.branches.at(0).slack_ptdf.any()
+
+
+def test_a_resumed_sweep_says_which_runs_had_their_losses_at_the_reference(tmp_path):
+    def said():
+        uc.sweep(STORED / "study" / "study.toml", {"lost_load_cost": [900]}, out=tmp_path, workers=1)
+        return "drew all losses at the reference bus" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+    assert not said()
+    record = json.loads((tmp_path / "runs.jsonl").read_text())
+    del record["distributes_losses"]
+    (tmp_path / "runs.jsonl").write_text(json.dumps(record) + "\n")
+    assert said()

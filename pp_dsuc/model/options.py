@@ -428,6 +428,11 @@ class Options(_Fields):
         is_named = self.model_fields_set & {"solver", "variant", "wolves", "iterations"}
         return self.solver == "gwo" and bool(is_named or self.balance == "fixed")
 
+    @property
+    def distributes_losses(self) -> bool:
+        """With set points that never move, the slack takes all that is left, as it does in the paper."""
+        return self.losses == "dc" and self.balance == "reserve"
+
     def digest(self, of_study: str, *ignored: str) -> str:
         """Tells runs apart that can give different schedules."""
         chosen = self.model_dump(exclude_defaults=True, exclude={"threads", "progress", *ignored})

@@ -134,10 +134,11 @@ def _weak_bound(results: list[Result]) -> Iterator[str]:
 
 
 def _is_congested(evaluation: Evaluation) -> bool:
-    """With more binding limits than periods, and units that can be switched."""
+    """With a binding limit for each period, and fixed costs that a unit can avoid."""
     prices, units = evaluation.solution.prices, evaluation.problem.units
-    can_switch = (units.thermal & ~units.must_run & (units.fixed == FREE)).any()
-    return bool(can_switch and prices is not None and np.count_nonzero(prices.branch) > len(prices.branch))
+    has_fixed_costs = (units.fuel.c0 > 0) | units.tier_cost.any(axis=1)
+    can_save = (has_fixed_costs & units.thermal & ~units.must_run & (units.fixed == FREE)).any()
+    return bool(can_save and prices is not None and np.count_nonzero(prices.branch) >= len(prices.branch))
 
 
 def _without_dispatch(schedule: Schedule, cause: str) -> str:

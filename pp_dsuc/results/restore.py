@@ -11,7 +11,6 @@ from pp_dsuc.model.solution import Solution
 from pp_dsuc.results.corrections import from_records
 from pp_dsuc.results.days import scenarios_from, with_restarts
 from pp_dsuc.results.rules import held_from
-from pp_dsuc.results.saved import AT_REFERENCE
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.study.build import build_islands
 from pp_dsuc.study.net.controllers import snapshot
@@ -31,7 +30,7 @@ def horizon_of(schedule: Schedule) -> Horizon:
         net, [each for et, each in schedule.commitment if et == "sgen" and each in scaled], "sgen", curtailable=False
     )
     index, step_h = schedule.p_mw.index, schedule.options["step_h"]
-    return Horizon(net, schedule.profiles, index, step_h, losses_at_reference=vars(schedule)[AT_REFERENCE])
+    return Horizon(net, schedule.profiles, index, step_h, losses_at_reference=schedule._losses_at_reference)
 
 
 def restore(schedule: Schedule, to_be_run: bool = False) -> list[tuple[Problem, Solution]]:

@@ -23,6 +23,11 @@ from pp_dsuc.runs.progress import progress_report
 from pp_dsuc.runs.workers import run_locally, run_on_cluster
 from pp_dsuc.study.time.profiles import read_horizon
 
+DISTRIBUTED = "distributes_losses"  # a key of a run's record that the first two releases did not write
+KEPT_FROM_BEFORE = (
+    "Some runs are kept from a release that drew all losses at the reference bus, so they may not compare with new "
+    "ones. Name another folder to run them again."
+)
 MOST_RUNS = 100_000
 TABLE_EVERY_S = 2.0
 
@@ -197,7 +202,7 @@ def _plan(
         for seed in seeds if isinstance(seeds, list) else range(first, first + seeds):
             if problem is None:
                 yield (
-                    {"varied": varied, "seed": seed, "digest": digest},
+                    {"varied": varied, "seed": seed, "digest": digest, DISTRIBUTED: options.distributes_losses},
                     (packed, {**options.model_dump(exclude_unset=True), "seed": seed}),
                 )
             else:
@@ -218,7 +223,10 @@ def _taken_from(folder: SweepFolder | None, record: Record) -> bool:
         )
     if earlier is None or earlier["status"] == "failed":
         return False
+    is_outdated = record[DISTRIBUTED] and DISTRIBUTED not in earlier
     record.update(earlier)
+    if is_outdated:
+        earlier["notes"] = record["notes"] = [*earlier["notes"], KEPT_FROM_BEFORE]
     return True
 
 

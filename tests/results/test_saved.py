@@ -124,6 +124,14 @@ def test_format_2_opens_with_its_caps_and_learned_models():
     assert uc.simulate(schedule, 1000).ok
 
 
+def test_format_3_opens_with_its_losses_where_they_arise():
+    schedule = uc.load_schedule(FIXTURES / "schedule_v3")
+    again = uc.evaluate(schedule.net, schedule.profiles, schedule.commitment, schedule.p_mw)
+    assert again.violations.empty and again.cost_eur == pytest.approx(schedule.cost_eur)
+    assert again.branches.loading_percent.tolist() == pytest.approx(schedule.branches.loading_percent.tolist())
+    assert uc.simulate(schedule, 100).ok
+
+
 def test_a_secure_schedule_of_format_2_opens_with_its_set_points_and_still_passes():
     schedule = uc.load_schedule(FIXTURES / "schedule_v2_secure")
     assert schedule.started_for_ac["gen", 1].tolist() == schedule.vm_pu["gen", 1].notna().tolist() == [False, True]

@@ -3,7 +3,7 @@
 import pandapower as pp
 import pandapower.networks as pn
 import pytest
-from builders import triangle
+from builders import add_line, add_unit, empty_net, triangle
 
 import pp_dsuc as uc
 from pp_dsuc.solvers import solve
@@ -55,3 +55,23 @@ def test_a_study_that_only_the_dc_model_refutes_is_sent_to_ac_secure():
     assert said.index("--ac-secure") < said.index("--shed-load")
     assert uc.run_uc(net, [100], ac_secure=True).status == "feasible"
     assert any("It is proved" in note for note in uc.run_uc(net, [140], ac_secure=True).notes)
+
+
+def leaves_with_a_unit_each(count=4):
+    """Each load lacks a little, which its own unit can give, or the large one next door for all of them."""
+    net = empty_net()
+    main, hub = pp.create_buses(net, 2, 110)
+    add_line(net, main, hub, 10 * count - 2 * count)
+    add_unit(net, main, 0, 500, 1)
+    add_unit(net, hub, 0, 20, 5, c0=150)
+    for _ in range(count):
+        add_line(net, hub, leaf := pp.create_bus(net, 110), 9.9)
+        add_unit(net, leaf, 0, 100, 5, c0=100)
+        pp.create_load(net, leaf, 10.0)
+    return net
+
+
+def test_a_bound_that_units_running_in_part_make_weak_says_so():
+    schedule = uc.run_uc(leaves_with_a_unit_each(), losses="none", solver="gwo", wolves=3, iterations=1)
+    assert schedule.gap > 0.5 and any("many units in part" in note for note in schedule.notes)
+    assert uc.run_uc(leaves_with_a_unit_each(), losses="none").gap < 0.001

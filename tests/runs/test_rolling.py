@@ -80,7 +80,7 @@ def test_an_interrupted_run_resumes_to_the_same_schedule(tmp_path, monkeypatch):
         run(fleet(), day(1), checkpoint=path, **ROLLING)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_checkpoint_of_each_format_resumes(version, tmp_path, monkeypatch):
     calls, path = counting(monkeypatch), shutil.copy(FIXTURES / f"checkpoint_v{version}.jsonl", tmp_path)
     for _ in range(2):

@@ -5,7 +5,7 @@ import pandapower as pp
 import pandapower.networks as pn
 import pandas as pd
 import pytest
-from builders import add_line, triangle
+from builders import add_line, add_unit, triangle
 
 import pp_dsuc as uc
 
@@ -56,3 +56,12 @@ def test_what_no_reserve_covers_still_comes_from_the_slack(tolerance_mw, holds):
     schedule = uc.run_uc(net, tolerance_mw=tolerance_mw)
     assert schedule.violations.empty == holds
     assert schedule.branches.worst_loading_percent[3] == pytest.approx(90 * tolerance_mw, rel=0.06)
+
+
+def test_a_weak_line_that_no_schedule_overloads_draws_no_more_than_it_can_lose():
+    """Sharing the load by size would send most of it through that line."""
+    net = triangle()
+    add_line(net, stub := pp.create_bus(net, 110), 2, 3.0, r=30)
+    add_unit(net, stub, 0, 1000, 500)
+    schedule = uc.run_uc(net)
+    assert schedule.p_mw.iloc[0, 2] == 0 and schedule.branches.loading_percent[3] < 10

@@ -83,8 +83,7 @@ class _Whole:
         units = build_units(horizon, self.options, rows, background.renewable_mw, other, np.maximum(swing - demand, 0))
         uncertain = input_arrays(horizon, inputs, units.keys, self.options.dependence)
         present = self._presence(list(background.generation_mw), has_bus)
-        # With set points that never move, the slack takes all that is left, as it does in the paper.
-        if self.options.losses == "dc" and self.options.balance == "reserve" and not horizon.losses_at_reference:
+        if self.options.distributes_losses and not horizon.losses_at_reference:
             buses = self.states.buses(units.keys)
             size_mw = np.maximum(units.p_max, -units.p_min) * (units.available & ~units.non_committable)
             ratings = (branch_ratings(horizon.net, each.topology.branches, horizon.values) for each in island_states)

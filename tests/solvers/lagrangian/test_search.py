@@ -10,9 +10,12 @@ from random_nets import random_case
 import pp_dsuc as uc
 from pp_dsuc.model.options import parse_options
 from pp_dsuc.runs.preparing import prepare
+from pp_dsuc.solvers.chance.margins import even_dispatch
 from pp_dsuc.solvers.common.clock import Clock
 from pp_dsuc.solvers.common.search import Search
+from pp_dsuc.solvers.common.settings import SETTINGS
 from pp_dsuc.solvers.lagrangian.bound import is_infeasible_in
+from pp_dsuc.solvers.lagrangian.by_periods import by_periods
 from pp_dsuc.solvers.lagrangian.search import LagrangianSearch
 
 
@@ -85,3 +88,27 @@ def test_with_no_time_a_large_study_still_gets_a_schedule_and_no_false_claim(all
     schedule = uc.networks.kazarlis(20).run(time_limit_s=1e-6)
     assert (schedule.status, schedule.lower_bound_eur) == ("violated", None)
     assert any("not proved" in note for note in schedule.notes)
+
+
+@pytest.mark.slow_unless(seed=range(4))
+@pytest.mark.parametrize("seed", range(16))
+def test_a_schedule_that_is_mended_period_by_period_holds_and_is_no_cheaper_than_the_optimum(seed):
+    """From statuses drawn at random. It looks no period ahead, so it may find none."""
+    study = random_study(seed)
+    problem, found = problem_of(*as_net(study), **study["options"]), []
+    for on in np.random.default_rng(seed).random((4, *problem.shape)) < 0.8:
+        found.append(by_periods(problem, on, even_dispatch(problem), [], Clock()))
+    for each in filter(None, found):
+        assert not each.violations and each.cost_eur.sum() >= optimum(study) * (1 - 1e-6)
+    assert any(found) == (optimum(study) < np.inf)
+
+
+def test_a_congested_fleet_gets_its_schedule_and_prices_without_a_model_of_the_whole_day(all_are_large, monkeypatch):
+    net, load_mw = triangle(rating_mw=80), [100.0, 150.0, 140.0]
+    uc.set_uncertainty(net, 0, "load", uc.Interval(0.95, 1.05), relative=True)
+    whole = uc.run_uc(net, load_mw, solver="milp")
+    monkeypatch.setitem(vars(SETTINGS), "most_flow_nonzeros", 0)
+    monkeypatch.setattr("pp_dsuc.solvers.lagrangian.search.redispatch", None)
+    schedule = uc.run_uc(net, load_mw)
+    assert schedule.violations.empty and schedule.cost_eur == pytest.approx(whole.cost_eur, rel=1e-3)
+    assert schedule.prices.total.to_numpy() == pytest.approx(whole.prices.total.to_numpy(), rel=0.01)
