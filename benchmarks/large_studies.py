@@ -26,7 +26,7 @@ def fleet_path(name: str) -> Path:
 
 
 def large_study(name: str, rts_folder: str) -> uc.Study:
-    """A name can be followed by "+uncertain", "+certain", "+lossless" or "+strong slack"."""
+    """A name can be followed by "+uncertain", "+certain" or "+lossless"."""
     base, _, change = name.partition("+")
     if base in FLEETS:
         return uc.from_pglib_uc(fleet_path(base))
@@ -36,9 +36,6 @@ def large_study(name: str, rts_folder: str) -> uc.Study:
     net = uc.from_matpower(Path(str(folder)) / f"{base}.m")
     if change == "uncertain":
         uc.set_uncertainty(net, net.load.index, "load", scipy.stats.norm(1, 0.02), relative=True)
-    if change == "strong slack":
-        net.gen["slack"] = net.gen.index == net.gen.max_p_mw.idxmax()
-        net.ext_grid["in_service"] = False
     options = {"typical_unit_data": True, "losses": "none" if change == "lossless" else "dc"}
     return uc.Study(net, LOAD * net.load.p_mw.sum(), options)
 
@@ -61,7 +58,8 @@ def measure(study: uc.Study, options: dict) -> dict:
         search = single.solve_islands
         single.solve_islands = lambda *given: marks.append(time.perf_counter()) or search(*given)
     start = time.perf_counter()
-    schedule = study.run(**{"solver": "milp", "gap": 0.01, "threads": 1, **options})
+    chosen = {"solver": "milp", "gap": 0.01, "threads": 1, **options}
+    schedule = study.run(**{name: value for name, value in chosen.items() if value is not None})
     end, holding = time.perf_counter(), schedule.convergence.query("tcv == 0").time_s
     return {
         "seconds": round(end - start, 1),

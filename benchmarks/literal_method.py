@@ -63,7 +63,7 @@ def main() -> None:
             times.setdefault(f"literal, {method.__name__}", []).append(sample / SAMPLE * WOLVES * ITERATIONS)
     ours = statistics.median(times["run_uc, hybrid"])
     for name, taken in times.items():
-        print(f"{name:26} {statistics.median(taken):9.2f} s {statistics.median(taken) / ours:8.1f} x the default")
+        print(f"{name:26} {statistics.median(taken):9.2f} s {statistics.median(taken) / ours:8.1f} x the hybrid")
     print(f"peak memory {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")
     asked = seconds(subprocess.run, [sys.executable, "-m", "pp_dsuc", "--help"], capture_output=True, check=True)
     print(f"pp-dsuc --help {asked:.2f} s")

@@ -1,4 +1,4 @@
-"""How near the default GWO comes to the best known costs, and how well time limits are kept.
+"""How near the hybrid GWO comes to the best known costs, and how well time limits are kept.
 
 Usage: quality.py [FOLDER of the network-uc instances].
 """
@@ -22,7 +22,7 @@ def main() -> None:
     for name, cost in BEST_KNOWN.items() if len(sys.argv) > 1 else ():
         cases[name] = read_network_uc(Path(sys.argv[1], f"{name}.json")), cost
     for name, (study, best) in cases.items():
-        runs = uc.sweep(study, seeds=SEEDS)
+        runs = uc.sweep(study, seeds=SEEDS, solver="gwo")
         excess = 100 * (runs.cost_eur / best - 1)
         print(
             f"{name:18} median {excess.median():.3f}% and at worst {excess.max():.3f}% above {best:,.1f}; "

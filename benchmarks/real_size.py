@@ -18,7 +18,7 @@ from pp_dsuc.model.options import parse_options
 from pp_dsuc.runs.preparing import prepare
 
 TEXAS, CAROLINA, FRANCE = "case_ACTIVSg2000", "case_ACTIVSg500", "pglib_opf_case6515_rte"
-GRIDS = [TEXAS, f"{TEXAS}+uncertain", CAROLINA, f"{CAROLINA}+uncertain", FRANCE, f"{FRANCE}+strong slack"]
+GRIDS = [TEXAS, f"{TEXAS}+uncertain", CAROLINA, f"{CAROLINA}+uncertain", FRANCE]
 WEEKS = ["week+certain", "week"]
 SCRIPT = Path(__file__).resolve().with_name("large_studies.py")
 
@@ -86,7 +86,7 @@ def as_instance(study: uc.Study) -> dict:
 
 def weeks(given: argparse.Namespace) -> None:
     for name in WEEKS:
-        ours(name, given, solver="gwo")
+        ours(name, given, solver=None)
 
 
 def limits(given: argparse.Namespace) -> None:

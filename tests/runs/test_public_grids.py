@@ -3,10 +3,13 @@
 import pandapower as pp
 import pandapower.networks as pn
 import pytest
-from builders import add_line, add_unit, empty_net, triangle
+from builders import add_line, add_unit, empty_net, one_bus, problem_of, triangle, unit
 
 import pp_dsuc as uc
 from pp_dsuc.solvers import solve
+from pp_dsuc.solvers.common.clock import Clock
+from pp_dsuc.solvers.common.search import Search
+from pp_dsuc.solvers.milp.search import MilpSearch
 
 
 def hour(net, **options):
@@ -75,3 +78,14 @@ def test_a_bound_that_units_running_in_part_make_weak_says_so():
     schedule = uc.run_uc(leaves_with_a_unit_each(), losses="none", solver="gwo", wolves=3, iterations=1)
     assert schedule.gap > 0.5 and any("many units in part" in note for note in schedule.notes)
     assert uc.run_uc(leaves_with_a_unit_each(), losses="none").gap < 0.001
+
+
+def test_a_dive_from_the_peak_finds_the_few_small_units_that_replace_a_large_one():
+    """The relaxation runs a quarter of the large unit, and a plain dive rounds that up."""
+    net = one_bus(unit(0, 100, 1), unit(0, 400, 5, c0=400), *(unit(0, 40 + g, 5, c0=80) for g in range(4)))
+    milp = MilpSearch(Search(problem_of(net, [180, 190], losses="none"), Clock()))
+    assert milp.build([], Clock())
+    milp.local.dive(Clock())
+    assert milp.local.cost == pytest.approx(200 + 5 * 170 + 2 * 400)
+    milp.local.dive_from_the_peak(Clock(), 0.0)
+    assert milp.local.cost < 200 + 5 * 170 + 2 * 400 - 100

@@ -36,7 +36,7 @@ class Settings:
     loss_modes: int = 8
     curvature_covered: float = 0.95  # by those modes
     units_for_sparse_modes: int = 1000
-    secant_nonzeros: int = 100_000  # branches x units, up to which the losses get a bound from above
+    secant_nonzeros: int = 500_000  # branches x units x periods, up to which the losses get a bound from above
     reserve_accuracy: float = 0.002  # of the need for up reserve
     exact_reserve_cuts: int = 2  # in a period
     slope_samples: int = 2000
@@ -60,6 +60,7 @@ class Settings:
     dive_steps: int = 8  # that the time left has to allow, or the steps grow
     reweightings: int = 4  # of the fixed costs, before a second dive
     reweighting_floor: float = 0.3  # added to a status by which its fixed cost is divided
+    peak_share: float = 0.25  # of the time, for a dive that first branches on the peak
     neighbourhood_h: float = 12.0
     neighbourhood_size: int = 300  # statuses
     neighbourhood_nodes: int = 50
@@ -69,6 +70,7 @@ class Settings:
     many_open: int = 1500  # statuses, from which a proof goes by these turns:
     proof_nodes: tuple[int, ...] = (20, 200, 2000, 20_000, 2**31 - 1)
     limited_nodes: int = 500  # of a search that has no need to prove its gap
+    wide_gap: float = 0.1  # from which a proof is worth strong branching
     worthwhile: float = 0.05  # of the gap: a round that lifts the bound by less is the last
 
     # The grey wolf optimiser.
@@ -144,3 +146,4 @@ LEAN: dict[str, Any] = {
     "mip_allow_restart": False,
     "mip_pscost_minreliable": 0,
 }
+STRONG_BRANCHING = {"mip_pscost_minreliable": 8}

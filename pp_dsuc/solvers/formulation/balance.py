@@ -43,7 +43,7 @@ class Balance:
             self._add_tangent(curvature.rests, around, (-slopes, curvature.pieces))
             most = self.demand + loss_error_range(problem, around)[1]  # or a surplus could pass for loss
             model.add_rows(every, (self._weights, p), (-1.0, self._over), upper=most)
-            self._may_get_secant = every & (len(problem.branches.keys) * p.shape[1] < SETTINGS.secant_nonzeros)
+            self._may_get_secants = len(problem.branches.keys) * p.size < SETTINGS.secant_nonzeros
             return
         terms = ((self._weights, p), (-1.0, planned), (1.0, self._short), (-1.0, self._over))
         self.rows = model.add_rows(every, *terms, lower=self.demand, upper=self.demand)
@@ -64,14 +64,14 @@ class Balance:
         self._add_tangent(self._problem.unit_hessians, p)
 
     def add_secants(self, p: Floats, clock: Clock) -> bool:
-        """For a bound, once in each period whose surplus at p exceeds its loss. Says whether there were any."""
-        problem, has_surplus = self._problem, self._problem.imbalance_mw(p) > np.abs(self._problem.losses.at(p))
-        if not (wanted := has_surplus & self._may_get_secant).any():
+        """For a bound, once: when the surplus at p exceeds the loss in some period. Says whether there were any."""
+        problem = self._problem
+        if not (self._may_get_secants and (problem.imbalance_mw(p) > np.abs(problem.losses.at(p))).any()):
             return False
-        self._may_get_secant = self._may_get_secant & ~wanted
+        self._may_get_secants = False
         (weights, demand), most = linear_balance(problem, p), np.full(len(p), np.inf)
         least = demand + loss_error_range(problem, p)[0] - problem.options.tolerance_mw
-        for t in np.flatnonzero(wanted).tolist():
+        for t in range(len(p)):
             if secant := loss_secant(problem, t, p[t], (weights[t], least[t]), clock):
                 weights[t], most[t] = weights[t] - secant[0], demand[t] + secant[1]
         self._model.add_rows(found := np.isfinite(most), (weights, self._p), (-1.0, self._over), upper=most)

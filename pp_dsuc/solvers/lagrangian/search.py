@@ -14,7 +14,7 @@ from pp_dsuc.model.evaluator import Evaluation
 from pp_dsuc.model.solution import Solution
 from pp_dsuc.solvers.chance.bound_margins import BoundMargins
 from pp_dsuc.solvers.chance.margins import even_dispatch, first_margins
-from pp_dsuc.solvers.common.search import Search
+from pp_dsuc.solvers.common.search import Search, enough
 from pp_dsuc.solvers.common.settings import SETTINGS
 from pp_dsuc.solvers.common.shortcuts import IGNORES, rules_in
 from pp_dsuc.solvers.dispatch.schedule import redispatch
@@ -118,4 +118,6 @@ class LagrangianSearch:
         milp.local.dive(search.clock)
         if milp.local.cost < search.cost:
             milp.dispatch()
-        search.run(lambda: milp.offer(best.on), milp.improve)
+        # Neighbourhoods take minutes here, for hundredths of a percent.
+        if search.problem.options.solver == "milp" or search.bound < enough(search.cost, SETTINGS.poor_gap / 2):
+            search.run(lambda: milp.offer(best.on), milp.improve)

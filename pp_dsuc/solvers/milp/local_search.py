@@ -68,9 +68,23 @@ class LocalSearch(Generic[Model]):
             point = self._dived(clock, start)
         self._offer_rounded(clock, point)
 
-    def _dived(self, clock: Clock, point: Point, first: int = 0) -> Point | None:
+    def dive_from_the_peak(self, clock: Clock, gap: float) -> None:
+        """Which units meet the peak is a knapsack, and it decides the day's starts. So that is branched on first."""
+        model, peak = self.model, int(self.model.problem.demand_mw.argmax())
+        for _ in range(SETTINGS.loss_rounds if model.problem.is_lossy else 1):
+            found = model.branch_in(clock, peak, mip_max_nodes=SETTINGS.limited_nodes, mip_rel_gap=gap, **LEAN)
+            if found is None:
+                return
+            if model.problem.is_lossy:
+                self.move_losses(found.p, clock)
+        is_peak = (np.arange(len(self.open)) == peak)[:, None]
+        bounds = [np.where(is_peak, found.on.round(), each) for each in (model.lowest, model.highest)]
+        if start := model.solve(clock, bounds[0], bounds[1], polish=False):
+            self._offer_rounded(clock, self._dived(clock, start, bounds=bounds))
+
+    def _dived(self, clock: Clock, point: Point, first: int = 0, bounds: list[Floats] | None = None) -> Point | None:
         """Where a few at once do harm it tries the nearest alone, and then rounds that one down instead."""
-        model, lowest, highest = self.model, self.model.lowest, self.model.highest
+        model, (lowest, highest) = self.model, bounds or (self.model.lowest, self.model.highest)
         one_by_one, start, steps = False, time.monotonic(), 0
         while (rest := _fractions(point.on)).any():
             if rest[:, :first].any():

@@ -159,6 +159,15 @@ class MixedIntegerModel(ABC):
         self.model.adopt(outcome.values, outcome.objective)
         return self._point(0 * self.lowest), outcome
 
+    def branch_in(self, clock: Clock, period: int, **options: Any) -> Point | None:
+        """With whole statuses in that period alone."""
+        self._bound_status(None, None)
+        outcome = branch_and_bound(self.model, self.status.on[period], clock, **options)
+        if outcome.values is None:
+            return None
+        self.model.adopt(outcome.values, outcome.objective)
+        return self._point(0 * self.lowest)
+
     def _overloads(self, values: Floats) -> bool:
         self.model.adopt(values, np.inf)
         return self.broken_limits(add=False)

@@ -18,7 +18,7 @@ from pp_dsuc.solvers.chance.margins import Margins, even_dispatch, first_margins
 from pp_dsuc.solvers.common.clock import Clock
 from pp_dsuc.solvers.common.screening import FlowLimit
 from pp_dsuc.solvers.common.search import Search, enough
-from pp_dsuc.solvers.common.settings import LEAN, SETTINGS
+from pp_dsuc.solvers.common.settings import LEAN, SETTINGS, STRONG_BRANCHING
 from pp_dsuc.solvers.dispatch.schedule import redispatch
 from pp_dsuc.solvers.formulation.dc_model import DcModel
 from pp_dsuc.solvers.formulation.flows import Cuts
@@ -82,6 +82,14 @@ class MilpSearch:
         self.local.dive(clock)
         if not self.local.is_within(SETTINGS.poor_gap) and (self.search.problem.units.fuel.c0 > 0).any():
             self.local.dive_reweighted(clock.part(0.5))
+
+    def dive_from_the_peak(self) -> None:
+        """If the gap is poor, and the model small enough to branch on."""
+        search, local = self.search, self.local
+        is_poor = local.root.is_feasible and not local.is_within(SETTINGS.poor_gap)
+        if is_poor and len(local.open) > 1 and SETTINGS.neighbourhood_size < local.open.sum() <= SETTINGS.many_open:
+            local.dive_from_the_peak(search.clock.part(SETTINGS.peak_share), SETTINGS.poor_gap / 5)
+            self.dispatch()
 
     def offer(self, on: Bools) -> None:
         self.local.offer(self.local.model.complete(self.search.clock, *self.merged.counts(on)))
@@ -155,6 +163,8 @@ class MilpSearch:
             if search.bound >= enough(search.cost, gap):
                 return
             limits: dict[str, Any] = LEAN | {"mip_max_nodes": nodes}
+            if search.is_feasible and search.bound < enough(search.cost, SETTINGS.wide_gap):
+                limits |= STRONG_BRANCHING
             search.raise_bound(
                 local.branch_and_cut(search.clock, gap, relaxation=relaxation, true_cost=true_cost, **limits)
             )
