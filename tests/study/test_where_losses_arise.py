@@ -65,3 +65,14 @@ def test_a_weak_line_that_no_schedule_overloads_draws_no_more_than_it_can_lose()
     add_unit(net, stub, 0, 1000, 500)
     schedule = uc.run_uc(net)
     assert schedule.p_mw.iloc[0, 2] == 0 and schedule.branches.loading_percent[3] < 10
+
+
+def test_losses_elsewhere_do_not_relieve_a_line_that_no_unit_moves():
+    """By AC power flow, the line carries between 49.5 and 50 MW whatever the units do."""
+    net = triangle()
+    add_line(net, stub := pp.create_bus(net, 110), 2, 49.6, r=2)
+    pp.create_sgen(net, stub, 50.0)
+    schedule = uc.run_uc(net, [100.0, 300.0])
+    assert "It is proved" in schedule.notes[0]
+    pp.runpp(net)
+    assert schedule.violations.missing_mw.tolist() == pytest.approx([flows_mw(net)["line", 3] - 49.6] * 2, abs=0.02)

@@ -13,6 +13,8 @@ from pp_dsuc.model.problem import Losses
 from pp_dsuc.study.net.background import Background
 from pp_dsuc.study.network.states import GridStates
 
+UNMOVED = 1e-9  # of a MW that is shifted between units
+
 
 @dataclass(frozen=True, eq=False)
 class Supply:
@@ -40,16 +42,17 @@ def read_supply(states: GridStates, state: int, background: Background, losses: 
 class IslandState:
     """An island in one state. It has more than one of the topology's `parts` where that state splits it.
 
-    Its injections add up to its losses. In the flows those are drawn in the `loss_shares` [node]. Fixed shares keep the
-    flows linear: they are a distributed reference (Litvinov, Zheng, Rosenwald and Shamsollahi 2004). In the formula of
-    the losses themselves, the units give way in the `unit_shares`, so that it counts what a response to a deviation
-    loses on its way. Without shares, the reference bus does both.
+    Its injections add up to its losses. In the flows, those that are not fixed are drawn in the `loss_shares` [node].
+    Such shares keep the flows linear: they are a distributed reference (Litvinov, Zheng, Rosenwald and Shamsollahi
+    2004). In the formula of the losses themselves, the units give way in the `unit_shares`, so that it counts what a
+    response to a deviation loses on its way. Without shares, the reference bus does both.
     """
 
     supply: Supply
     parts: Ints
     loss_shares: Floats | None = None
     unit_shares: Floats | None = None
+    fixed_loss_mw: Floats | float = 0.0  # [node, period]: of the branches whose flow no unit moves
 
     @property
     def topology(self) -> Topology:
@@ -88,18 +91,27 @@ class IslandState:
     def with_shares(self, buses: Ints, size_mw: Floats, is_thermal: Bools, rating_mw: Floats) -> "IslandState":
         """Half of each branch's loss at either end, if units of this size [t, g] at these buses share the mean load.
 
-        No schedule takes a branch beyond its rating [t, branch of the topology], so no more than that counts.
+        No schedule takes a branch beyond its rating [t, branch of the topology], so no more than that counts. A branch
+        whose flow no unit moves gets no share but its own loss, or losses elsewhere could relieve it.
         """
-        supply, topology, injection = self.supply, self.topology, self.injection_mw.mean(axis=1)
+        supply, topology, matrices = self.supply, self.topology, self.supply.matrices
         nodes, is_first = self.nodes_of(buses), np.isin(topology.island, self.parts[:1])
-        size = size_mw[supply.periods].mean(axis=0).clip(max=np.abs(injection).sum()) * is_first[nodes]
-        of_all, of_thermal = (_shares(nodes, each, len(injection)) for each in (size, size * is_thermal))
-        balanced = taken_out((injection * is_first)[:, None], of_all)
-        loading = np.abs(supply.matrices.flows(balanced)[:, 0]) / rating_mw[supply.periods].max(axis=0)
-        flowing = supply.matrices.branch_losses(balanced)[:, 0] / np.maximum(loading, 1.0) ** 2
-        loss, own = (flowing + supply.steady_loss_mw.mean(axis=1)).clip(0), is_first[topology.from_node]
-        ends = np.append(topology.from_node, topology.to_node)
-        return replace(self, loss_shares=_shares(ends, np.tile(loss * own, 2), len(injection)), unit_shares=of_thermal)
+        size = size_mw[supply.periods].mean(axis=0).clip(max=np.abs(self.injection_mw.mean(axis=1)).sum())
+        size, drawn = size * is_first[nodes], np.random.default_rng(0).random(len(size))
+        of_all, of_thermal, of_any = (
+            _shares(nodes, each, len(is_first)) for each in (size, size * is_thermal, (size > 0) * drawn)
+        )
+        balanced, own = taken_out(self.injection_mw * is_first[:, None], of_all), is_first[topology.from_node]
+        is_fixed = np.zeros(len(own), dtype=bool)
+        if of_all is not None and of_any is not None:
+            is_fixed = own & (np.abs(matrices.flows((of_any - of_all)[:, None])[:, 0]) < UNMOVED)
+        mean, halves = balanced.mean(axis=1, keepdims=True), abs(topology.incidence).T / 2
+        loading = np.abs(matrices.flows(mean)[:, 0]) / rating_mw[supply.periods].max(axis=0)
+        flowing = matrices.branch_losses(mean)[:, 0] / np.maximum(loading, 1.0) ** 2
+        loss = halves @ ((flowing + supply.steady_loss_mw.mean(axis=1)).clip(0) * (own & ~is_fixed))
+        fixed = halves @ ((matrices.branch_losses(balanced) + supply.steady_loss_mw) * is_fixed[:, None])
+        shares = loss / loss.sum() if loss.any() else of_all
+        return replace(self, loss_shares=shares, unit_shares=of_thermal, fixed_loss_mw=fixed)
 
     def nodes_of(self, buses: Ints) -> Ints:
         """For rows of net.bus. One that is elsewhere in this state carries nothing, and counts as at the reference."""

@@ -71,7 +71,7 @@ class Monitor:
         """[t, row], with every unit at zero and without what the sums have besides their branches."""
         flows = []
         for place, own, cut in zip(self.states, self.branches, self.cut_nodes, strict=True):
-            every = place.supply.matrices.flows(taken_out(place.injection_mw, place.loss_shares))
+            every = place.supply.matrices.flows(taken_out(place.injection_mw - place.fixed_loss_mw, place.loss_shares))
             real = np.vstack([every, np.zeros(every.shape[1])])[own]
             flows.append(np.vstack([real, self.weights @ real, cut @ place.injection_mw]).T)
         return by_period(self.states, flows)
