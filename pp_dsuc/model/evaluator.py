@@ -166,11 +166,15 @@ class Evaluation:
         covered = CoveredFlows(self.responses[t])
         limits, room = covered.loaded(flows)
         effects, checks = covered.effects(limits), []
-        worst = covered.worst(effects).mw
+        worst, is_uncertain = covered.worst(effects).mw, bool(self.problem.inputs.keys)
         for row in np.flatnonzero(worst > room + SLACK_MW):
             limit = int(limits[row // 2])
             name, key, outage = branches.names(limit, int(row % 2))
-            moved = covered.structure(effects.pick(np.array([row])))
+            moved = (
+                covered.structure(effects.pick(np.array([row])))
+                if is_uncertain
+                else DSStructure(worst[row], worst[row])
+            )
             check = self._flow_check(t, name, key, moved, worst[row], room[row])
             checks.append(replace(check, spare_mw=check.spare_mw * branches.at(t).share_left(limit), outage=outage))
         return checks

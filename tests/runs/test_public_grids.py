@@ -89,3 +89,9 @@ def test_a_dive_from_the_peak_finds_the_few_small_units_that_replace_a_large_one
     assert milp.local.cost == pytest.approx(200 + 5 * 170 + 2 * 400)
     milp.local.dive_from_the_peak(Clock(), 0.0)
     assert milp.local.cost < 200 + 5 * 170 + 2 * 400 - 100
+
+
+def test_gens_without_any_limit_are_told_that_they_cannot_trade():
+    net = triangle()
+    net.gen[["min_p_mw", "max_p_mw"]] = -1e9, 1e9
+    assert any("Set the limits to allow trade" in note for note in uc.run_uc(net).notes)

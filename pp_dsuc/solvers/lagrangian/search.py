@@ -70,7 +70,7 @@ class LagrangianSearch:
         if is_too_slow := len(iterate.limits) * problem.shape[1] > SETTINGS.most_flow_nonzeros:
             self._go_by_periods()
         self._is_congested = is_too_slow and search.is_feasible
-        if not self._is_congested:
+        if not (self._is_congested or (is_too_slow and search.clock.is_up)):  # building its model would overrun
             if iterate.is_stuck:
                 self._try_to_refute()
             search.dispatch(lambda clock: redispatch(margins, on, p, iterate.limits, clock))

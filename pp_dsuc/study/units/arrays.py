@@ -121,15 +121,17 @@ def _all_limits(
     lowest = {
         row.key: -surplus_mw / len(endless) if endless - {row.key} else np.full(len(horizon), -ample) for row in rows
     }
-    if barred := [
-        row.key for row in rows if endless - {row.key} and row.key[0] == "ext_grid" and np.isnan(row.p_min).any()
-    ]:
+    if barred := [row.key for row in rows if endless - {row.key} and _lacks_a_minimum(row)]:
         horizon.notes.append(
             f"{describe_all(horizon.net, barred)}: no min_p_mw, and another unit has no max_p_mw, so each "
             "exports at most an equal share of the surplus of unscheduled generation. Set the limits to allow trade."
         )
     limits = np.array([_limits(horizon, row, forecast.get(row.key), lowest[row.key], ample) for row in rows])
     return np.ascontiguousarray(limits.reshape(len(rows), 2, len(horizon)).transpose(1, 2, 0))
+
+
+def _lacks_a_minimum(row: UnitRow) -> bool:
+    return bool((row.p_min <= -UNLIMITED_MW).any() or (row.key[0] == "ext_grid" and np.isnan(row.p_min).any()))
 
 
 def _largest_limit(row: UnitRow) -> float:
