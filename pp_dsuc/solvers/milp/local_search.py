@@ -60,12 +60,12 @@ class LocalSearch(Generic[Model]):
 
     def dive(self, clock: Clock, first: int = 0) -> None:
         """The `first` so many units are settled before any other."""
-        self._offer_rounded(clock, self._dived(clock, self.root, first))
+        self._offer_rounded(clock, self._dived(clock, self.root, self.model.lowest, first))
 
     def dive_reweighted(self, clock: Clock) -> None:
         """For a relaxation that runs many units a little, each of which a dive would switch on."""
         with self.model.reweighted(clock, self.root) as start:
-            point = self._dived(clock, start)
+            point = self._dived(clock, start, self.model.lowest)
         self._offer_rounded(clock, point)
 
     def dive_from_the_peak(self, clock: Clock, gap: float) -> None:
@@ -77,14 +77,14 @@ class LocalSearch(Generic[Model]):
                 return
             if model.problem.is_lossy:
                 self.move_losses(found.p, clock)
-        is_peak = (np.arange(len(self.open)) == peak)[:, None]
-        bounds = [np.where(is_peak, found.on.round(), each) for each in (model.lowest, model.highest)]
-        if start := model.solve(clock, bounds[0], bounds[1], polish=False):
-            self._offer_rounded(clock, self._dived(clock, start, bounds=bounds))
+        lowest = model.lowest.copy()
+        lowest[peak] = found.on[peak].round()  # and no upper bound, as the true losses may call for one more
+        if start := model.solve(clock, lowest, polish=False):
+            self._offer_rounded(clock, self._dived(clock, start, lowest))
 
-    def _dived(self, clock: Clock, point: Point, first: int = 0, bounds: list[Floats] | None = None) -> Point | None:
+    def _dived(self, clock: Clock, point: Point, lowest: Floats, first: int = 0) -> Point | None:
         """Where a few at once do harm it tries the nearest alone, and then rounds that one down instead."""
-        model, (lowest, highest) = self.model, bounds or (self.model.lowest, self.model.highest)
+        model, highest = self.model, self.model.highest
         one_by_one, start, steps = False, time.monotonic(), 0
         while (rest := _fractions(point.on)).any():
             if rest[:, :first].any():
