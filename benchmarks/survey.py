@@ -2,6 +2,7 @@
 
 Usage: survey.py RESULTS.jsonl [--half develop|held-out] [--buses LEAST MOST] [--milp] [PART_OF_A_NAME ...]
 Runs that the file has already are not repeated, and it reports on all that the file holds. Needs the benchmark extra.
+With --milp, the grids that took over 5 s are run by solver="milp", which is interrupted once it has taken as long.
 A grid's half goes by its number of buses, so that the versions of one grid stay together.
 """
 
@@ -9,6 +10,8 @@ import argparse
 import json
 import logging
 import re
+import signal
+import threading
 import time
 import warnings
 import zlib
@@ -30,7 +33,7 @@ DAY = np.interp(
     [63, 100],
     [0.7, 1],
 )
-MOST_BUSES, SMALL_BUSES, GOOD_GAP = 10_000, 3000, 0.01
+MOST_BUSES, SMALL_BUSES, GOOD_GAP, QUICK_S = 10_000, 3000, 0.01, 5
 OF_PANDAPOWER = {"GBnetwork": 2224, "GBreducednetwork": 29, "iceland": 189} | {
     name: int(re.findall(r"\d+", name)[0]) for name in dir(pn) if re.fullmatch(r"case\D*\d+\w*", name)
 }
@@ -79,17 +82,31 @@ def surveyed(net: pp.pandapowerNet, options: dict) -> dict:
     }
 
 
+def by_the_milp(net: pp.pandapowerNet, as_long_s: float) -> dict:
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # which a background job lacks
+    (timer := threading.Timer(as_long_s, signal.raise_signal, [signal.SIGINT])).start()
+    try:
+        return surveyed(net, {"solver": "milp"})
+    except KeyboardInterrupt:  # while it labelled its result
+        if timer.is_alive():
+            raise
+        return {"status": "interrupted", "time_s": as_long_s}
+    finally:
+        timer.cancel()
+
+
 def report(file: Path) -> None:
     rows = pd.read_json(file, lines=True).query("status != 'no costs'")
     own = rows[rows.solver == "default"].set_index("grid")
-    milp_s = rows[rows.solver == "milp"].set_index("grid").time_s
+    milp = rows[rows.solver == "milp"].set_index("grid")
     for half, part in own.groupby("half"):
         late = part.index[part.time_s > 1.1 * part.limit_s + 2]
         print(f"{half}: {int(part.is_good.sum())} of {len(part)} are good. Over their limit:", *late)
         for name, row in part[part.is_good != 1].iterrows():
             print(f"  {name}: {row.status}, gap {row.gap:.2%}. {row.cause}")
-    if len(ratios := (own.time_s / milp_s)[own.time_s > 5].dropna()):
-        print(f"Time over the MILP's on {len(ratios)} grids: at most {ratios.max():.2f}, on {ratios.idxmax()}")
+    for name, column in {"Time": "time_s", "Cost": "cost_eur"}.items() if len(milp) else ():
+        ratios = (own[column] / milp[column][(milp.status != "violated") | (name == "Time")]).dropna()
+        print(f"{name} over the MILP's on {len(ratios)} grids: at most {ratios.max():.4f}, on {ratios.idxmax()}")
 
 
 def main() -> None:
@@ -103,13 +120,16 @@ def main() -> None:
     warnings.simplefilter("ignore")
     logging.disable(logging.CRITICAL)
     given.file.touch()
-    solver, options = ("milp", {"solver": "milp"}) if given.milp else ("default", {})
-    known = {(row["grid"], row["solver"]) for row in map(json.loads, given.file.read_text().splitlines())}
+    solver = "milp" if given.milp else "default"
+    known = {(row["grid"], row["solver"]): row for row in map(json.loads, given.file.read_text().splitlines())}
     uc.run_uc(pn.case9(), [300, 320])  # so that no grid pays for the imports
     for name, (buses, read) in grids().items():
         is_wanted = given.buses[0] <= buses <= given.buses[1] and given.half in (None, half_of(buses))
-        if is_wanted and (name, solver) not in known and any(part in name for part in given.names or [""]):
-            row = {"grid": name, "buses": buses, "half": half_of(buses), "solver": solver} | surveyed(read(), options)
+        own_s = known.get((name, "default"), {}).get("time_s", 0.0)
+        is_open = (name, solver) not in known and (own_s > QUICK_S or not given.milp)
+        if is_wanted and is_open and any(part in name for part in given.names or [""]):
+            row = {"grid": name, "buses": buses, "half": half_of(buses), "solver": solver}
+            row |= by_the_milp(read(), own_s) if given.milp else surveyed(read(), {})
             with given.file.open("a") as results:
                 print(json.dumps(row, default=float), file=results)
             gap = "" if row.get("gap") is None else f"{row['gap']:.2%}"
