@@ -7,8 +7,9 @@ import numpy as np
 from pp_dsuc.evidence.curvature import curvature_of
 from pp_dsuc.evidence.noise import COPULA_POINTS
 from pp_dsuc.grid.elements import describe_all
+from pp_dsuc.model.branches import CUT_OFF
 from pp_dsuc.model.evaluator import Evaluation, Result
-from pp_dsuc.model.problem import FREE, SLACK_MW
+from pp_dsuc.model.problem import FREE, SLACK_MW, Problem
 from pp_dsuc.model.unit_rules import swing_beyond_ramps
 from pp_dsuc.report.rules import shed_lines
 from pp_dsuc.results.saved import INTERRUPTED
@@ -83,6 +84,11 @@ def _missing_figures(schedule: Schedule, results: list[Result], interrupted: boo
     if len(schedule.violations):
         if any(each.bound_eur == np.inf for each in results):
             yield PROVED_INFEASIBLE
+            if any(_books_losses_elsewhere(each.evaluation.problem) for each in results if each.bound_eur == np.inf):
+                yield (
+                    "That proof books the losses of a part that switching cuts off to the rest of its island, so a "
+                    'schedule may exist in reality. Check it with losses="none".'
+                )
             if may_hold_in_ac(schedule):
                 yield ONLY_IN_DC
             elif options["ac_secure"]:
@@ -101,6 +107,10 @@ def _missing_figures(schedule: Schedule, results: list[Result], interrupted: boo
     if buses == 0 or any(each.evaluation.solution.prices is None for each in results):
         where = " for some islands" if buses else ""
         yield f"There are no prices{where}: they come from an exact dispatch, and {_without_dispatch(schedule, cause)}."
+
+
+def _books_losses_elsewhere(problem: Problem) -> bool:
+    return problem.is_lossy and any(et == CUT_OFF for et, _ in problem.branches.keys)
 
 
 def may_hold_in_ac(schedule: Schedule) -> bool:

@@ -5,7 +5,7 @@ import pandapower as pp
 import pandapower.networks as pn
 import pandas as pd
 import pytest
-from builders import add_line, add_unit, triangle
+from builders import add_line, add_unit, empty_net, triangle
 
 import pp_dsuc as uc
 
@@ -76,3 +76,35 @@ def test_losses_elsewhere_do_not_relieve_a_line_that_no_unit_moves():
     assert "It is proved" in schedule.notes[0]
     pp.runpp(net)
     assert schedule.violations.missing_mw.tolist() == pytest.approx([flows_mw(net)["line", 3] - 49.6] * 2, abs=0.02)
+
+
+def test_a_line_whose_load_can_be_shed_carries_no_loss_of_that_load():
+    net = triangle()
+    add_line(net, 2, stub := pp.create_bus(net, 110), 5.0, r=8)
+    pp.create_load(net, stub, 150.0)
+    schedule = uc.run_uc(net, shed_load=True)
+    assert schedule.violations.empty and 150 - schedule.shed_mw.to_numpy().sum() == pytest.approx(5.0, rel=0.02)
+
+
+def test_the_slack_does_not_matter_where_all_load_is_controllable():
+    net, costs = triangle(rating_mw=60), []
+    net.load[["controllable", "min_p_mw", "max_p_mw"]] = True, 0.0, 200.0
+    pp.create_poly_cost(net, 0, "load", cp1_eur_per_mw=-100)
+    for slack in np.eye(2, dtype=bool):
+        net.gen["slack"] = slack
+        costs.append(uc.run_uc(net).cost_eur)
+    assert costs[0] == pytest.approx(costs[1], rel=1e-4) and costs[0] < 0
+
+
+def test_a_proof_that_rests_on_losses_booked_to_another_part_says_so():
+    net = empty_net()
+    pp.create_buses(net, 4, 110)
+    for a, b in ((0, 1), (1, 2), (2, 3)):
+        add_line(net, a, b, 500, r=8)
+    for unit_bus, load_bus, most_mw in ((0, 1, 86), (3, 2, 200)):
+        add_unit(net, unit_bus, 0, most_mw, 10)
+        pp.create_load(net, load_bus, 80.0)
+    net.gen["slack"] = True
+    profiles = {("line", "in_service"): pd.DataFrame({1: [True, False]})}
+    assert "losses of a part that switching cuts off" in uc.run_uc(net, profiles).notes[1]
+    assert uc.run_uc(net, profiles, losses="none").violations.empty

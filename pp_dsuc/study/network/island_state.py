@@ -5,14 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from pp_dsuc.arrays import Bools, Floats, Ints
+from pp_dsuc.arrays import Floats, Ints
 from pp_dsuc.grid.matrices import Matrices
 from pp_dsuc.grid.reactive import reactive_injection
 from pp_dsuc.grid.topology import Topology
-from pp_dsuc.model.problem import Losses
+from pp_dsuc.model.problem import Losses, Units
 from pp_dsuc.study.net.background import Background
 from pp_dsuc.study.network.states import GridStates
 
+LEAST_MW = 1e-6  # so that units have a size where there is no fixed load
 UNMOVED = 1e-9  # of a MW that is shifted between units
 
 
@@ -88,18 +89,20 @@ class IslandState:
         angles = matrices.flow_angles
         return -matrices.flow_susceptance * (angles.incidence @ angles.solve(self.loss_shares))
 
-    def with_shares(self, buses: Ints, size_mw: Floats, is_thermal: Bools, rating_mw: Floats) -> "IslandState":
-        """Half of each branch's loss at either end, if units of this size [t, g] at these buses share the mean load.
+    def with_shares(self, buses: Ints, units: Units, rating_mw: Floats) -> "IslandState":
+        """Half of each branch's loss at either end, if the units at these buses share the mean load by their size.
 
         No schedule takes a branch beyond its rating [t, branch of the topology], so no more than that counts. A branch
         whose flow no unit moves gets no share but its own loss, or losses elsewhere could relieve it.
         """
         supply, topology, matrices = self.supply, self.topology, self.supply.matrices
         nodes, is_first = self.nodes_of(buses), np.isin(topology.island, self.parts[:1])
-        size = size_mw[supply.periods].mean(axis=0).clip(max=np.abs(self.injection_mw.mean(axis=1)).sum())
-        size, drawn = size * is_first[nodes], np.random.default_rng(0).random(len(size))
+        size = (np.maximum(units.p_max, -units.p_min) * units.available)[supply.periods].mean(axis=0) * is_first[nodes]
+        size = size.clip(max=max(np.abs(self.injection_mw.mean(axis=1)).sum(), LEAST_MW))
+        drawn = np.random.default_rng(0).random(len(size)) * (size > 0)
+        size *= ~units.non_committable | (not size[~units.non_committable].any())
         of_all, of_thermal, of_any = (
-            _shares(nodes, each, len(is_first)) for each in (size, size * is_thermal, (size > 0) * drawn)
+            _shares(nodes, each, len(is_first)) for each in (size, size * units.thermal, drawn)
         )
         balanced, own = taken_out(self.injection_mw * is_first[:, None], of_all), is_first[topology.from_node]
         is_fixed = np.zeros(len(own), dtype=bool)

@@ -85,10 +85,9 @@ class _Whole:
         present = self._presence(list(background.generation_mw), has_bus)
         if self.options.distributes_losses and not horizon.losses_at_reference:
             buses = self.states.buses(units.keys)
-            size_mw = np.maximum(units.p_max, -units.p_min) * (units.available & ~units.non_committable)
             ratings = (branch_ratings(horizon.net, each.topology.branches, horizon.values) for each in island_states)
             island_states = [
-                each.with_shares(buses, size_mw, units.thermal, rating_mw)
+                each.with_shares(buses, units, rating_mw)
                 for each, rating_mw in zip(island_states, ratings, strict=True)
             ]
         return IslandElements(
