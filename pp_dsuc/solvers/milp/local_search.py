@@ -70,15 +70,14 @@ class LocalSearch(Generic[Model]):
 
     def dive_from_the_peak(self, clock: Clock, gap: float) -> None:
         """Which units meet the peak is a knapsack, and it decides the day's starts. So that is branched on first."""
-        model, peak = self.model, int(self.model.problem.demand_mw.argmax())
+        model, peak, lowest = self.model, int(self.model.problem.demand_mw.argmax()), self.model.lowest.copy()
         for _ in range(SETTINGS.loss_rounds if model.problem.is_lossy else 1):
             found = model.branch_in(clock, peak, mip_max_nodes=SETTINGS.limited_nodes, mip_rel_gap=gap, **LEAN)
             if found is None:
                 return
+            lowest[peak] = found.on[peak].round()  # and no upper bound, as the true losses may call for one more
             if model.problem.is_lossy:
                 self.move_losses(found.p, clock)
-        lowest = model.lowest.copy()
-        lowest[peak] = found.on[peak].round()  # and no upper bound, as the true losses may call for one more
         if start := model.solve(clock, lowest, polish=False):
             self._offer_rounded(clock, self._dived(clock, start, lowest))
 
