@@ -60,30 +60,34 @@ class LocalSearch(Generic[Model]):
 
     def dive(self, clock: Clock, first: int = 0) -> None:
         """The `first` so many units are settled before any other."""
-        self._offer_rounded(clock, self._dived(clock, self.root, self.model.lowest, first))
+        self._offer_rounded(clock, self._dived(clock, self.root, self.model.lowest, self.model.highest, first))
 
     def dive_reweighted(self, clock: Clock) -> None:
         """For a relaxation that runs many units a little, each of which a dive would switch on."""
         with self.model.reweighted(clock, self.root) as start:
-            point = self._dived(clock, start, self.model.lowest)
+            point = self._dived(clock, start, self.model.lowest, self.model.highest)
         self._offer_rounded(clock, point)
 
     def dive_from_the_peak(self, clock: Clock, gap: float) -> None:
         """Which units meet the peak is a knapsack, and it decides the day's starts. So that is branched on first."""
         model, peak, lowest = self.model, int(self.model.problem.demand_mw.argmax()), self.model.lowest.copy()
-        for _ in range(SETTINGS.loss_rounds if model.problem.is_lossy else 1):
-            found = model.branch_in(clock, peak, mip_max_nodes=SETTINGS.limited_nodes, mip_rel_gap=gap, **LEAN)
+        rounds = SETTINGS.loss_rounds * model.problem.is_lossy
+        for left in range(rounds, -1, -1):
+            # The last round only adds the units that the true losses call for.
+            least = model.lowest if left else lowest
+            found = model.branch_in(clock, peak, least, mip_max_nodes=SETTINGS.limited_nodes, mip_rel_gap=gap, **LEAN)
             if found is None:
                 return
-            lowest[peak] = found.on[peak].round()  # and no upper bound, as the true losses may call for one more
-            if model.problem.is_lossy:
+            lowest[peak] = found.on[peak].round()
+            if left:
                 self.move_losses(found.p, clock)
-        if start := model.solve(clock, lowest, polish=False):
-            self._offer_rounded(clock, self._dived(clock, start, lowest))
+        highest = np.clip(lowest[peak], lowest, model.highest)  # what the peak can spare, so can the other periods
+        if start := model.solve(clock, lowest, highest, polish=False):
+            self._offer_rounded(clock, self._dived(clock, start, lowest, highest))
 
-    def _dived(self, clock: Clock, point: Point, lowest: Floats, first: int = 0) -> Point | None:
+    def _dived(self, clock: Clock, point: Point, lowest: Floats, highest: Floats, first: int = 0) -> Point | None:
         """Where a few at once do harm it tries the nearest alone, and then rounds that one down instead."""
-        model, highest = self.model, self.model.highest
+        model = self.model
         one_by_one, start, steps = False, time.monotonic(), 0
         while (rest := _fractions(point.on)).any():
             if rest[:, :first].any():

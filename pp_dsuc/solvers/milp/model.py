@@ -159,9 +159,9 @@ class MixedIntegerModel(ABC):
         self.model.adopt(outcome.values, outcome.objective)
         return self._point(0 * self.lowest), outcome
 
-    def branch_in(self, clock: Clock, period: int, **options: Any) -> Point | None:
+    def branch_in(self, clock: Clock, period: int, lowest: Floats, **options: Any) -> Point | None:
         """With whole statuses in that period alone."""
-        self._bound_status(None, None)
+        self._bound_status(lowest, None)
         outcome = branch_and_bound(self.model, self.status.on[period], clock, **options)
         if outcome.values is None:
             return None
