@@ -121,7 +121,7 @@ class Dispatch:
         return solved
 
     def _balanced(self, solution: Solution) -> Solution:
-        """Takes up what the linear losses have missed, by the least move that leaves the watched flows as they are."""
+        """Takes up what the linear losses have missed, by the least move that adds nothing to the watched flows."""
         problem, p, (low, high) = self._problem, solution.p_mw.copy(), self._range
         units, limits, step = problem.units, self.dc.flows.binding(p), np.diff(p, axis=0, prepend=p[:1])
         ramp_room = np.minimum(units.ramp_up_mw - step, units.ramp_down_mw + step) - solution.up_mw - solution.down_mw
@@ -131,7 +131,9 @@ class Dispatch:
         for _ in range(SETTINGS.loss_rounds + 1):
             weights, short = linear_balance(problem, p)[0], -problem.imbalance_mw(p)
             for t, own in enumerate(room):
-                rows = np.vstack([weights[t], slopes[[each.period == t for each in limits]]]) * own
+                watched = slopes[[each.period == t for each in limits]]
+                is_relieved = (watched * own * short[t] <= 0).all(axis=1)  # by every unit that can move
+                rows = np.vstack([weights[t], watched[~is_relieved]]) * own
                 p[t] += own * (short[t] * np.linalg.pinv(rows, ROUNDING)[:, 0]).clip(-1, 1)
         return replace(solution, p_mw=p)
 
