@@ -33,10 +33,8 @@ class Balance:
         self._by_tangents, every = margins.is_for_bound and problem.is_lossy, np.ones(len(p), dtype=bool)
         self.curvature = curvature = LossCurvature(model, problem, p)
         low, high = margins.best_imbalance.T
-        planned, (self._short, self._over) = (
-            model.add_variables(every, low, high),
-            model.add_slack([every, every], penalty),
-        )
+        planned = model.add_variables(every, low, high)
+        self._short, self._over = model.add_slack([every, every], penalty)
         self._weights, self.demand = linear_balance(problem, around)
         slopes = curvature.centre(around)
         if self._by_tangents:

@@ -65,20 +65,26 @@ class LagrangianSearch:
             if done % 10 == 0:
                 search.raise_bound(lagrangian_bound(iterate))
         iterate.bring_to_rest(HIGH, clock)
-        on, p, margins = iterate.on, iterate.p, iterate.coupling.margins_at(iterate.p)
+        on, p = iterate.on, iterate.p
         self._commitments.append(on)
-        if is_too_slow := len(iterate.limits) * problem.shape[1] > SETTINGS.most_flow_nonzeros:
+        if len(iterate.limits) * problem.shape[1] > SETTINGS.most_flow_nonzeros:
             self._go_by_periods()
-        self._is_congested = is_too_slow and search.is_feasible
-        if not (self._is_congested or (is_too_slow and search.clock.is_up)):  # building its model would overrun
-            if iterate.is_stuck:
-                self._try_to_refute()
-            search.dispatch(lambda clock: redispatch(margins, on, p, iterate.limits, clock))
-        if not (search.is_feasible or is_too_slow or search.bound == np.inf):
-            self._go_by_periods()
+            self._is_congested = search.is_feasible
+            if not (search.is_feasible or search.clock.is_up):  # or building that model would overrun
+                self._dispatch_the_horizon()
+        else:
+            self._dispatch_the_horizon()
+            if not (search.is_feasible or search.bound == np.inf):
+                self._go_by_periods()
         search.offer(search.best or Evaluation(problem, Solution.without_reserve(problem, on, p)))
         if search.is_feasible:
             search.trace.append((time.monotonic(), 0.0, search.cost))
+
+    def _dispatch_the_horizon(self) -> None:
+        if (iterate := self._primal).is_stuck:
+            self._try_to_refute()
+        margins = iterate.coupling.margins_at(iterate.p)
+        self.search.dispatch(lambda clock: redispatch(margins, iterate.on, iterate.p, iterate.limits, clock))
 
     def _go_by_periods(self) -> None:
         search, iterate = self.search, self._primal
