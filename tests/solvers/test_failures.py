@@ -95,3 +95,14 @@ def test_two_curtailable_farms_with_losses_find_the_schedule_that_holds(solver):
     schedule = run(net, [80], solver=solver)
     assert schedule.violations.empty
     assert schedule.p_mw["sgen"].sum(axis=1)[0] >= 12  # the reserve alone can stand in for that much
+
+
+def test_the_time_for_searching_ends_before_the_deadline(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr("time.monotonic", lambda: now[0])
+    search = Search(problem_of(triangle(), [50]), Clock(100))
+    now[0] = 90
+    assert not search.clock.is_up
+    now[0] = 99
+    assert search.clock.is_up
+    assert not search.deadline.is_up

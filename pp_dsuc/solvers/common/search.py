@@ -46,6 +46,7 @@ class Search:
         self.best: Evaluation | None = None
         self.bound, self.trace, self._stage = -np.inf, Trace(), ("Searching", 0.0)
         self.deadline, self.dispatch_s, self.failures = clock, 0.0, list[str]()
+        self._result_s = SETTINGS.result_share * clock.left_s if clock.left_s < np.inf else 0.0
 
     @property
     def incumbent(self) -> Evaluation:
@@ -56,7 +57,7 @@ class Search:
     @property
     def clock(self) -> Clock:
         """The time for searching, once that for a last dispatch and its evaluation is set aside."""
-        return self.deadline.part(SETTINGS.search_share, keeping_s=SETTINGS.dispatches_kept * self.dispatch_s)
+        return self.deadline.part(keeping_s=self._result_s + SETTINGS.dispatches_kept * self.dispatch_s)
 
     @property
     def is_feasible(self) -> bool:

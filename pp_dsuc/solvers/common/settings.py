@@ -9,7 +9,7 @@ from typing import Any
 @dataclass(frozen=True)
 class Settings:
     # Time, as shares of what is left unless it says otherwise.
-    search_share: float = 0.97  # the rest is for the result
+    result_share: float = 0.03  # of a whole search, set aside for its result
     dispatches_kept: int = 2  # the time of so many is set aside for the last one
     least_dispatch_s: float = 1.0  # that a first schedule gets, even when the time is up
     start_share: float = 0.85  # for the relaxation and the first schedule
