@@ -58,9 +58,11 @@ def _weak_references(results: list[Result]) -> Iterator[str]:
     """Where a branch that most units' power takes to the losses could not carry them alone."""
     for evaluation in (each.evaluation for each in results if each.evaluation.violations):
         branches, t = evaluation.problem.branches, int(evaluation.loss_mw.argmax())
+        if branches.at(t).slack_ptdf.any():
+            continue
         share = np.abs(np.median(branches.at(t).ptdf[: branches.real], axis=1))
         beyond = np.flatnonzero(share * evaluation.loss_mw[t] > branches.rating_mw[t, : branches.real])
-        if len(beyond) and not branches.at(t).slack_ptdf.any():
+        if len(beyond):
             (et, element), rating = branches.keys[k := beyond[share[beyond].argmax()]], branches.rating_mw[t, k]
             yield (
                 f"All losses are drawn at the reference bus, behind {et} {element} with only {rating:.0f} MW. "

@@ -1,6 +1,7 @@
 """Joins the evaluations of a net's islands into one labelled Schedule."""
 
 from collections.abc import Callable
+from functools import cache, partial
 from itertools import compress
 
 import numpy as np
@@ -186,18 +187,10 @@ def _bound(results: list[Result], cost_eur: float, holds: bool) -> float | None:
 def _violations(horizon: Horizon, islands: list[Island], evaluations: list[Evaluation]) -> pd.DataFrame:
     """With several islands, a system constraint names its island's reference bus."""
     found = [(v, island) for island, each in zip(islands, evaluations, strict=True) for v in each.violations]
-    rows = []
+    rows, cells, index = [], cache(partial(element_cells, horizon.net)), list(horizon.index)
     for v, island in sorted(found, key=lambda pair: pair[0].period):
         key = ("bus", island.reference_bus) if v.key == SYSTEM and len(islands) > 1 else v.key
         rows.append(
-            (
-                horizon.index[v.period],
-                v.constraint,
-                *element_cells(horizon.net, key),
-                outage_label(v.outage),
-                v.missing_mw,
-                v.belief,
-                v.threshold,
-            )
+            (index[v.period], v.constraint, *cells(key), outage_label(v.outage), v.missing_mw, v.belief, v.threshold)
         )
     return records(rows, VIOLATION_TYPES, horizon.index)
