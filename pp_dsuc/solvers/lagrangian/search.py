@@ -68,9 +68,11 @@ class LagrangianSearch:
         on, p = iterate.on, iterate.p
         self._commitments.append(on)
         if len(iterate.limits) * problem.shape[1] > SETTINGS.most_flow_nonzeros:
+            start = time.monotonic()
             self._go_by_periods()
             self._is_congested = search.is_feasible
-            if not (search.is_feasible or search.clock.is_up):  # or building that model would overrun
+            # A model of all periods takes longer than those of some did, and building it cannot be cut short.
+            if not search.is_feasible and search.clock.left_s > time.monotonic() - start:
                 self._dispatch_the_horizon()
         else:
             self._dispatch_the_horizon()
