@@ -12,6 +12,7 @@ from pp_dsuc.grid.elements import Net
 from pp_dsuc.study.uncertainty.models import set_uncertainty
 
 WEIBULL_SHAPE, WEIBULL_SCALE = 2.49, 6.85
+FOCAL_ELEMENTS = 100
 TURBINE_ASSUMPTION = "Cut-in, rated and cut-out wind speeds of 3, 12 and 25 m/s."
 RESERVE_ASSUMPTION = "Spinning reserve of 5% of the load, unless reserve_fraction is given."
 
@@ -28,8 +29,8 @@ def add_wind_farm(net: Net, bus: int, rated_mw: float, name: str) -> None:
     if not (isinstance(rated_mw, Real) and 0 <= rated_mw < float("inf")):
         raise InputError(f"The wind power is {rated_mw!r} MW. Give a number of 0 or more.")
     wind = WeibullWind(rated_mw, WEIBULL_SHAPE, WEIBULL_SCALE, cut_in=3, rated_speed=12, cut_out=25)
-    farm = pp.create_sgen(net, bus, wind.to_ds().midpoint, name=name, type="WP", controllable=False)
-    set_uncertainty(net, farm, "sgen", wind)
+    farm = pp.create_sgen(net, bus, wind.to_ds(FOCAL_ELEMENTS).midpoint, name=name, type="WP", controllable=False)
+    set_uncertainty(net, farm, "sgen", wind, focal_elements=FOCAL_ELEMENTS)
 
 
 def add_uncertain_loads(net: Net, interval_bus: int, fuzzy_bus: int, deviation: float) -> None:
@@ -37,4 +38,5 @@ def add_uncertain_loads(net: Net, interval_bus: int, fuzzy_bus: int, deviation: 
         raise InputError(f"load_deviation is {deviation!r}. Give a share from 0 to 1, such as 0.15 for 15%.")
     low, high = 1 - deviation, 1 + deviation
     for bus, model in ((interval_bus, Interval(low, high)), (fuzzy_bus, Triangular(low, 1, high))):
-        set_uncertainty(net, net.load.index[net.load.bus == bus], "load", model, relative=True)
+        loads = net.load.index[net.load.bus == bus]
+        set_uncertainty(net, loads, "load", model, relative=True, focal_elements=FOCAL_ELEMENTS)

@@ -87,7 +87,8 @@ class Study:
         return index
 
     def add_input(self, et, element, model):
-        uc.set_uncertainty(self.net, element, et, model, relative=et == "load", focal_elements=8)
+        sliced = {"focal_elements": 8} if self.recipe.seed % 3 else {}
+        uc.set_uncertainty(self.net, element, et, model, relative=et == "load", **sliced)
         self.inputs.append((et, element))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from pp_dsuc.arrays import Floats
 from pp_dsuc.errors import InputError
+from pp_dsuc.evidence.curvature import MANY
 from pp_dsuc.evidence.dependence import (
     Dependence,
     aligned_boxes,
@@ -17,7 +18,8 @@ from pp_dsuc.evidence.dependence import (
     product_boxes,
 )
 from pp_dsuc.evidence.edge import EXACT_PAIRS, Edge, frechet, frechet_sum, independent_sum
-from pp_dsuc.evidence.structure import FOCAL_ELEMENTS, DSStructure, PBox, pbox_between
+from pp_dsuc.evidence.structure import FOCAL_ELEMENTS, DSStructure, PBox, pbox_between, precise_source, thinly_sliced
+from pp_dsuc.evidence.terms import Terms
 
 LARGEST_FACTOR = 1000
 
@@ -25,8 +27,9 @@ LARGEST_FACTOR = 1000
 def total(terms: Sequence[DSStructure], dependence: Dependence = "independent") -> DSStructure:
     """Add up any number of uncertain terms.
 
-    Independent terms are added exactly up to 40,000 combinations of their intervals. Beyond that the result is rounded
-    outward, and the time grows linearly with the number of terms.
+    Independent terms are added exactly up to 40,000 combinations of their intervals. Beyond that, and for terms that
+    remember their distributions, the result is a p-box. It is wider than the true one by about a hundredth of the sum's
+    standard deviation, however many terms there are.
 
     Parameters
     ----------
@@ -55,6 +58,10 @@ def total(terms: Sequence[DSStructure], dependence: Dependence = "independent") 
     check_dependence(dependence)
     if not terms:
         return DSStructure(0.0, 0.0)
+    if dependence == "independent" and (sum(len(x) > 1 for x in terms) >= MANY or goes_by_laws(terms)):
+        laws, ones = Terms([x._source for x in terms]), np.ones(len(terms))
+        return pbox_between(-laws.upper(-ones), laws.upper(ones))
+    terms = list(map(thinly_sliced, terms))
     if dependence in ("perfect", "opposite"):
         low, high, mass = aligned_boxes(terms, alternating(len(terms), dependence))
     elif dependence == "independent" and math.prod(map(len, terms)) <= EXACT_PAIRS:
@@ -62,6 +69,13 @@ def total(terms: Sequence[DSStructure], dependence: Dependence = "independent") 
     else:
         return sum_of_edges([negated_left(x) for x in terms], [x._right for x in terms], dependence)
     return DSStructure(low.sum(axis=1), high.sum(axis=1), mass)
+
+
+def goes_by_laws(terms: Sequence[DSStructure]) -> bool:
+    """For a few independent terms. Listing all combinations suits fuzzy numbers, as it keeps their ends together."""
+    if any(precise_source(x) for x in terms):
+        return True
+    return any(x._is_finer for x in terms) and math.prod(map(len, terms)) > EXACT_PAIRS
 
 
 def sum_of_edges(negated_lefts: Sequence[Edge], rights: Sequence[Edge], dependence: Dependence) -> PBox:

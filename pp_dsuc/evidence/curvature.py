@@ -32,6 +32,10 @@ class Curvature:
         self.sizes: Floats = flat(len(quadratic)) if is_flat else np.abs(quadratic)
 
     @cached_property
+    def squares(self) -> Floats:
+        return self.sizes**2
+
+    @cached_property
     def eigenvalues(self) -> tuple[float, float]:
         """The least and the greatest."""
         return Folded(np.asarray(self._matrix())).eigenvalue_range()

@@ -19,6 +19,9 @@ RESOLUTION = 10.0**-DIGITS
 EXACT_PAIRS = 40_000
 LATTICE_CELLS = (2048, 16384)  # fewest and most
 FRECHET_STEPS = 1000
+FRECHET_LEVELS = np.concatenate([np.arange(1, 900) / 1000, np.arange(9000, 10_001) / 10_000])
+MOST_PAIRED, PAIRED_STEPS = 32, 100  # terms, and the steps of each if there are more than two
+FAR = 1e-7  # the mass of a last value that is left off the lattice
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +56,19 @@ class Edge:
     def mass(self) -> Floats:
         return np.diff(self.levels, prepend=0.0)
 
+    def shifted(self, by: float) -> Edge:
+        return Edge(self.values + by, self.levels)
+
+    def raised(self, by: float, risk: float, most: float) -> Edge:
+        """With a term added that exceeds `by` at most with the probability `risk`. The sum cannot exceed `most`."""
+        kept = self.levels > risk
+        values = np.minimum(self.values[kept] + by, most)
+        return Edge.from_levels(np.append(values, most if risk else values[-1]), np.append(self.levels[kept] - risk, 1))
+
+    def lowered(self, by: float, risk: float, least: float) -> Edge:
+        """The same for a bound from below."""
+        return -(-self).raised(by, risk, -least)
+
     def probability(self, x: ArrayLike) -> Floats:
         """P(value <= x)."""
         return np.append(0.0, self.levels)[np.searchsorted(self.values, x, side="right")]
@@ -60,6 +76,11 @@ class Edge:
     def quantile(self, p: ArrayLike) -> Floats:
         """The least value whose level reaches p."""
         return self.values[np.searchsorted(self.levels, np.round(np.asarray(p, dtype=float), DIGITS))]
+
+    def mean_beyond(self, p: Floats) -> Floats:
+        """The mean of the quantiles from p to 1."""
+        below_top = np.append(np.cumsum((self.mass * (self.values[-1] - self.values))[::-1])[::-1], 0.0)
+        return self.values[-1] - np.interp(p, np.append(0.0, self.levels), below_top) / np.maximum(1 - p, RESOLUTION)
 
     def coarsen(self, steps: int) -> Edge:
         if len(self) <= steps:
@@ -84,8 +105,30 @@ def independent_sum(edges: Sequence[Edge]) -> Edge:
     return _reduce_in_tree(edges, _convolve)
 
 
+def comonotone_sum(edges: Sequence[Edge]) -> Edge:
+    """With all terms at the same quantile."""
+    levels = common_levels(edges)
+    return Edge.from_levels(np.sum([edge.quantile(levels) for edge in edges], axis=0), levels)
+
+
 def frechet_sum(edges: Sequence[Edge]) -> Edge:
-    return _reduce_in_tree(edges, lambda a, b, _: frechet(a, b, np.add))
+    """Pair by pair is the best possible for two terms, but grows loose and slow.
+
+    No quantile of a sum exceeds the terms' means beyond theirs, and for many terms some dependence comes close to that
+    (Puccetti and Rueschendorf 2014).
+    """
+    count = sum(len(edge) > 1 for edge in edges)
+    if count <= 2:
+        return _reduce_in_tree(edges, _frechet_pair)
+    means = sum(edge.mean_beyond(FRECHET_LEVELS) for edge in edges)
+    bound = Edge.from_levels(np.maximum.accumulate(means), FRECHET_LEVELS)
+    if count > MOST_PAIRED:
+        return bound
+    return lower_envelope(bound, _reduce_in_tree([edge.coarsen(PAIRED_STEPS) for edge in edges], _frechet_pair))
+
+
+def _frechet_pair(a: Edge, b: Edge, _: int) -> Edge:
+    return frechet(a, b, np.add)
 
 
 def frechet(a: Edge, b: Edge, operation: Callable[[Floats, Floats], Floats]) -> Edge:
@@ -113,6 +156,10 @@ def _reduce_in_tree(edges: Sequence[Edge], combine: Callable[[Edge, Edge, int], 
 def _convolve(a: Edge, b: Edge, terms: int) -> Edge:
     if len(a) * len(b) <= EXACT_PAIRS:
         return Edge.of((a.values[:, None] + b.values).ravel(), np.outer(a.mass, b.mass).ravel())
+    for one, other in ((a, b), (b, a)):
+        if len(one) > 2 and (risk := 1 - one.levels[-2]) <= FAR and np.ptp(one.values[-2:]) > np.ptp(one.values[:-1]):
+            near = Edge(one.values[:-1], np.append(one.levels[:-2], 1.0))
+            return _convolve(near, other, terms).raised(0.0, risk, a.values[-1] + b.values[-1])
     # Each layer adds the same error for a given number of cells, so the cheap upper layers get more.
     size = int(np.clip(2 ** round(15.5 - np.log2(terms) / 2), *LATTICE_CELLS))
     # The lattice hangs from the largest value, which thus stays exact while all others round up.

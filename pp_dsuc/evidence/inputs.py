@@ -11,9 +11,10 @@ import numpy as np
 
 from pp_dsuc.arrays import Floats
 from pp_dsuc.errors import InputError
-from pp_dsuc.evidence.structure import FOCAL_ELEMENTS, DSStructure, slice_levels
+from pp_dsuc.evidence.input_laws import distribution_source, fuzzy_source, has_density, quantile
+from pp_dsuc.evidence.laws import Law, Source
+from pp_dsuc.evidence.structure import FOCAL_ELEMENTS, DSStructure, Unstated, remembering, slice_levels
 
-FINE_SLICES = 150
 TAIL_MASS = 1e-4
 
 
@@ -110,7 +111,7 @@ class Triangular:
         Parameters
         ----------
         focal_elements : int, default 100
-            The number of intervals. More give tighter bounds, and take longer to calculate with.
+            The number of intervals. If you give it, sums start from those intervals, and else from the model itself.
 
         Returns
         -------
@@ -173,7 +174,7 @@ class Trapezoidal:
         Parameters
         ----------
         focal_elements : int, default 100
-            The number of intervals. More give tighter bounds, and take longer to calculate with.
+            The number of intervals. If you give it, sums start from those intervals, and else from the model itself.
 
         Returns
         -------
@@ -193,9 +194,8 @@ class Trapezoidal:
         ([20.0, 30.0], [80.0, 70.0])
         """
         alpha = slice_levels(focal_elements)[:-1]
-        return DSStructure(
-            self.low + alpha * (self.core_low - self.low), self.high - alpha * (self.high - self.core_high)
-        )
+        x = DSStructure(self.low + alpha * (self.core_low - self.low), self.high - alpha * (self.high - self.core_high))
+        return remembering(x, fuzzy_source(*astuple(self))) if isinstance(focal_elements, Unstated) else x
 
 
 @dataclass(frozen=True)
@@ -246,13 +246,12 @@ class WeibullWind:
             )
 
     def to_ds(self, focal_elements: int = FOCAL_ELEMENTS) -> DSStructure:
-        # Storms stop the turbines, so their probability joins the calms in the atom at zero.
         """Turn the farm's output into a Dempster-Shafer structure that encloses it.
 
         Parameters
         ----------
         focal_elements : int, default 100
-            The number of intervals. More give tighter bounds, and take longer to calculate with.
+            The number of intervals. If you give it, sums start from those intervals, and else from the model itself.
 
         Returns
         -------
@@ -270,14 +269,28 @@ class WeibullWind:
         >>> uc.WeibullWind(56, 2.49, 6.85).to_ds(20)
         <DSStructure on [0, 56], 20 focal elements>
         """
-        storm = np.exp(-((self.cut_out / self.scale) ** self.shape))
-        below = np.clip(slice_levels(focal_elements) - storm, 0.0, 1.0)
+        power = self._quantile(slice_levels(focal_elements))
+        x = DSStructure(power[:-1], np.append(power[1:-1], self.rated_mw))
+        if not isinstance(focal_elements, Unstated):
+            return x
+        law = Law.of_density(self._cdf, self._quantile, 0.0, self.rated_mw)
+        return remembering(x, Source(law, law))
+
+    @property
+    def _storm(self) -> float:
+        """Storms stop the turbines, so their probability joins the calms in the atom at zero."""
+        return float(np.exp(-((self.cut_out / self.scale) ** self.shape)))
+
+    def _quantile(self, levels: Floats) -> Floats:
         with np.errstate(divide="ignore"):
-            speed = self.scale * (-np.log1p(-below)) ** (1 / self.shape)
+            speed = self.scale * (-np.log1p(-np.clip(levels - self._storm, 0.0, 1.0))) ** (1 / self.shape)
         share = (speed**3 - self.cut_in**3) / (self.rated_speed**3 - self.cut_in**3)
-        power = self.rated_mw * np.clip(share, 0.0, 1.0)
-        power[-1] = self.rated_mw
-        return DSStructure(power[:-1], power[1:])
+        return self.rated_mw * np.clip(share, 0.0, 1.0)
+
+    def _cdf(self, mw: Floats) -> Floats:
+        """Without the atom at rated output."""
+        speed = np.cbrt(self.cut_in**3 + mw / self.rated_mw * (self.rated_speed**3 - self.cut_in**3))
+        return self._storm - np.expm1(-((speed / self.scale) ** self.shape))
 
 
 @dataclass(frozen=True)
@@ -315,7 +328,7 @@ class Distribution:
         if not (isinstance(self.tail_mass, Real) and 0 < self.tail_mass < 0.5):
             raise InputError(f"tail_mass is {self.tail_mass!r}. Give a number above 0 and below 0.5.")
         try:
-            usable = bool(np.isfinite(self._quantile(np.array([0.25, 0.75]))).all())
+            usable = bool(np.isfinite(quantile(self.distribution, np.array([0.25, 0.75]))).all())
             usable = usable and np.shape(self.distribution.support()) == (2,)
         except (AttributeError, TypeError, ValueError):
             usable = False
@@ -349,7 +362,7 @@ class Distribution:
         Parameters
         ----------
         focal_elements : int, default 100
-            The number of intervals. More give tighter bounds, and take longer to calculate with.
+            The number of intervals. If you give it, sums start from those intervals, and else from the model itself.
 
         Returns
         -------
@@ -373,34 +386,20 @@ class Distribution:
         first = 0.0 if np.isfinite(least) else self.tail_mass
         last = 1.0 if np.isfinite(most) else 1 - self.tail_mass
         levels = np.clip(slice_levels(focal_elements), first, last)
-        ends = np.clip(self._quantile(levels), least, most)
+        ends = np.clip(quantile(self.distribution, levels), least, most)
         low, high = ends[:-1], ends[1:]
-        if not self._has_density:
+        if not has_density(self.distribution):
             # A slice that begins exactly where an atom ends does not hold that atom.
-            low = np.minimum(self._quantile(np.minimum(levels[:-1] + 1e-12, 1.0)), high)
-        return DSStructure(low, high)
-
-    @property
-    def _has_density(self) -> bool:
-        return hasattr(getattr(self.distribution, "dist", self.distribution), "pdf")
-
-    def _quantile(self, levels: Floats) -> Floats:
-        inverse = getattr(self.distribution, "ppf", None) or self.distribution.icdf
-        return np.asarray(inverse(levels), dtype=float)
+            low = np.minimum(quantile(self.distribution, np.minimum(levels[:-1] + 1e-12, 1.0)), high)
+        x = DSStructure(low, high)
+        return (
+            remembering(x, distribution_source(self.distribution, self.tail_mass))
+            if isinstance(focal_elements, Unstated)
+            else x
+        )
 
 
 Input = Interval | Triangular | Trapezoidal | WeibullWind | Distribution | DSStructure
-
-
-def to_draw_from(model: Input, x: DSStructure) -> DSStructure:
-    """In place of its structure x. Even draws from the wide outer slices of a density would overrate its tails."""
-    if not (isinstance(model, Distribution) and model.is_cut and model._has_density):
-        return x
-    from scipy.special import ndtr, ndtri
-
-    levels = ndtr(np.linspace(1, -1, FINE_SLICES + 1) * ndtri(model.tail_mass))
-    ends = model._quantile(levels).clip(*x.support)
-    return DSStructure(ends[:-1], ends[1:], np.diff(np.concatenate([[0.0], levels[1:-1], [1.0]])))
 
 
 def as_input(model: object) -> Input:
@@ -424,7 +423,7 @@ def to_ds(model: object, focal_elements: int = FOCAL_ELEMENTS) -> DSStructure:
         An `Interval`, `Triangular`, `Trapezoidal`, `WeibullWind`, `Distribution` or `scipy.stats` distribution. A
         `DSStructure` or `PBox` is returned as it is.
     focal_elements : int, default 100
-        The number of intervals. More give tighter bounds, and take longer to calculate with.
+        The number of intervals. If you give it, sums start from those intervals, and else from the model itself.
 
     Returns
     -------

@@ -11,7 +11,8 @@ from pp_dsuc.arrays import Bools, Floats, Ints
 from pp_dsuc.errors import InputError
 from pp_dsuc.evidence.dependence import Boxes, Dependence, aligned_boxes, alternating, check_dependence
 from pp_dsuc.evidence.edge import RESOLUTION
-from pp_dsuc.evidence.structure import DSStructure
+from pp_dsuc.evidence.structure import DSStructure, thinly_sliced
+from pp_dsuc.evidence.terms import Terms
 
 COPULA_POINTS = 4096
 
@@ -84,8 +85,17 @@ class Noise:
     @cached_property
     def hull(self) -> tuple[Floats, Floats]:
         """Each symbol's least and greatest value."""
-        low, high, _, starts = self.elements
-        return np.minimum.reduceat(low, starts), np.maximum.reduceat(high, starts)
+        low, high = np.reshape([x.support for x in self.symbols], (-1, 2)).T
+        return low, high
+
+    @cached_property
+    def widths(self) -> Floats:
+        return self.hull[1] - self.hull[0]
+
+    @cached_property
+    def reach(self) -> Floats:
+        """[symbol]: how far from zero it can lie."""
+        return np.abs(self.hull).max(axis=0, initial=0.0)
 
     @cached_property
     def is_random(self) -> Bools:
@@ -93,12 +103,31 @@ class Noise:
         return np.array([len(x) > 1 for x in self.symbols], dtype=bool)
 
     @cached_property
-    def elements(self) -> tuple[Floats, Floats, Floats, Ints]:
-        """The lower ends, upper ends and masses of all symbols in a row, and where each symbol's begin."""
-        low, high, mass = (
-            np.concatenate([np.zeros(0), *(getattr(x, name) for x in self.symbols)]) for name in ("low", "high", "mass")
-        )
-        return low, high, mass, np.cumsum([0, *map(len, self.symbols)])[:-1]
+    def is_independent(self) -> Bools:
+        """[symbol]: it is in a block of independent ones."""
+        found = np.zeros(len(self), dtype=bool)
+        for places, block in self.blocks:
+            found[places] = block.kind == "independent"
+        return found
+
+    @cached_property
+    def scatter(self) -> Floats:
+        """[proxy | offset, symbol]: each is an independent sub-Gaussian of mean zero, give or take its offset."""
+        return np.where(self.is_independent, self.terms.scatter, [0 * self.reach, self.reach])
+
+    @cached_property
+    def mean_squares(self) -> Floats:
+        """[symbol]: the most that its square can be on average, whatever the others are."""
+        return np.where(self.is_independent, self.terms.mean_squares, self.reach**2)
+
+    @cached_property
+    def terms(self) -> Terms:
+        return Terms([x._source for x in self.symbols])
+
+    @cached_property
+    def thin(self) -> tuple[DSStructure, ...]:
+        """The symbols, with each distribution in thin slices."""
+        return tuple(map(thinly_sliced, self.symbols))
 
     @cached_property
     def cover(self) -> Boxes:
@@ -111,11 +140,11 @@ class Noise:
     def joint_boxes(self) -> Boxes:
         """For a perfect, opposite or copula block: its joint focal elements. A copula's are a fixed sample."""
         if isinstance(self.dependence, str):
-            return self.cover
+            return self.cover if self.thin == self.symbols else aligned_boxes(self.thin, self.flipped)
         levels, places = _copula_points(self.dependence.astype(float).tobytes(), len(self))
         low, high = (
             np.array([edge.quantile(level)[place] for edge, level, place in zip(edges, levels, places, strict=True)]).T
-            for edges in ([x._left for x in self.symbols], [x._right for x in self.symbols])
+            for edges in ([x._left for x in self.thin], [x._right for x in self.thin])
         )
         # The hull comes along with next to no mass, so that a belief of 1 does not rest on the sample.
         mass = np.append(np.full(len(low), 1 / len(low)), RESOLUTION / 10)

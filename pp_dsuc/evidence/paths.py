@@ -7,13 +7,13 @@ import numpy as np
 
 from pp_dsuc.arrays import Floats
 from pp_dsuc.evidence.noise import Noise, copula_root
-from pp_dsuc.evidence.structure import DSStructure
+from pp_dsuc.evidence.structure import DSStructure, precise_source
 
 
 def draw_paths(
     likely: Sequence[Sequence[DSStructure]], noise: Noise, signs: Floats, lasting: Floats, rng: np.random.Generator
 ) -> Floats:
-    """[path, t, j], from the structures [t][j] with each focal element's mass spread evenly over it.
+    """[path, t, j], from the structures [t][j]: by their distributions, or else evenly within each focal element.
 
     `lasting` [path, j] is the correlation from one period to the next. Of `noise` only the dependence counts. Where
     that is unknown, all inputs push the sum of signs x values the same way on half of the paths, which is worst for
@@ -39,7 +39,8 @@ def draw_paths(
                 own, common = _tied(own, spreads[places] if root is None else spreads[places] @ root, common)
             scores[:, places] = own if root is None else own @ root.T
         for j, (x, levels) in enumerate(zip(structures, ndtr(scores * turns).T, strict=True)):
-            paths[:, t, j] = np.interp(levels, *curve(x))
+            source = precise_source(x)
+            paths[:, t, j] = np.interp(levels, *curve(x)) if source is None else source.ends(levels)[0]
         factors = lasting * factors + np.sqrt(1 - lasting**2) * rng.normal(size=lasting.shape)
     return paths
 

@@ -22,14 +22,17 @@ class Draws(NamedTuple):
 
 
 def draw(noise: Noise, samples: int, rng: np.random.Generator) -> Draws:
-    values = np.empty((3, len(noise), samples))
+    values, middles = np.empty((3, len(noise), samples)), (np.arange(samples) + 0.5) / samples
     for places, block in noise.blocks:
         for place, x in zip(places, block.symbols, strict=True):
             levels = rng.random(samples)
             if block.kind != "independent":  # in even strata, or equal ranks would pair the wrong focal elements
                 levels = (np.arange(samples) + levels) / samples
-            drawn = np.minimum(np.searchsorted(np.cumsum(x.mass), levels), len(x) - 1)
-            low, high = x.low[drawn], x.high[drawn]
+            if x._is_finer:
+                low, high = x._source.ends(levels if block.kind == "independent" else middles)
+            else:
+                drawn = np.minimum(np.searchsorted(np.cumsum(x.mass), levels), len(x) - 1)
+                low, high = x.low[drawn], x.high[drawn]
             values[:, place] = low, low + rng.random(samples) * (high - low), high
         if block.kind != "independent":
             ranks = coupled_ranks(len(block), samples, block.dependence, rng, block.flipped)

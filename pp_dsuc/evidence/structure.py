@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -10,9 +11,17 @@ from numpy.typing import ArrayLike
 from pp_dsuc.arrays import Floats
 from pp_dsuc.errors import InputError
 from pp_dsuc.evidence.edge import RESOLUTION, Edge, common_levels
+from pp_dsuc.evidence.laws import SLICES, Law, Source, bend
 
-FOCAL_ELEMENTS = 100
+
+class Unstated(int):
+    """A default that can be told from the same number when it is given."""
+
+
+FOCAL_ELEMENTS = Unstated(100)
 MASS_TOLERANCE = 1e-6
+_TAIL = np.geomspace(1e-4, 0.05, 60).round(6)
+THIN_LEVELS = np.unique(np.concatenate([np.linspace(0, 1, SLICES + 1), _TAIL, 1 - _TAIL]).round(6))
 
 
 class DSStructure:
@@ -21,6 +30,9 @@ class DSStructure:
     The intervals are called focal elements, and their shares masses. Nothing is known of where the value lies inside an
     interval. So an event has no single probability, but a least one, its `belief`, and a greatest, its `plausibility`.
     `len(x)` counts the focal elements, and `-x` mirrors them.
+
+    One that `to_ds` has cut from a distribution or a fuzzy number remembers that, unless it was given a number of focal
+    elements. Its mean and its sums then do not suffer from the cutting.
 
     Parameters
     ----------
@@ -48,6 +60,9 @@ class DSStructure:
     >>> x.belief(high=10), x.plausibility(high=10)
     (0.9, 1.0)
     """
+
+    _origin: tuple[DSStructure, float, float] | None = None  # what it is a scaled and shifted copy of
+    _is_finer = False  # its source, than its focal elements
 
     def __init__(self, low: ArrayLike, high: ArrayLike, mass: ArrayLike | None = None) -> None:
         lows, highs = _numbers(low, "lower ends"), _numbers(high, "upper ends")
@@ -78,6 +93,17 @@ class DSStructure:
     def _right(self) -> Edge:
         return Edge.of(self.high, self.mass)
 
+    @cached_property
+    def _support(self) -> tuple[float, float]:
+        return float(self.low.min()), float(self.high.max())
+
+    @cached_property
+    def _source(self) -> Source:
+        if self._origin is not None:
+            return self._origin[0]._source.affine(*self._origin[1:])
+        lower = Law.of_points(self.low, self.mass)
+        return Source(lower, lower if np.array_equal(self.low, self.high) else Law.of_points(self.high, self.mass))
+
     @property
     def support(self) -> tuple[float, float]:
         """The range of the value.
@@ -94,7 +120,7 @@ class DSStructure:
         >>> x.support
         (0.0, 30.0)
         """
-        return float(self.low.min()), float(self.high.max())
+        return self._support
 
     @property
     def expectation(self) -> tuple[float, float]:
@@ -103,7 +129,7 @@ class DSStructure:
         Returns
         -------
         tuple of float
-            The mean of the lower ends, and that of the upper ends.
+            The mean of the lower ends, and that of the upper ends. For a remembered distribution, both are its own.
 
         Examples
         --------
@@ -112,6 +138,9 @@ class DSStructure:
         >>> x.expectation
         (0.0, 12.0)
         """
+        if (source := precise_source(self)) is not None:
+            low, high = sorted(source.scale * (source.lower.means @ source.lower.mass) + source.shift)
+            return float(low), float(high)
         return float(self.mass @ self.low), float(self.mass @ self.high)
 
     @property
@@ -260,7 +289,14 @@ class DSStructure:
         (100.0, 160.0)
         """
         low, high = (self.low, self.high) if scale >= 0 else (self.high, self.low)
-        return DSStructure(scale * low + shift, scale * high + shift, self.mass)
+        least, most = sorted(float(scale * end + shift) for end in self._support)
+        if scale == 0 or not math.isfinite(least + most):
+            return DSStructure(scale * low + shift, scale * high + shift, self.mass)
+        x = object.__new__(DSStructure)  # a study has one for each input and period, so the checks would be felt
+        x.low, x.high, x.mass, x._support = scale * low + shift, scale * high + shift, self.mass, (least, most)
+        x.low.flags.writeable = x.high.flags.writeable = False
+        x._origin, x._is_finer = (self, scale, shift), self._is_finer
+        return x
 
     def square(self) -> DSStructure:
         """Square the value.
@@ -399,6 +435,50 @@ class PBox(DSStructure):
         <DSStructure on [100, 125], 2 focal elements>
         """
         return DSStructure(self.low, self.high, self.mass)
+
+
+def remembering(x: DSStructure, source: Source) -> DSStructure:
+    """A new structure, which encloses this source."""
+    x._source, x._is_finer = source, True
+    return x
+
+
+def is_finer(x: DSStructure) -> bool:
+    """Whether it remembers what it was cut from."""
+    return x._is_finer
+
+
+def laws_of(x: DSStructure, slices: int) -> list[Law]:
+    """What it remembers, in at most so many slices: one distribution, or one for each end."""
+    return list(dict.fromkeys(x._source.mapped(lambda law: law.merged(-(-len(law.mass) // slices)))[:2]))
+
+
+def precise_source(x: DSStructure) -> Source | None:
+    """The distribution that x was cut from, if it remembers one."""
+    return x._source if x._is_finer and x._source.is_precise else None
+
+
+def thinly_sliced(x: DSStructure) -> DSStructure:
+    """For methods that take focal elements. All have the same levels, so that aligning them adds no more."""
+    if (source := precise_source(x)) is None:
+        return x
+    return PBox(
+        (-source.edge(-1.0)).quantile(THIN_LEVELS[:-1] + RESOLUTION),
+        source.edge(1.0).quantile(THIN_LEVELS[1:]),
+        np.diff(THIN_LEVELS),
+    )
+
+
+def bent(x: DSStructure, at: float, below: float, above: float) -> DSStructure:
+    """With the distance from `at` multiplied, by a factor of 0 or more for each side. 1 and 0 make `at` a cap."""
+    if (below == 1 or x.support[0] >= at) and (above == 1 or x.support[1] <= at):
+        return x
+    # As complex numbers, equal focal elements are quick to find.
+    distinct, which = np.unique(bend(x.low, at, below, above) + 1j * bend(x.high, at, below, above), False, True)
+    result = DSStructure(distinct.real, distinct.imag, np.bincount(which, x.mass))
+    if x._is_finer and len(result) > 1:
+        return remembering(result, x._source.mapped(lambda law: law.bent(at, below, above)))
+    return result
 
 
 def pbox_between(left: Edge, right: Edge) -> PBox:

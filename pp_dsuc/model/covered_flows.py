@@ -10,9 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats, Ints
-from pp_dsuc.evidence import DSStructure, QuadraticForm
-from pp_dsuc.evidence.curvature import flat
-from pp_dsuc.evidence.dependence import right_edge
 from pp_dsuc.evidence.hull import Hull, Part
 from pp_dsuc.model.branches import SIDES
 from pp_dsuc.model.problem import HUGE
@@ -41,6 +38,9 @@ class Worst(NamedTuple):
     slope: Floats  # of the inputs' part in the imbalance
     spilled: Bools
     corner: Floats  # [row, item]
+
+    def pick(self, rows: Ints) -> "Worst":
+        return Worst(self.mw[rows], self.used[rows], self.slope[rows], self.spilled[rows], self.corner[rows])
 
 
 class CoveredFlows:
@@ -73,29 +73,30 @@ class CoveredFlows:
     @cached_property
     def swings(self) -> Floats:
         """[l, side]: a bound on `worst` for every branch of the intact grid, at little cost."""
-        response, problem = self.response, self.response.problem
-        if not problem.inputs.keys:
+        if not self.response.problem.inputs.keys:
             return np.zeros(self._held.shape)
-        if not self.is_large:
-            return self.rough(self.effects(np.arange(len(self._held)))).reshape(-1, 2)
-        # A flow moves by its median PTDF times the imbalance, and by each item's difference from that.
-        (median, apart), farms = (each[response.t] for each in problem.input_swings), problem.inputs.farms
-        reach, count = np.zeros(len(self.hull.weights)), len(response.shift)
-        for places, low, high in self._spilled_hull.parts:
-            reach[places] = np.maximum(-low, high).max(axis=0)
-        unexplained = np.abs(self.hull.weights - np.append(problem.inputs.sign, 0 * reach[count:])) @ reach
+        return self._swings() if self.is_large else self.rough(self.effects(np.arange(len(self._held)))).reshape(-1, 2)
+
+    def _swings(self, deviations: float = np.inf) -> Floats:
+        """A flow moves by its median PTDF times the imbalance, and by each item's difference from that.
+
+        The precise inputs' part in those differences counts up to so many `deviations`.
+        """
+        response, problem, t = self.response, self.response.problem, self.response.t
+        (median, apart), farms = (each[t] for each in problem.input_swings), problem.inputs.farms
+        reach, count = np.abs(self._box).max(axis=0), len(response.shift)
+        differences = np.abs(self.hull.weights - np.append(problem.inputs.sign, 0 * reach[count:]))
+        unexplained = differences @ reach
+        if deviations < np.inf:
+            (proxy, offset), (scattered, steady) = problem.input_scatter[t], problem.likely_swings[:, t]
+            reach[:count] = np.where(problem.inputs.unit < 0, offset, reach[:count])
+            apart = steady + deviations * scattered
+            unexplained = differences @ reach + deviations * np.linalg.norm(differences[:count] * proxy)
         by_farm = self.factors.input_ptdf[:, farms] - median[:, None] * problem.inputs.sign[farms]
         apart = apart + np.abs(by_farm) @ reach[farms] + np.abs(self._per_spiller) @ reach[count:-1]
         apart += np.abs(median) * unexplained + np.abs(median - self.factors.slack_ptdf) * self._tolerance
         ends = (self._held - median[:, None] * [response.up_total, response.down_total]) * SIDES
         return apart[:, None] + np.column_stack([ends.max(axis=1), -ends.min(axis=1)]).clip(0)
-
-    def loaded(self, flows: Floats, within_mw: float = 0.0) -> tuple[Ints, Floats]:
-        """The limits that these flows [l] may break, and their room [row]; both with so much added to any move."""
-        limits, room = self._branches.at_risk(self.response.t, flows, self.swings + within_mw)
-        room = room.reshape(-1, 2) - within_mw
-        near = (self.rough(self.effects(limits)).reshape(-1, 2) > room).any(axis=1)
-        return limits[near], room[near].ravel()
 
     def worst(self, effects: Effects) -> Worst:
         """The forecast always counts, so no row's flow moves by less than 0."""
@@ -124,38 +125,29 @@ class CoveredFlows:
             best = Worst(*(np.where(better, new.T, old.T).T for new, old in zip(found, best, strict=True)))
         return best
 
-    def margins(self, effects: Effects, room: Floats, worst: Floats | None = None) -> Floats:
-        """[row]: how far flows move at the network's belief. Rows whose worst case fits into `room` keep that."""
-        margin = self.worst(effects).mw if worst is None else worst.copy()
-        if self.response.problem.options.belief_network < 1:
-            for row in np.flatnonzero((margin > room) & (margin > 0)):
-                margin[row] = np.clip(self.likely(effects.pick(np.array([row]))), 0.0, margin[row])
-        return margin
-
-    def likely(self, effects: Effects) -> float:
-        """The quantile of one row's `structure`."""
-        return float(right_edge(self.structure(effects)).quantile(self.response.problem.options.belief_network))
-
-    def structure(self, effects: Effects) -> DSStructure:
-        """For one row: a move that is linear in the inputs, and that the true one exceeds in no covered outcome."""
-        response, count = self.response, len(self.response.sensitivities)
-        (linear,), (constant,) = self._above(effects)
-        others = np.append(np.zeros(count), linear[count:])
-        constant += self._spilled_hull.greatest(others[None])[0]
-        noise = response.noise(np.where(linear[:count] < 0, response.input_floor, np.inf))
-        return QuadraticForm(noise, constant, linear[:count], flat(count)).to_ds()
-
     def rough(self, effects: Effects) -> Floats:
         """[row]: a quick bound on `worst`."""
-        linear, constant = self._above(effects)
+        linear, constant = self.above(effects)
         return np.maximum(self._spilled_hull.greatest(linear) + constant, 0.0)
 
-    def _above(self, effects: Effects) -> tuple[Floats, Floats]:
+    def above(self, effects: Effects) -> tuple[Floats, Floats]:
         """[row, item] and [row]: the response as one line in the imbalance, lifted above its bends."""
-        up, down = self.response.up_total, self.response.down_total
-        slope = (effects.of_up + effects.of_down) / max(up + down, 1e-12)
-        lift = np.maximum(effects.of_up - slope * up + np.abs(slope - effects.of_slack) * self._tolerance, 0.0)
+        up, down, slope = self.response.up_total, self.response.down_total, self.slopes(effects)
+        at_ends = np.maximum(effects.of_up - slope * up, slope * down - effects.of_down)
+        lift = np.maximum(at_ends + np.abs(slope - effects.of_slack) * self._tolerance, 0.0)
         return effects.per_item - slope[:, None] * self.hull.weights, lift
+
+    def slopes(self, effects: Effects) -> Floats:
+        """[row]: of that line, which is the chord."""
+        return (effects.of_up + effects.of_down) / max(self.response.up_total + self.response.down_total, 1e-12)
+
+    @cached_property
+    def _box(self) -> Floats:
+        """[low | high, item], with every spill."""
+        box = np.zeros((2, len(self.hull.weights)))
+        for places, low, high in self._spilled_hull.parts:
+            box[:, places] = low.min(axis=0), high.max(axis=0)
+        return box
 
     def _hull(self, spilled: bool) -> Hull:
         response, certain, parts = self.response, self.response.certain_spillers, []

@@ -1,6 +1,6 @@
 """The evaluator: every reported belief, violation and cost comes from here, from the final set points."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -8,10 +8,11 @@ import numpy as np
 from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.evidence import DSStructure
 from pp_dsuc.evidence.dependence import right_edge
-from pp_dsuc.evidence.edge import RESOLUTION
+from pp_dsuc.evidence.edge import DIGITS, RESOLUTION
 from pp_dsuc.model.branches import SIDES
+from pp_dsuc.model.chance_flows import ChanceFlows
 from pp_dsuc.model.coupling_rules import coupling_violations
-from pp_dsuc.model.covered_flows import CoveredFlows
+from pp_dsuc.model.covered_flows import Effects
 from pp_dsuc.model.period_cost import PeriodCost
 from pp_dsuc.model.problem import SLACK_MW, Key, Problem
 from pp_dsuc.model.response import Response
@@ -19,6 +20,7 @@ from pp_dsuc.model.solution import Solution
 from pp_dsuc.model.unit_rules import SYSTEM, Violation, headroom, transition_costs, unit_violations
 
 BELIEF_COLUMNS = ("balance_up", "balance_down", "spinning_reserve", "network")
+SLIGHT_RISK = 1e-4  # below which a bound on it will do for a flow's belief
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,7 @@ class Evaluation:
         self._headroom_mw = headroom(problem, solution)
         self._unused_mw = (self._headroom_mw - solution.up_mw * solution.on).sum(axis=1)
         self.spinning_mw = np.maximum(self._unused_mw, 0.0)
+        self._is_screened = np.zeros(len(p), dtype=bool)
         kinds = (self._system_checks, self._largest_unit_checks, self._branch_checks)
         self.checks = [check for t in range(len(p)) for kind in kinds for check in kind(t)]
 
@@ -83,7 +86,7 @@ class Evaluation:
         """[end, t, l]: over the covered outcomes. On a large grid it is wider than that, far from a limit."""
         ends, every = np.array([self.flow_mw, self.flow_mw]), np.arange(self.flow_mw.shape[1])
         for t, response in enumerate(self.responses if len(every) and self.problem.inputs.keys else ()):
-            covered = CoveredFlows(response)
+            covered = ChanceFlows(response)
             moves, exact = np.zeros((len(every), 2)), every
             if covered.is_large:
                 moves, flows = covered.swings.copy(), self.flow_mw[t, :, None] * SIDES
@@ -105,6 +108,7 @@ class Evaluation:
     def beliefs(self) -> Floats:
         """[t, BELIEF_COLUMNS]; the network's is that of its weakest limit."""
         beliefs = np.ones((len(self.loss_mw), len(BELIEF_COLUMNS)))
+        beliefs[:, -1] -= RESOLUTION * self._is_screened
         for check in self.checks:
             column = BELIEF_COLUMNS.index(check.column)
             beliefs[check.period, column] = min(beliefs[check.period, column], check.belief)
@@ -163,33 +167,37 @@ class Evaluation:
         branches, flows = self.problem.branches, self._dc_flow_mw[t]
         if not branches.keys:
             return []
-        covered = CoveredFlows(self.responses[t])
-        limits, room = covered.loaded(flows)
+        covered = ChanceFlows(self.responses[t])
+        self._is_screened[t] = covered.screens
+        limits, room = covered.loaded(flows, at_belief=False)
         effects, checks = covered.effects(limits), []
-        worst, is_uncertain = covered.worst(effects).mw, bool(self.problem.inputs.keys)
-        for row in np.flatnonzero(worst > room + SLACK_MW):
-            limit = int(limits[row // 2])
+        worst = covered.worst(effects).mw
+        rows = np.flatnonzero(worst > room + SLACK_MW)
+        for row, *tail in zip(rows, *covered.tails(effects.pick(rows)), strict=True):
+            limit, own = int(limits[row // 2]), effects.pick(np.array([row]))
             name, key, outage = branches.names(limit, int(row % 2))
-            moved = (
-                covered.structure(effects.pick(np.array([row])))
-                if is_uncertain
-                else DSStructure(worst[row], worst[row])
-            )
-            check = self._flow_check(t, name, key, moved, worst[row], room[row])
-            checks.append(replace(check, spare_mw=check.spare_mw * branches.at(t).share_left(limit), outage=outage))
+            belief, plausibility, move = self._flow_belief(covered, own, worst[row], room[row], *tail)
+            spare = float(room[row] - move) * branches.at(t).share_left(limit)
+            belief = min(belief, 1 - RESOLUTION)
+            checks.append(Check(t, name, key, belief, plausibility, covered.belief, spare, outage))
         return checks
 
-    def _flow_check(self, t: int, name: str, key: Key, moved: DSStructure, worst: float, room: float) -> Check:
-        """`moved` bounds the flow's move from above, and is exact where no unit responds."""
-        threshold = self.problem.options.belief_network
-        low, high = np.clip([moved.low, moved.high], 0.0, worst)
-        check = _at_most(t, name, key, DSStructure(low, high, moved.mass), room, threshold)
-        return replace(
-            check,
-            belief=min(check.belief, 1 - RESOLUTION),
-            plausibility=1.0 if self.problem.responds or room < 0 else check.plausibility,
-            spare_mw=float(room - worst) if threshold == 1 else check.spare_mw,
-        )
+    def _flow_belief(
+        self, covered: ChanceFlows, row: Effects, worst: float, room: float, mean: float, scale: float
+    ) -> tuple[float, float, float]:
+        """The belief and the plausibility that the row keeps to its room, and its move at the threshold."""
+        threshold, room = covered.belief, room + SLACK_MW
+        if not self.problem.inputs.keys:
+            return 0.0, float(self.problem.responds or room < SLACK_MW), worst
+        risk = float(np.exp(-0.5 * ((room - mean) / scale) ** 2)) if room > max(mean, 0.0) and scale > 0 else 1.0
+        if risk <= (min(SLIGHT_RISK, 1 - threshold) or SLIGHT_RISK):
+            move = worst if threshold == 1 else np.clip(mean + np.sqrt(-2 * np.log1p(-threshold)) * scale, 0.0, room)
+            return round(1 - risk, DIGITS), 1.0, float(move)
+        edge, is_open = covered.edge(row), self.problem.responds or room < SLACK_MW
+        # The linear form is exact where no unit responds.
+        plausibility = 1.0 if is_open else float((-covered.edge(row, -1.0)).probability(room))
+        move = worst if threshold == 1 else np.clip(edge.quantile(threshold), 0.0, worst)
+        return float(edge.probability(room)) * (room >= 0), plausibility, float(move)
 
 
 @dataclass(frozen=True)

@@ -125,7 +125,7 @@ class Inputs:
     forecast_mw: Annotated[Floats, Axes("t j")]
     present: Annotated[Bools, Axes("t j")]  # it is connected to this island
     deviations: Annotated[list[tuple[DSStructure, ...]], Axes("t j")]
-    # The same, or what days are drawn from: finer slices of a density, or what usually follows a learned forecast.
+    # The same, or what days are drawn from: a density itself, or what usually follows a learned forecast.
     likely: Annotated[list[tuple[DSStructure, ...]], Axes("t j")]
     persistence_h: Annotated[Floats, Axes("j")]  # 0 if unknown
     groups: Annotated[tuple[Group, ...], Axes("group")]
@@ -264,13 +264,32 @@ class Problem:
     @cached_property
     def input_swings(self) -> tuple[Floats, Floats]:
         """[t, l]: a branch's median PTDF over the inputs, and how far all but the farms can move its flow besides."""
-        reach = np.array([np.abs(each.hull).max(axis=0) for each in self.noises]) * (self.inputs.unit < 0)
-        medians, apart = np.zeros((2, *self.branches.rating_mw.shape))
+        reach = np.array([each.reach for each in self.noises]) * (self.inputs.unit < 0)
+        medians = np.array([np.median(each.input_ptdf * self.inputs.sign, axis=1) for each in self.branches.factors])
+        return medians[self.branches.state], self._apart(medians[self.branches.state], reach, 1)
+
+    @cached_property
+    def input_scatter(self) -> Floats:
+        """[t, proxy | offset, j]: the `scatter` of each input but the farms."""
+        return np.array([each.scatter for each in self.noises]) * (self.inputs.unit < 0)
+
+    @cached_property
+    def likely_swings(self) -> Floats:
+        """[proxy | offset, t, l]: the same for that further move of each flow."""
+        medians, (proxy, offset) = self.input_swings[0], self.input_scatter.transpose(1, 0, 2)
+        return np.array([np.sqrt(self._apart(medians, proxy**2, 2)), self._apart(medians, offset, 1)])
+
+    def _apart(self, medians: Floats, sizes: Floats, power: int) -> Floats:
+        """[t, l]: the sum over the inputs of their sizes [t, j] times that power of their PTDF less the median."""
+        apart = np.zeros(medians.shape)
         for state in np.unique(self.branches.state):
             ptdf, own = self.branches.factors[state].input_ptdf * self.inputs.sign, self.branches.state == state
-            medians[own] = median = np.median(ptdf, axis=1)
-            apart[own] = reach[own] @ np.abs(ptdf - median[:, None]).T
-        return medians, apart
+            apart[own] = sizes[own] @ (np.abs(ptdf - medians[own][0][:, None]) ** power).T
+        return apart
+
+    @property
+    def has_chance_flows(self) -> bool:
+        return self.options.belief_network < 1 and bool(self.inputs.keys and self.branches.keys)
 
     @property
     def holds_reserve(self) -> bool:

@@ -17,6 +17,7 @@ from pp_dsuc.evidence import DSStructure, QuadraticForm
 from pp_dsuc.evidence.curvature import curvature_range, flat
 from pp_dsuc.evidence.hull import Hull, Part
 from pp_dsuc.evidence.noise import Noise
+from pp_dsuc.evidence.structure import bent
 from pp_dsuc.model.problem import SLACK_MW, Problem
 from pp_dsuc.model.solution import Solution
 
@@ -166,16 +167,9 @@ def capped_noise(problem: Problem, t: int, shift: Floats, ceiling: Floats) -> No
         return problem.noises[t]
     symbols = list(problem.noises[t].symbols)
     for j in problem.inputs.farms:
-        symbols[j] = _capped(symbols[j], shift[j], ceiling[j])
+        symbols[j] = bent(symbols[j].affine(1.0, shift[j]), ceiling[j], 1.0, 0.0)
     return replace(problem.noises[t], symbols=tuple(symbols))
 
 
 def _share(wanted: Floats, held: Floats | float) -> Floats:
     return np.clip(wanted, 0.0, held) / np.maximum(held, 1e-300)
-
-
-def _capped(x: DSStructure, shift: float, ceiling: float) -> DSStructure:
-    # As complex numbers, equal focal elements are quick to find.
-    ends = np.minimum(x.low + shift, ceiling) + 1j * np.minimum(x.high + shift, ceiling)
-    distinct, which = np.unique(ends, return_inverse=True)
-    return DSStructure(distinct.real, distinct.imag, np.bincount(which, x.mass))

@@ -131,7 +131,7 @@ def _weak_bound(results: list[Result]) -> Iterator[str]:
             not curvature_of(each).is_convex for problem in problems for each in problem.unit_hessians
         ),
         "it takes branch limits at the forecast only, with a belief_network below 1": any(
-            each.options.belief_network < 1 and each.inputs.keys and each.branches.keys for each in problems
+            each.has_chance_flows and (each.is_farm.any() or each.is_large) for each in problems
         ),
         "it lets uncertain farms that are curtailed make up for each other": any(
             each.is_farm.any() for each in problems

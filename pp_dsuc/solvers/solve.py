@@ -21,7 +21,7 @@ from pp_dsuc.model.problem import Problem
 from pp_dsuc.model.solution import Solution
 from pp_dsuc.solvers.chance.margins import first_margins
 from pp_dsuc.solvers.common.clock import Clock, Report, silent
-from pp_dsuc.solvers.common.search import Search, searched
+from pp_dsuc.solvers.common.search import Search, enough, searched
 from pp_dsuc.solvers.common.settings import SETTINGS
 from pp_dsuc.solvers.common.shortcuts import open_to
 from pp_dsuc.solvers.dispatch.reserve_allocation import with_free_spill
@@ -41,14 +41,8 @@ def solve_quickly(problem: Problem, clock: Clock, report: Report) -> Result:
 
 
 def solve_by(method: Method, problem: Problem, clock: Clock, report: Report) -> Result:
-    """That method, and again with the farms held in other ways where their curtailment can mislead it."""
     with searched(problem, clock, report) as search:
-        start = time.monotonic()
-        method(search)
-        if _curtailment_can_mislead(search) and clock.left_s > (time.monotonic() - start) * problem.is_large:
-            _without_curtailment(method, search)
-            if not search.is_feasible:
-                _with_farms_shut(method, search)
+        _in_every_way(method, search)
     return search.result()
 
 
@@ -77,6 +71,20 @@ def farm_choices(problem: Problem) -> list[Bools]:
     farms = problem.inputs.farm_units
     alone = farms.tolist() if 1 < len(farms) <= SETTINGS.farms_tried_alone else []
     return [problem.is_farm, *(np.arange(problem.shape[1]) == g for g in alone)] if len(farms) else []
+
+
+def _in_every_way(method: Method, search: Search) -> None:
+    """That method, and again with less freedom where that is not convex, and so can have misled it."""
+    start = time.monotonic()
+    method(search)
+    least_s = (time.monotonic() - start) * search.problem.is_large
+    if _curtailment_can_mislead(search) and search.deadline.left_s > least_s:
+        _without_curtailment(method, search)
+        if not search.is_feasible:
+            _with_farms_shut(method, search)
+    is_open = search.problem.responds and not search.is_proved and search.bound < np.inf
+    if search.problem.has_chance_flows and is_open and search.clock.left_s > least_s:
+        _with_certain_flows(method, search)
 
 
 def _by_the_options(search: Search) -> None:
@@ -171,6 +179,19 @@ def _with_farms_shut(method: Method, search: Search) -> None:
         p_max, rated = (np.where(shut, units.p_min, each) for each in (units.p_max, units.rated_mw))
         found = _solution_by(method, problem.with_units(p_max=p_max, rated_mw=rated), search)
         search.offer(Evaluation(problem, replace(found, cap_mw=np.where(shut, rated, found.cap_mw))))
+
+
+def _with_certain_flows(method: Method, search: Search) -> None:
+    """At a branch belief of 1, unless its bound shows that to be dearer."""
+    problem, near = search.problem, search.incumbent.solution.p_mw
+    certain = replace(problem, options=problem.options.model_copy(update={"belief_network": 1.0}))
+    own = Search(certain, search.deadline)
+    if search.is_feasible and not problem.is_large:
+        MilpSearch(own, near).bound(wanted := enough(search.cost * own.scale, 0.0))
+        if own.bound >= wanted:
+            return
+    _in_every_way(method, own)
+    search.offer(Evaluation(problem, own.result().evaluation.solution))
 
 
 def _solution_by(method: Method, restricted: Problem, search: Search) -> Solution:

@@ -78,7 +78,7 @@ def test_the_lattice_encloses_the_full_product_closely():
 
 
 def test_five_hundred_inputs_stay_tight_and_keep_their_support():
-    result, levels = total([to_ds(stats.uniform())] * 500), np.array([0.01, 0.1, 0.5, 0.9, 0.99])
+    result, levels = total([to_ds(stats.uniform(), 100)] * 500), np.array([0.01, 0.1, 0.5, 0.9, 0.99])
     deviation = np.sqrt(500 / 12)
     exact, (low, high) = stats.norm(250, deviation).ppf(levels), result.quantile(levels)
     assert (low < exact - 2.4).all()  # the slices alone are 500 x 0.01 wide

@@ -9,7 +9,6 @@ from pp_dsuc.evidence import DSStructure, QuadraticForm
 from pp_dsuc.evidence.curvature import flat
 from pp_dsuc.evidence.hull import Hull, Part
 from pp_dsuc.evidence.noise import Noise
-from pp_dsuc.solvers.chance.bound_margins import LATTICE_ROUNDING
 
 LEVELS = np.array([1e-8, 1e-4, 0.05, 0.5, 0.9, 0.999, 1 - 1e-8])
 
@@ -24,7 +23,7 @@ def test_two_binomials_are_enclosed_closely(count, share):
     ).quantile(LEVELS)[0]
     linear = np.append(np.full(count - 3, np.pi), [-40] * 3)
     found = QuadraticForm(noise, 0.0, linear, flat(count)).to_ds()
-    (low, high), most = found.quantile(LEVELS), LATTICE_ROUNDING * np.abs(linear).sum()
+    (low, high), most = found.quantile(LEVELS), 0.005 * np.abs(linear).sum()
     assert (low <= exact).all() and (exact <= high).all()
     assert (high - exact)[1:-1].max() < most and (exact - low)[1:-1].max() < most
     assert found.support == pytest.approx((-120, np.pi * (count - 3)))

@@ -10,9 +10,9 @@ import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.evidence.dependence import negated_left, right_edge
+from pp_dsuc.model.chance_flows import ChanceFlows
 from pp_dsuc.model.coupling_rules import budget_use
 from pp_dsuc.model.couplings import Budgets
-from pp_dsuc.model.covered_flows import CoveredFlows
 from pp_dsuc.model.evaluator import Evaluation
 from pp_dsuc.model.problem import SLACK_MW, Problem
 from pp_dsuc.model.response import Response
@@ -97,8 +97,8 @@ def _flow_needs(response: Response, caution: float, with_dc_limits: bool) -> tup
     branches, t, p, near = response.problem.branches, response.t, response.p, SETTINGS.ac_near_limit
     if not (count := len(branches.keys)):
         return np.zeros((2, 0)), np.zeros((0, len(p))), np.zeros(0)
-    covered, flows = CoveredFlows(response), branches.base_flow_mw[t] + branches.at(t).ptdf @ p
-    limits = np.union1d(np.arange(count), branches.at_risk(t, flows, covered.swings, near)[0])
+    covered, flows = ChanceFlows(response), branches.base_flow_mw[t] + branches.at(t).ptdf @ p
+    limits = np.union1d(np.arange(count), branches.at_risk(t, flows, covered.reach, near)[0])
     room = branches.room(t, flows, limits, near)
     margins = (1 + (caution - 1) * SETTINGS.ac_spare_reserve) * covered.margins(covered.effects(limits), room)
     chosen = np.flatnonzero((margins > room) & (with_dc_limits | (np.arange(len(room)) >= 2 * count)))

@@ -5,24 +5,21 @@ An input x moves the imbalance by s(p) x, where the sensitivity s depends on the
 s(p0) x + drift |x|, as in interval arithmetic (Moore 1966).
 """
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from pp_dsuc.arrays import Floats
-from pp_dsuc.evidence import DSStructure, QuadraticForm
-from pp_dsuc.evidence.curvature import curvature_of, curvature_range, flat
-from pp_dsuc.evidence.dependence import negated_left, right_edge
-from pp_dsuc.evidence.edge import EXACT_PAIRS, Edge
+from pp_dsuc.evidence.curvature import MANY, curvature_of, curvature_range
+from pp_dsuc.evidence.edge import Edge
+from pp_dsuc.evidence.enclosure import upper_edge
 from pp_dsuc.evidence.hull import Hull, Part
-from pp_dsuc.evidence.noise import Noise
+from pp_dsuc.evidence.small_terms import RISK, likely_curvature, likely_drift
+from pp_dsuc.evidence.structure import bent
 from pp_dsuc.model.problem import Problem
 from pp_dsuc.model.response import Response
 from pp_dsuc.solvers.chance.margins import Margins, even_dispatch
-
-# Of a sum's spread: more than the lattice adds in rounding outward, which differs from one sum to the next.
-LATTICE_ROUNDING = 0.005
+from pp_dsuc.solvers.common.settings import SETTINGS
 
 
 def is_own_relaxation(problem: Problem) -> bool:
@@ -38,8 +35,7 @@ class BoundMargins(Margins):
 
     def __init__(self, problem: Problem) -> None:
         around = even_dispatch(problem)
-        self.drift = _drift(problem, around)
-        super().__init__(problem, around)
+        super().__init__(problem, around, drift=_drift(problem, around))
 
     def up_with(self, t: int, shares: Floats) -> float:
         """The need if each farm [farm] passes this share of its deviation on.
@@ -51,50 +47,34 @@ class BoundMargins(Margins):
             self._known_needs[key] = float(self._needed([self._shortfall(self._free[t], shares)])[0])
         return self._known_needs[key]
 
-    def error_mw(self, t: int) -> float:
-        """By how much an outcome's imbalance can differ from that with these sensitivities."""
-        return float(self.drift[t] @ np.abs(self.problem.noises[t].hull).max(axis=0))
-
     def _shortfall(self, free: Response, shares: Floats | float = 1.0) -> Edge:
-        return negated_left(self._mildest(free, shares, 1.0))
+        return self._mildest(free, shares, -1.0)
 
     def _surplus(self, free: Response) -> Edge:
-        return right_edge(self._mildest(free, 0.0, -1.0))
+        return self._mildest(free, 0.0, 1.0)
 
-    def _mildest(self, free: Response, shares: Floats | float, toward: float) -> DSStructure:
-        """A structure that lies beyond the imbalance, in the direction `toward`, whatever the dispatch."""
-        noise, drift, farms = free.form.noise, self.drift[free.t], self.problem.inputs.farms
-        linear, is_farm = free.sensitivities.copy(), self.problem.inputs.unit >= 0
-        linear[farms] *= shares
-        # Stretching one side of a symbol by drift / |coefficient| adds drift x |value| to its term.
+    def _mildest(self, free: Response, shares: Floats | float, sign: float) -> Edge:
+        """The right edge of sign x imbalance lies beyond this one, whatever the dispatch."""
+        noise, drift, problem = free.form.noise, self.drift[free.t], self.problem
+        linear, is_farm, raw = sign * free.sensitivities, problem.inputs.unit >= 0, problem.noises[free.t]
+        linear[problem.inputs.farms] *= shares
+        if not (problem.is_lossy or self.has_farms):  # it is the evaluator's own sum
+            return upper_edge(linear, noise)
+        curved = (-sign * curvature_range(free.hessian, *raw.hull)).max()
+        risk = SETTINGS.bound_risk * (1 - problem.options.belief_balance)
+        if noise.kind == "independent" and noise.is_random.sum() >= MANY:
+            edge, worst = upper_edge(linear, noise, from_below=risk > 0), curved + drift @ raw.reach
+            if risk == 0:  # only the top counts, and that is exact
+                return edge.shifted(-worst)
+            likely = likely_curvature(free.hessian, raw, -sign, is_farm) + likely_drift(drift, raw, risk, is_farm)
+            return edge.lowered(likely, (risk + RISK) * (likely > 0), edge.values[0] - worst)
+        # Stretching each side of a symbol by drift / |coefficient| takes drift x |value| off its term.
         stretched = ~is_farm & (drift < np.abs(linear))
-        stretch = np.divide(toward * drift, linear, out=np.zeros(len(linear)), where=stretched)
-        symbols = [
-            DSStructure(x.low + k * np.abs(x.low), x.high + k * np.abs(x.high), x.mass) if k else x
-            for x, k in zip(noise.symbols, stretch, strict=True)
-        ]
-        total = QuadraticForm(replace(noise, symbols=tuple(symbols)), 0.0, linear, flat(len(free.hessian))).to_ds()
-        raw = np.array(self.problem.noises[free.t].hull)
-        curved = (toward * curvature_range(free.hessian, *raw)).max()
-        rounding = (
-            LATTICE_ROUNDING * np.abs(free.sensitivities) @ np.ptp(raw, axis=0)
-            if self._rounds_differently(noise)
-            else 0.0
-        )
-        return total.affine(1.0, toward * (curved + rounding + (drift * ~stretched) @ np.abs(raw).max(axis=0)))
-
-    def _rounds_differently(self, noise: Noise) -> bool:
-        """Whether this sum goes through a lattice, and the evaluator's need not be the same sum."""
-        if not (self.problem.is_lossy or self.has_farms):
-            return False
-        sizes = []
-        for _, block in noise.blocks:
-            if block.kind == "independent":
-                sizes += [len(x) for x in block.symbols]
-            elif block.kind != "unknown":
-                sizes.append(len(block.joint_boxes[2]))
-        random = [size for size in sizes if size > 1]
-        return len(random) > 1 and math.prod(random) > EXACT_PAIRS
+        stretch = np.divide(drift, linear, out=np.zeros(len(linear)), where=stretched)
+        symbols = tuple(bent(x, 0.0, 1 + k, 1 - k) for x, k in zip(noise.symbols, stretch, strict=True))
+        # Frechet's bounds rise with each term, so the evaluator's are no lower than these.
+        mildest = upper_edge(linear, replace(noise, symbols=symbols), from_below=risk > 0 and noise.kind != "unknown")
+        return mildest.shifted(-curved - (drift * ~stretched) @ raw.reach)
 
 
 def loss_error_range(problem: Problem, p: Floats, hessians: list[Floats] | None = None) -> Floats:

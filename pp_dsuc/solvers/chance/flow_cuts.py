@@ -3,11 +3,9 @@
     move = the greatest (PTDF_inputs . x + PTDF_units . response(x)) over the outcomes x that the reserve covers
 
 At a belief of 1 the cut is taken at the worst outcome, as in the cutting-set method of robust optimisation (Mutapcic
-and Boyd 2009). Below that the move is a quantile, whose slopes are finite differences; compare Bienstock, Chertkov and
-Harnett (2014). For a bound, only outcomes count that every schedule has to cover.
+and Boyd 2009). For a bound, only outcomes count that every schedule has to cover. `quantile_cuts.py` has lower beliefs.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,12 +14,10 @@ from pp_dsuc.arrays import Floats
 from pp_dsuc.evidence.curvature import curvature_range
 from pp_dsuc.model.covered_flows import CoveredFlows, Effects, Worst
 from pp_dsuc.model.response import Response
-from pp_dsuc.model.solution import Solution
 from pp_dsuc.solvers.chance.bound_margins import BoundMargins
 from pp_dsuc.solvers.chance.margins import Margins
 from pp_dsuc.solvers.common.screening import FlowLimit
-from pp_dsuc.solvers.common.settings import SETTINGS
-from pp_dsuc.solvers.common.tolerances import LP_FEASIBILITY, ROUNDING, ZERO
+from pp_dsuc.solvers.common.tolerances import LP_FEASIBILITY, ZERO
 
 
 class FlowCut(NamedTuple):
@@ -33,29 +29,18 @@ class FlowCut(NamedTuple):
     by_farm: Floats | float = 0.0  # [set point | cap | spill, farm]
 
 
-def flow_cut(
-    margins: Margins, solution: Solution, covered: CoveredFlows, limit: FlowLimit, worst: Worst, row: int, room: float
-) -> FlowCut:
-    """For a limit whose worst case, which is that `row` of `worst`, does not fit into its room."""
-    own = covered.effects(np.array([limit.limit])).pick(np.array([limit.side]))
-    if isinstance(margins, BoundMargins):
-        strongest = np.abs(covered.factors.rows(covered.factors.ptdf, np.array([limit.limit]))).max()
-        cut = _valid_cut(margins, covered, own, strongest)
-        # Up to the tolerance, the slack may have given what that cut takes to go where the losses do.
-        from_slack = abs(own.of_slack[0]) * margins.problem.options.tolerance_mw
-        return cut._replace(mw=cut.mw - from_slack) if cut.mw > from_slack else FlowCut(0.0)
-    move = covered.margins(own, np.array([room]), worst.mw[[row]])[0]
-    if move <= max(room, 0.0):
-        return FlowCut(0.0)
-    if move < worst.mw[row]:
-        return _quantile_cut(margins, solution, covered, limit.limit, limit.side)
-    return _worst_case_cut(covered, own, worst, row)
+def robust_cut(margins: Margins, covered: CoveredFlows, limit: FlowLimit, row: Effects, worst: Worst) -> FlowCut:
+    """For a limit whose worst case does not fit into its room."""
+    if not isinstance(margins, BoundMargins):
+        return worst_case_cut(covered, row, worst) if worst.mw[0] > 0 else FlowCut(0.0)
+    strongest = np.abs(covered.factors.rows(covered.factors.ptdf, np.array([limit.limit]))).max()
+    return _valid_cut(margins, covered, row, strongest)
 
 
-def _worst_case_cut(covered: CoveredFlows, row: Effects, worst: Worst, place: int) -> FlowCut:
+def worst_case_cut(covered: CoveredFlows, row: Effects, worst: Worst) -> FlowCut:
     """It lies below the worst case as long as the totals of reserve and the farms stay as they are."""
     response, farms = covered.response, covered.response.problem.inputs.farms
-    mw, used, slope, spilled, corner = (each[place] for each in worst)
+    mw, used, slope, spilled, corner = (each[0] for each in worst)
     tilted, end = (row.per_item[0] - slope * covered.hull.weights)[farms], corner[farms]
     top = np.minimum(response.ceiling, response.problem.noises[response.t].hull[1] + response.shift)[farms]
     at_floor = spilled & (tilted < 0) & (end >= response.input_floor[farms] - LP_FEASIBILITY)
@@ -67,61 +52,13 @@ def _worst_case_cut(covered: CoveredFlows, row: Effects, worst: Worst, place: in
     return FlowCut(mw, by_up=held, by_farm=by_farm) if used > 0 else FlowCut(mw, by_down=held, by_farm=by_farm)
 
 
-def _quantile_cut(margins: Margins, solution: Solution, covered: CoveredFlows, limit: int, side: int) -> FlowCut:
-    """For a belief below 1, with slopes over steps that are long enough to pass over the quantile's own.
-
-    The pad clears those steps.
-    """
-    response, t = covered.response, covered.response.t
-
-    def row_of(flows: CoveredFlows) -> Effects:
-        return flows.effects(np.array([limit])).pick(np.array([side]))
-
-    row, up, down = row_of(covered), response.up_total, response.down_total
-    mw, by_farm = covered.likely(row), np.zeros((3, len(response.problem.inputs.farm_units)))
-    for place, g in enumerate(response.problem.inputs.farm_units):
-        step = 0.02 * float(np.ptp(response.problem.noises[t].hull, axis=0)[response.problem.inputs.farms[place]])
-        for kind, (change, moved) in enumerate(
-            _moved_farm(solution, response.problem.supply_range[1][t, g], t, g, step)
-        ):
-            other = CoveredFlows(margins.response(moved, t))
-            by_farm[kind, place] = (other.likely(row_of(other)) - mw) / change if change else 0.0
-    if up + down < ROUNDING:
-        return FlowCut(mw + SETTINGS.pad_mw, by_farm=by_farm)
-    more, less = (
-        covered.likely(row._replace(of_up=row.of_up + k * up, of_down=row.of_down + k * down)) for k in (0.01, -0.01)
-    )
-    slope = float(row.of_up[0] + row.of_down[0]) / (up + down)
-    lifted = float(row.of_up[0] > slope * up + ZERO)
-    by_slope = ((more - less) / 0.02 - lifted * up) / (up + down)
-    by_up = by_slope + lifted
-    return FlowCut(mw + SETTINGS.pad_mw, (by_up, -by_up * slope), (by_slope, -by_slope * slope), by_farm)
-
-
-def _moved_farm(solution: Solution, most: float, t: int, g: int, step: float) -> list[tuple[float, Solution]]:
-    """With a lower set point, another cap and more spill: each change, and the solution after it."""
-    p, cap, floor = (np.copy(each) for each in (solution.p_mw, solution.cap_mw, solution.floor_mw))
-    above = min(cap[t, g], most) - p[t, g]
-    cap_step = -above if above > ROUNDING else step
-    other_cap, lower_floor = cap.copy(), floor.copy()
-    other_cap[t, g], lower_floor[t, g] = p[t, g] + above + cap_step, floor[t, g] - step
-    cap[t, g], p[t, g] = p[t, g] + above - step, p[t, g] - step
-    return [
-        (-step, replace(solution, p_mw=p, cap_mw=cap, floor_mw=lower_floor)),
-        (cap_step, replace(solution, cap_mw=other_cap)),
-        (step, replace(solution, floor_mw=lower_floor)),
-    ]
-
-
 def _valid_cut(margins: BoundMargins, covered: CoveredFlows, row: Effects, strongest: float) -> FlowCut:
     """One that no schedule that holds can lie below. `strongest` is the largest PTDF of a unit.
 
     In the model of these margins, a reserve is what a schedule gives once the imbalance has reached the need.
     """
-    response, options = covered.response, margins.problem.options
+    response = covered.response
     t, error = response.t, margins.error_mw(response.t)
-    if options.belief_network < 1:
-        return FlowCut(0.0)
     if margins.has_farms:
         return _mildest_shortfall(margins, response, row)
     cuts = [FlowCut(0.0)]
@@ -146,7 +83,7 @@ def _valid_cut(margins: BoundMargins, covered: CoveredFlows, row: Effects, stron
     return max(cuts, key=lambda cut: cut.mw)
 
 
-def at_imbalance(margins: BoundMargins, covered: CoveredFlows, rows: Effects, imbalance_mw: float) -> Floats:
+def at_imbalance(margins: Margins, covered: CoveredFlows, rows: Effects, imbalance_mw: Floats | float) -> Floats:
     """[row]: a move by the inputs alone that some outcome with just this imbalance brings, whatever the dispatch.
 
     Of two outcomes that are sure to lie on either side of it, some mix has it.

@@ -18,6 +18,7 @@ from pp_dsuc.evidence import QuadraticForm
 from pp_dsuc.evidence.curvature import flat
 from pp_dsuc.evidence.dependence import negated_left, right_edge
 from pp_dsuc.evidence.edge import Edge
+from pp_dsuc.evidence.enclosure import upper_edge
 from pp_dsuc.model.evaluator import Evaluation
 from pp_dsuc.model.problem import Problem
 from pp_dsuc.model.response import Response, capped_noise
@@ -60,12 +61,16 @@ class Margins:
         as farms spill their own.
     up, down, spinning
         [t]: their quantiles at the beliefs. The tolerance counts toward the first two, which can be negative.
+    drift
+        [t, j]: by how much the loss sensitivities are taken to differ in another dispatch.
     """
 
     is_for_bound = False
 
-    def __init__(self, problem: Problem, p: Floats, pad_mw: float = 0.0) -> None:
+    def __init__(self, problem: Problem, p: Floats, pad_mw: float = 0.0, drift: Floats | None = None) -> None:
         self.problem, self.around, self.pad_mw, options = problem, p, pad_mw, problem.options
+        self.drift = np.zeros(problem.inputs.forecast_mw.shape) if drift is None else drift
+        self._linear_edges: dict[int, list[Edge]] = {}
         free = Solution.without_reserve(
             problem, problem.units.available, uncurtailed(problem, p) if problem.responds else p
         )
@@ -94,6 +99,16 @@ class Margins:
     def response(self, solution: Solution, t: int) -> Response:
         return Response(self.problem, solution, t, self.around[t])
 
+    def linear_edges(self, t: int) -> list[Edge]:
+        """Of the surplus and the shortfall with these sensitivities, without curvature or caps."""
+        if t not in self._linear_edges:
+            self._linear_edges[t] = [upper_edge(way * self.sensitivities[t], self.problem.noises[t]) for way in (1, -1)]
+        return self._linear_edges[t]
+
+    def error_mw(self, t: int) -> float:
+        """By how much an outcome's imbalance can differ from that with these sensitivities."""
+        return float(self.drift[t] @ self.problem.noises[t].reach)
+
     def up_at(self, t: int, curtailed: Floats, above: Floats) -> float:
         """The need where farms [farm] are curtailed by so much, and capped so far above their set points."""
         key = (t, np.append(curtailed, above).round(9).tobytes())
@@ -116,12 +131,7 @@ class Margins:
 
     @cached_property
     def _worst_shortfall(self) -> Floats:
-        return np.array(
-            [
-                np.abs(each.sensitivities) @ np.abs(each.form.noise.hull).max(axis=0) - each.curvature[0]
-                for each in self._free
-            ]
-        )
+        return np.array([np.abs(each.sensitivities) @ each.form.noise.reach - each.curvature[0] for each in self._free])
 
     @cached_property
     def down_without_spill(self) -> Floats:

@@ -41,6 +41,12 @@ class Settings:
     exact_reserve_cuts: int = 2  # in a period
     slope_samples: int = 2000
     slope_window: float = 0.02  # of the outcomes, on either side of the quantile
+    quantile_leeway: tuple[float, float] = (0.03, 0.01)  # of a flow's move: a cut's shortfall afar, its excess nearby
+    quantile_step: float = 0.25  # of the difference that gives its slope, as a share of the move's own spread
+    imbalance_levels: int = 17  # either way, at which a bound's cut is tried
+    table_nodes: int = 24  # at most, in a bound's table of one flow's quantile
+    table_accuracy: float = 0.1  # of the move
+    bound_risk: float = 0.1  # of a belief's own: that with which a term may exceed what a bound allows for it
     pad_mw: float = 1e-3
     most_pad: float = 2e-3  # of the demand
 

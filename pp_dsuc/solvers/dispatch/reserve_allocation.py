@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from pp_dsuc.arrays import Floats
-from pp_dsuc.model.covered_flows import CoveredFlows
+from pp_dsuc.model.chance_flows import ChanceFlows
 from pp_dsuc.model.problem import SLACK_MW, Problem
 from pp_dsuc.model.response import Response
 from pp_dsuc.model.solution import Solution
@@ -20,13 +20,15 @@ from pp_dsuc.solvers.common.clock import Clock
 from pp_dsuc.solvers.common.settings import SETTINGS
 from pp_dsuc.solvers.common.tolerances import LP_FEASIBILITY, ROUNDING
 from pp_dsuc.solvers.formulation.dc_model import DcModel
+from pp_dsuc.solvers.formulation.flows import Cuts
 
 
-def allocate_reserve(margins: Margins, given: Solution, clock: Clock) -> Solution:
+def allocate_reserve(margins: Margins, given: Solution, clock: Clock, cuts: Cuts = ()) -> Solution:
     problem, units, on, p = margins.problem, margins.problem.units, given.on, given.p_mw
     most_down_mw = np.maximum(margins.down_without_spill - problem.options.tolerance_mw, 0.0)
     dc = DcModel(margins, p, [], on, most_down_mw)
     model, reserve, scale = dc.model, dc.reserve, dc.price / problem.step_h
+    dc.flows.add(cuts)
     model.set_bounds(dc.p, p, p)
     dc.farms.fix(p)
     dc.stores.fix(p, problem.storage.reserve_h > 0)
@@ -82,7 +84,7 @@ def _first_within_limits(problem: Problem, choices: list[Solution], otherwise: S
 def _keeps_limits(response: Response, flows: Floats) -> bool:
     if not (len(flows) and response.problem.inputs.keys):
         return True
-    covered = CoveredFlows(response)
+    covered = ChanceFlows(response)
     limits, room = covered.loaded(flows)
     return bool((covered.margins(covered.effects(limits), room) <= room + SLACK_MW / 2).all())
 

@@ -31,7 +31,7 @@ def redispatch(
         dispatch.dc.flows.add(() if done else cuts)
         if (solution := dispatch.optimise(hint, clock)) is None:
             break
-        found.append(schedule := with_response(margins, solution, clock))
+        found.append(schedule := with_response(margins, solution, clock, dispatch.dc.flows.cuts_to_keep()))
         is_hopeless = (problem.is_large or done > 0) and not (dispatch.can_be_feasible or margins.has_farms)
         if not schedule.violations or clock.is_up or is_hopeless or (done > 0 and not problem.responds):
             break
@@ -42,7 +42,7 @@ def redispatch(
     return min(found, key=lambda each: each.rank, default=None)
 
 
-def with_response(margins: Margins, solution: Solution, clock: Clock) -> Evaluation:
+def with_response(margins: Margins, solution: Solution, clock: Clock, cuts: Cuts = ()) -> Evaluation:
     """The set points with the best response for them. A period in which that fails keeps the one it came with."""
     problem = margins.problem
     if not (problem.holds_reserve or problem.products.keys):
@@ -51,7 +51,7 @@ def with_response(margins: Margins, solution: Solution, clock: Clock) -> Evaluat
         return Evaluation(problem, solution)
     if margins_move(problem) and not np.array_equal(margins.around, solution.p_mw):
         margins = Margins(problem, solution.p_mw)
-    best = Evaluation(problem, with_free_spill(problem, allocate_reserve(margins, solution, clock)))
+    best = Evaluation(problem, with_free_spill(problem, allocate_reserve(margins, solution, clock, cuts)))
     if not best.violations or (problem.is_large and clock.is_up):
         return best
     own = with_free_spill(problem, without_needless_caps(problem, solution))

@@ -19,6 +19,7 @@ from pp_dsuc.evidence.sampling import draw
 from pp_dsuc.solvers.backend.linear import ABSENT, LinearModel
 from pp_dsuc.solvers.chance.bound_margins import BoundMargins
 from pp_dsuc.solvers.chance.margins import Margins
+from pp_dsuc.solvers.chance.quantile_cuts import near_quantile
 from pp_dsuc.solvers.common.settings import SETTINGS
 from pp_dsuc.solvers.common.tolerances import LP_FEASIBILITY, ROUNDING, ZERO
 from pp_dsuc.solvers.formulation.disjunction import Disjunction
@@ -125,9 +126,7 @@ class Curtailment(Disjunction):
 
     def _uncapped_shares(self, t: int, curtailed: Floats, above: Floats) -> Floats:
         belief, (deviations, others) = self._margins.problem.options.belief_balance, self._samples(t)
-        order = np.argsort(others - np.minimum(deviations + curtailed, above) @ self.weights[t])
-        width = min(SETTINGS.slope_window, 1 - belief)
-        near = order[min(int((belief - width) * len(order)), len(order) - 1) : int((belief + width) * len(order)) + 1]
+        near = near_quantile(others - np.minimum(deviations + curtailed, above) @ self.weights[t], belief)
         return (deviations[near] + curtailed < above).mean(axis=0)
 
 

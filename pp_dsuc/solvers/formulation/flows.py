@@ -2,7 +2,7 @@
 
     side x flow(p) + move(reserves, farms) - overload <= rating
 
-The move is what the covered outcomes add to the flow. It enters by the cuts of `chance/flow_cuts.py`, and the limits
+The move is what the covered outcomes add to the flow. It enters by the cuts of `chance/`, and the limits
 are found by `common/screening.py`, which cites the method.
 """
 
@@ -12,11 +12,12 @@ import numpy as np
 
 from pp_dsuc.arrays import Floats, Ints
 from pp_dsuc.model.branches import CUT_OFF, SIDES
-from pp_dsuc.model.covered_flows import CoveredFlows
+from pp_dsuc.model.chance_flows import ChanceFlows
 from pp_dsuc.model.solution import Solution
 from pp_dsuc.solvers.backend.linear import ABSENT, LinearModel
-from pp_dsuc.solvers.chance.flow_cuts import FlowCut, flow_cut
+from pp_dsuc.solvers.chance.flow_cuts import FlowCut, robust_cut
 from pp_dsuc.solvers.chance.margins import Margins
+from pp_dsuc.solvers.chance.quantile_cuts import QuantileCuts
 from pp_dsuc.solvers.common.screening import FlowLimit, limit_rows, worst_overloads
 from pp_dsuc.solvers.common.settings import SETTINGS
 from pp_dsuc.solvers.common.tolerances import ROUNDING
@@ -35,6 +36,7 @@ class FlowLimits:
         self._overload: dict[FlowLimit, int] = {}  # the column by which each limit can be missed
         self._cleared: dict[int, bytes | None] = {}  # the decisions with which a period last kept every limit
         self._rows: list[tuple[FlowLimit, FlowCut, int]] = []  # each cut with its move at zero
+        self._quantiles = QuantileCuts(margins)
 
     @property
     def known(self) -> list[FlowLimit]:
@@ -49,9 +51,12 @@ class FlowLimits:
             known[k] for k in np.flatnonzero(room - (slopes * p[t]).sum(axis=1) < (1 - SETTINGS.near_limit) * rating)
         ]
 
-    def cuts_of(self, limits: list[FlowLimit]) -> Cuts:
-        """For a new model to `add` before its first solve."""
-        wanted = set(limits)
+    def cuts_to_keep(self, limits: list[FlowLimit] | None = None) -> Cuts:
+        """For a new model to `add` before its first solve, on these limits or on all.
+
+        A quantile is not convex, so cuts that it found for itself could shut the best point out.
+        """
+        wanted = set(self.known if limits is None else limits) if self._margins.problem.has_chance_flows else ()
         return [(limit, cut) for limit, cut, _ in self._rows if limit in wanted]
 
     def missing(self, solution: Solution) -> Cuts:
@@ -102,7 +107,7 @@ class FlowLimits:
         return prices
 
     def _missing_in(self, solution: Solution, t: int, flows: Floats) -> dict[FlowLimit, FlowCut]:
-        margins, covered, cuts = self._margins, CoveredFlows(self._margins.response(solution, t)), {}
+        margins, covered, cuts = self._margins, ChanceFlows(self._margins.response(solution, t)), {}
         limits, room = covered.loaded(flows, margins.pad_mw)
         if not len(limits):
             return {}
@@ -111,10 +116,19 @@ class FlowLimits:
         ]
         # Where each round is dear, a part of the pad may be used up.
         room += self._model.value(np.array(overload)) + 2 * ROUNDING + margins.pad_mw / 2 * margins.problem.is_large
-        worst = covered.worst(covered.effects(limits))
+        worst = covered.worst(effects := covered.effects(limits))
+        moves = np.minimum(worst.mw, covered.quick(effects, 1 - covered.belief)) if covered.belief < 1 else worst.mw
 
         def is_broken(limit: FlowLimit, row: int) -> bool:
-            cuts[limit] = flow_cut(margins, solution, covered, limit, worst, row, room[row])
-            return cuts[limit].mw > room[row]
+            own, its_worst = effects.pick(np.array([row])), worst.pick(np.array([row]))
+            if covered.belief == 1:
+                cut = robust_cut(margins, covered, limit, own, its_worst)
+            else:
+                cut = self._quantiles.cut(covered, limit, own, its_worst, room[row])
+            if margins.is_for_bound:  # up to the tolerance, the slack may have given what goes where the losses do
+                from_slack = abs(own.of_slack[0]) * margins.problem.options.tolerance_mw
+                cut = cut._replace(mw=cut.mw - from_slack) if cut.mw > from_slack else FlowCut(0.0)
+            cuts[limit] = cut
+            return cut.mw > room[row]
 
-        return {each: cuts[each] for each in worst_overloads(self._branches, t, limits, worst.mw - room, is_broken)}
+        return {each: cuts[each] for each in worst_overloads(self._branches, t, limits, moves - room, is_broken)}

@@ -10,7 +10,8 @@ import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats, Ints
 from pp_dsuc.model.branches import SIDES
-from pp_dsuc.model.covered_flows import CoveredFlows, Effects
+from pp_dsuc.model.chance_flows import ChanceFlows
+from pp_dsuc.model.covered_flows import Effects
 from pp_dsuc.model.problem import Problem
 from pp_dsuc.solvers.chance.margins import Margins, even_reserve
 from pp_dsuc.solvers.common.settings import SETTINGS
@@ -157,7 +158,7 @@ def flows_table(margins: Margins, watched: Ints) -> WatchedFlows:
             # Only the total counts here, as each point brings its own PTDF.
             even = even_reserve(margins, up=way == UP, down=way == DOWN)
             for t in range(len(margin)):
-                margin[t, :, way] = _moves(CoveredFlows(margins.response(even, t)), watched, points)
+                margin[t, :, way] = _moves(ChanceFlows(margins.response(even, t)), watched, points)
     return WatchedFlows(
         threshold=float(problem.options.belief_network),
         state=np.array(branches.state, order="C"),
@@ -172,13 +173,13 @@ def flows_table(margins: Margins, watched: Ints) -> WatchedFlows:
 def typical_swings(margins: Margins) -> Floats:
     """[t, l, side]: about how far each flow can move."""
     even = even_reserve(margins, up=True, down=True)
-    return np.array([CoveredFlows(margins.response(even, t)).swings for t in range(len(even.p_mw))])
+    return np.array([ChanceFlows(margins.response(even, t)).reach for t in range(len(even.p_mw))])
 
 
-def _moves(covered: CoveredFlows, limits: Ints, points: Floats) -> Floats:
+def _moves(covered: ChanceFlows, limits: Ints, points: Floats) -> Floats:
     """[limit, side, point]."""
     own, up, down = covered.effects(limits), covered.response.up_total, covered.response.down_total
     signed = (points[..., None] * SIDES).ravel()
     per_item, of_slack = np.tile(own.per_item, (len(points), 1)), np.tile(own.of_slack, len(points))
     effects = Effects(per_item, signed * up, signed * down, of_slack)
-    return covered.margins(effects, np.zeros(len(signed))).reshape(len(points), -1, 2).transpose(1, 2, 0)
+    return covered.estimates(effects).reshape(len(points), -1, 2).transpose(1, 2, 0)

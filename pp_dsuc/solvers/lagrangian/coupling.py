@@ -11,7 +11,7 @@ bound, they ask for nothing that a feasible schedule does not give.
 import numpy as np
 
 from pp_dsuc.arrays import Floats, Ints
-from pp_dsuc.model.covered_flows import CoveredFlows
+from pp_dsuc.model.chance_flows import ChanceFlows
 from pp_dsuc.solvers.chance.bound_margins import BoundMargins
 from pp_dsuc.solvers.chance.flow_cuts import at_imbalance
 from pp_dsuc.solvers.chance.margins import Margins, even_reserve, first_margins, margins_move
@@ -46,7 +46,7 @@ class CouplingConstraints:
         by_state = [strongest_modes(each, flexible_mw) for each in problem.unit_hessians]
         modes = [by_state[state] for state in problem.losses.state]  # in which the loss is most curved
         self.modes, self.mode_period = np.vstack(modes).T, np.repeat(np.arange(len(up)), [len(each) for each in modes])
-        self._covered = [CoveredFlows(margins.response(even, t)) for t in range(len(up) * bool(problem.branches.keys))]
+        self._covered = [ChanceFlows(margins.response(even, t)) for t in range(len(up) * bool(problem.branches.keys))]
         self._moves: dict[tuple[int, int], Floats] = {}  # by period and limit, [side]
 
     def margins_at(self, p: Floats) -> Margins:
@@ -64,7 +64,7 @@ class CouplingConstraints:
         """The worst in each period with this output [t, g], besides those that are watched."""
         branches, found = self.problem.branches, list[FlowLimit]()
         for t, (covered, flows) in enumerate(zip(self._covered, branches.flows(p), strict=False)):
-            limits, room = branches.at_risk(t, flows, SETTINGS.caution * covered.swings + 2 * self.pad_mw)
+            limits, room = branches.at_risk(t, flows, SETTINGS.caution * covered.reach + 2 * self.pad_mw)
             if len(new := np.array([each for each in limits.tolist() if (t, each) not in self._moves], dtype=np.int64)):
                 moves = self._estimated_moves(covered, new).reshape(-1, 2)
                 self._moves.update(((t, limit), move) for limit, move in zip(new.tolist(), moves, strict=True))
@@ -76,11 +76,11 @@ class CouplingConstraints:
         """About how far uncertainty can move each flow. That is known for all that `overloads` has given."""
         return np.array([self._moves[t, limit][side] for t, limit, side in limits])
 
-    def _estimated_moves(self, covered: CoveredFlows, limits: Ints) -> Floats:
+    def _estimated_moves(self, covered: ChanceFlows, limits: Ints) -> Floats:
         """[row]: with the reserve shared evenly, or for a bound by the outcomes that need no response."""
         margins, none = self.margins, np.zeros(2 * len(limits))
         if not isinstance(margins, BoundMargins):
-            return SETTINGS.caution * covered.margins(covered.effects(limits), none) + 2 * self.pad_mw
+            return SETTINGS.caution * covered.estimates(covered.effects(limits)) + 2 * self.pad_mw
         if margins.has_farms or self.problem.options.belief_network < 1:
             return none
         return at_imbalance(margins, covered, covered.effects(limits), 0.0).clip(0)

@@ -82,9 +82,17 @@ class MixedIntegerModel(ABC):
         return False
 
     def solve(
-        self, clock: Clock, lowest: Floats | None = None, highest: Floats | None = None, polish: bool = True
+        self,
+        clock: Clock,
+        lowest: Floats | None = None,
+        highest: Floats | None = None,
+        polish: bool = True,
+        enough: float = np.inf,
     ) -> Point | None:
-        """The linear programme with the status between these bounds, refined until it has all that it needs."""
+        """The linear programme with the status between these bounds, refined until it has all that it needs.
+
+        For a bound, it ends once its objective is `enough`.
+        """
         self._bound_status(lowest, highest)
         refinements = SETTINGS.refinements * polish
         for left in range(SETTINGS.most_solves, -1, -1):
@@ -93,6 +101,8 @@ class MixedIntegerModel(ABC):
             if polish and self.model.uses_slack:
                 self.model.solve_without_slack(clock)
             point = self._point(self.model.reduced_costs(self.status.on))
+            if point.is_feasible and point.objective >= enough:
+                break
             if left and self.broken_limits(add=True):
                 continue
             if not ((refinements > 0 or (polish and self.is_rough(point))) and self.refine(point, clock)):

@@ -129,7 +129,7 @@ class MilpSearch:
                 self.build(self.local.model.dc.flows.known, search.clock, margins_after(schedule))
                 self.local.offer(self.local.model.redo(search.clock, best))
 
-    def bound(self) -> None:
+    def bound(self, wanted: float = np.inf) -> None:
         """By the linear relaxation. That needs no dispatch after it, so it can have the time that is kept for one."""
         search, clock = self.search, self.search.clock
         if clock.is_up and search.is_feasible and search.deadline.left_s > search.dispatch_s:
@@ -138,7 +138,9 @@ class MilpSearch:
         if not search.problem.responds or (clock.is_up and not has_root):
             return
         search.report("Bounding the cost", 1.0)
-        point = self.local.root if has_root else self._relaxed().solve(clock)
+        if search.problem.has_chance_flows:  # whose cuts are dear
+            wanted = enough(search.cost, search.problem.options.gap)
+        point = self.local.root if has_root else self._relaxed().solve(clock, enough=wanted)
         if point is not None and point.is_feasible:  # or its objective has a penalty in it
             search.raise_bound(point.objective)
         if search.best is not None and not search.is_feasible and self._relaxed().is_infeasible(clock):
@@ -189,9 +191,7 @@ class MilpSearch:
         return first + [(nodes, max(gap, SETTINGS.poor_gap)) for nodes in later]
 
     def _cuts_to_keep(self, limits: list[FlowLimit]) -> Cuts:
-        """A quantile is not convex, so cuts that a new model found for itself could shut the best point out."""
-        is_quantile = self.has_model and self.search.problem.options.belief_network < 1
-        return self.local.model.dc.flows.cuts_of(limits) if is_quantile else ()
+        return self.local.model.dc.flows.cuts_to_keep(limits) if self.has_model else ()
 
     def _branch(self, **limits: Any) -> None:
         """With hard constraints where that can be done, else missing as little as possible."""

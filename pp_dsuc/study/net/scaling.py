@@ -7,6 +7,7 @@ import numpy as np
 
 from pp_dsuc.errors import InputError
 from pp_dsuc.evidence import DSStructure
+from pp_dsuc.evidence.structure import bent
 from pp_dsuc.grid.elements import Net, describe
 from pp_dsuc.study.net.controllers import profile_controllers
 from pp_dsuc.study.time.profiles import Frames
@@ -43,4 +44,4 @@ def apply_scales(net: Net, profiles: Frames | None, load_scale: float = 1, uncer
 def _stretched(x: DSStructure, factor: float) -> DSStructure:
     """About the forecast. What could not be negative stays so."""
     wider, floor = x.affine(factor, (1 - factor) * x.midpoint), 0.0 if x.support[0] >= 0 else -np.inf
-    return DSStructure(np.maximum(wider.low, floor), np.maximum(wider.high, floor), wider.mass)
+    return bent(wider, floor, 0.0, 1.0)

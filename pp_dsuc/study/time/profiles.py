@@ -108,6 +108,7 @@ class Horizon:
         texts = [
             tables[name]
             .drop(columns=["geo", "object", COUNT, *[RESERVE] * (name == "bus")], errors="ignore")
+            .replace({"uncertainty": ', "laws": .*'}, "}", regex=True)  # which earlier releases did not write
             .dropna(axis=1, how="all")
             .sort_index(axis=1)
             .to_csv(float_format="%.12g", lineterminator="\n")

@@ -56,7 +56,7 @@ def read_inputs(horizon: Horizon) -> list[UncertainInput]:
             scale = profile if model.relative else np.ones(len(horizon))
             deviations = list(map(deviation, structures, centres, scale * factor))
             likely = deviations
-            if model.tail_mass:
+            if model.likely != model.structures:
                 likely = list(map(deviation, cycle(model.likely), centres, scale * factor))
             if model.error is not None and model.error.usual is not None:
                 low, high = np.array([x.support for x in structures]).T

@@ -6,19 +6,21 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
-import scipy.stats
 
 from pp_dsuc.errors import InputError, did_you_mean
 from pp_dsuc.evidence import Distribution, DSStructure, Interval, Trapezoidal, Triangular, WeibullWind, to_ds
-from pp_dsuc.evidence.inputs import TAIL_MASS, Input, as_input, to_draw_from
+from pp_dsuc.evidence.input_laws import scipy_family
+from pp_dsuc.evidence.inputs import TAIL_MASS, Input, as_input
+from pp_dsuc.evidence.laws import Law, Source
 from pp_dsuc.evidence.learning import ForecastError
-from pp_dsuc.evidence.structure import FOCAL_ELEMENTS
+from pp_dsuc.evidence.structure import FOCAL_ELEMENTS, Unstated, is_finer, laws_of, remembering
 from pp_dsuc.grid.elements import Net, describe, select
 from pp_dsuc.study.net.columns import write_cells
 
 UNCERTAIN_TABLES = ("load", "storage", "gen", "sgen")
 COLUMN = "uncertainty"
 MOST_FOCAL_ELEMENTS = 10_000
+STORED_SLICES = 350
 PARAMETRIC: dict[str, Any] = {
     "interval": Interval,
     "triangular": Triangular,
@@ -32,7 +34,7 @@ KINDS = (*PARAMETRIC, "distribution", "focal_elements")
 @dataclass(frozen=True)
 class Uncertainty:
     structures: list[DSStructure]  # one for all periods, or one for each
-    likely: list[DSStructure]  # the same, or finer ones to draw from
+    likely: list[DSStructure]  # the same, or ones that remember their distribution
     by_period: bool
     relative: bool
     tail_mass: float  # cut from an unbounded distribution; 0 if there is none
@@ -69,7 +71,8 @@ def set_uncertainty(
         The model is a factor on the element's profile, so `Interval(0.9, 1.1)` means 10% either way. Otherwise it is
         the power in MW, and takes the place of the profile. Leave it out for a learned model.
     focal_elements : int, default 100
-        The number of intervals that stand for a distribution or a fuzzy number, up to 10,000. More give tighter bounds.
+        The number of intervals that stand for a distribution or a fuzzy number, up to 10,000. Each is rounded outward,
+        which adds up over many inputs. Unless you give it, sums start from the model itself and have no such error.
 
     Raises
     ------
@@ -98,17 +101,9 @@ def set_uncertainty(
     if model is not None:
         place = describe(net, et, elements[0])
         try:
-            _check_count(focal_elements)
-            if isinstance(model, ForecastError):
-                spec: Any = {"kind": LEARNED, **asdict(model)}
-            elif isinstance(model, list | tuple):
-                spec = [_to_spec(as_input(each), focal_elements) for each in model]
-            else:
-                spec = _to_spec(as_input(model), focal_elements)
+            text = json.dumps(_stored(model, bool(relative), focal_elements), default=lambda array: array.tolist())
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
-        stored = {"model": spec, "relative": bool(relative), "focal_elements": int(focal_elements)}
-        text = json.dumps(stored, default=lambda array: array.tolist())
         read_uncertainty(place, text)
     for index in elements:
         write_cells(net, et, index, {COLUMN: text}, (COLUMN,), 2 if isinstance(model, ForecastError) else 1)
@@ -141,7 +136,13 @@ def read_uncertainty(place: str, text: str) -> Uncertainty:
             )
         models = [from_spec(spec) for spec in (stored["model"] if by_period else [stored["model"]])]
         _check_count(stored["focal_elements"])
-        structures = [to_ds(model, stored["focal_elements"]) for model in models]
+        structures = [
+            to_ds(model, FOCAL_ELEMENTS if "laws" in stored else stored["focal_elements"]) for model in models
+        ]
+        for x, laws in zip(structures, stored.get("laws", [None] * len(structures)), strict=True):
+            if laws:
+                ends = [Law(a[0], a[1], a[2], a[3:]) for a in (np.array(each, dtype=float) for each in laws)]
+                remembering(x, Source(ends[0], ends[-1]))
         _check_count(max(map(len, structures), default=1))
         relative = stored["relative"]
     except InputError as error:
@@ -155,10 +156,12 @@ def read_uncertainty(place: str, text: str) -> Uncertainty:
             f"{place}: a relative model is a factor on the profile, but this one lies around 0. "
             "For 10% either way give Interval(0.9, 1.1)."
         )
-    cuts = [model.tail_mass for model in models if isinstance(model, Distribution) and model.is_cut]
-    return Uncertainty(
-        structures, list(map(to_draw_from, models, structures)), by_period, relative, max(cuts, default=0.0)
-    )
+    cuts = [model.tail_mass if isinstance(model, Distribution) and model.is_cut else 0.0 for model in models]
+    # Even draws from the wide outer slices of a density would overrate its tails.
+    likely = [
+        to_ds(model) if cut and not is_finer(x) else x for model, x, cut in zip(models, structures, cuts, strict=True)
+    ]
+    return Uncertainty(structures, likely, by_period, relative, max(cuts))
 
 
 def from_spec(spec: dict[str, Any]) -> Input:
@@ -171,11 +174,29 @@ def from_spec(spec: dict[str, Any]) -> Input:
         return DSStructure(**values)
     if kind == "distribution":
         name, tail_mass = values.pop("name"), values.pop("tail_mass", TAIL_MASS)
-        family = _scipy_family(name)
+        family = scipy_family(name)
         if family is None:
             raise InputError(f"scipy.stats has no distribution {name!r}. Give a name such as 'norm' or 'beta'.")
         return Distribution(family(*values.pop("args", ()), **values), tail_mass)
     return PARAMETRIC[kind](**values)
+
+
+def _stored(model: object, relative: bool, focal_elements: int) -> dict[str, Any]:
+    _check_count(focal_elements)
+    stored: dict[str, Any] = {"relative": relative, "focal_elements": int(focal_elements)}
+    if isinstance(model, ForecastError):
+        return {"model": {"kind": LEARNED, **asdict(model)}, **stored}
+    models = list(map(as_input, model if isinstance(model, list | tuple) else [model]))
+    specs = [_to_spec(each, focal_elements) for each in models]
+    structures = list(map(to_ds, models)) if isinstance(focal_elements, Unstated) else []
+    if any(map(is_finer, structures)):
+        stored["laws"] = [
+            [np.array([law.low, law.high, law.mass, *law.means]) for law in laws_of(x, STORED_SLICES)]
+            if spec["kind"] == "focal_elements" and is_finer(x)
+            else None
+            for x, spec in zip(structures, specs, strict=True)
+        ]
+    return {"model": specs if isinstance(model, list | tuple) else specs[0], **stored}
 
 
 def _to_spec(model: Input, focal_elements: int) -> dict[str, Any]:
@@ -185,7 +206,7 @@ def _to_spec(model: Input, focal_elements: int) -> dict[str, Any]:
     if isinstance(model, Distribution):
         frozen = model.distribution
         family = getattr(frozen, "dist", None)
-        if family is not None and type(_scipy_family(family.name)) is type(family):
+        if family is not None and type(scipy_family(family.name)) is type(family):
             named = {name: float(value) for name, value in frozen.kwds.items()}
             return {
                 "kind": "distribution",
@@ -196,11 +217,6 @@ def _to_spec(model: Input, focal_elements: int) -> dict[str, Any]:
             }
     x = to_ds(model, focal_elements)
     return {"kind": "focal_elements", "low": x.low.tolist(), "high": x.high.tolist(), "mass": x.mass.tolist()}
-
-
-def _scipy_family(name: object) -> Any:
-    family = getattr(scipy.stats, str(name), None)
-    return family if isinstance(family, scipy.stats.rv_continuous | scipy.stats.rv_discrete) else None
 
 
 def _check_count(focal_elements: object) -> None:
