@@ -1,7 +1,8 @@
-"""Draws the README's picture from the result of `make demo`, and the tutorial's. Usage: picture.py [FOLDER]."""
+"""Draws the README's picture from the result of `make demo`, and those of the docs. Usage: picture.py [FOLDER]."""
 
 import contextlib
 import re
+import runpy
 import shutil
 import sys
 import tempfile
@@ -21,5 +22,6 @@ figure.savefig(Path(__file__).with_name("ieee24.png"), dpi=90)
 tutorial = Path(__file__).resolve().with_name("tutorial.md")
 with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
     exec("\n".join(re.findall(r"```python\n(.*?)```", tutorial.read_text(encoding="utf-8"), re.DOTALL)), {})
+    runpy.run_path(str(tutorial.parents[1] / "examples" / "cost_of_belief.py"))
     for picture in Path().glob("*.png"):
         shutil.copy(picture, tutorial.parent)
