@@ -1,12 +1,13 @@
 """RTS-GMLC: learned uncertainty against held-out days, the time to a 1% gap, and a rolling week.
 
-Usage: rts_gmlc.py RTS_DATA_FOLDER [margins|days|week ...]
+Usage: rts_gmlc.py RTS_DATA_FOLDER [margins|days|windy|week ...]
 """
 
 import copy
 import sys
 import time
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -80,6 +81,16 @@ def days(folder: str) -> None:
         print(f"{date} {schedule} gap {schedule.gap:.2%} in {seconds:.1f} s, AC converges in {converged} h", flush=True)
 
 
+def windy(folder: str) -> None:
+    """Two hard days, and of each other month that for which most wind was forecast."""
+    wind = pd.read_csv(next(Path(folder).rglob("DAY_AHEAD_wind.csv"))).drop(columns=["Year", "Period"])
+    windiest = wind.groupby(["Month", "Day"]).sum().sum(axis=1).groupby("Month").idxmax().tolist()
+    for month, day in [(1, 27), (11, 25), *windiest[2:10:2], *windiest[1::2]]:
+        study, start = uc.from_rts_gmlc(folder, date := f"2020-{month:02}-{day:02}"), time.perf_counter()
+        schedule = study.run(solver="milp", gap=0.015, time_limit_s=60, threads=1)
+        print(f"{date} {schedule} gap {schedule.gap:.2%} in {time.perf_counter() - start:.0f} s", flush=True)
+
+
 def week(folder: str) -> None:
     study, start = uc.from_rts_gmlc(folder, "2020-07-06", days=7), time.perf_counter()
     schedule = study.run(solver="milp", gap=0.01, window_h=24)
@@ -88,6 +99,6 @@ def week(folder: str) -> None:
 
 
 if __name__ == "__main__":
-    parts = {each.__name__: each for each in (margins, days, week)}
+    parts = {each.__name__: each for each in (margins, days, windy, week)}
     for name in sys.argv[2:] or parts:
         parts[name](sys.argv[1])

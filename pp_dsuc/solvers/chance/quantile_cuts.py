@@ -19,6 +19,7 @@ from pp_dsuc.evidence.small_terms import likely_drift
 from pp_dsuc.model.chance_flows import ChanceFlows
 from pp_dsuc.model.covered_flows import Effects, Worst
 from pp_dsuc.model.problem import Problem
+from pp_dsuc.solvers.chance.farm_need import near_quantile
 from pp_dsuc.solvers.chance.flow_cuts import FlowCut, at_imbalance, worst_case_cut
 from pp_dsuc.solvers.chance.margins import Margins
 from pp_dsuc.solvers.common.screening import FlowLimit
@@ -174,14 +175,6 @@ class _Table:
     def _at(self, c: float) -> _Node:
         edge = upper_edge(self._inputs - c * self._weights, self._noise, from_below=True)
         return _Node(float(c), float(edge.quantile(self._level)))
-
-
-def near_quantile(samples: Floats, belief: float) -> np.ndarray:
-    """The places of the samples around it."""
-    order, width = np.argsort(samples), min(SETTINGS.slope_window, 1 - belief)
-    return order[
-        max(min(int((belief - width) * len(order)), len(order) - 1), 0) : int((belief + width) * len(order)) + 1
-    ]
 
 
 def _farm_ends(problem: Problem, t: int) -> tuple[Floats, Floats]:

@@ -47,6 +47,9 @@ class Settings:
     table_nodes: int = 24  # at most, in a bound's table of one flow's quantile
     table_accuracy: float = 0.1  # of the move
     bound_risk: float = 0.1  # of a belief's own: that with which a term may exceed what a bound allows for it
+    most_farms: int = 12  # up to which a bound gets cuts on the flows when they fall short
+    least_used: float = 0.05  # of the up reserve, in the outcome of such a cut
+    steepest_cut: float = 2.0  # in MW of flow for a MW of a set point or of reserve
     pad_mw: float = 1e-3
     most_pad: float = 2e-3  # of the demand
 

@@ -1,25 +1,18 @@
 """Uncertain farms: their caps, their spill, and the up reserve that they call for.
 
 A farm gives min(supply, cap). One that is curtailed by c is capped at its set point, and any other has its cap some a
-above it, or none. The need for up reserve is a quantile U(c, a), which enters by cutting planes (Kelley 1960):
-
-    sum of up >= constant - sum over farms of sensitivity x (share x c + (1 - share) x a)
-
-A share is how often the farm lies below its cap, among the outcomes at that quantile (Hong 2009). Below a belief of 1,
-U is not convex. A model that finds schedules takes cuts that touch it, and can so be too strict elsewhere. One that
-proves a bound takes cuts that lie below it everywhere.
+above it, or none. The need for up reserve is a quantile U(c, a), which enters by the cutting planes (Kelley 1960) of
+`chance/farm_need.py`. Below a belief of 1, U is not convex. A model that finds schedules takes cuts that touch it, and
+can so be too strict elsewhere. One that proves a bound takes cuts that lie below it everywhere.
 """
-
-from functools import cache, partial
 
 import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats, Ints
-from pp_dsuc.evidence.sampling import draw
 from pp_dsuc.solvers.backend.linear import ABSENT, LinearModel
 from pp_dsuc.solvers.chance.bound_margins import BoundMargins
+from pp_dsuc.solvers.chance.farm_need import FarmNeed, NeedCut
 from pp_dsuc.solvers.chance.margins import Margins
-from pp_dsuc.solvers.chance.quantile_cuts import near_quantile
 from pp_dsuc.solvers.common.settings import SETTINGS
 from pp_dsuc.solvers.common.tolerances import LP_FEASIBILITY, ROUNDING, ZERO
 from pp_dsuc.solvers.formulation.disjunction import Disjunction
@@ -55,9 +48,10 @@ class Curtailment(Disjunction):
         floor, falls = np.minimum(low, least) if margins.is_for_bound else low, (-1.0, reserve.down[:, farms])
         model.add_rows(self.spill != ABSENT, (1.0, self.p), (-1.0, self.spill), falls, lower=floor)
         self._slack = model.add_slack(has_farms := np.full(len(p), margins.has_farms), penalty)
-        self._samples, self._cuts = cache(partial(_adverse_samples, margins)), np.zeros(len(p), dtype=int)
+        self.need, self._cuts = FarmNeed(margins), np.zeros(len(p), dtype=int)
         self._anchors = [(self._forecast - each).clip(0) for each in (anchor[:, farms], low)]
-        self._add_cuts(has_farms, margins.up, np.ones(self.weights.shape))
+        shares = np.ones(len(farms))
+        self._add_cuts({t: self.need.with_shares(t, margins.up[t], shares) for t in np.flatnonzero(has_farms).tolist()})
 
     def sides(self, values: Floats) -> Bools:
         return values[:, self._margins.problem.inputs.farm_units] >= self._forecast - LP_FEASIBILITY
@@ -80,39 +74,35 @@ class Curtailment(Disjunction):
         finite, close = np.minimum(above, self._most_above), SETTINGS.reserve_accuracy * np.abs(margins.up)
         held = value(self._up).sum(axis=(1, 2)) + margins.problem.options.tolerance_mw + value(self._slack)
         enough = held + ROUNDING + (0.0 if exact else close)
-        constants, shares = np.full(len(held), -np.inf), np.zeros(curtailed.shape)
+        cuts = dict[int, NeedCut]()
         for t in np.flatnonzero(np.isfinite(above).any(axis=1)).tolist():
             if isinstance(margins, BoundMargins):
-                cut = self._valid_cut(margins, t, curtailed[t], finite[t])
+                cut = self.need.valid_cut(margins, t, curtailed[t], finite[t])
             elif (need := margins.up_at(t, curtailed[t], above[t])) > enough[t]:
                 # Later cuts overshoot a little, so that they come to an end.
                 extra = min(need - held[t], close[t]) if self._cuts[t] >= SETTINGS.exact_reserve_cuts else 0.0
                 cut = self._touching_cut(t, curtailed[t], finite[t], need + extra)
             else:
                 continue
-            if cut[0] - self._relief(t, cut[1], curtailed[t], finite[t]) > enough[t]:
-                constants[t], shares[t] = cut
-        self._add_cuts(added := np.isfinite(constants), constants, shares)
-        self._cuts += added
-        return bool(added.any())
+            if cut.at(curtailed[t], finite[t]) > enough[t]:
+                cuts[t] = cut
+        self._add_cuts(cuts)
+        self._cuts[list(cuts)] += 1
+        return bool(cuts)
 
-    def _add_cuts(self, periods: Bools, constants: Floats, shares: Floats) -> None:
-        by_output = self.weights * shares
-        least = constants - self._margins.problem.options.tolerance_mw - (by_output * self._forecast).sum(axis=1)
-        terms = ((1.0, self._up), (-by_output, self.p), (self.weights - by_output, self.above), (1.0, self._slack))
-        self.model.add_rows(periods, *terms, lower=least)
+    def _add_cuts(self, cuts: dict[int, NeedCut]) -> None:
+        if cuts:
+            t, (mw, by_curtailed, by_above) = list(cuts), map(np.array, zip(*cuts.values(), strict=True))
+            least = mw - self._margins.problem.options.tolerance_mw - (by_curtailed * self._forecast[t]).sum(axis=1)
+            terms = ((1.0, self._up[t]), (-by_curtailed, self.p[t]), (by_above, self.above[t]), (1.0, self._slack[t]))
+            self.model.add_rows(np.ones(len(t)), *terms, lower=least)
 
     def _relief(self, t: int, shares: Floats, curtailed: Floats, above: Floats) -> float:
-        return float(self.weights[t] @ (shares * curtailed + (1 - shares) * above))
+        return -self.need.with_shares(t, 0.0, shares).at(curtailed, above)
 
-    def _valid_cut(self, margins: BoundMargins, t: int, curtailed: Floats, above: Floats) -> tuple[float, Floats]:
-        shares = self._uncapped_shares(t, curtailed, above).round(1)
-        cuts = [(margins.up_with(t, each), each) for each in np.unique([shares, shares.round()], axis=0)]
-        return max(cuts, key=lambda cut: cut[0] - self._relief(t, cut[1], curtailed, above))
-
-    def _touching_cut(self, t: int, curtailed: Floats, above: Floats, need: float) -> tuple[float, Floats]:
+    def _touching_cut(self, t: int, curtailed: Floats, above: Floats, need: float) -> NeedCut:
         """It is tilted as far as an anchor requires. The steepest tilt toward an anchor is sure to pass below it."""
-        shares = self._uncapped_shares(t, curtailed, above)
+        shares = self.need.uncapped_shares(t, curtailed, above)
         for anchor in (each[t] for each in self._anchors):
             its_above = np.where(anchor > ROUNDING, 0.0, self._most_above[t])
             its_need = self._margins.up_at(t, anchor, np.where(anchor > ROUNDING, 0.0, np.inf))
@@ -122,20 +112,4 @@ class Curtailment(Disjunction):
             )
             if now > max(its_need, least) + ZERO:
                 shares += (steepest - shares) * min((now - its_need) / (now - least), 1.0)
-        return need + self._relief(t, shares, curtailed, above), shares
-
-    def _uncapped_shares(self, t: int, curtailed: Floats, above: Floats) -> Floats:
-        belief, (deviations, others) = self._margins.problem.options.belief_balance, self._samples(t)
-        near = near_quantile(others - np.minimum(deviations + curtailed, above) @ self.weights[t], belief)
-        return (deviations[near] + curtailed < above).mean(axis=0)
-
-
-def _adverse_samples(margins: Margins, t: int) -> tuple[Floats, Floats]:
-    """The farms' deviations [sample, farm] and the other inputs' shortfall [sample], at their adverse ends."""
-    noise, inputs, sensitivities = margins.problem.noises[t], margins.problem.inputs, margins.sensitivities[t]
-    ends = draw(noise, SETTINGS.slope_samples, np.random.default_rng(0)).toward(-sensitivities)
-    for places, block in noise.blocks:
-        if block.kind == "unknown" or (margins.problem.options.belief_balance == 1 and not block.aligned):
-            signs = np.sign(sensitivities[places])
-            ends[:, places] = np.sort(ends[:, places] * signs, axis=0) * signs  # all go wrong together
-    return ends[:, inputs.farms], -ends @ (sensitivities * (inputs.unit < 0))
+        return self.need.with_shares(t, need + self._relief(t, shares, curtailed, above), shares)

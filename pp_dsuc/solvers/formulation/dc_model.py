@@ -93,7 +93,7 @@ class DcModel:
 
     def broken_limits(self, add: bool) -> bool:
         """Whether the last solution breaks flow limits that the model lacks, and which it is to `add`."""
-        missing = self.flows.missing(self.solution())
+        missing = self.flows.missing(self.solution(), may_solve=add)
         return self.flows.add(missing) if add else bool(missing)
 
     def solution(self) -> Solution:

@@ -15,9 +15,11 @@ from pp_dsuc.model.branches import CUT_OFF, SIDES
 from pp_dsuc.model.chance_flows import ChanceFlows
 from pp_dsuc.model.solution import Solution
 from pp_dsuc.solvers.backend.linear import ABSENT, LinearModel
+from pp_dsuc.solvers.chance.bound_margins import BoundMargins
 from pp_dsuc.solvers.chance.flow_cuts import FlowCut, robust_cut
 from pp_dsuc.solvers.chance.margins import Margins
 from pp_dsuc.solvers.chance.quantile_cuts import QuantileCuts
+from pp_dsuc.solvers.chance.shortfall_cuts import ShortfallCuts, has_shortfall_cuts
 from pp_dsuc.solvers.common.screening import FlowLimit, limit_rows, worst_overloads
 from pp_dsuc.solvers.common.settings import SETTINGS
 from pp_dsuc.solvers.common.tolerances import ROUNDING
@@ -36,7 +38,9 @@ class FlowLimits:
         self._overload: dict[FlowLimit, int] = {}  # the column by which each limit can be missed
         self._cleared: dict[int, bytes | None] = {}  # the decisions with which a period last kept every limit
         self._rows: list[tuple[FlowLimit, FlowCut, int]] = []  # each cut with its move at zero
-        self._quantiles = QuantileCuts(margins)
+        self._quantiles, self._shortfalls = QuantileCuts(margins), None
+        if isinstance(margins, BoundMargins) and has_shortfall_cuts(margins.problem):
+            self._shortfalls = ShortfallCuts(margins, farms.need)
 
     @property
     def known(self) -> list[FlowLimit]:
@@ -59,15 +63,19 @@ class FlowLimits:
         wanted = set(self.known if limits is None else limits) if self._margins.problem.has_chance_flows else ()
         return [(limit, cut) for limit, cut, _ in self._rows if limit in wanted]
 
-    def missing(self, solution: Solution) -> Cuts:
-        """For the limits that the last solution, which is given, breaks most."""
+    def missing(self, solution: Solution, may_solve: bool) -> Cuts:
+        """For the limits that the last solution, which is given, breaks most.
+
+        Unless it `may_solve`, the cuts that take a linear programme are left out: HiGHS crashes on one in its callback.
+        """
+        shortfalls = self._shortfalls if may_solve else None
         decisions = np.hstack([solution.p_mw, solution.up_mw, solution.down_mw, solution.cap_mw, solution.floor_mw])
         overloads = self._model.value(np.array(list(self._overload.values()), dtype=np.int64)).any()
         found = dict[FlowLimit, FlowCut]()
         for t, flows in enumerate(self._branches.flows(solution.p_mw) if self._branches.keys else ()):
             if self._cleared.get(t) != (state := decisions[t].round(8).tobytes()):
-                found |= (cuts := self._missing_in(solution, t, flows))
-                self._cleared[t] = None if cuts or overloads else state
+                found |= (cuts := self._missing_in(solution, t, flows, shortfalls))
+                self._cleared[t] = None if cuts or overloads or shortfalls is not self._shortfalls else state
         return list(found.items())
 
     def add(self, cuts: Cuts) -> bool:
@@ -106,7 +114,9 @@ class FlowLimits:
                 np.add.at(prices[t], factors.lost[outage - 1], SIDES[side] * dual * factors.lodf[outage - 1, branch])
         return prices
 
-    def _missing_in(self, solution: Solution, t: int, flows: Floats) -> dict[FlowLimit, FlowCut]:
+    def _missing_in(
+        self, solution: Solution, t: int, flows: Floats, shortfalls: ShortfallCuts | None
+    ) -> dict[FlowLimit, FlowCut]:
         margins, covered, cuts = self._margins, ChanceFlows(self._margins.response(solution, t)), {}
         limits, room = covered.loaded(flows, margins.pad_mw)
         if not len(limits):
@@ -123,6 +133,10 @@ class FlowLimits:
             own, its_worst = effects.pick(np.array([row])), worst.pick(np.array([row]))
             if covered.belief == 1:
                 cut = robust_cut(margins, covered, limit, own, its_worst)
+                worthwhile = room[row] + SETTINGS.quantile_leeway[0] * moves[row]
+                if shortfalls is not None and cut.mw <= room[row] and moves[row] > worthwhile:
+                    other = shortfalls.cut(covered.response, own, its_worst.used[0])
+                    cut = other if other.mw > worthwhile else cut
             else:
                 cut = self._quantiles.cut(covered, limit, own, its_worst, room[row])
             if margins.is_for_bound:  # up to the tolerance, the slack may have given what goes where the losses do
