@@ -104,11 +104,10 @@ class Noise:
 
     @cached_property
     def is_independent(self) -> Bools:
-        """[symbol]: it is in a block of independent ones."""
-        found = np.zeros(len(self), dtype=bool)
-        for places, block in self.blocks:
-            found[places] = block.kind == "independent"
-        return found
+        """[symbol]: a set of which each is independent of the others in it."""
+        blocks = sorted((places.tolist() for places, block in self.blocks if block.kind == "independent"), key=len)
+        kept = blocks if self.between_blocks == "independent" else blocks[-1:]
+        return np.isin(np.arange(len(self)), [j for places in kept for j in places])
 
     @cached_property
     def scatter(self) -> Floats:

@@ -126,3 +126,9 @@ def test_a_net_keeps_a_distribution_however_it_is_given(model):
     assert problem.load_mw[0] == pytest.approx(exact.mean(), rel=3e-4)
     need = upper_edge(np.ones(99), problem.noises[0]).quantile(0.95)
     assert 0.995 < need / (exact.ppf(0.95) - exact.mean()) < 1.02
+
+
+def test_two_independent_groups_may_move_as_one_where_nothing_is_known_between_them():
+    halves = tuple(Group(np.arange(first, first + 100), "independent") for first in (0, 100))
+    noise = Noise((to_ds(stats.norm()),) * 200, "unknown", halves)
+    assert likely_drift(np.ones(200), noise, 1e-3) > 2 * 10 * stats.norm.isf(1e-3)
