@@ -20,7 +20,7 @@ LOAD_MW, FARM_MW = 50.0, 40.0  # of each load at its peak, and of each farm
 FEATURES = {}
 INPUTS = ("interval", "fuzzy", "normal", "focal_elements", "weibull", "learned")
 BUDGETS = ("energy_budget", "hours_budget", "starts_budget", "least_budget")
-SOLVERS = ("milp", "hybrid", "large_milp", "large_hybrid", "paper", "fixed_balance")
+SOLVERS = ("milp", "default", "hybrid", "large_milp", "large_hybrid", "paper", "fixed_balance")
 BEYOND_THE_PAPER = (*BUDGETS, "reserve_product", "storage_reserve", "shedding", "expected", "scenarios")
 ONE_OF = (SOLVERS, ("unknown_dependence", "grouped", "correlated"), ("ac_correction", "ac_secure"))
 REFUSED = [
@@ -95,7 +95,7 @@ class Study:
 def random_recipe(seed):
     rng = np.random.default_rng(seed)
     density = rng.choice([0.6, 1.0, 1.4])
-    features = {SOLVERS[rng.choice(len(SOLVERS), p=[0.35, 0.2, 0.15, 0.1, 0.12, 0.08])]}
+    features = {SOLVERS[rng.choice(len(SOLVERS), p=[0.23, 0.12, 0.2, 0.15, 0.1, 0.12, 0.08])]}
     for name in rng.permutation([name for name in FEATURES if name not in SOLVERS]).tolist():
         fits = not any(frozenset((name, other)) in NEVER_TOGETHER for other in features)
         if rng.random() < density * FEATURES[name][1] and fits:
@@ -414,6 +414,11 @@ def scenarios(study, rng):
 def actuals(study, rng):
     """They are the forecast, so that the laws can speak of them."""
     study.options |= {"actuals": study.forecast(), "window_h": 2, "lookahead_h": int(rng.integers(3))}
+
+
+@feature()
+def default(study, rng):
+    del study.options["solver"]
 
 
 option("unknown_dependence", 0.1, dependence=["unknown"])

@@ -38,6 +38,10 @@ class Clock:
         """A clock for a share of the time that is left, once `keeping_s` is set aside."""
         return Clock(max(self.left_s - keeping_s, 0.0) * share, self._stop)
 
+    def until(self, other: "Clock") -> "Clock":
+        """Whichever of the two ends first."""
+        return self if self._end <= other._end else other
+
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:
         """The first Ctrl-C ends the search and keeps its result. The second acts as usual."""

@@ -69,7 +69,8 @@ class Settings:
     dive_steps: int = 8  # that the time left has to allow, or the steps grow
     reweightings: int = 4  # of the fixed costs, before a second dive
     reweighting_floor: float = 0.3  # added to a status by which its fixed cost is divided
-    peak_share: float = 0.25  # of the time, for a dive that first branches on the peak
+    probing_share: float = 0.1  # of the time, to find the units that the flow limits need
+    heuristic_share: float = 0.25  # likewise for a dive from the peak, and for neighbourhoods before a small proof
     neighbourhood_h: float = 12.0
     neighbourhood_size: int = 300  # statuses
     neighbourhood_nodes: int = 50
@@ -79,7 +80,7 @@ class Settings:
     many_open: int = 1500  # statuses, from which a proof goes by these turns:
     proof_nodes: tuple[int, ...] = (20, 200, 2000, 20_000, 2**31 - 1)
     limited_nodes: int = 500  # of a search that has no need to prove its gap
-    wide_gap: float = 0.1  # from which a proof is worth strong branching
+    wide_gap: float = 0.05  # from which a proof is worth strong branching
     worthwhile: float = 0.05  # of the gap: a round that lifts the bound by less is the last
 
     # The grey wolf optimiser.

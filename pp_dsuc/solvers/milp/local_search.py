@@ -62,6 +62,11 @@ class LocalSearch(Generic[Model]):
         """The `first` so many units are settled before any other."""
         self._offer_rounded(clock, self._dived(clock, self.root, self.model.lowest, self.model.highest, first))
 
+    def keep_on(self, needed: Bools, clock: Clock) -> None:
+        """[t, g], in the relaxation as well."""
+        self.model.keep_on(needed)
+        self.open, self.root = self.model.lowest < self.model.highest, self.model.solve(clock) or self.root
+
     def dive_reweighted(self, clock: Clock) -> None:
         """For a relaxation that runs many units a little, each of which a dive would switch on."""
         with self.model.reweighted(clock, self.root) as start:

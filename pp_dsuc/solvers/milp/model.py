@@ -81,6 +81,10 @@ class MixedIntegerModel(ABC):
         """Whether the last solution is so far from the truth that it is refined however often that has been done."""
         return False
 
+    def keep_on(self, needed: Bools) -> None:
+        """[t, g]: at least one unit of each such group, from now on."""
+        self.lowest = np.clip(needed, self.lowest, self.highest)
+
     def solve(
         self,
         clock: Clock,

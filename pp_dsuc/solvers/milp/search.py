@@ -19,12 +19,14 @@ from pp_dsuc.solvers.common.clock import Clock
 from pp_dsuc.solvers.common.screening import FlowLimit
 from pp_dsuc.solvers.common.search import Search, enough
 from pp_dsuc.solvers.common.settings import LEAN, SETTINGS, STRONG_BRANCHING
+from pp_dsuc.solvers.common.tolerances import ROUNDING
 from pp_dsuc.solvers.dispatch.schedule import redispatch
 from pp_dsuc.solvers.formulation.dc_model import DcModel
 from pp_dsuc.solvers.formulation.flows import Cuts
 from pp_dsuc.solvers.milp.local_search import LocalSearch
 from pp_dsuc.solvers.milp.merging import Merged
 from pp_dsuc.solvers.milp.model import CommitmentModel, Point
+from pp_dsuc.solvers.milp.probing import needed_units
 
 
 class MilpSearch:
@@ -39,6 +41,7 @@ class MilpSearch:
         self.margins, self.has_model = first_margins(problem, self._around), False
         self._dispatched: dict[bytes, tuple[Point, Evaluation | None]] = {}  # by commitment
         self._relaxation: CommitmentModel | None = None
+        self._needed = np.zeros(self.merged.problem.shape, dtype=bool)  # by the flow limits
 
     def build(self, limits: list[FlowLimit], clock: Clock, margins: Margins | None = None) -> bool:
         """Solves the relaxation of a new model, and says whether that could be done."""
@@ -47,6 +50,7 @@ class MilpSearch:
             DcModel((margins or self.margins).carried_to(self.merged.problem, around), around, limits)
         )
         model.dc.flows.add(self._cuts_to_keep(limits))
+        model.keep_on(self._needed)
         if (root := model.solve(clock)) is None:
             return False
         self.local, self.has_model = LocalSearch(model, root, self.search.trace), True
@@ -78,8 +82,10 @@ class MilpSearch:
         return True
 
     def dive(self, clock: Clock) -> None:
-        """And once more if that leaves a poor gap."""
+        """If that leaves a poor gap, the relaxation is tightened, and dived from with its fixed costs reweighted."""
         self.local.dive(clock)
+        if not self.local.is_within(SETTINGS.poor_gap):
+            self._probe(clock)
         if not self.local.is_within(SETTINGS.poor_gap) and (self.search.problem.units.fuel.c0 > 0).any():
             self.local.dive_reweighted(clock.part(0.5))
 
@@ -88,7 +94,7 @@ class MilpSearch:
         search, local = self.search, self.local
         is_poor = local.root.is_feasible and not local.is_within(SETTINGS.poor_gap)
         if is_poor and len(local.open) > 1 and SETTINGS.neighbourhood_size < local.open.sum() <= SETTINGS.many_open:
-            local.dive_from_the_peak(search.clock.part(SETTINGS.peak_share), SETTINGS.poor_gap / 5)
+            local.dive_from_the_peak(search.clock.part(SETTINGS.heuristic_share), SETTINGS.poor_gap / 5)
             self.dispatch()
 
     def offer(self, on: Bools) -> None:
@@ -112,17 +118,22 @@ class MilpSearch:
                 self._relaxation.dc.balance.add_tangent(p)
         return schedule
 
-    def improve(self) -> None:
+    def improve_before_the_proof(self) -> None:
+        """A tree that is small enough may close a wide gap from both sides, so it is left most of the time."""
+        is_wide = self.search.is_feasible and not self.local.is_within(SETTINGS.wide_gap)
+        self.improve(SETTINGS.heuristic_share if is_wide and self.local.open.sum() <= SETTINGS.many_open else 1.0)
+
+    def improve(self, share: float = 1.0) -> None:
         """Searches the neighbourhoods and dispatches, and again where the true losses undo the gain."""
-        search, problem = self.search, self.search.problem
+        search, problem, turn = self.search, self.search.problem, self.search.clock.part(share)
         for _ in range(SETTINGS.loss_rounds + 1):
-            self._search_neighbourhoods()
+            self._search_neighbourhoods(turn)
             if self.local.root.is_feasible and self.local.cost == np.inf:
                 self._branch(mip_max_nodes=SETTINGS.limited_nodes, mip_max_improving_sols=1)
-                self._search_neighbourhoods()
+                self._search_neighbourhoods(turn)
             best, cost, schedule = self.local.best, self.local.cost, self.dispatch()
             took_little = cost >= enough(search.cost, min(problem.options.gap, SETTINGS.good_gap))
-            if best is None or took_little or not (problem.responds and problem.is_lossy) or search.clock.is_up:
+            if best is None or took_little or not (problem.responds and problem.is_lossy) or search.clock.until(turn).is_up:
                 break
             if schedule is not None and schedule.violations:
                 self._around = schedule.solution.p_mw
@@ -190,6 +201,15 @@ class MilpSearch:
         later = limited[:-1] if size > SETTINGS.many_open else limited[-1:]
         return first + [(nodes, max(gap, SETTINGS.poor_gap)) for nodes in later]
 
+    def _probe(self, clock: Clock) -> None:
+        """Keeps the units on that the flow limits need, and that the relaxation runs in part."""
+        model, root, best = self.local.model, self.local.root, self.local.best
+        if best is not None and best.is_feasible and model.problem.responds and (limits := model.dc.flows.known):
+            asked = (root.on < 1 - ROUNDING) & (np.minimum(root.p, best.p) > SETTINGS.pad_mw)
+            self._needed = needed_units(model.problem, asked, best.p, limits, clock.part(SETTINGS.probing_share))
+            if self._needed.any():
+                self.local.keep_on(self._needed, clock)
+
     def _cuts_to_keep(self, limits: list[FlowLimit]) -> Cuts:
         return self.local.model.dc.flows.cuts_to_keep(limits) if self.has_model else ()
 
@@ -201,8 +221,8 @@ class MilpSearch:
         if local.cost == np.inf:
             local.branch_and_cut(self.search.clock, gap, strict=False, **limits)
 
-    def _search_neighbourhoods(self) -> None:
-        local, clock, gap = self.local, self.search.clock, self.search.problem.options.gap
+    def _search_neighbourhoods(self, turn: Clock) -> None:
+        local, clock, gap = self.local, self.search.clock.until(turn), self.search.problem.options.gap
         fine_gap = min(gap, SETTINGS.good_gap) / 10
         for sweep in range(SETTINGS.neighbourhood_sweeps):
             before = local.best
@@ -221,4 +241,5 @@ class MilpSearch:
             best, limits = self.search.best, self.local.model.dc.flows.known if self.has_model else []
             around = self.merged.totals(self._around if best is None else best.solution.p_mw)
             self._relaxation = CommitmentModel(DcModel(BoundMargins(self.merged.problem), around, limits))
+            self._relaxation.keep_on(self._needed)
         return self._relaxation
