@@ -13,6 +13,7 @@ from pp_dsuc.solvers.chance.bound_margins import BoundMargins
 from pp_dsuc.solvers.chance.farm_need import FarmNeed
 from pp_dsuc.solvers.chance.margins import Margins
 from pp_dsuc.solvers.chance.shortfall_cuts import ShortfallCuts
+from pp_dsuc.solvers.common.clock import Clock
 from pp_dsuc.solvers.common.settings import SETTINGS
 
 
@@ -81,3 +82,26 @@ def test_they_never_lower_the_bound_nor_lift_it_above_a_schedule(seed, monkeypat
     plain = run()
     assert usual.status != "violated"
     assert plain.lower_bound_eur - 1e-3 <= usual.lower_bound_eur <= min(plain.cost_eur, usual.cost_eur) + 1e-6
+
+
+def lifts_by_branching(seed):
+    """Of cuts on the need, each of which is checked against the true need at 30 random caps."""
+    options = {"belief_balance": 1 if seed % 5 == 3 else 0.8, "dependence": "unknown" if seed == 9 else "independent"}
+    problem = problem_of(windy_ring(seed), None, losses="dc" if seed % 4 == 2 else "none", **options)
+    rng, p, farms = np.random.default_rng(seed), problem.units.p_max, problem.inputs.farm_units
+    true, relaxed = Margins(problem, p), BoundMargins(problem)
+    plain, branching = FarmNeed(relaxed), FarmNeed(relaxed)
+    branching.branching = Clock()
+    levels = rng.random((30, 3)) * problem.supply_range[1][0, farms] - p[0, farms]
+    points = [((-each).clip(0), each.clip(0)) for each in levels]
+    needs = np.array([true.up_at(0, *each) for each in points])
+    for point in points[:8]:
+        cut = branching.valid_cut(relaxed, 0, *point)
+        assert (np.array([cut.at(*each) for each in points]) <= needs + 1e-6).all()
+        yield cut.at(*point) - plain.valid_cut(relaxed, 0, *point).at(*point)
+
+
+@pytest.mark.slow_unless(seeds=[(1,)])
+@pytest.mark.parametrize("seeds", [(1,), range(2, 12)])
+def test_branching_over_the_caps_lifts_a_cut_but_never_above_the_need(seeds):
+    assert max(lift for seed in seeds for lift in lifts_by_branching(seed)) > 0.2

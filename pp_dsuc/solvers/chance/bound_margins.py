@@ -14,8 +14,9 @@ from pp_dsuc.evidence.curvature import MANY, curvature_of, curvature_range
 from pp_dsuc.evidence.edge import Edge
 from pp_dsuc.evidence.enclosure import upper_edge
 from pp_dsuc.evidence.hull import Hull, Part
+from pp_dsuc.evidence.noise import Noise
 from pp_dsuc.evidence.small_terms import RISK, likely_curvature, likely_drift
-from pp_dsuc.evidence.structure import bent
+from pp_dsuc.evidence.structure import DSStructure, bent
 from pp_dsuc.model.problem import Problem
 from pp_dsuc.model.response import Response
 from pp_dsuc.solvers.chance.margins import Margins, even_dispatch
@@ -47,15 +48,26 @@ class BoundMargins(Margins):
             self._known_needs[key] = float(self._needed([self._shortfall(self._free[t], shares)])[0])
         return self._known_needs[key]
 
+    def up_for(self, t: int, passed_on: list[DSStructure]) -> float:
+        """The need if this is what each farm passes on."""
+        noise, symbols = self.noise(t), list(self.noise(t).symbols)
+        for j, symbol in zip(self.problem.inputs.farms, passed_on, strict=True):
+            symbols[j] = symbol
+        return float(self._needed([self._mildest(self._free[t], 1.0, -1.0, replace(noise, symbols=tuple(symbols)))])[0])
+
+    def noise(self, t: int) -> Noise:
+        """The deviations where no farm is curtailed or capped."""
+        return self._free[t].form.noise
+
     def _shortfall(self, free: Response, shares: Floats | float = 1.0) -> Edge:
         return self._mildest(free, shares, -1.0)
 
     def _surplus(self, free: Response) -> Edge:
         return self._mildest(free, 0.0, 1.0)
 
-    def _mildest(self, free: Response, shares: Floats | float, sign: float) -> Edge:
+    def _mildest(self, free: Response, shares: Floats | float, sign: float, noise: Noise | None = None) -> Edge:
         """The right edge of sign x imbalance lies beyond this one, whatever the dispatch."""
-        noise, drift, problem = free.form.noise, self.drift[free.t], self.problem
+        noise, drift, problem = noise or free.form.noise, self.drift[free.t], self.problem
         linear, is_farm, raw = sign * free.sensitivities, problem.inputs.unit >= 0, problem.noises[free.t]
         linear[problem.inputs.farms] *= shares
         if not (problem.is_lossy or self.has_farms):  # it is the evaluator's own sum

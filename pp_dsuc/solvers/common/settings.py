@@ -39,6 +39,8 @@ class Settings:
     secant_nonzeros: int = 500_000  # branches x units x periods, up to which the losses get a bound from above
     reserve_accuracy: float = 0.002  # of the need for up reserve
     exact_reserve_cuts: int = 2  # in a period
+    cap_branchings: int = 32  # for the constant of a bound's cut on that need
+    share_step: float = 0.25  # between the slopes of such cuts, so that few constants serve
     slope_samples: int = 2000
     slope_window: float = 0.02  # of the outcomes, on either side of the quantile
     quantile_leeway: tuple[float, float] = (0.03, 0.01)  # of a flow's move: a cut's shortfall afar, its excess nearby

@@ -78,6 +78,10 @@ class FlowLimits:
                 self._cleared[t] = None if cuts or overloads or shortfalls is not self._shortfalls else state
         return list(found.items())
 
+    def look_again(self) -> None:
+        """At all periods, as stronger cuts can be had now."""
+        self._cleared.clear()
+
     def add(self, cuts: Cuts) -> bool:
         """Each passes through its move at the last solution. Says whether there were any."""
         if not cuts:

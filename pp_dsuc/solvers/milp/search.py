@@ -133,7 +133,12 @@ class MilpSearch:
                 self._search_neighbourhoods(turn)
             best, cost, schedule = self.local.best, self.local.cost, self.dispatch()
             took_little = cost >= enough(search.cost, min(problem.options.gap, SETTINGS.good_gap))
-            if best is None or took_little or not (problem.responds and problem.is_lossy) or search.clock.until(turn).is_up:
+            if (
+                best is None
+                or took_little
+                or not (problem.responds and problem.is_lossy)
+                or search.clock.until(turn).is_up
+            ):
                 break
             if schedule is not None and schedule.violations:
                 self._around = schedule.solution.p_mw
@@ -156,6 +161,17 @@ class MilpSearch:
             search.raise_bound(point.objective)
         if search.best is not None and not search.is_feasible and self._relaxed().is_infeasible(clock):
             search.raise_bound(np.inf)
+
+    def tighten_bound(self) -> None:
+        """Where uncertain farms leave a poor gap that no commitment could close, by dearer cuts on their need."""
+        search, gap = self.search, max(self.search.problem.options.gap, SETTINGS.poor_gap)
+        is_loose = search.is_feasible and search.bound < enough(self.local.root.objective, gap / 2)
+        if self.margins.has_farms and is_loose:
+            dc = self._relaxed().dc
+            dc.farms.need.branching = search.clock.part(SETTINGS.heuristic_share)
+            dc.flows.look_again()
+            self.bound(enough(search.cost, gap))
+            dc.farms.need.branching = Clock(0.0)
 
     def close_gap(self, is_brief: bool = False) -> None:
         """If it `is_brief`, a large tree is searched only for a gap that is poor, and no tree to its end."""
@@ -224,6 +240,9 @@ class MilpSearch:
     def _search_neighbourhoods(self, turn: Clock) -> None:
         local, clock, gap = self.local, self.search.clock.until(turn), self.search.problem.options.gap
         fine_gap = min(gap, SETTINGS.good_gap) / 10
+        if self.search.is_feasible and self.search.bound > -np.inf:  # less what the bound lies below this relaxation
+            lost = max(local.root.objective - self.search.bound, 0.0) / max(abs(self.search.cost), ROUNDING)
+            gap = max(gap - lost, 10 * fine_gap)
         for sweep in range(SETTINGS.neighbourhood_sweeps):
             before = local.best
             for free in local.neighbourhoods():

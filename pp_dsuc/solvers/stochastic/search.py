@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pp_dsuc.arrays import Bools
+from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.model.evaluator import Evaluation, ExpectedSearch, Result
 from pp_dsuc.model.outcomes import distinct, draw_pool, representative
 from pp_dsuc.model.problem import Outcomes, Problem
@@ -23,6 +23,7 @@ from pp_dsuc.solvers.common.settings import LEAN, SETTINGS
 from pp_dsuc.solvers.formulation.dc_model import DcModel
 from pp_dsuc.solvers.milp.local_search import LocalSearch
 from pp_dsuc.solvers.milp.merging import Merged
+from pp_dsuc.solvers.milp.model import CommitmentModel
 from pp_dsuc.solvers.solve import solve, solve_again, solve_quickly
 from pp_dsuc.solvers.stochastic.two_stage import TwoStage
 
@@ -94,7 +95,8 @@ class _Stages:
     ) -> Found | None:
         problem, count, report = margins.problem, len(outcomes.weights), self._search.report
         plan = DcModel(margins, margins.around, [])
-        model = TwoStage(problem, outcomes, even_dispatch(problem), _allows_integer_recourse(problem, count), plan)
+        around = _first_guess(margins, clock)
+        model = TwoStage(problem, outcomes, around, _allows_integer_recourse(problem, count), plan)
         report(f"Solving the relaxation over {count} outcomes")
         if (root := model.solve(clock, polish=not problem.is_lossy)) is None:
             return None
@@ -125,6 +127,15 @@ class _Stages:
         given = problem.with_units(fixed=np.where(problem.units.quick, problem.units.fixed, on))
         result = solve_quickly(given, search.deadline.part(SETTINGS.stage_shares[1]), search.report)
         return replace(result, evaluation=Evaluation(problem, result.evaluation.solution))
+
+
+def _first_guess(margins: Margins, clock: Clock) -> Floats:
+    """[t, g], for the marginal losses. Moving them far takes as long as solving all outcomes anew."""
+    if margins.problem.is_lossy:
+        alone = CommitmentModel(DcModel(margins, margins.around, []))
+        if point := alone.solve(clock.part(SETTINGS.heuristic_share)):
+            return point.p
+    return even_dispatch(margins.problem)
 
 
 def _is_small(local: LocalSearch[TwoStage]) -> bool:
