@@ -10,7 +10,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    {"arrays", "errors", "version"},
+    {"arrays", "errors", "jit", "version"},
     {"evidence"},
     {"grid"},
     {"model"},

@@ -52,7 +52,7 @@ GROUPS = {
     STUDY: "typical_unit_data typical_costs losses voltages",
     "Uncertainty": "belief_balance belief_reserve belief_network dependence period_dependence balance tolerance_mw",
     "Reserve and outages": "reserve_fraction reserve_mw reserve_within_ramps reserve_swing reserve_largest_unit "
-    "n_minus_1 outages emergency_rating",
+    "n_minus_1 outages emergency_rating overload_cost",
     "AC power flow": "ac_secure ac_correction ac_rounds",
     "What is minimised": "objective outcomes lost_load_cost shed_load imbalance_cost",
     "The search": "",

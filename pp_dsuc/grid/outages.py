@@ -1,42 +1,42 @@
 """Line outage distribution factors."""
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
-from pp_dsuc.arrays import Floats, Ints
-from pp_dsuc.grid.matrices import Matrices
+from pp_dsuc.arrays import Bools, Floats, Ints
+from pp_dsuc.grid.matrices import BLOCK, AngleSolver, Matrices
 from pp_dsuc.grid.topology import Topology
 
-DOUBTFUL = 1e-4  # a determinant this small may be a split, which the topology then decides
+NOISE = 1e-10  # a smaller factor is a rounded zero
 
 
-def outage_factors(
-    matrices: Matrices, outages: list[list[int]], circuits: list[int], monitored: Ints
-) -> list[Floats | None]:
-    """For each set of branches, [monitored, lost]: the share of each lost flow that moves there. None for a split.
+def splits(topology: Topology, outages: list[list[int]]) -> Bools:
+    """Whether each set of branches is all that joins two parts of the grid.
 
-    A branch of several `circuits` loses one. Its own flow is then that of the others, scaled up to the whole number,
-    which compares with its whole rating.
+    Whatever circulates in the grid's meshes then adds up to zero over them (Pritchard and Thurimella 2011).
     """
-    topology, place_of = matrices.topology, {branch: place for place, branch in enumerate(monitored.tolist())}
-    lost = np.array(sorted({branch for each in outages for branch in each}), dtype=np.int64)
-    transfer = matrices.ptdf(topology.from_node[lost], monitored) - matrices.ptdf(topology.to_node[lost], monitored)
-    results: list[Floats | None] = []
-    for branches, count in zip(outages, circuits, strict=True):
-        columns, own = transfer[:, np.searchsorted(lost, branches)] / count, [place_of[branch] for branch in branches]
-        bypass = np.eye(len(branches)) - columns[own]
-        if count == 1 and abs(np.linalg.det(bypass)) < DOUBTFUL and _splits(topology, branches):
-            results.append(None)
-            continue
-        factors = columns @ np.linalg.inv(bypass)
-        if count == 1:
-            factors[own] = -np.eye(len(branches))
-        results.append(factors)
-    return results
+    angles = AngleSolver(topology, np.ones(len(topology.from_node)), topology.reference)
+    drawn = np.random.default_rng(0).standard_normal((len(topology.from_node), 6))
+    circulating = drawn - angles.incidence @ angles.solve(angles.incidence.T @ drawn)
+    return np.array([np.linalg.svd(circulating[each], compute_uv=False)[-1] < 1e-7 for each in outages], dtype=bool)
 
 
-def _splits(topology: Topology, branches: list[int]) -> bool:
-    ends = tuple(np.delete(each, branches) for each in (topology.from_node, topology.to_node))
-    links = csr_array((np.ones(len(ends[0])), ends), shape=(len(topology.island),) * 2)
-    return bool(connected_components(links, directed=False)[0] > len(topology.reference))
+def outage_factors(matrices: Matrices, lost: Ints, circuits: Ints, monitored: Ints) -> Floats:
+    """[monitored, outage, winding]: the share of each lost flow that moves there. A monitored branch may be -1.
+
+    `lost` [outage, winding] are places among the monitored, or -1 for none. No outage may split the grid. A branch of
+    several `circuits` loses one. Its own flow is then that of the others, scaled up to the whole number, which compares
+    with its whole rating.
+    """
+    topology, windings = matrices.topology, np.eye(lost.shape[1])
+    factors, angles = np.zeros((len(monitored), *lost.shape)), matrices.flow_angles
+    by_angle = angles.incidence[monitored].multiply((matrices.flow_susceptance[monitored] * (monitored >= 0))[:, None])
+    for start in range(0, len(lost), BLOCK):
+        own, count = lost[start : start + BLOCK], circuits[start : start + BLOCK, None]
+        sent = topology.incidence[monitored[own].ravel()].T.toarray() * ((own >= 0) / count).ravel()
+        transfer = (by_angle @ angles.solve(sent)).reshape(-1, *own.shape)
+        bypass = windings - transfer[own, np.arange(len(own))[:, None]] * (own >= 0)[..., None]
+        moved = np.einsum("lcw,cwv->lcv", transfer, np.linalg.inv(bypass))
+        c, winding = np.nonzero((own >= 0) & (count == 1))
+        moved[own[c, winding], c] = -windings[winding]
+        factors[:, start : start + BLOCK] = moved * (np.abs(moved) > NOISE)
+    return factors

@@ -12,10 +12,14 @@ import numpy as np
 
 from pp_dsuc.arrays import Floats, Ints
 from pp_dsuc.model.axes import Axes
+from pp_dsuc.model.outage_screen import pairs_at_risk
 
 Key = tuple[str, int]  # (et, element)
 # The et of a row that is no branch. The last keeps a part of the island that is cut off in balance.
 INTERFACE, ANGLE, CUT_OFF = "uc_interface", "_angle", "cut_off"
+# Of a branch's outages: so many have its worst overload among them, as only that of its own circuit counts in part.
+WORST_OUTAGES = 2
+MOST_OUTAGES = 10  # that are listed as overloading a branch at the forecast
 SIDES = np.array([1.0, -1.0])  # forward and backward
 
 
@@ -34,6 +38,7 @@ class Outages:
     keys: Annotated[list[Key], Axes("c")] = field(default_factory=list)
     # Asked for, but they split the grid in some period.
     splitting: Annotated[list[Key], Axes("splitting")] = field(default_factory=list)
+    cores: Annotated[int, Axes()] = 1  # that may screen them
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +52,8 @@ class Factors:
     input_ptdf: Annotated[Floats, Axes("l j")]  # sign included
     slack_ptdf: Annotated[Floats, Axes("l")]  # all three for a MW that is taken out where the losses are drawn
     lost: Annotated[Ints, Axes("c winding")]
-    lodf: Annotated[Floats, Axes("c l winding")]  # of the lost flows that move to l
+    lodf: Annotated[Floats, Axes("l c winding")]  # of the lost flows that move to l
+    lodf_peaks: Annotated[Floats, Axes("l block")]  # for the screen
     circuits: Annotated[Ints, Axes("c")]  # of which one trips
 
     def rows(self, by_branch: Floats, limits: Ints) -> Floats:
@@ -55,16 +61,16 @@ class Factors:
         outage, branch = np.divmod(limits, max(len(self.ptdf), 1))
         result, after = by_branch[branch], outage > 0
         if after.any():
-            lost, lodf = self.lost[outage[after] - 1], self.lodf[outage[after] - 1, branch[after]]
+            lost, lodf = self.lost[outage[after] - 1], self.lodf[branch[after], outage[after] - 1]
             result[after] += np.einsum("km,km...->k...", lodf, by_branch[lost])
         return result
 
-    def share_left(self, limit: int) -> float:
+    def shares_left(self, limits: Ints) -> Floats:
         """Of a branch that has lost one of its circuits, whose flow and rating count as if it had not."""
-        outage, branch = divmod(limit, len(self.ptdf))
-        if outage and self.lost[outage - 1, 0] == branch and self.circuits[outage - 1] > 1:
-            return 1 - 1 / float(self.circuits[outage - 1])
-        return 1.0
+        (outage, branch), shares = np.divmod(limits, max(len(self.ptdf), 1)), np.ones(len(limits))
+        lost, circuits = self.lost[outage[outage > 0] - 1, 0], self.circuits[outage[outage > 0] - 1]
+        shares[outage > 0] = 1 - (lost == branch[outage > 0]) * (circuits > 1) / circuits
+        return shares
 
 
 class Offsets(NamedTuple):
@@ -107,6 +113,13 @@ class Branches:
             result[own] = self.factors[s].rows(by_branch[s], limits[own])
         return result
 
+    def shares_left(self, t: Ints, limits: Ints) -> Floats:
+        """For pairs of a period and a limit."""
+        shares = np.ones(len(limits))
+        for s in np.unique(self.state[t]):
+            shares[own] = self.factors[s].shares_left(limits[own := self.state[t] == s])
+        return shares
+
     def ratings(self, limits: Ints, t: int | slice = slice(None)) -> Floats:
         """[t, limit], or [limit] in one period."""
         rows = limits % max(len(self.keys), 1)
@@ -140,12 +153,21 @@ class Branches:
         after = self.outages.keys[outage - 1] if outage else None
         return f"{kind}_{('forward', 'backward')[side]}", (et, element), after
 
-    def at_risk(self, t: int, flows: Floats, swings: Floats | float = 0.0, share: float = 1.0) -> tuple[Ints, Floats]:
+    def at_risk(
+        self, t: int, flows: Floats, swings: Floats | float = 0.0, share: float = 1.0, most: int = 0
+    ) -> tuple[Ints, Floats]:
         """The limits that intact flows [l] might take beyond this share of their rating, if they move by so much
         [l, side]. And the room that each side has up to that share [row]: the i-th limit has the rows 2i and 2i + 1.
+
+        With `most`, a branch that so many outages overload without any move lacks those that cannot be as bad.
         """
         forward, backward = np.broadcast_to(swings, (len(flows), 2)).T
-        limits = self.reachable(t, flows - backward, flows + forward, share)
+        rating = share * self.rating_mw[t]
+        shift, cut = (0.0, 0.0) if self.intact is None else (each[t] for each in self.intact)
+        limits = np.flatnonzero(np.maximum(flows + forward + shift, backward - flows - shift) > rating - share * cut)
+        if self.outages.keys:
+            ranges = np.array([flows, flows + (forward - backward) / 2, (forward + backward) / 2])
+            limits = np.append(limits, self._after_outages(t, ranges, self.emergency[t] * rating, most))
         return limits, self.room(t, flows, limits, share)
 
     def room(self, t: int, flows: Floats, limits: Ints, share: float = 1.0) -> Floats:
@@ -153,16 +175,11 @@ class Branches:
         planned = self.at(t).rows(flows, limits) + self.shifts(limits, t)
         return (share * self.ratings(limits, t)[:, None] - planned[:, None] * SIDES).ravel()
 
-    def reachable(self, t: int, low: Floats, high: Floats, share: float = 1.0) -> Ints:
-        """The limits that intact flows between low and high [l] might take beyond this share of their rating."""
-        rating = share * self.rating_mw[t]
-        shift, cut = (0.0, 0.0) if self.intact is None else (each[t] for each in self.intact)
-        found = [np.flatnonzero(np.maximum(high + shift, -low - shift) > rating - share * cut)]
-        if self.outages.keys:
-            middle, spread, factors = (low + high) / 2, (high - low) / 2, self.at(t)
-            after = np.abs(middle + (factors.lodf @ middle[factors.lost, None])[..., 0]) + spread
-            if spread.any():
-                after += (np.abs(factors.lodf) @ spread[factors.lost, None])[..., 0]
-            after[:, self.real :] = 0.0
-            found.append(len(self.keys) + np.flatnonzero(after > self.emergency[t] * rating))
-        return np.concatenate(found)
+    def _after_outages(self, t: int, ranges: Floats, rating: Floats, most: int) -> Ints:
+        own = self.at(t)
+        row, c = pairs_at_risk(
+            own.lodf, own.lodf_peaks, own.lost, ranges, rating[: self.real], most, self.outages.cores
+        )
+        # An outage that leaves a flow as it is says nothing that the intact grid does not.
+        is_news = own.lodf[row, c].any(axis=1) | (self.emergency[t, row] < 1) | (self.intact is not None)
+        return np.sort(((c + 1) * len(self.keys) + row)[is_news])

@@ -14,6 +14,7 @@ from pp_dsuc.evidence.edge import RESOLUTION, Edge
 from pp_dsuc.evidence.enclosure import upper_edge
 from pp_dsuc.evidence.noise import Noise
 from pp_dsuc.evidence.small_terms import RISK, likely_curvature
+from pp_dsuc.model.branches import WORST_OUTAGES
 from pp_dsuc.model.covered_flows import CoveredFlows, Effects
 from pp_dsuc.model.problem import SLACK_MW
 from pp_dsuc.model.response import Response
@@ -39,14 +40,19 @@ class ChanceFlows(CoveredFlows):
         """[l, side]: `swings`, as far as they count."""
         return self._swings(_deviations(NEXT_TO_NEVER)) if self.screens else self.swings
 
-    def loaded(self, flows: Floats, within_mw: float = 0.0, at_belief: bool = True) -> tuple[Ints, Floats]:
+    def loaded(
+        self, flows: Floats, within_mw: float = 0.0, at_belief: bool = True, most: int = WORST_OUTAGES
+    ) -> tuple[Ints, Floats]:
         """The limits that these flows [l] may break, and their room [row]; both with so much added to any move.
 
-        Unless it is `at_belief`, also those that keep their belief but do not always hold.
+        Unless it is `at_belief`, also those that keep their belief but do not always hold. `most` is as for
+        `Branches.at_risk`.
         """
-        limits, room = self._branches.at_risk(self.response.t, flows, self.reach + within_mw)
+        limits, room = self._branches.at_risk(self.response.t, flows, self.reach + within_mw, most=most)
         risk = 1 - self.belief if at_belief else NEXT_TO_NEVER * self.screens
         room = room.reshape(-1, 2) - within_mw
+        if not self.response.problem.inputs.keys:
+            return limits[near := (room < 0).any(axis=1)], room[near].ravel()
         near = (self.quick(self.effects(limits), risk).reshape(-1, 2) > room).any(axis=1)
         return limits[near], room[near].ravel()
 

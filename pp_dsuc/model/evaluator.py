@@ -9,7 +9,7 @@ from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.evidence import DSStructure
 from pp_dsuc.evidence.dependence import right_edge
 from pp_dsuc.evidence.edge import DIGITS, RESOLUTION
-from pp_dsuc.model.branches import SIDES
+from pp_dsuc.model.branches import MOST_OUTAGES, SIDES, WORST_OUTAGES
 from pp_dsuc.model.chance_flows import ChanceFlows
 from pp_dsuc.model.coupling_rules import coupling_violations
 from pp_dsuc.model.covered_flows import Effects
@@ -35,10 +35,11 @@ class Check:
     threshold: float
     spare_mw: float  # at the threshold; negative if power is missing
     outage: Key | None = None
+    is_priced: bool = False  # it may be missed, at the overload_cost
 
     @property
     def holds(self) -> bool:
-        return self.spare_mw >= -SLACK_MW
+        return self.is_priced or self.spare_mw >= -SLACK_MW
 
     @property
     def column(self) -> str:
@@ -128,13 +129,31 @@ class Evaluation:
         return transition_costs(self.problem, self.solution).sum(axis=1)
 
     @cached_property
+    def overloads(self) -> list[Check]:
+        """The worst of each branch and period, where they have a price."""
+        priced = sorted((c for c in self.checks if c.is_priced and c.spare_mw < -SLACK_MW), key=lambda c: -c.spare_mw)
+        return sorted({(c.period, c.key): c for c in priced}.values(), key=lambda c: (c.period, c.spare_mw))
+
+    @cached_property
+    def overload_eur(self) -> Floats:
+        """[t]."""
+        periods, mw = (
+            np.array([c.period for c in self.overloads], dtype=np.int64),
+            [-c.spare_mw for c in self.overloads],
+        )
+        price = (self.problem.options.overload_cost or 0.0) * self.problem.step_h
+        return price * np.bincount(periods, mw, len(self.loss_mw))
+
+    @cached_property
     def cost_eur(self) -> Floats:
         """[t], at the forecast."""
         forecast = np.zeros((1, len(self.problem.inputs.keys)))
-        return self.transition_eur + [each.running_cost_eur(each.at(forecast))[0] for each in self.responses]
+        running = [each.running_cost_eur(each.at(forecast))[0] for each in self.responses]
+        return self.transition_eur + self.overload_eur + running
 
     def cost_structures(self) -> list[DSStructure]:
-        return [PeriodCost(each).bounds().affine(1.0, self.transition_eur[each.t]) for each in self.responses]
+        fixed = self.transition_eur + self.overload_eur
+        return [PeriodCost(each).bounds().affine(1.0, fixed[each.t]) for each in self.responses]
 
     @property
     def rank(self) -> tuple[float, float, float, float]:
@@ -169,17 +188,21 @@ class Evaluation:
             return []
         covered = ChanceFlows(self.responses[t])
         self._is_screened[t] = covered.screens
-        limits, room = covered.loaded(flows, at_belief=False)
+        most = WORST_OUTAGES if self.problem.prices_overloads else MOST_OUTAGES
+        limits, room = covered.loaded(flows, at_belief=False, most=most)
         effects, checks = covered.effects(limits), []
-        worst = covered.worst(effects).mw
+        worst, shares, is_hard = (
+            covered.worst(effects).mw,
+            branches.at(t).shares_left(limits),
+            self.problem.is_hard(limits),
+        )
         rows = np.flatnonzero(worst > room + SLACK_MW)
         for row, *tail in zip(rows, *covered.tails(effects.pick(rows)), strict=True):
-            limit, own = int(limits[row // 2]), effects.pick(np.array([row]))
-            name, key, outage = branches.names(limit, int(row % 2))
+            k, own = row // 2, effects.pick(np.array([row]))
+            name, key, outage = branches.names(int(limits[k]), int(row % 2))
             belief, plausibility, move = self._flow_belief(covered, own, worst[row], room[row], *tail)
-            spare = float(room[row] - move) * branches.at(t).share_left(limit)
-            belief = min(belief, 1 - RESOLUTION)
-            checks.append(Check(t, name, key, belief, plausibility, covered.belief, spare, outage))
+            spare, belief = float((room[row] - move) * shares[k]), min(belief, 1 - RESOLUTION)
+            checks.append(Check(t, name, key, belief, plausibility, covered.belief, spare, outage, not is_hard[k]))
         return checks
 
     def _flow_belief(

@@ -191,6 +191,16 @@ class RunOptions(TypedDict, total=False):
             gt=0,
         ),
     ]
+    overload_cost: Annotated[
+        float | None,
+        _option(
+            None,
+            "EUR per MWh of a branch's worst overload: hard limits if unset.",
+            "The worst is over the intact grid and all outages in a period, at `belief_network`. Its price is part of "
+            "`cost_eur`, and `Schedule.overloads` lists it. Interfaces and angle limits stay hard.",
+            gt=0,
+        ),
+    ]
     ac_secure: Annotated[
         bool | Literal["stressed"],
         _option(
@@ -413,7 +423,11 @@ class Options(_Fields):
     """The options once they are checked, with their defaults filled in."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-    PRICES: ClassVar[tuple[str, ...]] = ("imbalance_cost", "lost_load_cost")  # the options that are money
+    PRICES: ClassVar[tuple[str, ...]] = (
+        "imbalance_cost",
+        "lost_load_cost",
+        "overload_cost",
+    )  # the options that are money
 
     @property
     def cores(self) -> int:
@@ -470,6 +484,10 @@ def parse_options(given: Mapping[str, Any]) -> Options:
         )
     if options.ac_secure and options.balance == "fixed":
         raise InputError('ac_secure needs units that follow the imbalance. Use balance="reserve", or leave it out.')
+    if options.ac_secure and options.overload_cost is not None:
+        raise InputError(
+            "ac_secure keeps every limit, which overload_cost gives leave to break. Leave one of them out."
+        )
     if options.objective == "expected" and (options.balance == "fixed" or options.variant != "hybrid"):
         raise InputError(
             'objective="expected" is beyond the paper\'s method. Leave balance and variant at their defaults for it.'

@@ -292,6 +292,19 @@ class Problem:
         return self.options.belief_network < 1 and bool(self.inputs.keys and self.branches.keys)
 
     @property
+    def prices_overloads(self) -> bool:
+        return self.options.overload_cost is not None and self.branches.real > 0
+
+    @cached_property
+    def overload_prices(self) -> Floats:
+        """[l]: of a MW for a period; inf where the limit is hard."""
+        is_branch = np.arange(len(self.branches.keys)) < self.branches.real
+        return np.where(is_branch, self.step_h * (self.options.overload_cost or np.inf), np.inf)
+
+    def is_hard(self, limits: Ints) -> Bools:
+        return np.isinf(self.overload_prices[limits % max(len(self.branches.keys), 1)])
+
+    @property
     def holds_reserve(self) -> bool:
         return self.responds and bool(self.inputs.keys)
 

@@ -12,6 +12,7 @@ from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.errors import InputError
 from pp_dsuc.evidence.persistence import lasting_levels
 from pp_dsuc.evidence.sampling import Draws, coupled_ranks, draw
+from pp_dsuc.model.branches import MOST_OUTAGES
 from pp_dsuc.model.evaluator import Evaluation
 from pp_dsuc.model.problem import SLACK_MW, Key
 from pp_dsuc.model.response import Outcome, Response
@@ -172,7 +173,8 @@ def simulate(schedule: Schedule, samples: int = 10_000, seed: int = 0, ac_sample
         for t, response in enumerate(evaluation.responses):
             draws = draw(problem.noises[t], samples, rng)
             at_points, deviations[:, t] = response.at(draws.point), draws.point[:ac_samples]
-            costs[t] += evaluation.transition_eur[t] + response.running_cost_eur(at_points)
+            costs[t] += evaluation.transition_eur[t] + evaluation.overload_eur[t]
+            costs[t] += response.running_cost_eur(at_points)
             for constraint, key, outage, *held in _tallies(evaluation, t, draws, at_points):
                 check = checks.get((t, constraint, key, outage))
                 bounds = (1.0, 1.0) if check is None else (check.belief, check.plausibility)
@@ -213,7 +215,7 @@ def _flow_tallies(response: Response, draws: Draws, at_points: Outcome, ends: li
     reach = np.abs(own.input_ptdf) @ np.max([np.abs(each.deviations).max(axis=0) for each in ends], axis=0)
     reach += np.abs(own.ptdf) @ np.max([np.abs(each.moves).max(axis=0) for each in ends], axis=0)
     planned = branches.base_flow_mw[t] + own.ptdf @ response.p
-    near = branches.reachable(t, planned - reach, planned + reach)
+    near = branches.at_risk(t, planned, reach[:, None], most=MOST_OUTAGES)[0]
     held, widths = response.up + response.down, (draws.high - draws.low).max(axis=0, initial=0.0)
     responding = own.rows(own.ptdf @ held / max(held.sum(), 1e-12), near)
     by_input = own.rows(own.input_ptdf, near) - np.outer(responding, response.sensitivities)

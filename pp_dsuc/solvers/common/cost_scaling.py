@@ -33,7 +33,7 @@ def scaled(problem: Problem) -> tuple[Problem, float]:
     if least <= median <= most:
         return problem, 1.0
     scale = float(2.0 ** np.round(np.log2(32 / median)))
-    prices = {name: scale * getattr(problem.options, name) for name in problem.options.PRICES}
+    prices = {name: scale * price for name in problem.options.PRICES if (price := getattr(problem.options, name))}
     return replace(priced(problem, scale), options=problem.options.model_copy(update=prices)), scale
 
 
@@ -43,4 +43,6 @@ def dearest_price(problem: Problem) -> float:
     dearest = min(float(steepest_costs(problem).max()), SETTINGS.last_resort * median_marginal_cost(problem))
     if problem.units.sheds.any():  # load is shed before any constraint gives way
         dearest = max(dearest, problem.options.lost_load_cost / SETTINGS.last_resort)
+    if problem.prices_overloads:  # and so is a branch overloaded
+        dearest = max(dearest, problem.options.overload_cost / SETTINGS.last_resort)
     return (dearest + 1) * problem.step_h

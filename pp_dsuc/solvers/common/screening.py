@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_dsuc.arrays import Floats, Ints
-from pp_dsuc.model.branches import SIDES, Branches
+from pp_dsuc.model.branches import SIDES, WORST_OUTAGES, Branches
 from pp_dsuc.solvers.common.settings import SETTINGS
 
 
@@ -42,7 +42,7 @@ def worst_overloads(
 
 def near_limits(branches: Branches, t: int, flows: Floats, swings: Floats | float = 0.0) -> list[FlowLimit]:
     """The worst of the limits that these flows [l] come near, if they move by so much [l, side]."""
-    limits, room = branches.at_risk(t, flows, swings, SETTINGS.near_limit)
+    limits, room = branches.at_risk(t, flows, swings, SETTINGS.near_limit, WORST_OUTAGES)
     moves = np.broadcast_to(swings, (len(flows), 2))[limits % max(len(flows), 1)].ravel()
     return worst_overloads(branches, t, limits, moves - room, lambda *_: True)
 

@@ -70,11 +70,14 @@ RULES = {
     ),
     "flow limits": Rule(
         "branches.keys branches.real branches.rating_mw branches.base_flow_mw branches.state branches.factors.ptdf "
-        "branches.factors.slack_ptdf "
+        "branches.factors.slack_ptdf branches.factors.lodf_peaks branches.outages.cores "
         "branches.factors.input_ptdf branches.factors.lost branches.factors.lodf branches.factors.circuits "
         "branches.outages.keys branches.emergency branches.outages.splitting branches.intact.shift_mw "
         "branches.intact.cut_mw options.n_minus_1 options.emergency_rating",
         KNOWN_TO_ALL,
+    ),
+    "overload_cost": Rule(
+        "options.overload_cost", KNOWN_TO_ALL._replace(pack=AVOIDS), lambda problem: problem.prices_overloads
     ),
     "the day's outcomes": Rule(
         "inputs.likely inputs.persistence_h loads.mw loads.of_input loads.ptdfs loads.loss_linear "

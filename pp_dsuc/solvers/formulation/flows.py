@@ -2,7 +2,7 @@
 
     side x flow(p) + move(reserves, farms) - overload <= rating
 
-The move is what the covered outcomes add to the flow. It enters by the cuts of `chance/`, and the limits
+A branch has one overload in each period, for all of its limits. That has its price, or else a penalty. The move is what the covered outcomes add to the flow. It enters by the cuts of `chance/`, and the limits
 are found by `common/screening.py`, which cites the method.
 """
 
@@ -14,7 +14,7 @@ from pp_dsuc.arrays import Floats, Ints
 from pp_dsuc.model.branches import CUT_OFF, SIDES
 from pp_dsuc.model.chance_flows import ChanceFlows
 from pp_dsuc.model.solution import Solution
-from pp_dsuc.solvers.backend.linear import ABSENT, LinearModel
+from pp_dsuc.solvers.backend.linear import ABSENT, LinearModel, Term
 from pp_dsuc.solvers.chance.bound_margins import BoundMargins
 from pp_dsuc.solvers.chance.flow_cuts import FlowCut, robust_cut
 from pp_dsuc.solvers.chance.margins import Margins
@@ -35,8 +35,8 @@ class FlowLimits:
     ) -> None:
         self._model, self._margins, self._p, self._reserve, self._penalty = model, margins, p, reserve, penalty
         self._branches, self._farms = margins.problem.branches, np.stack([farms.p, farms.above, farms.spill], axis=1)
-        self._overload: dict[FlowLimit, int] = {}  # the column by which each limit can be missed
-        self._cleared: dict[int, bytes | None] = {}  # the decisions with which a period last kept every limit
+        self._overload, self._known = np.full(self._branches.rating_mw.shape, ABSENT), dict[FlowLimit, None]()
+        self._cleared: dict[int, bytes | None] = {}  # the decisions with which a period last broke no further limit
         self._rows: list[tuple[FlowLimit, FlowCut, int]] = []  # each cut with its move at zero
         self._quantiles, self._shortfalls = QuantileCuts(margins), None
         if isinstance(margins, BoundMargins) and has_shortfall_cuts(margins.problem):
@@ -44,7 +44,7 @@ class FlowLimits:
 
     @property
     def known(self) -> list[FlowLimit]:
-        return list(self._overload)
+        return list(self._known)
 
     def binding(self, p: Floats) -> list[FlowLimit]:
         """Those of the known ones that this output comes near."""
@@ -70,12 +70,12 @@ class FlowLimits:
         """
         shortfalls = self._shortfalls if may_solve else None
         decisions = np.hstack([solution.p_mw, solution.up_mw, solution.down_mw, solution.cap_mw, solution.floor_mw])
-        overloads = self._model.value(np.array(list(self._overload.values()), dtype=np.int64)).any()
+        decisions = np.hstack([decisions, self._model.value(self._overload)])
         found = dict[FlowLimit, FlowCut]()
         for t, flows in enumerate(self._branches.flows(solution.p_mw) if self._branches.keys else ()):
             if self._cleared.get(t) != (state := decisions[t].round(8).tobytes()):
                 found |= (cuts := self._missing_in(solution, t, flows, shortfalls))
-                self._cleared[t] = None if cuts or overloads or shortfalls is not self._shortfalls else state
+                self._cleared[t] = None if cuts or shortfalls is not self._shortfalls else state
         return list(found.items())
 
     def look_again(self) -> None:
@@ -86,12 +86,8 @@ class FlowLimits:
         """Each passes through its move at the last solution. Says whether there were any."""
         if not cuts:
             return False
-        model, keys, reserve, limits = self._model, self._branches.keys, self._reserve, [each for each, _ in cuts]
-        new = [each for each in dict.fromkeys(limits) if each not in self._overload]
-        weights = [SETTINGS.cut_off_penalty if keys[each.limit % len(keys)][0] == CUT_OFF else 1.0 for each in new]
-        self._overload.update(
-            zip(new, model.add_slack(weights, self._penalty * np.array(weights)).tolist(), strict=True)
-        )
+        model, reserve, limits = self._model, self._reserve, [each for each, _ in cuts]
+        self._known.update(dict.fromkeys(limits))
         (ptdf, room), t = limit_rows(self._branches, limits), np.array([each.period for each in limits])
         move, by_up, by_down = (np.array([cut[k] for _, cut in cuts]) for k in range(3))
         slopes = [
@@ -100,9 +96,8 @@ class FlowLimits:
             (np.array([cut.by_farm + np.zeros(self._farms.shape[1:]) for _, cut in cuts]), self._farms[t]),
         ]
         now = sum((slope * model.value(columns)).reshape(len(t), -1).sum(axis=1) for slope, columns in slopes)
-        overload = np.array([self._overload[each] for each in limits])
         upper = room - (move + self._margins.pad_mw - now)
-        rows = model.add_rows(np.ones(len(t)), (ptdf, self._p[t]), *slopes, (-1.0, overload), upper=upper)
+        rows = model.add_rows(np.ones(len(t)), (ptdf, self._p[t]), *slopes, self._overload_term(limits), upper=upper)
         at_zero = [cut._replace(mw=mw) for (_, cut), mw in zip(cuts, move - now, strict=True)]
         self._rows += zip(limits, at_zero, rows.tolist(), strict=True)
         return True
@@ -115,8 +110,19 @@ class FlowLimits:
             (outage, branch), factors = divmod(limit, len(branches.keys)), branches.at(t)
             prices[t, branch] += SIDES[side] * dual
             if outage and dual:
-                np.add.at(prices[t], factors.lost[outage - 1], SIDES[side] * dual * factors.lodf[outage - 1, branch])
+                np.add.at(prices[t], factors.lost[outage - 1], SIDES[side] * dual * factors.lodf[branch, outage - 1])
         return prices
+
+    def _overload_term(self, limits: list[FlowLimit]) -> Term:
+        """With new columns for the branches and periods that have none yet."""
+        (t, limit, _), keys = np.array(limits).T, self._branches.keys
+        row, prices = limit % len(keys), self._margins.problem.overload_prices
+        new_t, new_row = np.unique(np.array([t, row])[:, self._overload[t, row] == ABSENT], axis=1)
+        weights = np.array([SETTINGS.cut_off_penalty if keys[each][0] == CUT_OFF else 1.0 for each in new_row])
+        hard = self._model.add_slack(np.isinf(prices[new_row]), self._penalty * weights)
+        priced = self._model.add_variables(np.isfinite(prices[new_row]), cost=prices[new_row])
+        self._overload[new_t, new_row] = np.maximum(hard, priced)
+        return -1 / self._branches.shares_left(t, limit), self._overload[t, row]
 
     def _missing_in(
         self, solution: Solution, t: int, flows: Floats, shortfalls: ShortfallCuts | None
@@ -125,11 +131,9 @@ class FlowLimits:
         limits, room = covered.loaded(flows, margins.pad_mw)
         if not len(limits):
             return {}
-        overload = [
-            self._overload.get(FlowLimit(t, limit, side), ABSENT) for limit in limits.tolist() for side in (0, 1)
-        ]
+        overload = self._model.value(self._overload[t, limits % len(flows)]) / covered.factors.shares_left(limits)
         # Where each round is dear, a part of the pad may be used up.
-        room += self._model.value(np.array(overload)) + 2 * ROUNDING + margins.pad_mw / 2 * margins.problem.is_large
+        room += np.repeat(overload, 2) + 2 * ROUNDING + margins.pad_mw / 2 * margins.problem.is_large
         worst = covered.worst(effects := covered.effects(limits))
         moves = np.minimum(worst.mw, covered.quick(effects, 1 - covered.belief)) if covered.belief < 1 else worst.mw
 

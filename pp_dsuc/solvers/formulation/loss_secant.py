@@ -27,7 +27,8 @@ def loss_secant(
     model, (weights, least) = LinearModel(), tangent
     p = model.add_variables(np.ones((1, len(around))), *widest_range(problem)[:, t])
     model.add_rows([True], (weights, p), lower=least)
-    limits = [FlowLimit(t, limit, side) for limit in range(len(problem.branches.keys)) for side in (0, 1)]
+    hard = np.flatnonzero(np.isinf(problem.overload_prices)).tolist()
+    limits = [FlowLimit(t, limit, side) for limit in hard for side in (0, 1)]
     if limits:
         ptdf, room = limit_rows(problem.branches, limits)
         model.add_rows(np.isfinite(room), (ptdf, p), upper=room + problem.options.tolerance_mw)

@@ -5,7 +5,7 @@ and stopped in the reverse order while it still does.
 """
 
 from pp_dsuc.arrays import Bools, Floats, Ints
-from pp_dsuc.solvers.common.jit import kernel
+from pp_dsuc.jit import kernel
 from pp_dsuc.solvers.gwo.tables import DOWN, SPINNING, UP, Fleet, Needs
 
 LONG = 1 << 40  # periods in a state that no minimum time reaches

@@ -6,7 +6,7 @@ Each belief is read from a table over the MW that the wolf has to spare, so no D
 """
 
 from pp_dsuc.arrays import Bools, Floats
-from pp_dsuc.solvers.common.jit import kernel
+from pp_dsuc.jit import kernel
 from pp_dsuc.solvers.common.tolerances import ROUNDING, ZERO
 from pp_dsuc.solvers.gwo.reserve import spill
 from pp_dsuc.solvers.gwo.tables import DOWN, SPINNING, UP, Fleet, Needs, Reserve, WatchedFlows

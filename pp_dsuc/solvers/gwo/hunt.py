@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats, Ints
-from pp_dsuc.solvers.common.jit import compiled, kernel, source_digest
+from pp_dsuc.jit import compiled, kernel, source_digest
 from pp_dsuc.solvers.common.tolerances import ROUNDING
 from pp_dsuc.solvers.gwo.commitment import decommit, keep_minimum_times
 from pp_dsuc.solvers.gwo.fitness import network_violation, running_cost, system_violation

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats
-from pp_dsuc.solvers.common.jit import kernel
+from pp_dsuc.jit import kernel
 from pp_dsuc.solvers.gwo.tables import Fleet
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)

@@ -7,7 +7,7 @@ units in the order of the priority list.
 import math
 
 from pp_dsuc.arrays import Bools, Floats
-from pp_dsuc.solvers.common.jit import kernel
+from pp_dsuc.jit import kernel
 from pp_dsuc.solvers.gwo.tables import Fleet, Needs, Reserve
 
 

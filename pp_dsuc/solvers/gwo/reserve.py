@@ -4,7 +4,7 @@ The room is what a unit's limits and ramps leave. The paper has no response, and
 """
 
 from pp_dsuc.arrays import Bools, Floats
-from pp_dsuc.solvers.common.jit import kernel
+from pp_dsuc.jit import kernel
 from pp_dsuc.solvers.gwo.output import balance, narrow
 from pp_dsuc.solvers.gwo.tables import DOWN, UP, Fleet, Needs, Reserve
 

@@ -11,6 +11,7 @@ bound, they ask for nothing that a feasible schedule does not give.
 import numpy as np
 
 from pp_dsuc.arrays import Floats, Ints
+from pp_dsuc.model.branches import WORST_OUTAGES
 from pp_dsuc.model.chance_flows import ChanceFlows
 from pp_dsuc.solvers.chance.bound_margins import BoundMargins
 from pp_dsuc.solvers.chance.flow_cuts import at_imbalance
@@ -64,7 +65,8 @@ class CouplingConstraints:
         """The worst in each period with this output [t, g], besides those that are watched."""
         branches, found = self.problem.branches, list[FlowLimit]()
         for t, (covered, flows) in enumerate(zip(self._covered, branches.flows(p), strict=False)):
-            limits, room = branches.at_risk(t, flows, SETTINGS.caution * covered.reach + 2 * self.pad_mw)
+            reach = SETTINGS.caution * covered.reach + 2 * self.pad_mw
+            limits, room = branches.at_risk(t, flows, reach, most=WORST_OUTAGES)
             if len(new := np.array([each for each in limits.tolist() if (t, each) not in self._moves], dtype=np.int64)):
                 moves = self._estimated_moves(covered, new).reshape(-1, 2)
                 self._moves.update(((t, limit), move) for limit, move in zip(new.tolist(), moves, strict=True))

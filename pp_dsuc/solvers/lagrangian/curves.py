@@ -11,7 +11,7 @@ A curve is an array [piece, 5] and the number of pieces in use. With none, no ou
 import numpy as np
 
 from pp_dsuc.arrays import Floats
-from pp_dsuc.solvers.common.jit import kernel
+from pp_dsuc.jit import kernel
 from pp_dsuc.solvers.common.tolerances import LP_FEASIBILITY, ROUNDING, ZERO
 
 LEFT, RIGHT, CONSTANT, SLOPE, QUADRATIC = range(5)  # the value is CONSTANT + SLOPE p + QUADRATIC p^2

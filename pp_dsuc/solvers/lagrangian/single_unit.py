@@ -10,7 +10,7 @@ output, as in Wuijts, van den Akker and van den Broek (2021). That makes its tim
 import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats
-from pp_dsuc.solvers.common.jit import kernel
+from pp_dsuc.jit import kernel
 from pp_dsuc.solvers.common.tolerances import ROUNDING
 from pp_dsuc.solvers.lagrangian.curves import add, add_breakpoint, copy, covers, lowest, put, ramp
 from pp_dsuc.solvers.lagrangian.tables import (

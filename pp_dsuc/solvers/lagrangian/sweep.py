@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from pp_dsuc.arrays import Bools, Floats, Ints
-from pp_dsuc.solvers.common.jit import compiled, kernel, source_digest
+from pp_dsuc.jit import compiled, kernel, source_digest
 from pp_dsuc.solvers.lagrangian.single_unit import ceilings, plan
 from pp_dsuc.solvers.lagrangian.tables import C0, C1, C2, COLUMNS, REWARD, Fleet, Scratch
 

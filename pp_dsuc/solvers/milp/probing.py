@@ -6,6 +6,8 @@ Where that is above 0, every feasible schedule runs the unit. A relaxation does 
 part, below its minimum output and for a part of its fixed costs.
 """
 
+from itertools import compress
+
 import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats
@@ -22,11 +24,12 @@ def needed_units(problem: Problem, asked: Bools, around: Floats, limits: list[Fl
     """[t, g], of those `asked` about. Only these limits count, and the losses have their tangent at `around`."""
     (weights, demand), errors = linear_balance(problem, around), loss_error_range(problem, around)
     (lows, highs), needed = widest_range(problem), np.zeros(asked.shape, dtype=bool)
+    hard = list(compress(limits, problem.is_hard(np.array([each.limit for each in limits], dtype=np.int64))))
     for t in np.flatnonzero(asked.any(axis=1)):
         model, low, high = LinearModel(presolve="off"), lows[t], highs[t] * problem.units.available[t]
         (p,) = model.add_variables([np.ones(len(low))], low, high)
         model.add_rows([True], (weights[t], p[None]), lower=demand[t] + errors[0, t], upper=demand[t] + errors[1, t])
-        ptdf, room = limit_rows(problem.branches, [each for each in limits if each.period == t])
+        ptdf, room = limit_rows(problem.branches, [each for each in hard if each.period == t])
         model.add_rows(np.isfinite(room), (ptdf, p[None]), upper=room)
         is_open = asked[t].copy()
         while is_open.any() and not clock.is_up:

@@ -165,7 +165,7 @@ class MilpSearch:
     def tighten_bound(self) -> None:
         """Where uncertain farms leave a poor gap that no commitment could close, by dearer cuts on their need."""
         search, gap = self.search, max(self.search.problem.options.gap, SETTINGS.poor_gap)
-        is_loose = search.is_feasible and search.bound < enough(self.local.root.objective, gap / 2)
+        is_loose = search.is_feasible and search.bound < enough(self.local.root.objective, gap)
         if self.margins.has_farms and is_loose:
             dc = self._relaxed().dc
             dc.farms.need.branching = search.clock.part(SETTINGS.heuristic_share)

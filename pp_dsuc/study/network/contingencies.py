@@ -8,15 +8,17 @@ import numpy as np
 from pp_dsuc.arrays import Bools, Floats, Ints
 from pp_dsuc.errors import InputError, did_you_mean
 from pp_dsuc.grid.elements import WINDINGS, Key, Net, describe, table_of
-from pp_dsuc.grid.outages import outage_factors
+from pp_dsuc.grid.outages import outage_factors, splits
 from pp_dsuc.grid.topology import Topology
 from pp_dsuc.model.branches import Outages
 from pp_dsuc.model.options import Options
+from pp_dsuc.model.outage_screen import block_peaks
+from pp_dsuc.study.network.island_state import IslandState
 from pp_dsuc.study.network.monitored import Monitor
 from pp_dsuc.study.time.profiles import Horizon
 
 TABLES = ("line", "trafo", "trafo3w", "impedance")
-MOST_PAIRS = 50_000_000  # of an outage and a branch
+MOST_PAIRS = 500_000_000  # of an outage and a branch, whose factors take 4 GB
 
 
 def wanted_outages(net: Net, branches: list[Key], options: Options) -> list[Key]:
@@ -25,15 +27,15 @@ def wanted_outages(net: Net, branches: list[Key], options: Options) -> list[Key]
     if isinstance(options.n_minus_1, bool):
         return elements if options.n_minus_1 else []
     keys = list(dict.fromkeys(_find(net, label) for label in options.n_minus_1))
-    if absent := [key for key in keys if key not in elements]:
+    if absent := sorted(set(keys) - set(elements), key=keys.index):
         raise InputError(f"n_minus_1: {describe(net, *absent[0])} carries no flow in this net. Leave it out.")
     return keys
 
 
 def island_outages(
-    horizon: Horizon, monitor: Monitor, wanted: list[Key]
-) -> tuple[Outages, list[tuple[Ints, Floats, Ints]]]:
-    """With the `lost`, `lodf` and `circuits` of each state's Factors. An outage moves nothing where it splits."""
+    horizon: Horizon, monitor: Monitor, wanted: list[Key], cores: int
+) -> tuple[Outages, list[tuple[Ints, Floats, Floats, Ints]]]:
+    """With the `lost`, `lodf`, `lodf_peaks` and `circuits` of each state's Factors. An outage moves nothing where it splits."""
     rows_of: dict[Key, list[int]] = {}
     for row, (et, index) in enumerate(monitor.branch_keys):
         rows_of.setdefault((table_of(et), index), []).append(row)
@@ -44,25 +46,37 @@ def island_outages(
             f"{len(own)} outages on {size} branches{states} exceed the limit of {MOST_PAIRS} pairs. "
             "Give n_minus_1 a list of the outages that matter."
         )
-    found, splits, covers = [], np.zeros(len(own), dtype=bool), np.zeros(len(own), dtype=bool)
-    for place, branches in zip(monitor.states, monitor.branches, strict=True):
-        carrying = _carrying(monitor.branch_keys, place.topology, branches)
-        covers |= np.array([not carrying[rows_of[key]].any() for key in own], dtype=bool)
-        live = {c: rows for c, key in enumerate(own) if (rows := [row for row in rows_of[key] if carrying[row]])}
+    by_state = [
+        _lost_rows(horizon, place, branches, monitor.branch_keys, {key: rows_of[key] for key in own})
+        for place, branches in zip(monitor.states, monitor.branches, strict=True)
+    ]
+    splitting = np.array([each for *_, each in by_state])
+    covered, found = ~splitting.all(axis=0), []
+    windings = 1 + any((lost[covered, 1] >= 0).any() for lost, *_ in by_state)
+    for place, branches, (lost, circuits, _) in zip(monitor.states, monitor.branches, by_state, strict=True):
+        lost, circuits, rows = lost[covered, :windings], circuits[covered], np.full(size, -1)
+        rows[: len(branches)] = branches
+        lodf = outage_factors(place.supply.matrices, lost, circuits, rows) if own else np.zeros((size, 0, 1))
+        found.append((lost.clip(0), lodf, block_peaks(lodf), circuits))
+    return Outages(list(compress(own, covered)), list(compress(own, splitting.any(axis=0))), cores), found
+
+
+def _lost_rows(
+    horizon: Horizon, place: IslandState, branches: Ints, keys: list[Key], rows_of: dict[Key, list[int]]
+) -> tuple[Ints, Ints, Bools]:
+    """For each outage in one state: its rows [c, winding] or -1, its circuits, and whether it splits the grid."""
+    carrying, lost = _carrying(keys, place.topology, branches), np.full((len(rows_of), 2), -1)
+    for own, rows in zip(lost, rows_of.values(), strict=True):
+        live = [row for row in rows if carrying[row]]
         # With all but one of its windings gone, nothing flows through a three-winding transformer.
-        live = {c: rows[: max(len(rows) - 1, 1)] for c, rows in live.items()}
-        lost, lodf = np.zeros((len(own), 2), dtype=np.int64), np.zeros((len(own), size, 2))
-        circuits, present = _circuits(horizon, own, int(place.supply.periods[0])), np.flatnonzero(branches >= 0)
-        failing = [branches[rows].tolist() for rows in live.values()]
-        moved = outage_factors(place.supply.matrices, failing, circuits[list(live)].tolist(), branches[present])
-        for (c, rows), factors in zip(live.items(), moved, strict=True):
-            if factors is None:
-                splits[c] = True
-            else:
-                covers[c], lost[c], lodf[c, present, : len(rows)] = True, rows, factors
-        found.append((lost, lodf, circuits))
-    outages = Outages(list(compress(own, covers)), list(compress(own, splits)))
-    return outages, [(lost[covers], lodf[covers], circuits[covers]) for lost, lodf, circuits in found]
+        live = live[: max(len(live) - 1, 1)]
+        own[: len(live)] = live
+    circuits = _circuits(horizon, list(rows_of), int(place.supply.periods[0]))
+    splitting = (lost[:, 0] >= 0) & (circuits == 1)
+    if splitting.any():
+        splitting[splitting] = splits(place.topology, [branches[own[own >= 0]].tolist() for own in lost[splitting]])
+    lost[splitting] = -1
+    return lost, circuits, splitting
 
 
 def _carrying(keys: list[Key], topology: Topology, branches: Ints) -> Bools:

@@ -64,14 +64,17 @@ def read_branches(
     """With the middle of each sum's range [t, sum]. `wanted` are the outages."""
     count, real = len(own.units.keys), len(monitor.branch_keys)
     sums, base = slice(real, real + len(monitor.sums)), monitor.base_flows()
-    outages, after_outages = island_outages(horizon, monitor, wanted)
+    outages, after_outages = island_outages(horizon, monitor, wanted, options.cores)
     factors, place_of = [], {key: g for g, key in enumerate(own.units.keys)}
     for state, its_outages in enumerate(after_outages):
-        ptdf = monitor.ptdf(state, own.buses) * own.sign
+        ptdf = monitor.ptdf(state, own.buses)
+        ptdf *= own.sign
         for row, each in enumerate(monitor.sums, real):
             for key in each.weights.keys() & place_of.keys():
                 ptdf[row, place_of[key]] += each.weights[key]
-        factors.append(Factors(ptdf[:, :count].copy(), ptdf[:, count:].copy(), monitor.slack_ptdf(state), *its_outages))
+        factors.append(
+            Factors(*map(np.ascontiguousarray, np.hsplit(ptdf, [count])), monitor.slack_ptdf(state), *its_outages)
+        )
     rating, middle = np.full(base.shape, np.inf), np.zeros((len(horizon), len(monitor.sums)))
     rating[:, :real] = np.array([ratings[key] for key in monitor.branch_keys]).reshape(real, len(horizon)).T
     if monitor.sums:

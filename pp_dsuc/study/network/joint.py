@@ -9,6 +9,7 @@ from pp_dsuc.arrays import Floats, Ints
 from pp_dsuc.model.axes import joined, of_units
 from pp_dsuc.model.branches import CUT_OFF, Branches, Factors, Outages
 from pp_dsuc.model.couplings import RESERVE, Products
+from pp_dsuc.model.outage_screen import block_peaks
 from pp_dsuc.model.problem import Key, Losses, Problem
 from pp_dsuc.model.solution import ShadowPrices, Solution
 from pp_dsuc.study.constraints.arrays import read_budgets
@@ -97,7 +98,9 @@ class Joint:
             for row, key in zip(rows, each.branches.keys, strict=True):
                 keys[row] = key
         base[:, first:] = -np.array(self._demand[1:]).T
-        outages = Outages([key for each in problems for key in each.branches.outages.keys])
+        outages = Outages(
+            [key for each in problems for key in each.branches.outages.keys], [], problems[0].options.cores
+        )
         factors = [self._factors(state, count) for state in range(len(problems[0].branches.factors))]
         real = sum(each.branches.real for each in problems)
         return Branches(keys, real, rating, emergency, base, problems[0].branches.state, factors, outages)
@@ -105,15 +108,15 @@ class Joint:
     def _factors(self, state: int, count: int) -> Factors:
         own = [each.branches.factors[state] for each in self._problems]
         ptdf, outages = np.zeros((count, sum(map(len, self._units)))), _places([len(each.lost) for each in own])
-        lodf = np.zeros((sum(map(len, outages)), count, 2))
+        windings = max(each.lost.shape[1] for each in own)
+        lodf, lost = np.zeros((count, sum(map(len, outages)), windings)), np.zeros((sum(map(len, outages)), windings))
         for k, (each, rows, units) in enumerate(zip(own, self._rows, self._units, strict=True)):
-            ptdf[np.ix_(rows, units)], lodf[np.ix_(outages[k], rows)] = each.ptdf, each.lodf
+            ptdf[np.ix_(rows, units)], its = each.ptdf, np.arange(each.lost.shape[1])
+            lodf[np.ix_(rows, outages[k], its)], lost[np.ix_(outages[k], its)] = each.lodf, rows[each.lost]
             if k:
                 ptdf[k - len(own), units] = 1.0
-        lost = np.vstack([rows[each.lost] for each, rows in zip(own, self._rows, strict=True)])
-        return Factors(
-            ptdf, ptdf[:, :0], np.zeros(len(ptdf)), lost, lodf, np.concatenate([each.circuits for each in own])
-        )
+        circuits = np.concatenate([each.circuits for each in own])
+        return Factors(ptdf, ptdf[:, :0], np.zeros(len(ptdf)), lost.astype(np.int64), lodf, block_peaks(lodf), circuits)
 
     def _products(self) -> Products:
         """Each island's own requirements, and then its allowances."""

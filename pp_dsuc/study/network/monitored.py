@@ -57,10 +57,18 @@ class Monitor:
     def ptdf(self, state: int, buses: Ints) -> Floats:
         """[row, bus], for rows of net.bus."""
         place, own = self.states[state], self.branches[state]
-        nodes, real = place.nodes_of(buses), np.zeros((len(own), len(buses)))
-        real[own >= 0] = place.supply.matrices.ptdf(nodes, own[own >= 0]) + place.slack_ptdf[own[own >= 0], None]
-        rows = np.vstack([real, self.weights @ real, self.cut_nodes[state][:, nodes]])
-        return np.where(np.abs(rows) < 1e-12, 0.0, rows)
+        (nodes, places), rows = (
+            np.unique(place.nodes_of(buses), return_inverse=True),
+            np.zeros((len(self.keys), len(buses))),
+        )
+        real = np.zeros((len(own), len(nodes)))
+        real[own >= 0] = place.supply.matrices.ptdf(nodes, own[own >= 0])
+        real[own >= 0] += place.slack_ptdf[own[own >= 0], None]
+        first = 0
+        for part in (real, self.weights @ real, self.cut_nodes[state][:, nodes]):
+            part[np.abs(part) < 1e-12] = 0.0
+            np.take(part, places, axis=1, out=rows[first : (first := first + len(part))], mode="clip")
+        return rows
 
     def slack_ptdf(self, state: int) -> Floats:
         """[row]."""

@@ -31,7 +31,7 @@ def source_digest(beside: str, *names: str) -> str:
     """numba's cache watches one file but is keyed on a closure's values, so this in a closure covers the rest."""
     paths = [
         Path(__file__),
-        Path(__file__).with_name("tolerances.py"),
+        Path(__file__).with_name("solvers") / "common" / "tolerances.py",
         *(Path(beside).with_name(f"{name}.py") for name in names),
     ]
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
