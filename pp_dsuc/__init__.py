@@ -11,7 +11,7 @@ Describe what is uncertain
     `set_uncertainty`, `set_dependence`, `learn_uncertainty`; with `Interval`, `Triangular`, `Trapezoidal`,
     `WeibullWind`, `Distribution`, `DSStructure` or `PBox`
 Or read a study
-    `load_study`, `from_matpower`, `from_pglib_uc`, `from_rts_gmlc`, and the bundled ones in `networks`
+    `load_study`, `from_matpower`, `from_pglib_uc`, `from_rts_gmlc`, `from_ucjl`, and the bundled ones in `networks`
 Schedule it
     `run_uc`, whose help explains every option, returns a `Schedule`. See also `Study`, `sweep` and
     `value_of_information`

@@ -24,6 +24,7 @@ from .runs.single import run_uc as run_uc
 from .runs.studies import Study as Study
 from .runs.studies import from_pglib_uc as from_pglib_uc
 from .runs.studies import from_rts_gmlc as from_rts_gmlc
+from .runs.studies import from_ucjl as from_ucjl
 from .runs.studies import load_study as load_study
 from .runs.sweeps import sweep as sweep
 from .study.constraints.definitions import set_budget as set_budget

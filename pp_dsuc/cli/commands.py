@@ -35,8 +35,8 @@ def _root(
 StudyName = Annotated[
     str,
     typer.Argument(
-        help="A study file, a net, a MATPOWER or pglib-uc file or RTS-GMLC's folder; one of pandapower's cases, such "
-        "as case118; or ieee24, ieee30, illinois200 or kazarlis."
+        help="A study file, a net, a MATPOWER, pglib-uc or UnitCommitment.jl file or RTS-GMLC's folder; one of "
+        "pandapower's cases, such as case118; or ieee24, ieee30, illinois200 or kazarlis."
     ),
 ]
 Folder = Annotated[Path, typer.Argument(help="The folder of a saved result.")]

@@ -1,6 +1,8 @@
 """Opening users' files: size limits and text encodings."""
 
 import codecs
+import gzip
+import io
 import re
 import zipfile
 import zlib
@@ -37,14 +39,32 @@ def check_file(path: Path) -> None:
 
 def read_text(path: Path) -> str:
     """With every line ending as a newline. What is not Unicode is read as Windows-1252."""
+    return _decoded(path, _read_bytes(path))
+
+
+def read_gzipped_text(path: Path) -> str:
+    """Packed or not, whatever its name: a browser may unpack a download and keep its ending."""
+    data = _read_bytes(path)
+    if not data.startswith(b"\x1f\x8b"):
+        return _decoded(path, data)
+    try:
+        with gzip.open(io.BytesIO(data)) as packed:
+            # Seeking keeps nothing in memory, and the size that the file states may be wrong.
+            if packed.seek(MOST_UNPACKED_BYTES + 1) > MOST_UNPACKED_BYTES:
+                raise InputError(f"{path} unpacks to over {MOST_UNPACKED_BYTES // 2**20} MB, the limit. Split it.")
+        return _decoded(path, gzip.decompress(data))
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{path} is no readable gzip file ({error}). Download it again.") from error
+
+
+def _read_bytes(path: Path) -> bytes:
     try:
         check_file(path)
-        data = path.read_bytes()
+        return path.read_bytes()
     except (OSError, zipfile.BadZipFile) as error:
         raise InputError(
             f"{path} cannot be read ({error}). Close it in other programs, and check its rights."
         ) from error
-    return _decoded(path, data)
 
 
 def read_zipped_text(path: Path) -> str:

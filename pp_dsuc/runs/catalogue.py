@@ -15,12 +15,13 @@ from pp_dsuc import networks  # type: ignore[attr-defined]
 from pp_dsuc.errors import InputError, did_you_mean
 from pp_dsuc.io.nets import pandapower_cases
 from pp_dsuc.io.pglib_uc import is_pglib_uc, read_pglib_uc
-from pp_dsuc.io.study_file import Overrides, load_sources, own_profiles_in, read_profiles, read_study
+from pp_dsuc.io.study_file import Overrides, StudyData, load_sources, own_profiles_in, read_profiles, read_study
 from pp_dsuc.io.tables.aligning import Timeline
 from pp_dsuc.io.tables.conventions import Conventions
 from pp_dsuc.io.tables.units import apply_unit_table
 from pp_dsuc.io.tables.window import Window
 from pp_dsuc.io.template import example_day
+from pp_dsuc.io.ucjl.instance import is_ucjl, read_ucjl
 from pp_dsuc.model.options import validated
 from pp_dsuc.runs.studies import Study, from_rts_gmlc
 from pp_dsuc.study.net.controllers import controller_profiles
@@ -83,7 +84,13 @@ class StudySource:
 
     @cached_property
     def _reads_tables(self) -> bool:
-        return self._is_file and not Path(str(self.given)).is_dir() and not is_pglib_uc(Path(str(self.given)))
+        return self._is_file and not Path(str(self.given)).is_dir() and self._instance_reader is None
+
+    @cached_property
+    def _instance_reader(self) -> Callable[[Path], StudyData] | None:
+        """For a file of a benchmark library."""
+        path = Path(str(self.given))
+        return read_pglib_uc if is_pglib_uc(path) else read_ucjl if is_ucjl(path) else None
 
     @property
     def _is_file(self) -> bool:
@@ -107,7 +114,8 @@ class StudySource:
             raise InputError(f"{str(given)!r} is no bundled study and no file name. {did_you_mean(given, known)}")
         if not (path.suffix or self.overrides.load):
             return lambda: _on_an_example_day(path, self.overrides)
-        study = Study(**vars(read_study(path, self.overrides) if self._reads_tables else read_pglib_uc(path)))
+        read = self._instance_reader
+        study = Study(**vars(read(path) if read else read_study(path, self.overrides)))
         if study.profiles is None and not controller_profiles(study.net):
             study.notes.append("For more periods, give a table of total load with --load.")
         return lambda: study

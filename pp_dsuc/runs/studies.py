@@ -12,6 +12,7 @@ from pp_dsuc.grid.elements import Net
 from pp_dsuc.io.pglib_uc import read_pglib_uc
 from pp_dsuc.io.rts_gmlc import read_rts_gmlc
 from pp_dsuc.io.study_file import read_study
+from pp_dsuc.io.ucjl.instance import read_ucjl
 from pp_dsuc.model.option_help import lists_options
 from pp_dsuc.model.options import RunOptions, parse_options
 from pp_dsuc.results.display import card, span_of
@@ -28,8 +29,8 @@ from pp_dsuc.study.uncertainty.models import UNCERTAIN_TABLES, uncertain_cells
 class Study:
     """A net with its profiles and options, ready to run.
 
-    `load_study`, `from_pglib_uc`, `from_rts_gmlc` and the functions of `networks` return one. Each parameter is kept
-    as an attribute, which you may change.
+    `load_study`, `from_pglib_uc`, `from_rts_gmlc`, `from_ucjl` and the functions of `networks` return one. Each
+    parameter is kept as an attribute, which you may change.
 
     Parameters
     ----------
@@ -284,6 +285,39 @@ def from_pglib_uc(path: str | PathLike[str]) -> Study:
     ('none', True)
     """
     return Study(**vars(read_pglib_uc(Path(path))))
+
+
+def from_ucjl(path: str | PathLike[str]) -> Study:
+    """Read an instance of UnitCommitment.jl, in one of its formats 0.1 to 0.4.
+
+    Parameters
+    ----------
+    path : str or path
+        The instance's .json or .json.gz file.
+
+    Returns
+    -------
+    Study
+        Its grid, units and line outages, with that package's rules: no losses, spinning reserve that fits under the
+        ramps, and its penalties for unserved load and overloads. Its `notes` say where the study is stricter. Costs are
+        US dollars, under names that say EUR.
+
+    Raises
+    ------
+    InputError
+        If the file is missing or not in that format, or has a part that cannot be modelled, such as a flexiramp reserve
+        or the outage of several lines at once.
+
+    Examples
+    --------
+    With an instance that you have downloaded as case.json.gz:
+
+    >>> import pp_dsuc as uc
+    >>> study = uc.from_ucjl("case.json.gz")
+    >>> study.options["shed_load"], study.options["lost_load_cost"]
+    (True, 1000.0)
+    """
+    return Study(**vars(read_ucjl(Path(path))))
 
 
 def from_rts_gmlc(
