@@ -11,7 +11,7 @@ from pp_dsuc.model.branches import CUT_OFF
 from pp_dsuc.model.evaluator import Evaluation, Result
 from pp_dsuc.model.problem import FREE, SLACK_MW, Problem
 from pp_dsuc.model.unit_rules import swing_beyond_ramps
-from pp_dsuc.report.rules import shed_lines
+from pp_dsuc.report.rules import overload_lines, shed_lines
 from pp_dsuc.results.saved import INTERRUPTED
 from pp_dsuc.results.schedule import Schedule
 
@@ -45,7 +45,7 @@ def outcome_notes(schedule: Schedule, results: list[Result], interrupted: bool) 
 
 def caveats(schedule: Schedule, results: list[Result]) -> list[str]:
     """What the beliefs rest on, and what they leave out."""
-    notes = shed_lines(schedule)
+    notes = shed_lines(schedule) + overload_lines(schedule)
     groups = [group for each in results for group in each.evaluation.problem.inputs.groups]
     if any(not isinstance(group.dependence, str) for group in groups):
         notes.append(

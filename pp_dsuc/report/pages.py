@@ -91,6 +91,7 @@ def write_schedule_report(folder: Path, schedule: Schedule, ac: AcCheck | None) 
     tables = [
         table("Violations", schedule.violations, is_open=True),
         table("What AC security lacks", schedule.insecure, is_open=True),
+        table("Overloads at their price", schedule.overloads, is_open=True),
         table("Units", unit_totals(schedule)),
         *(table(name.capitalize(), getattr(schedule, name)) for name in ("budgets", "interfaces", "reserves")),
         table("Periods", period_totals(schedule)),

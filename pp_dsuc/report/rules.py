@@ -1,4 +1,4 @@
-"""Shed load, budgets, interfaces and reserve requirements in plain words."""
+"""Shed load, priced overloads, budgets, interfaces and reserve requirements in plain words."""
 
 from collections.abc import Iterator
 
@@ -22,6 +22,20 @@ def shed_lines(schedule: Schedule) -> list[str]:
         f"The schedule sheds {energy:,.4g} MWh of load in {period_ranges(shed.index, shed.index[by_period > 0])}, up "
         f"to {by_period.max():,.4g} MW, at {describe_all(schedule.net, list(shed.columns[shed.any()]), 3)}. The cost "
         f"includes {energy * options['lost_load_cost']:,.0f} EUR for that."
+    ]
+
+
+def overload_lines(schedule: Schedule) -> list[str]:
+    if (rows := schedule.overloads).empty:
+        return []
+    keys = list(rows.groupby(["et", "element"]).cost_eur.sum().sort_values(ascending=False).index)
+    worst = rows.loc[rows.overload_mw.idxmax()]
+    after = f" after the outage of {worst.outage}" if worst.outage else ""
+    return [
+        f"The schedule overloads {describe_all(schedule.net, keys, 3)} in "
+        f"{period_ranges(schedule.p_mw.index, rows.period.unique())}, by up to {worst.overload_mw:,.4g} MW on "
+        f"{worst.et} {worst.element}{after}. The cost includes {rows.cost_eur.sum():,.0f} EUR for that, as listed in "
+        "overloads."
     ]
 
 

@@ -1,5 +1,6 @@
-"""What a schedule makes of the net's reserve requirements, interfaces and budgets, and the load that it sheds."""
+"""What a schedule makes of the net's reserve requirements, interfaces and budgets, what it sheds and overloads."""
 
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from pp_dsuc.model.coupling_rules import budget_use
 from pp_dsuc.model.couplings import BUDGET
 from pp_dsuc.model.evaluator import Evaluation
 from pp_dsuc.model.problem import Problem
-from pp_dsuc.results.tables import RULE_TYPES, by_element, element_name, records
+from pp_dsuc.results.tables import RULE_TYPES, by_element, element_name, outage_label, records
 from pp_dsuc.study.build import Island
 from pp_dsuc.study.constraints.definitions import rules_of
 from pp_dsuc.study.time.profiles import Horizon
@@ -25,6 +26,7 @@ def rule_tables(horizon: Horizon, islands: list[Island], evaluations: list[Evalu
         "reserves": _reserves(horizon, evaluations),
         "interfaces": [row for pair in zip(islands, evaluations, strict=True) for row in _interfaces(horizon, *pair)],
         "budgets": _budgets(horizon, evaluations),
+        "overloads": _overloads(horizon, evaluations),
     }
     shed: dict[Key, Any] = {}
     for each in evaluations:
@@ -79,6 +81,15 @@ def _interfaces(horizon: Horizon, island: Island, evaluation: Evaluation) -> lis
             price = np.full(len(horizon), np.nan) if prices is None else np.abs(prices.branch[:, row])
             rows += [(period, name, *own) for period, *own in zip(horizon.index, *flows, *limits, price, strict=True)]
     return rows
+
+
+def _overloads(horizon: Horizon, evaluations: list[Evaluation]) -> list[tuple[Any, ...]]:
+    price = (evaluations[0].problem.options.overload_cost or 0.0) * horizon.step_h
+    found = sorted((check for each in evaluations for check in each.overloads), key=lambda check: check.period)
+    index, name = list(horizon.index), cache(partial(element_name, horizon.net))
+    return [
+        (index[c.period], *c.key, name(c.key), outage_label(c.outage), -c.spare_mw, -c.spare_mw * price) for c in found
+    ]
 
 
 def _budgets(horizon: Horizon, evaluations: list[Evaluation]) -> list[tuple[Any, ...]]:

@@ -75,6 +75,9 @@ class Schedule:
         `least_loading_percent` and `worst_loading_percent` over the outcomes that the reserve covers.
     outages : DataFrame
         A row per branch outage that `n_minus_1` asked for. One that splits the grid is not `covered`.
+    overloads : DataFrame
+        With `overload_cost`: a row per branch and `period` with an overload at `belief_network`. It has the worst
+        `outage`, which is empty for the intact grid, the `overload_mw` and its `cost_eur`.
     shed_mw : DataFrame
         With `shed_load`: what is shed of each load, by period.
     reserves, held_mw : DataFrame
@@ -177,6 +180,7 @@ class Schedule:
     reserves: pd.DataFrame = None
     interfaces: pd.DataFrame = None
     budgets: pd.DataFrame = None
+    overloads: pd.DataFrame = None
     net: Net
     profiles: Frames
     options: dict[str, Any]

@@ -59,11 +59,21 @@ INTERFACE_TYPES = {
     **dict.fromkeys(("flow_mw", "low_mw", "high_mw", "min_mw", "max_mw", "price_eur_per_mwh"), float),
 }
 BUDGET_TYPES = {"name": object, **dict.fromkeys(("used", "min_total", "max_total", "price_eur"), float)}
+OVERLOAD_TYPES = {
+    "period": object,
+    "et": object,
+    "element": "int64",
+    "name": object,
+    "outage": object,
+    "overload_mw": float,
+    "cost_eur": float,
+}
 RULE_TYPES: dict[str, Mapping[str, Any]] = {
     "held_mw": HELD_TYPES,
     "reserves": RESERVE_TYPES,
     "interfaces": INTERFACE_TYPES,
     "budgets": BUDGET_TYPES,
+    "overloads": OVERLOAD_TYPES,
 }
 FINDING_TYPES = {
     "case": object,

@@ -63,7 +63,7 @@ def _sheets(schedule: Any, ac: Any) -> Iterator[tuple[str, pd.DataFrame]]:
     if not schedule.prices.empty:
         prices = schedule.prices["total"]
         yield "Prices EUR per MWh", _named(schedule, prices, [("bus", bus) for bus in prices])
-    for name in ("branches", "reserves", "interfaces", "budgets"):
+    for name in ("overloads", "branches", "reserves", "interfaces", "budgets"):
         yield name.capitalize(), getattr(schedule, name)
     if ac is not None:
         yield "AC periods", ac.periods.reset_index()

@@ -2,8 +2,9 @@
 
     side x flow(p) + move(reserves, farms) - overload <= rating
 
-A branch has one overload in each period, for all of its limits. That has its price, or else a penalty. The move is what the covered outcomes add to the flow. It enters by the cuts of `chance/`, and the limits
-are found by `common/screening.py`, which cites the method.
+A branch has one overload in each period, for all of its limits. That has its price, or else a penalty. The move is what
+the covered outcomes add to the flow. It enters by the cuts of `chance/`, and the limits are found by
+`common/screening.py`, which cites the method.
 """
 
 from collections.abc import Sequence

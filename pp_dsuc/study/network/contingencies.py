@@ -35,7 +35,7 @@ def wanted_outages(net: Net, branches: list[Key], options: Options) -> list[Key]
 def island_outages(
     horizon: Horizon, monitor: Monitor, wanted: list[Key], cores: int
 ) -> tuple[Outages, list[tuple[Ints, Floats, Floats, Ints]]]:
-    """With the `lost`, `lodf`, `lodf_peaks` and `circuits` of each state's Factors. An outage moves nothing where it splits."""
+    """With the last four fields of each state's Factors. An outage moves nothing where it splits."""
     rows_of: dict[Key, list[int]] = {}
     for row, (et, index) in enumerate(monitor.branch_keys):
         rows_of.setdefault((table_of(et), index), []).append(row)
