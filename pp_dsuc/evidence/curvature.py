@@ -19,6 +19,8 @@ def flat(size: int) -> Floats:
 
 def fixed(quadratic: Floats) -> Floats:
     """A copy that cannot change, so that what is found out about it can be kept."""
+    if quadratic.size and not any(quadratic.strides) and quadratic[0, 0] == 0:
+        return flat(len(quadratic))
     copy = np.array(quadratic)
     copy.flags.writeable = False
     return copy

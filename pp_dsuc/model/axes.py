@@ -85,6 +85,19 @@ def of_units(record: Record, places: Ints) -> Record:
     return _rebuilt(pick, record)
 
 
+def among_units(record: Record, part: Record, places: Ints) -> Record:
+    """With these units as the part has them, and with all that it has besides units."""
+
+    def put(axes: Axes, whole: Any, own: Any) -> Any:
+        if (place := axes.place_of("g")) is None:
+            return own
+        whole = whole.copy()
+        whole[(*[slice(None)] * place, places)] = own
+        return whole
+
+    return _rebuilt(put, record, part)
+
+
 def priced(record: Record, factor: Floats | float) -> Record:
     """With all money multiplied, by one factor or by one for each unit [g]."""
 

@@ -165,9 +165,15 @@ class Losses:
 
     def _bent(self, p: Floats, t: int | slice, width: int) -> Floats:
         """The first entries of p times the quadratic."""
+        if not self.are_quadratic:
+            return np.zeros((*p.shape[:-1], width))
         if self._folded is not None and p.ndim == 2:
             return self._folded.times(p, width)
         return by_state(self.state[t], p, [each[: p.shape[-1], :width] for each in self.quadratics])
+
+    @cached_property
+    def are_quadratic(self) -> bool:
+        return any(any(each.strides) and each.any() for each in self.quadratics)
 
     @cached_property
     def _folded(self) -> Folded | None:
@@ -245,15 +251,18 @@ class Problem:
     def responds(self) -> bool:
         return self.options.balance == "reserve"
 
-    @cached_property
+    @property
     def is_lossy(self) -> bool:
-        return any(each.any() for each in self.losses.quadratics)
+        return self.losses.are_quadratic
 
     @cached_property
     def input_hessians(self) -> list[Floats]:
         """By state, [j, j]: the curvature of the imbalance in the deviations."""
         count = self.shape[1]
-        return [fixed(-each[count:, count:]) for each in self.losses.quadratics]
+        return [
+            fixed(-each[count:, count:]) if self.is_lossy else flat(len(each) - count)
+            for each in self.losses.quadratics
+        ]
 
     @cached_property
     def unit_hessians(self) -> list[Floats]:

@@ -15,6 +15,7 @@ import numpy as np
 
 from pp_dsuc.arrays import Floats, Ints
 from pp_dsuc.model.branches import SIDES, WORST_OUTAGES, Branches
+from pp_dsuc.model.problem import Problem
 from pp_dsuc.solvers.common.settings import SETTINGS
 
 
@@ -45,6 +46,13 @@ def near_limits(branches: Branches, t: int, flows: Floats, swings: Floats | floa
     limits, room = branches.at_risk(t, flows, swings, SETTINGS.near_limit, WORST_OUTAGES)
     moves = np.broadcast_to(swings, (len(flows), 2))[limits % max(len(flows), 1)].ravel()
     return worst_overloads(branches, t, limits, moves - room, lambda *_: True)
+
+
+def room_alone(problem: Problem, limits: Sequence[FlowLimit], slopes: Floats, room: Floats) -> Floats:
+    """[limit]: the most of its `limit_rows` that any one unit can have, however the others run."""
+    units, t = problem.units, [each.period for each in limits]
+    low, high = (units.count * each[t] for each in (units.p_min.clip(max=0), units.p_max.clip(0)))
+    return (room - np.minimum(slopes * low, slopes * high).sum(axis=1)).clip(0)
 
 
 def limit_rows(

@@ -13,7 +13,7 @@ import numpy as np
 from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.model.solution import ShadowPrices, Solution
 from pp_dsuc.model.unit_rules import non_spinning_room
-from pp_dsuc.solvers.backend.linear import LinearModel
+from pp_dsuc.solvers.backend.linear import ABSENT, LinearModel
 from pp_dsuc.solvers.chance.flow_cuts import FlowCut
 from pp_dsuc.solvers.chance.margins import Margins
 from pp_dsuc.solvers.common.clock import Clock
@@ -80,7 +80,8 @@ class DcModel:
         self.stores.add_reserve_energy(reserve)
         missed = model.add_slack(np.ones((1, len(problem.budgets.keys), 2)), reserve_penalty)
         (self._budgets,) = add_budgets(model, problem, status.on, status.start, p, missed)
-        self.flows = FlowLimits(model, margins, p, reserve, self.farms, SETTINGS.overload_penalty * self.price)
+        is_open = np.where(timing.forced_on, ABSENT, status.on)
+        self.flows = FlowLimits(model, margins, p, is_open, reserve, self.farms, SETTINGS.overload_penalty * self.price)
         self.flows.add([(each, FlowCut(0.0)) for each in limits])  # at the forecast, which holds in any model
 
     def solve_given(self, clock: Clock) -> bool:
@@ -111,6 +112,10 @@ class DcModel:
     def energy_prices(self) -> Floats:
         """[t]: what a MW more at the reference costs in the last solution, short of any penalty."""
         return np.clip(self.model.duals(self.balance.rows), 0.0, self.price)
+
+    def system_multipliers(self) -> tuple[Floats, Floats]:
+        """[t]: the duals of the balance and of spinning reserve."""
+        return self.model.duals(self.balance.rows), self.model.duals(self._spinning).clip(0)
 
     def set_extra_load(self, mw: Floats) -> None:
         """[t], at the reference."""

@@ -21,7 +21,7 @@ from pp_dsuc.solvers.chance.flow_cuts import FlowCut, robust_cut
 from pp_dsuc.solvers.chance.margins import Margins
 from pp_dsuc.solvers.chance.quantile_cuts import QuantileCuts
 from pp_dsuc.solvers.chance.shortfall_cuts import ShortfallCuts, has_shortfall_cuts
-from pp_dsuc.solvers.common.screening import FlowLimit, limit_rows, worst_overloads
+from pp_dsuc.solvers.common.screening import FlowLimit, limit_rows, room_alone, worst_overloads
 from pp_dsuc.solvers.common.settings import SETTINGS
 from pp_dsuc.solvers.common.tolerances import ROUNDING
 from pp_dsuc.solvers.formulation.curtailment import Curtailment
@@ -32,8 +32,17 @@ Cuts = Sequence[tuple[FlowLimit, FlowCut]]
 
 class FlowLimits:
     def __init__(
-        self, model: LinearModel, margins: Margins, p: Ints, reserve: ReserveColumns, farms: Curtailment, penalty: float
+        self,
+        model: LinearModel,
+        margins: Margins,
+        p: Ints,
+        on: Ints,
+        reserve: ReserveColumns,
+        farms: Curtailment,
+        penalty: float,
     ) -> None:
+        """`on` [t, g] are the statuses that are open."""
+        self._on, self._caps = on, list[tuple[FlowLimit, int, int]]()  # each with its unit and its row
         self._model, self._margins, self._p, self._reserve, self._penalty = model, margins, p, reserve, penalty
         self._branches, self._farms = margins.problem.branches, np.stack([farms.p, farms.above, farms.spill], axis=1)
         self._overload, self._known = np.full(self._branches.rating_mw.shape, ABSENT), dict[FlowLimit, None]()
@@ -88,6 +97,7 @@ class FlowLimits:
         if not cuts:
             return False
         model, reserve, limits = self._model, self._reserve, [each for each, _ in cuts]
+        self._add_caps([each for each in dict.fromkeys(limits) if each not in self._known])
         self._known.update(dict.fromkeys(limits))
         (ptdf, room), t = limit_rows(self._branches, limits), np.array([each.period for each in limits])
         move, by_up, by_down = (np.array([cut[k] for _, cut in cuts]) for k in range(3))
@@ -106,13 +116,40 @@ class FlowLimits:
     def shadow_prices(self) -> Floats:
         """[t, l]: what a MW more through each branch costs in the last solution, outages folded in."""
         branches, prices = self._branches, np.zeros(self._branches.rating_mw.shape)
-        duals = self._model.duals(np.array([row for *_, row in self._rows], dtype=np.int64))
-        for ((t, limit, side), *_), dual in zip(self._rows, duals, strict=True):
+        for (t, limit, side), dual in zip(self.known, -self.multipliers()[1], strict=True):
             (outage, branch), factors = divmod(limit, len(branches.keys)), branches.at(t)
             prices[t, branch] += SIDES[side] * dual
             if outage and dual:
                 np.add.at(prices[t], factors.lost[outage - 1], SIDES[side] * dual * factors.lodf[branch, outage - 1])
         return prices
+
+    def multipliers(self) -> tuple[list[FlowLimit], Floats, Floats]:
+        """The limits, and the duals of their rows [limit] and of the caps that they put on single units [limit, g]."""
+        place = {limit: k for k, limit in enumerate(self._known)}
+        duals = np.zeros((len(place), 1 + self._p.shape[1]))
+        rows = [(place[limit], 0, row) for limit, _, row in self._rows]
+        k, column, row = np.reshape(
+            rows + [(place[limit], 1 + g, row) for limit, g, row in self._caps], (-1, 3)
+        ).T.astype(int)
+        np.add.at(duals, (k, column), (-self._model.duals(row)).clip(0))
+        return self.known, duals[:, 0], duals[:, 1:]
+
+    def _add_caps(self, limits: list[FlowLimit]) -> None:
+        """For a unit that could break a limit alone, as behind a line of its own: slope x p - overload <= room x u.
+
+        Without that, a relaxation runs it up to the limit for a part of its fixed costs.
+        """
+        if not limits or (self._on == ABSENT).all():
+            return
+        problem, t = self._margins.problem, np.array([each.period for each in limits])
+        slopes, room = limit_rows(self._branches, limits)
+        room, units = room_alone(problem, limits, slopes, room), problem.units
+        is_capped = (slopes * units.p_max[t] > room[:, None]) & (units.p_min[t] >= 0) & (self._on[t] != ABSENT)
+        k, g = np.nonzero(is_capped)
+        if len(k):
+            capped = [limits[each] for each in k]
+            terms = ((slopes[k, g], self._p[t[k], g]), (-room[k], self._on[t[k], g]), self._overload_term(capped))
+            self._caps += zip(capped, g.tolist(), self._model.add_rows(k >= 0, *terms, upper=0.0).tolist(), strict=True)
 
     def _overload_term(self, limits: list[FlowLimit]) -> Term:
         """With new columns for the branches and periods that have none yet."""

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.sparse.linalg import eigsh
 
 from pp_dsuc.arrays import Floats, Ints
+from pp_dsuc.evidence.curvature import curvature_of
 from pp_dsuc.model.branches import by_state
 from pp_dsuc.model.problem import Problem
 from pp_dsuc.solvers.backend.linear import ABSENT, LinearModel
@@ -42,7 +43,10 @@ class LossCurvature:
         self.pieces = model.add_variables(np.ones((len(p), most, 2, len(self._touching))))
         terms = ((self._modes[self._state], p[:, None]), (np.array([[-1.0], [1.0]]), self.pieces))
         self._rows = model.add_rows(np.ones((len(p), most)), *terms)
-        self.rests = [hessian - own.T @ own for hessian, own in zip(problem.unit_hessians, modes, strict=True)]
+        self.rests = [
+            hessian - own.T @ own if len(own) else hessian
+            for hessian, own in zip(problem.unit_hessians, modes, strict=True)
+        ]
         self.rest_diagonal = np.array([np.diag(each).clip(0) for each in self.rests])[self._state]
 
     def rest_over_diagonal(self, step: Floats) -> Floats:
@@ -67,7 +71,7 @@ class LossCurvature:
 
 def strongest_modes(hessian: Floats, scale: Floats) -> Floats:
     """[mode, g], for outputs of about this scale [g]."""
-    if not hessian.any():
+    if not curvature_of(hessian).touched.any():
         return np.zeros((0, len(scale)))
     scaled, most = hessian * np.outer(scale, scale), SETTINGS.loss_modes
     if len(scale) < SETTINGS.units_for_sparse_modes:

@@ -67,16 +67,25 @@ class CouplingConstraints:
         for t, (covered, flows) in enumerate(zip(self._covered, branches.flows(p), strict=False)):
             reach = SETTINGS.caution * covered.reach + 2 * self.pad_mw
             limits, room = branches.at_risk(t, flows, reach, most=WORST_OUTAGES)
-            if len(new := np.array([each for each in limits.tolist() if (t, each) not in self._moves], dtype=np.int64)):
-                moves = self._estimated_moves(covered, new).reshape(-1, 2)
-                self._moves.update(((t, limit), move) for limit, move in zip(new.tolist(), moves, strict=True))
-            excess = np.ravel([self._moves[t, limit] for limit in limits.tolist()]) - room
+            excess = self._moves_of(t, limits.tolist()).ravel() - room
             found += worst_overloads(branches, t, limits, excess, lambda limit, _: limit not in watched)
         return found
 
     def moves(self, limits: list[FlowLimit]) -> Floats:
-        """About how far uncertainty can move each flow. That is known for all that `overloads` has given."""
-        return np.array([self._moves[t, limit][side] for t, limit, side in limits])
+        """About how far uncertainty can move each flow."""
+        (t, limit, side), moves = np.array(limits, dtype=np.int64).reshape(-1, 3).T, np.zeros(len(limits))
+        for period in np.unique(t).tolist():
+            moves[own] = self._moves_of(period, limit[own := t == period].tolist())[np.arange(own.sum()), side[own]]
+        return moves
+
+    def _moves_of(self, t: int, limits: list[int]) -> Floats:
+        """[limit, side]."""
+        if not self.problem.inputs.keys:
+            return np.zeros((len(limits), 2))
+        if new := [each for each in limits if (t, each) not in self._moves]:
+            moves = self._estimated_moves(self._covered[t], np.array(new)).reshape(-1, 2)
+            self._moves.update(((t, limit), move) for limit, move in zip(new, moves, strict=True))
+        return np.reshape([self._moves[t, limit] for limit in limits], (-1, 2))
 
     def _estimated_moves(self, covered: ChanceFlows, limits: Ints) -> Floats:
         """[row]: with the reserve shared evenly, or for a bound by the outcomes that need no response."""

@@ -18,6 +18,7 @@ from pp_dsuc.solvers.common.clock import Clock
 from pp_dsuc.solvers.common.screening import FlowLimit, limit_rows
 from pp_dsuc.solvers.common.settings import SETTINGS
 from pp_dsuc.solvers.common.tolerances import ZERO
+from pp_dsuc.solvers.lagrangian.bound import Multipliers
 from pp_dsuc.solvers.lagrangian.coupling import CouplingConstraints
 from pp_dsuc.solvers.lagrangian.sweep import Plans, Rows, sweep
 from pp_dsuc.solvers.lagrangian.tables import Scratch
@@ -66,10 +67,11 @@ class Iterate:
         balance, reserve, flows = np.split(self._residual, [len(self.around), 2 * len(self.around)])
         return np.abs(balance) + reserve.clip(0) + np.bincount(self._period, flows.clip(0), len(balance))
 
-    def multipliers(self) -> tuple[Floats, Floats, Floats]:
-        """The recent means, for energy at the reference bus [t], reserve [t] and room on each of the `limits`."""
+    def multipliers(self) -> Multipliers:
+        """The recent means."""
         energy, reserve, flows = np.split(self._mean_multiplier, [len(self.around), 2 * len(self.around)])
-        return energy + np.bincount(self._period, self._mean_ptdf * flows, len(energy)), reserve, flows
+        energy = energy + np.bincount(self._period, self._mean_ptdf * flows, len(energy))
+        return Multipliers(energy, reserve, self.limits, flows, self.around)
 
     def sweeps(self, first: float, last: float, count: int, clock: Clock) -> Iterator[int]:
         """Takes rho from first to last, in fewer sweeps if time is short. Yields how many are done."""
@@ -106,6 +108,7 @@ class Iterate:
             self._own_penalty * np.where(self._misses > SETTINGS.patience, missed, met), 1.0, most
         )
         moved = self._multiplier + np.delete(rows.penalty, modes) * self._residual
+        highest = np.append(np.full(2 * periods, highest), np.where(np.isinf(self._price), highest, self._price))
         self._multiplier = np.clip(moved, -highest * is_balance, highest)
         self._mean_multiplier = self._mean_multiplier + SETTINGS.averaging * (self._multiplier - self._mean_multiplier)
         # Power that is missing would come from the reference bus, with losses that no schedule has.
@@ -124,6 +127,8 @@ class Iterate:
         off_centre = np.einsum("gk,gk->k", coupling.modes, (self.around.T - p)[:, coupling.mode_period])
         scale = rho * coupling.usual_price / max(float(np.abs(problem.load_mw).mean()), ZERO)
         penalty = scale * self._own_penalty * np.append(np.ones(2 * periods), self._flow_penalty)
+        # An overload that has a price takes what would lift the multiplier above that.
+        flows = np.minimum(flows, (self._price - self._multiplier[2 * periods :]) / (penalty[2 * periods :] + ZERO))
         curvature = 2 * self._multiplier[coupling.mode_period].clip(0)
         relief = np.hstack([coupling.modes, self._mean_ptdf * weights.T[:, self._period] - self._ptdf])
         return Rows(
@@ -154,6 +159,8 @@ class Iterate:
         ptdf, room = limit_rows(coupling.problem.branches, self.limits)
         self._period, limits, _ = np.array(self.limits, dtype=np.int64).reshape(-1, 3).T
         self._rating = coupling.problem.branches.ratings(limits)[self._period, np.arange(len(limits))]
+        branches = coupling.problem.branches
+        self._price = coupling.problem.overload_prices[limits % max(len(branches.keys), 1)]
         self._ptdf = ptdf.T.copy()
         self._room = room - coupling.moves(self.limits)
         self._mean_ptdf = ptdf @ coupling.shares

@@ -3,13 +3,17 @@
 1. Sweeps at a middling penalty give first multipliers.
 2. From there a rising penalty gives a commitment, which is dispatched exactly, or else mended period by period.
 3. From there too, a falling penalty gives the bound.
-4. The statuses on which those iterates have differed are settled by the MILP's steps, with all others fixed.
+4. The statuses on which those iterates have differed make a core problem. Its duals give a better bound, and the MILP's
+   steps on it a better schedule.
+
+The iterates do without shedding load, unless no schedule comes of that.
 """
 
 import time
 
 import numpy as np
 
+from pp_dsuc.arrays import Bools
 from pp_dsuc.model.evaluator import Evaluation
 from pp_dsuc.model.solution import Solution
 from pp_dsuc.solvers.chance.bound_margins import BoundMargins
@@ -18,12 +22,12 @@ from pp_dsuc.solvers.common.search import Search, enough
 from pp_dsuc.solvers.common.settings import SETTINGS
 from pp_dsuc.solvers.common.shortcuts import IGNORES, rules_in
 from pp_dsuc.solvers.dispatch.schedule import redispatch
-from pp_dsuc.solvers.lagrangian.bound import is_infeasible_in, lagrangian_bound
+from pp_dsuc.solvers.lagrangian.bound import Multipliers, Priced, is_infeasible_in, lagrangian_bound
 from pp_dsuc.solvers.lagrangian.by_periods import by_periods, can_go_by_periods
+from pp_dsuc.solvers.lagrangian.core import Core, Subset
 from pp_dsuc.solvers.lagrangian.coupling import CouplingConstraints
 from pp_dsuc.solvers.lagrangian.iterate import Iterate
 from pp_dsuc.solvers.milp.local_search import widened
-from pp_dsuc.solvers.milp.search import MilpSearch
 
 LOW, MIDDLE, HIGH, _ = SETTINGS.penalties
 FIRST_SWEEPS, SCHEDULE_SWEEPS, BOUND_SWEEPS = SETTINGS.sweeps
@@ -32,12 +36,13 @@ FIRST_SWEEPS, SCHEDULE_SWEEPS, BOUND_SWEEPS = SETTINGS.sweeps
 class LagrangianSearch:
     def __init__(self, search: Search) -> None:
         self.search, problem, start = search, search.problem, time.monotonic()
-        coupling = CouplingConstraints(first_margins(problem, even_dispatch(problem)))
+        self._margins = first_margins(problem, even_dispatch(problem))
+        self._whole = CouplingConstraints(self._margins)  # on which bounds are taken
         # Evaluating a schedule, and labelling it, each take about as long as its margins do.
         self._evaluations_s = 3 * (time.monotonic() - start)
         search.deadline = search.deadline.part(keeping_s=self._evaluations_s)
         search.report("Pricing the units (the first run compiles that)")
-        self._dual = self._primal = Iterate(coupling)
+        self._begin_with(~problem.units.sheds | problem.units.sheds.all())
         self._commitments = list[np.ndarray]()  # of the iterates
         self._is_congested = False  # so that a model of the whole horizon is too slow
 
@@ -46,16 +51,39 @@ class LagrangianSearch:
         search, problem = self.search, self.search.problem
         if not np.isfinite(self._dual.plans.value).all():  # some unit cannot keep its own rules
             return False
-        list(self._dual.sweeps(MIDDLE, MIDDLE, FIRST_SWEEPS, search.clock.part(SETTINGS.sweep_share)))
-        search.raise_bound(lagrangian_bound(self._dual))
+        self._first_sweeps()
         if only_bound:
             search.run(self._raise_bound)
             return True
         self._find_schedule()
-        search.run(self._raise_bound, *([] if self._is_congested else [self._settle_doubts]))
+        search.run(self._raise_bound, *([] if self._is_congested else [self._solve_the_core]))
         has_time = search.deadline.left_s > SETTINGS.whole_model_dispatches * search.dispatch_s
         wants_more = problem.options.solver == "milp" or bool(rules_in(problem, "lagrangian", IGNORES))
         return search.is_over or not has_time or (search.is_feasible and not wants_more)
+
+    def _begin_with(self, kept: Bools) -> None:
+        self._units = Subset(self.search.problem, kept)
+        self._dual = self._primal = Iterate(self._on_own_units(self._whole))
+
+    def _on_own_units(self, whole: CouplingConstraints) -> CouplingConstraints:
+        kept, margins = self._units.kept, whole.margins
+        return (
+            whole
+            if kept.all()
+            else CouplingConstraints(margins.carried_to(self._units.problem, margins.around[:, kept]))
+        )
+
+    def _first_sweeps(self) -> None:
+        list(self._dual.sweeps(MIDDLE, MIDDLE, FIRST_SWEEPS, self.search.clock.part(SETTINGS.sweep_share)))
+        self._bound_at(self._dual)
+
+    def _bound_at(self, iterate: Iterate) -> Priced:
+        given = iterate.multipliers()
+        return self._priced(given._replace(around=self._units.spread(given.around)))
+
+    def _priced(self, multipliers: Multipliers) -> Priced:
+        self.search.raise_bound((priced := lagrangian_bound(self._whole, multipliers)).bound)
+        return priced
 
     def _find_schedule(self) -> None:
         search, problem, clock = self.search, self.search.problem, self.search.clock.part(SETTINGS.sweep_share)
@@ -63,11 +91,10 @@ class LagrangianSearch:
         self._primal = iterate = self._dual.copy()
         for done in iterate.sweeps(MIDDLE, HIGH, SCHEDULE_SWEEPS, clock):
             if done % 10 == 0:
-                search.raise_bound(lagrangian_bound(iterate))
+                self._bound_at(iterate)
         iterate.bring_to_rest(HIGH, clock)
-        on, p = iterate.on, iterate.p
-        self._commitments.append(on)
-        if len(iterate.limits) * problem.shape[1] > SETTINGS.most_flow_nonzeros:
+        self._commitments.append(on := self._units.statuses(iterate.on))
+        if len(iterate.limits) * iterate.on.shape[1] > SETTINGS.most_flow_nonzeros:
             start = time.monotonic()
             self._go_by_periods()
             self._is_congested = search.is_feasible
@@ -76,23 +103,32 @@ class LagrangianSearch:
                 self._dispatch_the_horizon()
         else:
             self._dispatch_the_horizon()
-            if not (search.is_feasible or search.bound == np.inf):
+            if not (search.is_feasible or search.bound == np.inf) and self._units.kept.all():
                 self._go_by_periods()
-        search.offer(search.best or Evaluation(problem, Solution.without_reserve(problem, on, p)))
+        search.offer(
+            search.best or Evaluation(problem, Solution.without_reserve(problem, on, self._units.spread(iterate.p)))
+        )
         if search.is_feasible:
             search.trace.append((time.monotonic(), 0.0, search.cost))
+        elif not (self._units.kept.all() or search.is_over):
+            self._begin_with(np.ones(problem.shape[1], dtype=bool))
+            self._first_sweeps()
+            self._find_schedule()
 
     def _dispatch_the_horizon(self) -> None:
-        if (iterate := self._primal).is_stuck:
+        if (iterate := self._primal).is_stuck and self._units.kept.all():
             self._try_to_refute()
-        margins = iterate.coupling.margins_at(iterate.p)
-        self.search.dispatch(lambda clock: redispatch(margins, iterate.on, iterate.p, iterate.limits, clock))
+        margins, evaluation = iterate.coupling.margins_at(iterate.p), self._units.evaluation
+        self.search.dispatch(
+            lambda clock: evaluation(redispatch(margins, iterate.on, iterate.p, iterate.limits, clock))
+        )
 
     def _go_by_periods(self) -> None:
         search, iterate = self.search, self._primal
         if can_go_by_periods(search.problem):
             search.report("Mending one period at a time")
-            search.offer(by_periods(search.problem, iterate.on, iterate.p, iterate.limits, search.clock))
+            found = by_periods(self._units.problem, iterate.on, iterate.p, iterate.limits, search.clock)
+            search.offer(self._units.evaluation(found))
 
     def _try_to_refute(self) -> None:
         """In the peak, and in the periods that miss most."""
@@ -105,27 +141,53 @@ class LagrangianSearch:
     def _raise_bound(self) -> None:
         search, iterate, clock = self.search, self._dual, self.search.clock.part(2 * SETTINGS.sweep_share)
         if search.problem.inputs.keys and clock.left_s > self._evaluations_s:
-            iterate = Iterate(CouplingConstraints(BoundMargins(search.problem)))
+            self._whole = CouplingConstraints(BoundMargins(search.problem))
+            iterate = Iterate(self._on_own_units(self._whole))
             list(iterate.sweeps(MIDDLE, MIDDLE, FIRST_SWEEPS, clock.part(2 * SETTINGS.sweep_share)))
-        for done in iterate.sweeps(MIDDLE, LOW, BOUND_SWEEPS, clock):
-            search.report("Bounding the cost", done / BOUND_SWEEPS)
-            if done > BOUND_SWEEPS / 2:
-                self._commitments.append(iterate.on)
+        # Multipliers on flows settle slowly, and the core's duals will do that better.
+        count = FIRST_SWEEPS if iterate.limits and not self._is_congested else BOUND_SWEEPS
+        for done in iterate.sweeps(MIDDLE, LOW, count, clock):
+            search.report("Bounding the cost", done / count)
+            if done > count / 2:
+                self._commitments.append(self._units.statuses(iterate.on))
             if done % 10 == 0:
-                search.raise_bound(lagrangian_bound(iterate))
+                self._bound_at(iterate)
             if search.is_proved:
                 return
 
-    def _settle_doubts(self) -> None:
-        search, units, best = self.search, self.search.problem.units, self.search.incumbent.solution
+    def _solve_the_core(self) -> None:
+        search, options = self.search, self.search.problem.options
         search.report("Settling the statuses in doubt")
-        doubts = widened(np.any([each != best.on for each in self._commitments], axis=0))
-        restricted = search.problem.with_units(fixed=np.where(doubts | ~units.thermal, units.fixed, best.on))
-        if not (milp := MilpSearch(search, best.p_mw, restricted)).build(self._primal.limits, search.clock):
+        if (core := self._sifted()) is None or search.is_over:
             return
-        milp.local.dive(search.clock)
-        if milp.local.cost < search.cost:
+        milp, own = core.milp, core.milp.search
+        milp.local.dive(own.clock)
+        if milp.local.cost / own.scale < search.cost:
             milp.dispatch()
+            core.hand_over()
         # Neighbourhoods take minutes here, for hundredths of a percent.
-        if search.problem.options.solver == "milp" or search.bound < enough(search.cost, SETTINGS.poor_gap / 2):
-            search.run(lambda: milp.offer(best.on), milp.improve)
+        if not search.is_over and (
+            options.solver == "milp" or search.bound < enough(search.cost, SETTINGS.poor_gap / 2)
+        ):
+            milp.offer(search.incumbent.solution.on[:, core.subset.kept])
+            milp.improve()
+            core.hand_over()
+
+    def _sifted(self) -> Core | None:
+        """Statuses and sheds are added until the bound comes near the core's linear programme."""
+        search, units, best = self.search, self.search.problem.units, self.search.incumbent.solution
+        is_open = widened(np.any([each != best.on for each in self._commitments], axis=0))
+        sheds, limits, core = (best.p_mw > 0).any(axis=0), self._primal.limits, None
+        for _ in range(SETTINGS.siftings):
+            wider = Core(search, self._margins, best.on, best.p_mw, is_open, sheds)
+            if not wider.milp.build(limits, search.clock.part(0.5 if core else 1.0)):
+                break
+            core, priced = wider, self._priced(wider.multipliers())
+            more_open = (priced.on != best.on) & ~is_open & units.thermal
+            more_sheds = (priced.pay > units.fuel.c1 * search.problem.step_h).any(axis=0) & units.sheds & ~sheds
+            is_near = search.bound >= enough(core.objective, search.problem.options.gap / 10)
+            if search.is_over or is_near or not (more_open.any() or more_sheds.any()):
+                break
+            is_open, sheds = is_open | widened(more_open), sheds | more_sheds
+            limits = core.milp.local.model.dc.flows.binding(core.milp.local.root.p)
+        return core

@@ -31,6 +31,9 @@ class Merged:
         for g in range(problem.shape[1]):
             groups.setdefault(signatures.get(g, g), []).append(g)
         self.groups, self.problem = list(groups.values()), problem
+        self.group_of = np.zeros(problem.shape[1], dtype=np.int64)  # [g]
+        for place, group in enumerate(self.groups):
+            self.group_of[group] = place
         if len(groups) < problem.shape[1]:
             firsts, count = np.array([(group[0], len(group)) for group in self.groups]).T
             self.problem = of_units(problem, firsts).with_units(count=count)
@@ -44,10 +47,7 @@ class Merged:
         return self.totals(on), self.totals(starts(self.original, on))
 
     def split_output(self, totals: Floats) -> Floats:
-        p = np.empty(self.original.shape)
-        for place, group in enumerate(self.groups):
-            p[:, group] = totals[:, [place]] / len(group)
-        return p
+        return (totals / self.problem.units.count)[:, self.group_of]
 
     def split_status(self, running: Floats, starting: Floats) -> Bools:
         """Which units of each group run, given how many do and how many start."""

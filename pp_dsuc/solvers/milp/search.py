@@ -12,7 +12,6 @@ import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.model.evaluator import Evaluation
-from pp_dsuc.model.problem import Problem
 from pp_dsuc.solvers.chance.bound_margins import BoundMargins, is_own_relaxation
 from pp_dsuc.solvers.chance.margins import Margins, even_dispatch, first_margins, margins_after, margins_move
 from pp_dsuc.solvers.common.clock import Clock
@@ -34,11 +33,10 @@ class MilpSearch:
 
     local: LocalSearch[CommitmentModel]
 
-    def __init__(self, search: Search, around: Floats | None = None, restricted: Problem | None = None) -> None:
-        """A `restricted` problem has more of its statuses fixed, and proves nothing."""
-        self.search, self.merged, problem = search, Merged(restricted or search.problem), search.problem
+    def __init__(self, search: Search, around: Floats | None = None, margins: Margins | None = None) -> None:
+        self.search, self.merged, problem = search, Merged(search.problem), search.problem
         self._around = even_dispatch(problem) if around is None else around
-        self.margins, self.has_model = first_margins(problem, self._around), False
+        self.margins, self.has_model = margins or first_margins(problem, self._around), False
         self._dispatched: dict[bytes, tuple[Point, Evaluation | None]] = {}  # by commitment
         self._relaxation: CommitmentModel | None = None
         self._needed = np.zeros(self.merged.problem.shape, dtype=bool)  # by the flow limits

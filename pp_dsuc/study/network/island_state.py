@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pp_dsuc.arrays import Floats, Ints
+from pp_dsuc.evidence.curvature import flat
 from pp_dsuc.grid.matrices import Matrices
 from pp_dsuc.grid.reactive import reactive_injection
 from pp_dsuc.grid.topology import Topology
@@ -148,7 +149,7 @@ def by_period(island_states: list[IslandState], values: list[Floats]) -> Floats:
 def read_losses(island_states: list[IslandState], state: Ints, buses: Ints, sign: Floats, counted: bool) -> Losses:
     """For power of these signs at these rows of net.bus."""
     if not counted:
-        none = np.zeros((len(buses), len(buses)))
+        none = flat(len(buses))
         return Losses(state, [none] * len(island_states), np.zeros((len(state), len(buses))), np.zeros(len(state)))
     found = [
         each.supply.matrices.loss_coefficients(
