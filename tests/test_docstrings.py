@@ -4,6 +4,7 @@ import ast
 import copy
 import dataclasses
 import doctest
+import gzip
 import inspect
 import json
 import pydoc
@@ -52,6 +53,11 @@ PGLIB_INSTANCE = {
             "startup": [{"lag": 1, "cost": 500}],
         }
     },
+}
+UCJL_INSTANCE = {
+    "Parameters": {"Version": "0.4", "Time horizon (h)": 1},
+    "Buses": {"b1": {"Load (MW)": 50}},
+    "Generators": {"Wind": {"Bus": "b1", "Type": "Profiled", "Cost ($/MW)": 0, "Maximum power (MW)": 80}},
 }
 
 
@@ -159,6 +165,7 @@ def test_the_examples_print_what_they_say(name, tmp_path, monkeypatch):
     # Reading the net takes longer than most examples.
     monkeypatch.setattr(pandapower.networks, "case9", lambda: copy.deepcopy(nine_buses()))
     Path("instance.json").write_text(json.dumps(PGLIB_INSTANCE), encoding="utf-8")
+    Path("case.json.gz").write_bytes(gzip.compress(json.dumps(UCJL_INSTANCE).encode()))
     test = doctest.DocTestParser().get_doctest(docstring(PUBLIC[name]), {}, name, None, 0)
     assert test.examples
     assert any(doctest.SKIP in each.options for each in test.examples) == (name in NEED_A_DOWNLOAD)

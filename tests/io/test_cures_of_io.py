@@ -7,7 +7,7 @@ from cures import PACKAGE, assert_every_cure_works, cases_of
 
 from pp_dsuc.io.tables.table import Table
 
-TOPICS = ("tables", "times", "study_files", "formats", "commands")
+TOPICS = ("tables", "times", "study_files", "formats", "ucjl", "commands")
 
 
 def lines_that_fail_a_cell():

@@ -9,10 +9,12 @@ from pp_dsuc.arrays import Floats, Ints
 from pp_dsuc.grid.ratings import AFTER_AN_OUTAGE
 from pp_dsuc.io.ucjl.draft import Draft
 from pp_dsuc.io.ucjl.records import Record
+from pp_dsuc.study.network.contingencies import MOST_PAIRS
 
 # The format has no voltages, and its flows depend only on the ratios of the susceptances. We take those as per unit.
 BASE_MVA, BASE_KV = 100.0, 400.0
 NO_LIMIT_MW = 1e8  # what UnitCommitment.jl puts for a limit that is left out
+AMPLE_MW = 1e6  # a limit that no flow reaches
 ENDS = ("Source bus", "Target bus")
 LIMITS = {"max_loading_percent": "Normal flow limit (MW)", AFTER_AN_OUTAGE: "Emergency flow limit (MW)"}
 LOAD, SUSCEPTANCE, PENALTY = "Load (MW)", "Susceptance (S)", "Flow limit penalty ($/MW)"
@@ -66,8 +68,11 @@ def add_contingencies(draft: Draft, instance: Record, lines: dict[str, int]) -> 
                 f"the loss of {len(lost)} lines at once cannot be modelled", "Give each line a contingency of its own."
             )
         outages += lost
-    if outages:
-        draft.options["n_minus_1"] = [f"line {k}" for k in dict.fromkeys(outages)]
+    labels = [f"line {k}" for k in dict.fromkeys(outages)]
+    if len(labels) ** 2 > MOST_PAIRS and "overload_cost" not in draft.options:
+        draft.note("The contingencies", "left out, as they are too many for a run and no line has a limit to keep.")
+    elif labels:
+        draft.options["n_minus_1"] = labels
 
 
 def _join_buses(draft: Draft) -> None:
@@ -103,19 +108,20 @@ def _check_connected(instance: Record, names: list[str], ends: Ints) -> None:
 
 
 def _add_limits(draft: Draft, lines: list[Record]) -> None:
-    """A line's rating is its highest normal limit, or else its highest emergency limit. 0% of it means no limit."""
+    """A line's rating is its highest normal limit. Both of its limits are percentages of that, with 0 for none."""
     rating, percent = np.full(len(lines), np.nan), {column: np.full(len(lines), np.nan) for column in LIMITS}
-    for k, line in enumerate(lines):
-        limits = {column: _limit(line, key) for column, key in LIMITS.items()}
-        rating[k] = next((each.max() for each in limits.values() if each.any()), np.nan)
-        if np.isnan(rating[k]):
-            continue
-        for column, limit in limits.items():
+    limited = [k for k, line in enumerate(lines) if any(_limit(line, key).any() for key in LIMITS.values())]
+    for k in limited:
+        normal, emergency = (_limit(lines[k], key) for key in LIMITS.values())
+        if not normal.all():  # an emergency limit counts only beside a normal one
+            normal = np.where(normal > 0, normal, AMPLE_MW)
+        rating[k] = normal.max()
+        for column, limit in zip(LIMITS, (normal, emergency), strict=True):
             percent[column][k] = limit[0] / rating[k] * 100
             draft.follow_changes("line", column, [k], [limit / rating[k] * 100])
-    if limited := [line for line, mw in zip(lines, rating, strict=True) if mw > 0]:
+    if limited:
         draft.net.line = draft.net.line.assign(max_i_ka=rating / (np.sqrt(3) * BASE_KV), **percent)
-        draft.options["overload_cost"] = _shared_penalty(limited) / draft.step_h
+        draft.options["overload_cost"] = _shared_penalty([lines[k] for k in limited]) / draft.step_h
 
 
 def _limit(line: Record, key: str) -> Floats:

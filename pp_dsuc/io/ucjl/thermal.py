@@ -97,7 +97,7 @@ def _ramps(draft: Draft, name: str, unit: Record, curve: Curve, data: dict[str, 
         )
     if start < low - SLACK_MW:
         draft.note(name, "the start-up limit lies below the least output. As in UnitCommitment.jl, it is raised to it.")
-    if min(start, high) > low + up and -status >= max(data["min_down_h"], 0):
+    if min(start, high) > low + up and -status >= data["min_down_h"]:
         draft.note(
             name,
             "a start gives at most the least output plus one ramp. UnitCommitment.jl waives that in the first period, "
