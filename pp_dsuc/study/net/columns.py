@@ -17,21 +17,35 @@ NOTES_KEY = "uc_notes"  # net[NOTES_KEY]: what an importer assumed or changed, a
 def write_cells(
     net: Net, et: str, element: int, cells: dict[str, Any], text_columns: tuple[str, ...], version: int = 1
 ) -> None:
+    write_rows(net, et, {element: cells}, text_columns, version)
+
+
+def write_rows(
+    net: Net, et: str, rows: dict[int, dict[str, Any]], text_columns: tuple[str, ...], version: int = 1
+) -> None:
     """Flags and text go in object columns: pandapower would cast a new row's NaN in a bool column to True.
 
     A row is marked with the oldest format that holds its cells, so that older releases read all that they can.
     """
-    table = net[et]
-    marked = pd.to_numeric(table.at[element, VERSION_COLUMN], errors="coerce") if VERSION_COLUMN in table else np.nan
-    for column, value in {**cells, VERSION_COLUMN: float(np.fmax(marked, version))}.items():
+    table, columns = net[et], dict[str, dict[int, Any]]()
+    for element, cells in rows.items():
+        marked = (
+            pd.to_numeric(table.at[element, VERSION_COLUMN], errors="coerce") if VERSION_COLUMN in table else np.nan
+        )
+        for column, value in {**cells, VERSION_COLUMN: float(np.fmax(marked, version))}.items():
+            if value is not None or column in columns or column in table:
+                columns.setdefault(column, {})[element] = value
+    for column, values in columns.items():
         dtype = object if column in text_columns else float
         if column not in table:
-            if value is None:
-                continue
             table[column] = pd.Series([None] * len(table), table.index, dtype=dtype)
         elif table[column].dtype not in (dtype, object):
             table[column] = table[column].astype(dtype)
-        table.at[element, column] = np.nan if value is None and dtype is float else value
+        given = [np.nan if value is None and dtype is float else value for value in values.values()]
+        if len(given) == 1:  # .loc costs many times as much
+            table.at[next(iter(values)), column] = given[0]
+        else:
+            table.loc[list(values), column] = np.array(given, dtype=dtype)
 
 
 def check_version(net: Net, et: str) -> None:

@@ -13,7 +13,7 @@ import pandas as pd
 from pp_dsuc.errors import InputError, did_you_mean
 from pp_dsuc.grid.elements import Key, Net, describe, describe_all, select
 from pp_dsuc.model.problem import HUGE
-from pp_dsuc.study.net.columns import write_cells
+from pp_dsuc.study.net.columns import write_rows
 
 UNIT_TABLES = ("ext_grid", "gen", "sgen")
 NON_NEGATIVE = (
@@ -125,22 +125,25 @@ def set_unit(net: Net, element: int | Iterable[int], et: str = "gen", **data: An
 
 def set_units(net: Net, et: str, data: Mapping[int, dict[str, Any]]) -> None:
     """`set_unit` with data of its own for each element."""
-    for element, own in data.items():
-        store_unit_data(net, element, et, own, assumed=False)
+    select(net, list(data), et, UNIT_TABLES)
+    _store(net, et, data, assumed=False)
 
 
 def store_unit_data(net: Net, element: int | Iterable[int], et: str, data: dict[str, Any], assumed: bool) -> None:
+    _store(net, et, dict.fromkeys(select(net, element, et, UNIT_TABLES), data), assumed)
+
+
+def _store(net: Net, et: str, data: Mapping[int, dict[str, Any]], assumed: bool) -> None:
     updates = {}
-    for index in select(net, element, et, UNIT_TABLES):
+    for index, own in data.items():
         place = describe(net, et, index)
-        for name in data:
+        for name in own:
             if name not in FIELDS:
                 raise InputError(f"{place}: unknown unit field {name!r}. {did_you_mean(name, FIELDS)}")
-        updates[index] = _as_cells({name: _checked(place, name, value) for name, value in data.items()})
-    for index, cells in updates.items():
-        marked = [name for name in _assumed(net, (et, index)) if name not in data] + [*data] * assumed
-        cells[ASSUMED_COLUMN] = " ".join(marked) or None
-        write_cells(net, et, index, cells, (*FLAGS, TIERS_COLUMN, ASSUMED_COLUMN))
+        cells = _as_cells({name: _checked(place, name, value) for name, value in own.items()})
+        marked = [name for name in _assumed(net, (et, index)) if name not in own] + [*own] * assumed
+        updates[index] = {**cells, ASSUMED_COLUMN: " ".join(marked) or None}
+    write_rows(net, et, updates, (*FLAGS, TIERS_COLUMN, ASSUMED_COLUMN))
 
 
 def assumed_fields(net: Net, keys: list[Key]) -> list[str]:
