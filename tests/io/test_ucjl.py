@@ -42,7 +42,6 @@ def read(tmp_path):
 
 
 def solved(study, gap=1e-7):
-    study.options.pop("overload_cost", None)
     schedule = study.run(solver="milp", gap=gap, threads=1)
     assert schedule.status == "optimal"
     return schedule
@@ -134,6 +133,17 @@ def test_flows_follow_the_susceptances_and_keep_both_limits(read, limits, outage
     study = read(triangle(limits, outages, load=(100, 100)))
     assert study.options.get("overload_cost") == (5000 if limits else None)
     assert solved(study).p_mw["gen", 0].tolist() == pytest.approx(sent_mw, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("limits", "step_min", "overload_mw"),
+    [({NORMAL: 60}, 60, 15), ({NORMAL: 60, EMERGENCY: 70}, 30, 30), ({EMERGENCY: 70}, 60, 30)],
+)
+def test_the_worst_overload_of_a_period_pays_the_penalty(read, limits, step_min, overload_mw):
+    # At 4 it pays to send all 100 MW. The direct line then carries 75, and 100 after the outage.
+    horizon = {"Parameters>Time step (min)": step_min, "Parameters>Time horizon (min)": step_min}
+    instance = edited(triangle({**limits, PENALTY: 4}, ["l1"]), horizon)
+    assert solved(read(instance)).cost_eur == pytest.approx(1000 + 4 * overload_mw)
 
 
 def test_a_negative_susceptance(read):
