@@ -19,7 +19,8 @@ RESTRICTIONS = (
     *("minimum_times", "must_run", "reserve_limits", "fixed_status", "congestion", "reserve_product", "interface"),
     *("spinning_reserve", "reserve_swing", "largest_unit", "n_minus_1", "no_tolerance", *BUDGETS),
 )
-FREEDOMS = ("shedding", "lower_belief", "branch_belief", "imports")
+FREEDOMS = ("shedding", "priced_overloads", "lower_belief", "branch_belief", "imports")
+PRICES = ("lost_load_cost", "overload_cost")
 CLOSE = 2e-5  # of a cost
 
 
@@ -139,7 +140,7 @@ def _check_freedom(study, whole):
     recipe = study.recipe
     choices = [recipe.without(each) for each in RESTRICTIONS if recipe.has(each)]
     # A further unit moves the buses at which the losses are drawn, and so makes another model.
-    choices += [recipe.adding(each) for each in FREEDOMS[: 4 - recipe.has("losses")] if not recipe.has(each)]
+    choices += [recipe.adding(each) for each in FREEDOMS[: 5 - recipe.has("losses")] if not recipe.has(each)]
     other = choices[recipe.stream("freedom").integers(len(choices))]
     # An ext_grid takes over as the slack, which draws the losses and what the tolerance leaves.
     freer = build(other)
@@ -182,7 +183,7 @@ def _in_other_money(study, rng):
             uc.set_unit(net, g, startup_cost_eur=tiers.tolist(), shutdown_cost_eur=factor * row.shutdown_cost_eur)
     if ("poly_cost", "cp1_eur_per_mw") in study.profiles:
         study.profiles["poly_cost", "cp1_eur_per_mw"] *= factor
-    study.options["lost_load_cost"] *= factor
+    study.options |= {name: factor * study.options[name] for name in PRICES if name in study.options}
     return factor
 
 
@@ -190,6 +191,8 @@ def _relabelled(study, rng):
     for et in ("gen", "load", "line"):
         lookup = dict(zip(study.net[et].index, (3 * rng.permutation(len(study.net[et])) + 1).tolist(), strict=True))
         pp.toolbox.reindex_elements(study.net, et, lookup=lookup)
+        if et == "gen" and isinstance(named := study.options.get("n_minus_1"), list):
+            named[0] = f"gen {lookup[1]}"
         study.net[et] = study.net[et].sample(frac=1, random_state=rng)
         study.profiles |= {key: frame.rename(columns=lookup) for key, frame in study.profiles.items() if key[0] == et}
 

@@ -22,10 +22,11 @@ INPUTS = ("interval", "fuzzy", "normal", "focal_elements", "weibull", "learned")
 BUDGETS = ("energy_budget", "hours_budget", "starts_budget", "least_budget")
 SOLVERS = ("milp", "default", "hybrid", "large_milp", "large_hybrid", "paper", "fixed_balance")
 BEYOND_THE_PAPER = (*BUDGETS, "reserve_product", "storage_reserve", "shedding", "expected", "scenarios")
+BEYOND_THE_PAPER += ("priced_overloads", "unit_outages")
 ONE_OF = (SOLVERS, ("unknown_dependence", "grouped", "correlated"), ("ac_correction", "ac_secure"))
 REFUSED = [
     *((solver, each) for solver in ("paper", "fixed_balance") for each in BEYOND_THE_PAPER),
-    ("fixed_balance", "ac_secure"),
+    *((each, "ac_secure") for each in ("fixed_balance", "priced_overloads", "unit_outages")),
 ]
 NEVER_TOGETHER = {frozenset(pair) for pair in (*REFUSED, *(pair for each in ONE_OF for pair in combinations(each, 2)))}
 
@@ -432,6 +433,19 @@ option("largest_unit", 0.07, reserve_largest_unit=[True])
 option("shedding", 0.2, shed_load=[True])
 option("losses", 0.3, losses=["dc", "dc", "paper"])
 option("n_minus_1", 0.12, n_minus_1=[True], emergency_rating=[1.5, 2.5])
+option("priced_overloads", 0.15, overload_cost=[15.0, 200.0])
+
+
+@feature(0.12)
+def unit_outages(study, rng):
+    """With a further unit, or few studies could spare one."""
+    study.add_unit(rng.integers(4), 5, 90, 85, 50)
+    named = ["gen 1", *(f"dcline {each}" for each in study.net.dcline.index)]
+    if not (study.recipe.has("islands") or rng.random() < 0.5):
+        named = "all"
+    study.options |= {"n_minus_1": named, "emergency_rating": study.options.get("emergency_rating", 1.6)}
+
+
 option("half_hours", 0.1, step_h=[0.5])
 option("expected", 0.12, objective=["expected"], outcomes=[3])
 option("rolling", 0.3, window_h=[1, 2, 3], lookahead_h=[0, 1, 2])

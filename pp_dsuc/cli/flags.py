@@ -109,7 +109,11 @@ def with_study_flags(command: Callable[..., None]) -> Callable[..., None]:
     added = [_flag(name, kind, text, LOAD, metavar=shown) for name, (kind, text, shown) in LOAD_FLAGS.items()]
     added.append(
         _flag(
-            "outages", str, "In place of --n-minus-1: only these, like line3,trafo0.", _group("outages"), metavar="LIST"
+            "outages",
+            str,
+            "In place of --n-minus-1: these, like line3,gen0, or all with units and DC lines.",
+            _group("outages"),
+            metavar="LIST",
         )
     )
     kinds = {"date": (str, "DATE"), "reserves": (bool, None), "units": (str, "FILE|NUMBER")}

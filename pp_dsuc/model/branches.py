@@ -39,13 +39,16 @@ class Outages:
     # Asked for, but they split the grid in some period.
     splitting: Annotated[list[Key], Axes("splitting")] = field(default_factory=list)
     cores: Annotated[int, Axes()] = 1  # that may screen them
+    # The ends of DC lines to other islands that are not scheduled, and what they feed in. The units make up for those.
+    fixed_keys: Annotated[list[Key], Axes("e")] = field(default_factory=list)
+    fixed_mw: Annotated[Floats, Axes("t e")] = field(kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)
 class Factors:
     """How flows follow injections and outages in one state of the grid.
 
-    An outage takes out up to two branches: two windings are all of a three-winding transformer.
+    An outage takes out up to two rows: two windings are all of a three-winding transformer, and a DC line has two ends.
     """
 
     ptdf: Annotated[Floats, Axes("l g")]
@@ -55,6 +58,7 @@ class Factors:
     lodf: Annotated[Floats, Axes("l c winding")]  # of the lost flows that move to l
     lodf_peaks: Annotated[Floats, Axes("l block")]  # for the screen
     circuits: Annotated[Ints, Axes("c")]  # of which one trips
+    fixed_ptdf: Annotated[Floats, Axes("l e")]
 
     def rows(self, by_branch: Floats, limits: Ints) -> Floats:
         """Anything that is linear in the flows, from [l, ...] to [limit, ...]."""
@@ -91,7 +95,7 @@ class Branches:
     base_flow_mw: Annotated[Floats, Axes("t l")]  # with every unit at zero
     state: Annotated[Ints, Axes("t")]
     factors: list[Factors]  # by state
-    outages: Outages = field(default_factory=Outages)
+    outages: Outages
     intact: Offsets | None = None
 
     def at(self, t: int) -> Factors:
@@ -169,6 +173,12 @@ class Branches:
             ranges = np.array([flows, flows + (forward - backward) / 2, (forward + backward) / 2])
             limits = np.append(limits, self._after_outages(t, ranges, self.emergency[t] * rating, most))
         return limits, self.room(t, flows, limits, share)
+
+    def overloads(self, t: int, flows: Floats) -> Floats:
+        """[l]: the worst that these intact flows [l] come to, with or without an outage."""
+        (limits, room), worst = self.at_risk(t, flows, most=WORST_OUTAGES), np.zeros(len(flows))
+        np.maximum.at(worst, limits % len(flows), -room.reshape(-1, 2).min(axis=1) * self.at(t).shares_left(limits))
+        return worst
 
     def room(self, t: int, flows: Floats, limits: Ints, share: float = 1.0) -> Floats:
         """[row], as in `at_risk`."""

@@ -1,5 +1,6 @@
 """The evaluator: every reported belief, violation and cost comes from here, from the final set points."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,9 +15,10 @@ from pp_dsuc.model.chance_flows import ChanceFlows
 from pp_dsuc.model.coupling_rules import coupling_violations
 from pp_dsuc.model.covered_flows import Effects
 from pp_dsuc.model.period_cost import PeriodCost
-from pp_dsuc.model.problem import SLACK_MW, Key, Problem
+from pp_dsuc.model.problem import HUGE, SLACK_MW, Key, Problem
 from pp_dsuc.model.response import Response
 from pp_dsuc.model.solution import Solution
+from pp_dsuc.model.unit_outages import Failures, Makeup, rooms
 from pp_dsuc.model.unit_rules import SYSTEM, Violation, headroom, transition_costs, unit_violations
 
 BELIEF_COLUMNS = ("balance_up", "balance_down", "spinning_reserve", "network")
@@ -44,7 +46,7 @@ class Check:
     @property
     def column(self) -> str:
         """Its own among the BELIEF_COLUMNS."""
-        if self.constraint == "largest_unit":
+        if self.constraint in ("largest_unit", "makeup"):
             return "spinning_reserve"
         return self.constraint if self.constraint in BELIEF_COLUMNS else "network"
 
@@ -67,6 +69,9 @@ class Evaluation:
         self._is_screened = np.zeros(len(p), dtype=bool)
         kinds = (self._system_checks, self._largest_unit_checks, self._branch_checks)
         self.checks = [check for t in range(len(p)) for kind in kinds for check in kind(t)]
+        self.makeup_mw = np.zeros(p.shape)  # the most that each unit gives for the outage of another
+        if problem.has_unit_outages:
+            self.checks += self._unit_outage_checks()
 
     @cached_property
     def violations(self) -> list[Violation]:
@@ -131,8 +136,7 @@ class Evaluation:
     @cached_property
     def overloads(self) -> list[Check]:
         """The worst of each branch and period, where they have a price."""
-        priced = sorted((c for c in self.checks if c.is_priced and c.spare_mw < -SLACK_MW), key=lambda c: -c.spare_mw)
-        return sorted({(c.period, c.key): c for c in priced}.values(), key=lambda c: (c.period, c.spare_mw))
+        return _worst_priced(self.checks)
 
     @cached_property
     def overload_eur(self) -> Floats:
@@ -205,6 +209,26 @@ class Evaluation:
             checks.append(Check(t, name, key, belief, plausibility, covered.belief, spare, outage, not is_hard[k]))
         return checks
 
+    def _unit_outage_checks(self) -> Iterator[Check]:
+        """A limit that holds after them is given the belief that was asked for, and no more."""
+        problem, branches, failures = self.problem, self.problem.branches, Failures.of(self.problem)
+        paid, row_of = np.zeros(branches.rating_mw.shape), {key: row for row, key in enumerate(branches.keys)}
+        for check in _worst_priced(self.checks):
+            paid[check.period, row_of[check.key]] = -check.spare_mw
+        for t, room in enumerate(rooms(problem, self.solution) if failures.keys else ()):
+            covered = ChanceFlows(self.responses[t])
+            makeup, threshold = Makeup(failures, covered, self._dc_flow_mw[t], room, paid[t]), covered.belief
+            self.makeup_mw[t] = makeup.mw[failures.way > 0].max(axis=0, initial=0.0)
+            for f in np.flatnonzero(makeup.lacking_mw > SLACK_MW):
+                yield Check(t, "makeup", failures.keys[f], 0.0, 0.0, 1.0, -float(makeup.lacking_mw[f]))
+            tightest = makeup.spare_mw == makeup.spare_mw.min(initial=HUGE)
+            for row, side in np.argwhere(
+                (makeup.spare_mw < -SLACK_MW) | (tightest & problem.has_chance_flows)
+            ).tolist():
+                (name, key, _), spare = branches.names(row, side), float(makeup.spare_mw[row, side])
+                outage, is_priced = failures.keys[makeup.worst[row, side]], np.isfinite(problem.overload_prices[row])
+                yield Check(t, name, key, threshold * (spare >= -SLACK_MW), 1.0, threshold, spare, outage, is_priced)
+
     def _flow_belief(
         self, covered: ChanceFlows, row: Effects, worst: float, room: float, mean: float, scale: float
     ) -> tuple[float, float, float]:
@@ -242,6 +266,11 @@ class Result:
     bound_eur: float  # proven for every schedule that holds; -inf if there is none, inf if none can hold
     notes: tuple[str, ...] = ()  # on what went wrong in solving
     search: ExpectedSearch | None = None
+
+
+def _worst_priced(checks: list[Check]) -> list[Check]:
+    priced = sorted((c for c in checks if c.is_priced and c.spare_mw < -SLACK_MW), key=lambda c: -c.spare_mw)
+    return sorted({(c.period, c.key): c for c in priced}.values(), key=lambda c: (c.period, c.spare_mw))
 
 
 def _at_most(t: int, constraint: str, key: Key, need: DSStructure, limit: float, threshold: float) -> Check:

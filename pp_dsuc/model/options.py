@@ -173,12 +173,13 @@ class RunOptions(TypedDict, total=False):
     ]
     n_minus_1: Annotated[
         bool | Iterable[str | tuple[str, int]],
-        _ReadAs(bool | tuple[str, ...]),
+        _ReadAs(bool | Literal["all"] | tuple[str, ...]),
         _option(
             False,
             "Keep branch limits after the outage of any one branch.",
-            'A list such as `["line 3", ("trafo", 0)]` takes only those outages. There is no redispatch after an '
-            "outage, and one that splits the grid cannot be covered.",
+            '"all" adds the outage of each thermal unit and DC line, and a list such as `["line 3", ("gen", 0)]` takes '
+            "only those. The running units make up for power that is lost, from their spinning reserve. There is no "
+            "other redispatch after an outage, and one that splits the grid cannot be covered.",
         ),
     ]
     emergency_rating: Annotated[
@@ -470,7 +471,7 @@ class Options(_Fields):
     def _branch_labels(cls, value: Any) -> Any:
         """Takes ("line", 3) for "line 3"."""
         if isinstance(value, str) and value.lower() not in ("true", "false"):
-            return True if value.lower() == "all" else value.split(",")
+            return "all" if value.lower() == "all" else value.split(",")
         if isinstance(value, list | tuple):
             return [" ".join(map(str, each)) if isinstance(each, list | tuple) else each for each in value]
         return value

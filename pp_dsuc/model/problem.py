@@ -63,6 +63,7 @@ class Units:
     thermal: Annotated[Bools, Axes("g")]
     sheds: Annotated[Bools, Axes("g", unset=False)]  # load
     quick: Annotated[Bools, Axes("g", unset=False)]  # can be started on the day
+    fails: Annotated[Bools, Axes("g", unset=False)]  # n_minus_1 has the others make up for it
     # Through the first period, because an earlier window did not prepare its stop.
     must_stay_on: Annotated[Bools, Axes("g", unset=False)]
     min_up_h: Annotated[Floats, Axes("g", unset=0.0)]
@@ -301,6 +302,10 @@ class Problem:
         return self.options.belief_network < 1 and bool(self.inputs.keys and self.branches.keys)
 
     @property
+    def has_unit_outages(self) -> bool:
+        return bool(self.units.fails.any() or self.branches.outages.fixed_keys)
+
+    @property
     def prices_overloads(self) -> bool:
         return self.options.overload_cost is not None and self.branches.real > 0
 
@@ -309,6 +314,13 @@ class Problem:
         """[l]: of a MW for a period; inf where the limit is hard."""
         is_branch = np.arange(len(self.branches.keys)) < self.branches.real
         return np.where(is_branch, self.step_h * (self.options.overload_cost or np.inf), np.inf)
+
+    def overload_eur(self, flows: Floats) -> Floats:
+        """[t], for intact flows [t, l] that have come about."""
+        if not self.prices_overloads:
+            return np.zeros(len(flows))
+        mw = np.array([self.branches.overloads(t, each)[: self.branches.real].sum() for t, each in enumerate(flows)])
+        return self.overload_prices[0] * mw
 
     def is_hard(self, limits: Ints) -> Bools:
         return np.isinf(self.overload_prices[limits % max(len(self.branches.keys), 1)])

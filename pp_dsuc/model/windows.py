@@ -84,6 +84,8 @@ def _must_stay_on(problem: Problem, past: Solution) -> Bools:
     need = float(right_edge(problem.spinning_need[t]).quantile(options.belief_reserve))
     if options.reserve_largest_unit:
         need = max(need, float((p + room)[on & units.thermal].max(initial=0.0)))
+    if problem.has_unit_outages:  # any unit's room may be what a branch relies on
+        need = np.inf
     # A stop cuts a unit's headroom to its stop ramp. Units are free to stop while the others' headroom is enough.
     lost = np.where(on & ~held, np.maximum(p + room + products - units.last_top_mw[t], 0.0), 0.0)
     order = np.argsort(lost, kind="stable")

@@ -1,5 +1,7 @@
 """The one thing that is most worth doing next with a schedule."""
 
+import pandas as pd
+
 from pp_dsuc.grid.elements import flag
 from pp_dsuc.model.problem import SLACK_MW
 from pp_dsuc.report.notes import PROVED_INFEASIBLE, may_hold_in_ac
@@ -13,12 +15,13 @@ CURES = {
     ("shortage",): "Add generation or lower the load{shed}.",
     ("surplus",): "Lower the units' minimum outputs, or make renewables curtailable.",
     ("balance",): "Give the units more room to respond{less}.",
-    ("spinning", "largest", "reserve_req"): "Add units that can hold reserve, or ask for less of it.",
-    ("flow", "angle", "interface"): "Check the limits named below{curtail}{shed}.",
+    ("spinning", "largest", "makeup", "reserve_req"): "Add units that can hold reserve, or ask for less of it.",
+    ("flow", "angle", "interface"): "Check the limits named below{curtail}{shed}{price}.",
 }
+PRICE_OVERLOADS = ", or put a price on overloads with --overload-cost (overload_cost=5000)"
 AFTER_OUTAGES = (
     "Allow more after an outage with --emergency-rating (emergency_rating=1.3), or give n_minus_1 a shorter list that "
-    "leaves out the outages named below{shed}."
+    "leaves out the outages named below{shed}{price}."
 )
 
 
@@ -56,7 +59,7 @@ def _for_violations(schedule: Schedule) -> str:
         worst = "shortage" if worst.endswith("up") else "surplus"
     other = "Check the data of the elements that the violations name."
     cure = next((cure for beginnings, cure in CURES.items() if worst.startswith(beginnings)), other)
-    if (rows.outage != "").all():
+    if (rows.outage != "").all() or (worst.startswith("flow") and _only_after_outages(rows)):
         cure = AFTER_OUTAGES
     sgens = schedule.net.sgen
     has_fixed_sgens = (flag(sgens, "in_service", True) & ~flag(sgens, "controllable", False)).any()
@@ -68,6 +71,7 @@ def _for_violations(schedule: Schedule) -> str:
     cure = cure.format(
         curtail=f', or let renewables be curtailed with net.sgen["{column}"] = True' if has_fixed_sgens else "",
         shed=", or let load be shed with --shed-load (shed_load=True)" if may_shed else "",
+        price=PRICE_OVERLOADS if worst.startswith("flow") and not (is_papers or schedule.options["ac_secure"]) else "",
         less=", or ask for less with --belief-balance" if has_belief else "",
     )
     if may_hold_in_ac(schedule):
@@ -75,3 +79,9 @@ def _for_violations(schedule: Schedule) -> str:
     if schedule.options["time_limit_s"] is not None and PROVED_INFEASIBLE not in schedule.notes:
         return f"Allow more time with --time-limit-s. If that does not help: {cure[0].lower()}{cure[1:]}"
     return cure
+
+
+def _only_after_outages(rows: pd.DataFrame) -> bool:
+    """Whether the gravest violation's branch keeps its limit in the intact grid."""
+    own = rows[(rows.et == rows.et.iloc[0]) & (rows.element == rows.element.iloc[0])]
+    return bool((own.outage != "").all())

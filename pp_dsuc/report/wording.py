@@ -20,6 +20,7 @@ CONSTRAINTS = {
     "balance_down": "balance against a surplus",
     "spinning_reserve": "spinning reserve",
     "largest_unit": "reserve for the loss",
+    "makeup": "reserve for the outage",
     "network": "branch limits",
     "flow_forward": "branch limit",
     "flow_backward": "branch limit in reverse",

@@ -10,9 +10,10 @@ import pandas as pd
 from pp_dsuc.arrays import Floats
 from pp_dsuc.evidence import PBox, total
 from pp_dsuc.evidence.persistence import lasting_total
-from pp_dsuc.grid.elements import Net
+from pp_dsuc.grid.elements import Key, Net
 from pp_dsuc.model.evaluator import BELIEF_COLUMNS, Evaluation, Result
 from pp_dsuc.model.storage import stored_energy
+from pp_dsuc.model.unit_outages import Failures
 from pp_dsuc.model.unit_rules import SYSTEM
 from pp_dsuc.results.corrections import as_records
 from pp_dsuc.results.days import restart_records
@@ -52,7 +53,7 @@ def assemble_schedule(horizon: Horizon, islands: list[Island], results: list[Res
         columns = element_index([key for key, own in zip(keys, renewable, strict=True) if own])
         return by_unit(values).reindex(columns=columns).replace(np.inf, np.nan).sort_index(axis=1)
 
-    fixed = fixed_generation(islands)
+    fixed, makes_up = fixed_generation(islands), any(each.problem.has_unit_outages for each in evaluations)
     violations = _violations(horizon, islands, evaluations)
     stated = {**options.model_dump(mode="json"), "step_h": horizon.step_h}
     joint_belief = np.round(1 - np.sum([each.doubt for each in evaluations], axis=0), 10).clip(0)
@@ -72,6 +73,7 @@ def assemble_schedule(horizon: Horizon, islands: list[Island], results: list[Res
         participation=by_unit(_participation).loc[:, switched].sort_index(axis=1),
         reserve_up_mw=by_unit(lambda e: e.solution.up_mw).sort_index(axis=1),
         reserve_down_mw=by_unit(lambda e: e.solution.down_mw).sort_index(axis=1),
+        makeup_mw=by_unit(lambda e: e.makeup_mw).sort_index(axis=1) if makes_up else None,
         cap_mw=by_renewable(lambda e: e.solution.cap_mw),
         floor_mw=by_renewable(lambda e: e.solution.floor_mw),
         stored_mwh=pd.DataFrame(
@@ -119,13 +121,12 @@ def _participation(evaluation: Evaluation) -> Floats:
 
 
 def _outages(net: Net, islands: list[Island]) -> pd.DataFrame:
-    rows = [
-        (*key, element_name(net, key), covered)
-        for outages in (island.problem.branches.outages for island in islands)
-        for keys, covered in ((outages.splitting, False), (outages.keys, True))
-        for key in keys
-        if not (covered and key in outages.splitting)
-    ]
+    covered = dict[Key, bool]()
+    for problem in (island.problem for island in islands):
+        outages = problem.branches.outages
+        covered |= dict.fromkeys(outages.splitting, False)
+        covered |= {key: True for key in (*outages.keys, *Failures.of(problem).keys) if key not in covered}
+    rows = [(*key, element_name(net, key), each) for key, each in covered.items()]
     return pd.DataFrame(rows, columns=list(OUTAGE_TYPES)).astype(OUTAGE_TYPES)
 
 

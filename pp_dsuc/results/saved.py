@@ -36,9 +36,10 @@ WORKBOOK, AC_VOLTAGES, AC_LOADINGS = "result.xlsx", "ac_vm_pu.csv", "ac_loading_
 DERIVED = (REPORT, WORKBOOK, AC_PERIODS, AC_FINDINGS, AC_STRESSED, AC_VOLTAGES, AC_LOADINGS)
 INTERRUPTED = "The search was interrupted. This is the best schedule up to then."
 AT_REFERENCE = "_losses_at_reference"  # a field that only a schedule of an earlier format has set
-NET, SHED = "study/net.json", "shed_mw.csv"
+NET = "study/net.json"
 BY_ELEMENT = ("commitment", "p_mw", "participation", "reserve_up_mw", "reserve_down_mw", "stored_mwh", "prices")
 WITH_GAPS = ("cap_mw", "floor_mw")  # by element too, from format 2 on
+OPTIONAL_BY_ELEMENT = ("shed_mw", "makeup_mw")  # where they have columns
 BY_PERIOD = ("beliefs", "periods")
 RECORDS = {
     "violations": VIOLATION_TYPES,
@@ -92,8 +93,9 @@ def write_fields(root: Path, fields: Mapping[str, Any]) -> None:
         for name in OPTIONAL_RECORDS:
             if len(fields[name]):
                 write_frame(fields[name], draft / f"{name}.csv", index=False)
-        if fields["shed_mw"].shape[1]:
-            write_frame(fields["shed_mw"], draft / SHED)
+        for name in OPTIONAL_BY_ELEMENT:
+            if fields[name].shape[1]:
+                write_frame(fields[name], draft / f"{name}.csv")
         costs = pd.DataFrame({"low_eur": pbox.low, "high_eur": pbox.high, "mass": pbox.mass})
         write_frame(costs, draft / "cost_pbox.csv", index=False)
         for key, frame in fields["profiles"].items():
@@ -127,8 +129,9 @@ def read_fields(root: Path) -> dict[str, Any]:
     for name, types in OPTIONAL_RECORDS.items():
         if f"{name}.csv" in summary.get("files", ()):
             tables[name] = read(f"{name}.csv", read_records, types, periods)
-    if SHED in summary.get("files", ()):
-        tables["shed_mw"] = read(SHED, read_by_period, periods, True)
+    for name in OPTIONAL_BY_ELEMENT:
+        if f"{name}.csv" in summary.get("files", ()):
+            tables[name] = read(f"{name}.csv", read_by_period, periods, True)
     tables |= {name: tables[name].astype(bool) for name in FLAGS if name in tables}
     keys = read(SUMMARY, lambda _: [(et, column) for et, column in summary["profiles"]])
     net = read(NET, read_net, summary.get("infinite", ()))

@@ -74,7 +74,9 @@ class Schedule:
         A row per rated branch, in its tightest `period`: `rating_mw`, `loading_percent` at the forecast, and
         `least_loading_percent` and `worst_loading_percent` over the outcomes that the reserve covers.
     outages : DataFrame
-        A row per branch outage that `n_minus_1` asked for. One that splits the grid is not `covered`.
+        A row per outage that `n_minus_1` asked for. One that splits the grid is not `covered`.
+    makeup_mw : DataFrame
+        Where that has units or DC lines, by period: the most that each unit rises by to make up for one of them.
     overloads : DataFrame
         With `overload_cost`: a row per branch and `period` with an overload at `belief_network`. It has the worst
         `outage`, which is empty for the intact grid, the `overload_mw` and its `cost_eur`.
@@ -176,6 +178,7 @@ class Schedule:
     scenarios: pd.DataFrame = None
     restarts: pd.DataFrame = None
     shed_mw: pd.DataFrame = None
+    makeup_mw: pd.DataFrame = None
     held_mw: pd.DataFrame = None
     reserves: pd.DataFrame = None
     interfaces: pd.DataFrame = None
@@ -200,6 +203,7 @@ class Schedule:
             "vm_pu": none.copy(),
             "q_mvar": none.copy(),
             "shed_mw": none.copy(),
+            "makeup_mw": none.copy(),
             **{name: records([], types, index) for name, types in RULE_TYPES.items()},
             "started_for_ac": pd.DataFrame(False, index, self.commitment.columns),
             "ac_offsets": records([], OFFSET_TYPES, index),

@@ -25,6 +25,7 @@ BY_ELEMENT = {
     "p_mw": "Output MW",
     "reserve_up_mw": "Up reserve MW",
     "reserve_down_mw": "Down reserve MW",
+    "makeup_mw": "Makeup MW",
     "stored_mwh": "Stored MWh",
     "shed_mw": "Shed MW",
     "vm_pu": "Voltage set points pu",

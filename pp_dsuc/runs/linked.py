@@ -79,6 +79,7 @@ def _more_shed_mw(evaluation: Evaluation, plan: Solution) -> Floats:
 def _is_plain(problem: Problem) -> bool:
     options = problem.options
     by_defaults = options.objective == "forecast" and problem.responds and not options.reserve_largest_unit
+    by_defaults &= not problem.has_unit_outages
     return by_defaults and not (problem.inputs.keys or problem.is_lossy or problem.losses.constant.any())
 
 

@@ -18,6 +18,7 @@ from pp_dsuc.study.network.island_state import IslandState, read_losses
 from pp_dsuc.study.network.islands import IslandElements, read_islands
 from pp_dsuc.study.network.monitored import Monitor, read_monitor, read_ratings
 from pp_dsuc.study.network.states import read_states
+from pp_dsuc.study.network.unit_outages import check_makeup, read_lost_feeds
 from pp_dsuc.study.time.periods import period_ranges
 from pp_dsuc.study.time.profiles import Horizon
 from pp_dsuc.study.uncertainty.models import UNCERTAIN_TABLES
@@ -59,10 +60,12 @@ def build_islands(horizon: Horizon, options: Options, to_be_run: bool = False) -
     check_budgets(horizon, scheduled)
     products = read_products(horizon, elements)
     interfaces = by_island(read_interfaces(horizon, background.dcline_mw, scheduled), elements)
-    outages, islands = wanted_outages(net, list(ratings), options), []
+    outages, islands = wanted_outages(horizon, list(ratings), elements, options), []
     for own, its_products, sums in zip(elements, products, interfaces, strict=True):
-        monitor, units = read_monitor(horizon, own.states, ratings, sums, set(outages)), own.units
-        branches, middle_mw = read_branches(horizon, options, own, monitor, ratings, outages)
+        feeds = read_lost_feeds(horizon, own, outages)
+        monitor = read_monitor(horizon, own.states, ratings, sums + feeds.inner_ends, set(outages))
+        units = replace(own.units, fails=feeds.fails)
+        branches, middle_mw = read_branches(horizon, options, own, monitor, ratings, outages, feeds)
         problem = Problem(
             options=options,
             step_h=horizon.step_h,
@@ -78,6 +81,7 @@ def build_islands(horizon: Horizon, options: Options, to_be_run: bool = False) -
             products=its_products,
             budgets=read_budgets(horizon, units.keys),
         )
+        check_makeup(problem)
         if to_be_run:
             problem = replace(problem, loads=_loads(problem, own, monitor, background.load_mw.T * own.has_bus))
         unit_buses, input_buses = np.split(own.buses, [len(units.keys)])

@@ -240,5 +240,6 @@ def _responses(problem: Problem, solution: Solution, deviations: Floats) -> pd.D
             }
         )
     table = pd.DataFrame(rows)
+    table["cost_eur"] += problem.overload_eur(np.array(flows))
     table.insert(4, "max_loading_percent", problem.branches.loadings(np.array(flows)).max(axis=1, initial=0.0))
     return table

@@ -76,6 +76,11 @@ RULES = {
         "branches.intact.cut_mw options.n_minus_1 options.emergency_rating",
         KNOWN_TO_ALL,
     ),
+    "the outage of a unit": Rule(
+        "units.fails branches.outages.fixed_keys branches.outages.fixed_mw branches.factors.fixed_ptdf",
+        KNOWN_TO_ALL._replace(merging=AVOIDS, lagrangian=IGNORES, pack=AVOIDS, ac_start=AVOIDS),
+        lambda problem: problem.units.fails | bool(problem.branches.outages.fixed_keys),
+    ),
     "overload_cost": Rule(
         "options.overload_cost", KNOWN_TO_ALL._replace(pack=AVOIDS), lambda problem: problem.prices_overloads
     ),

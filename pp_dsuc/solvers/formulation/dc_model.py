@@ -37,6 +37,7 @@ from pp_dsuc.solvers.formulation.reserves import (
     add_reserve_requirements,
 )
 from pp_dsuc.solvers.formulation.storage import Stores
+from pp_dsuc.solvers.formulation.unit_outages import UnitOutages
 
 
 class DcModel:
@@ -82,6 +83,9 @@ class DcModel:
         (self._budgets,) = add_budgets(model, problem, status.on, status.start, p, missed)
         is_open = np.where(timing.forced_on, ABSENT, status.on)
         self.flows = FlowLimits(model, margins, p, is_open, reserve, self.farms, SETTINGS.overload_penalty * self.price)
+        self._outages = None
+        if problem.has_unit_outages:
+            self._outages = UnitOutages(model, problem, status.on, p, reserve, reserve_penalty)
         self.flows.add([(each, FlowCut(0.0)) for each in limits])  # at the forecast, which holds in any model
 
     def solve_given(self, clock: Clock) -> bool:
@@ -94,8 +98,13 @@ class DcModel:
 
     def broken_limits(self, add: bool) -> bool:
         """Whether the last solution breaks flow limits that the model lacks, and which it is to `add`."""
-        missing = self.flows.missing(self.solution(), may_solve=add)
-        return self.flows.add(missing) if add else bool(missing)
+        missing = self.flows.missing(solution := self.solution(), may_solve=add)
+        if missing or self._outages is None:
+            return self.flows.add(missing) if add else bool(missing)
+        missing, failing = self.flows.missing_after(solution, self._outages)
+        if missing and add:
+            self.flows.add(missing, self._outages.terms([limit for limit, _ in missing], failing))
+        return bool(missing)
 
     def solution(self) -> Solution:
         """The last one. With fractional or merged statuses, `on` only says that something runs."""

@@ -12,9 +12,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from pp_dsuc.arrays import Floats, Ints
-from pp_dsuc.model.branches import CUT_OFF, SIDES
+from pp_dsuc.model.branches import CUT_OFF, MOST_OUTAGES, SIDES
 from pp_dsuc.model.chance_flows import ChanceFlows
 from pp_dsuc.model.solution import Solution
+from pp_dsuc.model.unit_outages import emergency_limits
 from pp_dsuc.solvers.backend.linear import ABSENT, LinearModel, Term
 from pp_dsuc.solvers.chance.bound_margins import BoundMargins
 from pp_dsuc.solvers.chance.flow_cuts import FlowCut, robust_cut
@@ -26,6 +27,7 @@ from pp_dsuc.solvers.common.settings import SETTINGS
 from pp_dsuc.solvers.common.tolerances import ROUNDING
 from pp_dsuc.solvers.formulation.curtailment import Curtailment
 from pp_dsuc.solvers.formulation.reserves import ReserveColumns
+from pp_dsuc.solvers.formulation.unit_outages import UnitOutages
 
 Cuts = Sequence[tuple[FlowLimit, FlowCut]]
 
@@ -84,7 +86,8 @@ class FlowLimits:
         found = dict[FlowLimit, FlowCut]()
         for t, flows in enumerate(self._branches.flows(solution.p_mw) if self._branches.keys else ()):
             if self._cleared.get(t) != (state := decisions[t].round(8).tobytes()):
-                found |= (cuts := self._missing_in(solution, t, flows, shortfalls))
+                covered = ChanceFlows(self._margins.response(solution, t))
+                found |= (cuts := self._broken(covered, *covered.loaded(flows, self._margins.pad_mw), shortfalls))
                 self._cleared[t] = None if cuts or shortfalls is not self._shortfalls else state
         return list(found.items())
 
@@ -92,8 +95,26 @@ class FlowLimits:
         """At all periods, as stronger cuts can be had now."""
         self._cleared.clear()
 
-    def add(self, cuts: Cuts) -> bool:
-        """Each passes through its move at the last solution. Says whether there were any."""
+    def missing_after(self, solution: Solution, outages: UnitOutages) -> tuple[Cuts, list[int]]:
+        """Likewise for the outages of units, with the failure that each cut is for."""
+        problem, cuts, failing = self._margins.problem, list[tuple[FlowLimit, FlowCut]](), list[int]()
+        for t, flows in enumerate(self._branches.flows(solution.p_mw) if self._branches.keys else ()):
+            covered, shifts = ChanceFlows(self._margins.response(solution, t)), outages.shifts(solution, t)
+            left = (emergency_limits(problem, t)[:, None] - flows[:, None] * SIDES) - self._margins.pad_mw
+            room = left - np.column_stack([shifts.max(axis=1, initial=-np.inf), -shifts.min(axis=1, initial=np.inf)])
+            near = np.flatnonzero((covered.reach > room).any(axis=1))
+            for limit, cut in self._broken(covered, near, room[near].ravel(), None).items():
+                overload = self._model.value(self._overload[t, [limit.limit]])
+                excess = SIDES[limit.side] * shifts[limit.limit] + cut.mw - left[limit[1:]] - overload
+                worst = np.argsort(-excess, kind="stable")[: min(np.count_nonzero(excess > 0), MOST_OUTAGES)].tolist()
+                cuts, failing = cuts + [(limit, cut)] * len(worst), failing + worst
+        return cuts, failing
+
+    def add(self, cuts: Cuts, makeup: Term | None = None) -> bool:
+        """Each passes through its move at the last solution. Says whether there were any.
+
+        With a `makeup` they are for the outages of units.
+        """
         if not cuts:
             return False
         model, reserve, limits = self._model, self._reserve, [each for each, _ in cuts]
@@ -101,13 +122,17 @@ class FlowLimits:
         self._known.update(dict.fromkeys(limits))
         (ptdf, room), t = limit_rows(self._branches, limits), np.array([each.period for each in limits])
         move, by_up, by_down = (np.array([cut[k] for _, cut in cuts]) for k in range(3))
-        slopes = [
+        slopes: list[Term] = [
             ((by_up[:, :1] * ptdf + by_up[:, 1:])[..., None], reserve.all_up[t]),
             (by_down[:, :1] * ptdf + by_down[:, 1:], reserve.down[t]),
             (np.array([cut.by_farm + np.zeros(self._farms.shape[1:]) for _, cut in cuts]), self._farms[t]),
         ]
         now = sum((slope * model.value(columns)).reshape(len(t), -1).sum(axis=1) for slope, columns in slopes)
         upper = room - (move + self._margins.pad_mw - now)
+        if makeup is not None:
+            place = (t, [each.limit for each in limits])
+            upper += (self._branches.emergency[place] - 1) * self._branches.rating_mw[place]
+            slopes.append(makeup)
         rows = model.add_rows(np.ones(len(t)), (ptdf, self._p[t]), *slopes, self._overload_term(limits), upper=upper)
         at_zero = [cut._replace(mw=mw) for (_, cut), mw in zip(cuts, move - now, strict=True)]
         self._rows += zip(limits, at_zero, rows.tolist(), strict=True)
@@ -162,14 +187,16 @@ class FlowLimits:
         self._overload[new_t, new_row] = np.maximum(hard, priced)
         return -1 / self._branches.shares_left(t, limit), self._overload[t, row]
 
-    def _missing_in(
-        self, solution: Solution, t: int, flows: Floats, shortfalls: ShortfallCuts | None
+    def _broken(
+        self, covered: ChanceFlows, limits: Ints, room: Floats, shortfalls: ShortfallCuts | None
     ) -> dict[FlowLimit, FlowCut]:
-        margins, covered, cuts = self._margins, ChanceFlows(self._margins.response(solution, t)), {}
-        limits, room = covered.loaded(flows, margins.pad_mw)
+        """The worst of these limits whose move does not fit into its room [row] and its overload."""
+        margins, t, cuts = self._margins, covered.response.t, {}
         if not len(limits):
             return {}
-        overload = self._model.value(self._overload[t, limits % len(flows)]) / covered.factors.shares_left(limits)
+        overload = self._model.value(
+            self._overload[t, limits % len(self._branches.keys)]
+        ) / covered.factors.shares_left(limits)
         # Where each round is dear, a part of the pad may be used up.
         room += np.repeat(overload, 2) + 2 * ROUNDING + margins.pad_mw / 2 * margins.problem.is_large
         worst = covered.worst(effects := covered.effects(limits))

@@ -56,7 +56,8 @@ def add_reserve_columns(
     firm = np.where(units.renewable, problem.supply_range[0] - units.p_min, np.where(able, np.inf, 0.0))
     wanted = (products.need_mw > 0) @ (products.product[:, None] == np.arange(len(products.names)))
     up = model.add_variables(able & needs_up)
-    spinning = model.add_variables(able & ((needs.spinning > 0) | options.reserve_largest_unit)[:, None])
+    makes_up = options.reserve_largest_unit or problem.has_unit_outages
+    spinning = model.add_variables(able & ((needs.spinning > 0) | makes_up)[:, None])
     held = model.add_variables(may_run[..., None] & products.eligible & wanted[:, None])
     non_spinning = model.add_variables((non_spinning_mw > 0) & needs_up, upper=non_spinning_mw)
     down = model.add_variables(may_run & (firm > 0) & (needs.most_down > 0)[:, None], upper=firm)

@@ -103,6 +103,6 @@ def _run_lane(problem: Problem, plan: Solution, kept: Bools, days: Floats, clock
         if (key := deviations.tobytes()) not in known:
             if (run := runner.run_in_time(deviations, clock)) is None:
                 return None
-            overloads = (np.abs(run.flow_mw) > 1.0001 * ratings + SLACK_MW).sum()
+            overloads = (np.abs(run.flow_mw) > 1.0001 * ratings + SLACK_MW)[:, np.isinf(problem.overload_prices)].sum()
             known[key] = run.cost_eur.sum(), run.shed_mw.sum() * problem.step_h, overloads
     return np.array([known[each.tobytes()] for each in days])

@@ -2,7 +2,8 @@
 
     side x flow(p, shed, deviations) - overload <= rating
 
-An overload has a price above that of lost load, so load is shed first.
+A branch has one overload in each outcome and period. Unless that has a price of its own, it costs more than lost load,
+so load is shed first.
 """
 
 from collections.abc import Callable
@@ -12,16 +13,18 @@ import numpy as np
 from pp_dsuc.arrays import Floats, Ints
 from pp_dsuc.model.branches import SIDES, by_state
 from pp_dsuc.model.problem import Problem
-from pp_dsuc.solvers.backend.linear import LinearModel
+from pp_dsuc.solvers.backend.linear import ABSENT, LinearModel
 from pp_dsuc.solvers.common.screening import FlowLimit, limit_rows, worst_overloads
 from pp_dsuc.solvers.common.tolerances import ROUNDING
 
 
 class OutcomeFlows:
-    def __init__(self, model: LinearModel, problem: Problem, fed: Ints, price: Floats) -> None:
-        """`fed` [t, k, g + n] are the columns of outputs and load shed. `price` [k] is that of a MW of overload."""
+    def __init__(self, model: LinearModel, problem: Problem, fed: Ints, weights: Floats, penalty: float) -> None:
+        """`fed` [t, k, g + n] are the columns of outputs and load shed. The outcomes have these `weights` [k]."""
         assert problem.loads is not None
-        self._model, self._branches, self._price, self._columns = model, problem.branches, price, fed
+        self._model, self._branches, self._columns = model, problem.branches, fed
+        self._price = np.outer(weights, np.where(np.isinf(prices := problem.overload_prices), penalty, prices))
+        self._overload: dict[tuple[int, int, int], int] = {}  # by outcome, period and row
         pairs = zip(problem.branches.factors, problem.loads.ptdfs, strict=True)
         self._ptdfs = [np.hstack([factors.ptdf, of_loads]) for factors, of_loads in pairs]
         self._rows: dict[tuple[int, FlowLimit], int] = {}  # by outcome and limit
@@ -46,7 +49,10 @@ class OutcomeFlows:
             above = flows - flows.min(axis=0)
             limits, room = branches.at_risk(t, flows.min(axis=0), above.max(axis=0)[:, None] * [1.0, 0.0])
             for k, moved in enumerate(branches.at(t).rows(above.T, limits).T if len(limits) else ()):
-                excess, is_new = np.outer(moved, SIDES).ravel() - room - ROUNDING, self._is_new_in(k)
+                paid = [self._overload.get((k, t, row), ABSENT) for row in (limits % len(flows.T)).tolist()]
+                paid_mw = self._model.value(np.array(paid)) / branches.at(t).shares_left(limits)
+                excess = (np.outer(moved, SIDES) - paid_mw[:, None]).ravel() - room - ROUNDING
+                is_new = self._is_new_in(k)
                 found += [(k, each) for each in worst_overloads(branches, t, limits, excess, is_new)]
         return found
 
@@ -54,8 +60,13 @@ class OutcomeFlows:
         if found:
             (k, t), every = np.array([(k, limit.period) for k, limit in found]).T, np.ones(len(found))
             slopes = limit_rows(self._branches, [limit for _, limit in found], self._ptdfs)[0]
-            overload = self._model.add_variables(every, cost=self._price[k])
-            rows = self._model.add_rows(every, (slopes, self._columns[t, k]), (-1.0, overload), upper=self._room(found))
+            limits = np.array([limit.limit for _, limit in found])
+            places = list(zip(k.tolist(), t.tolist(), (limits % len(self._branches.keys)).tolist(), strict=True))
+            new = [each for each in dict.fromkeys(places) if each not in self._overload]
+            columns = self._model.add_variables(np.ones(len(new)), cost=[self._price[each[::2]] for each in new])
+            self._overload.update(zip(new, columns.tolist(), strict=True))
+            overload = (-1 / self._branches.shares_left(t, limits), np.array([self._overload[each] for each in places]))
+            rows = self._model.add_rows(every, (slopes, self._columns[t, k]), overload, upper=self._room(found))
             self._rows.update(zip(found, rows.tolist(), strict=True))
         return bool(found)
 

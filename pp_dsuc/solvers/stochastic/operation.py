@@ -141,6 +141,7 @@ class Recourse:
         supply[:, inputs.farm_units] = (inputs.forecast_mw + deviations)[:, inputs.farms]
         price, running = problem.options.lost_load_cost, (units.fuel.per_hour(p) * on).sum(axis=1)
         cost = transition_costs(problem, done).sum(axis=1) + problem.step_h * (running + price * (shed + surplus)[:, 0])
+        cost += problem.overload_eur(day.flows.flows()[:, 0])
         if self._is_last:
             cost[-1] += self.unstored_eur(value(day.unstored)[0]) + UNSTORED_PRICE * price * value(day.overspent).sum()
         return Operation(

@@ -59,7 +59,8 @@ class SecondStage:
         self._fed, self._slopes = np.dstack([self.p, self.shed]), self._marginal_losses(around)
         self._around = np.dstack([np.repeat(around[:, None], len(self.weights), axis=1), np.zeros(self.shed.shape)])
         self._balance = model.add_rows(every, ((1 - self._slopes)[:, None], self._fed), (-1.0, self.surplus))
-        self.flows = OutcomeFlows(model, problem, self._fed, OVERLOAD_PRICE * hourly)
+        penalty = OVERLOAD_PRICE * problem.options.lost_load_cost * problem.step_h
+        self.flows = OutcomeFlows(model, problem, self._fed, self.weights, penalty)
         self.set_deviations(outcomes.deviations)
 
     def set_deviations(self, deviations: Floats) -> None:

@@ -29,8 +29,8 @@ def unused_data(horizon: Horizon, fleets: list[Units], options: Options) -> Iter
     yield from _options(net)
     yield from _dclines(horizon, scheduled)
     yield from _switches(net)
-    if options.n_minus_1 and (lines := _in_service(horizon, "dcline")):
-        yield f"N-1 does not cover the outage of a DC line: {describe_all(net, lines)}."
+    if options.n_minus_1 is True and (lines := _in_service(horizon, "dcline")):
+        yield f'N-1 does not cover the outage of a DC line: {describe_all(net, lines)}. n_minus_1="all" does.'
     by_voltage = np.nan_to_num(net.load.filter(regex="^const_").to_numpy(dtype=float)).any(axis=1)
     loads = [("load", each) for each in net.load.index[by_voltage & flag(net.load, "in_service", True)]]
     if loads and pf_options(net).get("voltage_depend_loads", True):

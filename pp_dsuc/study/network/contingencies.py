@@ -13,29 +13,41 @@ from pp_dsuc.grid.topology import Topology
 from pp_dsuc.model.branches import Outages
 from pp_dsuc.model.options import Options
 from pp_dsuc.model.outage_screen import block_peaks
+from pp_dsuc.study.net.injections import in_service
 from pp_dsuc.study.network.island_state import IslandState
+from pp_dsuc.study.network.islands import IslandElements
 from pp_dsuc.study.network.monitored import Monitor
+from pp_dsuc.study.network.unit_outages import LostFeeds
 from pp_dsuc.study.time.profiles import Horizon
 
 TABLES = ("line", "trafo", "trafo3w", "impedance")
+FEEDS = ("gen", "sgen", "ext_grid", "storage")
+NAMED = (*TABLES, "dcline", *FEEDS)
 MOST_PAIRS = 500_000_000  # of an outage and a branch, whose factors take 4 GB
 
 
-def wanted_outages(net: Net, branches: list[Key], options: Options) -> list[Key]:
-    """Of the elements behind these branches."""
-    elements = list(dict.fromkeys((table_of(et), index) for et, index in branches if table_of(et) in TABLES))
+def wanted_outages(horizon: Horizon, branches: list[Key], islands: list[IslandElements], options: Options) -> list[Key]:
+    """Of the elements behind these branches, of the islands' units, and of DC lines."""
+    net, elements = horizon.net, list(dict.fromkeys((table_of(et), k) for et, k in branches if table_of(et) in TABLES))
     if isinstance(options.n_minus_1, bool):
         return elements if options.n_minus_1 else []
-    keys = list(dict.fromkeys(_find(net, label) for label in options.n_minus_1))
-    if absent := sorted(set(keys) - set(elements), key=keys.index):
-        raise InputError(f"n_minus_1: {describe(net, *absent[0])} carries no flow in this net. Leave it out.")
+    is_live = (in_service(horizon, "dcline", "from_bus") & in_service(horizon, "dcline", "to_bus")).any(axis=0)
+    elements += [("dcline", int(each)) for each in net.dcline.index[is_live]]
+    if options.n_minus_1 == "all":
+        return elements + [key for each in islands for key in compress(each.units.keys, each.units.thermal)]
+    keys, units = list(dict.fromkeys(_find(net, label) for label in options.n_minus_1)), set[Key]()
+    for each in islands:
+        units |= set(each.units.keys) - set(each.inputs.keys)
+    for key in sorted(set(keys) - set(elements) - units, key=keys.index):
+        cause = "is no scheduled unit with a certain supply" if key[0] in FEEDS else "carries no flow in this net"
+        raise InputError(f"n_minus_1: {describe(net, *key)} {cause}. Leave it out.")
     return keys
 
 
 def island_outages(
-    horizon: Horizon, monitor: Monitor, wanted: list[Key], cores: int
-) -> tuple[Outages, list[tuple[Ints, Floats, Floats, Ints]]]:
-    """With the last four fields of each state's Factors. An outage moves nothing where it splits."""
+    horizon: Horizon, monitor: Monitor, wanted: list[Key], feeds: LostFeeds, cores: int
+) -> tuple[Outages, list[tuple[Ints, Floats, Floats, Ints, Floats]]]:
+    """With the last five fields of each state's Factors. An outage moves nothing where it splits."""
     rows_of: dict[Key, list[int]] = {}
     for row, (et, index) in enumerate(monitor.branch_keys):
         rows_of.setdefault((table_of(et), index), []).append(row)
@@ -52,13 +64,22 @@ def island_outages(
     ]
     splitting = np.array([each for *_, each in by_state])
     covered, found = ~splitting.all(axis=0), []
-    windings = 1 + any((lost[covered, 1] >= 0).any() for lost, *_ in by_state)
-    for place, branches, (lost, circuits, _) in zip(monitor.states, monitor.branches, by_state, strict=True):
+    windings = 1 + (bool(feeds.inner_ends) or any((lost[covered, 1] >= 0).any() for lost, *_ in by_state))
+    ends = np.array([monitor.keys.index(each.key) for each in feeds.inner_ends], dtype=np.int64).reshape(-1, 2)
+    for state, (place, branches, (lost, circuits, _)) in enumerate(
+        zip(monitor.states, monitor.branches, by_state, strict=True)
+    ):
         lost, circuits, rows = lost[covered, :windings], circuits[covered], np.full(size, -1)
         rows[: len(branches)] = branches
-        lodf = outage_factors(place.supply.matrices, lost, circuits, rows) if own else np.zeros((size, 0, 1))
-        found.append((lost.clip(0), lodf, block_peaks(lodf), circuits))
-    return Outages(list(compress(own, covered)), list(compress(own, splitting.any(axis=0))), cores), found
+        lodf = outage_factors(place.supply.matrices, lost, circuits, rows) if own else np.zeros((size, 0, windings))
+        if len(ends):
+            of_lines = -monitor.ptdf(state, feeds.inner_buses.ravel()).reshape(size, -1, 2)
+            lost, lodf = np.vstack([lost, ends]), np.hstack([lodf, of_lines])
+            circuits = np.append(circuits, np.ones(len(ends), dtype=np.int64))
+        found.append((lost.clip(0), lodf, block_peaks(lodf), circuits, monitor.ptdf(state, feeds.fixed_buses)))
+    keys = [*compress(own, covered), *(("dcline", each.key[1]) for each in feeds.inner_ends[::2])]
+    uncovered = list(compress(own, splitting.any(axis=0)))
+    return Outages(keys, uncovered, cores, feeds.fixed_keys, fixed_mw=feeds.fixed_mw), found
 
 
 def _lost_rows(
@@ -96,14 +117,15 @@ def _circuits(horizon: Horizon, keys: list[Key], t: int) -> Ints:
 
 def _find(net: Net, label: str) -> Key:
     """From "line 3", or from a name."""
-    spelled = re.fullmatch(r"([a-z]+(?:3w)?)[ _:]*(\d+)", label.strip().lower())
-    if spelled and spelled[1] in TABLES and int(spelled[2]) in net[spelled[1]].index:
+    spelled = re.fullmatch(r"(ext_grid|[a-z]+(?:3w)?)[ _:]*(\d+)", label.strip().lower())
+    if spelled and spelled[1] in NAMED and int(spelled[2]) in net[spelled[1]].index:
         return spelled[1], int(spelled[2])
-    names = [(str(name), (et, int(index))) for et in TABLES for index, name in net[et].name.dropna().items()]
+    names = [(str(name), (et, int(index))) for et in NAMED for index, name in net[et].name.dropna().items()]
     found = [key for name, key in names if name == label.strip()]
+    found = [key for key in found if key[0] in TABLES] or found  # a unit may share its name with its transformer
     if len(found) != 1:
         hint = did_you_mean(label, [name for name, _ in names], 3) if names and not found else ""
         raise InputError(
-            f"n_minus_1: {len(found) or 'no'} branches go by {label!r}. Write it like 'line 3'. {hint}".strip()
+            f"n_minus_1: {len(found) or 'no'} branches or units go by {label!r}. Write it like 'line 3'. {hint}".strip()
         )
     return found[0]

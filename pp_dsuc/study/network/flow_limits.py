@@ -12,6 +12,7 @@ from pp_dsuc.study.constraints.definitions import check_range, rules_of
 from pp_dsuc.study.network.contingencies import island_outages
 from pp_dsuc.study.network.islands import IslandElements
 from pp_dsuc.study.network.monitored import Monitor, Sum
+from pp_dsuc.study.network.unit_outages import LostFeeds
 from pp_dsuc.study.time.periods import period_ranges
 from pp_dsuc.study.time.profiles import Horizon
 
@@ -60,11 +61,12 @@ def read_branches(
     monitor: Monitor,
     ratings: dict[Key, Floats],
     wanted: list[Key],
+    feeds: LostFeeds,
 ) -> tuple[Branches, Floats]:
     """With the middle of each sum's range [t, sum]. `wanted` are the outages."""
     count, real = len(own.units.keys), len(monitor.branch_keys)
     sums, base = slice(real, real + len(monitor.sums)), monitor.base_flows()
-    outages, after_outages = island_outages(horizon, monitor, wanted, options.cores)
+    outages, after_outages = island_outages(horizon, monitor, wanted, feeds, options.cores)
     factors, place_of = [], {key: g for g, key in enumerate(own.units.keys)}
     for state, its_outages in enumerate(after_outages):
         ptdf = monitor.ptdf(state, own.buses)
@@ -89,7 +91,7 @@ def read_branches(
     allowed = options.tolerance_mw + CUT_OFF_SPARE_MW if own.inputs.keys else 0.0
     rating[:, sums.stop :] = np.where(is_cut, allowed, np.inf)
     emergency = np.ones(base.shape)
-    if outages.keys:
+    if outages.keys or outages.fixed_keys or feeds.fails.any():
         emergency[:, :real] = _emergency_factors(horizon, monitor.branch_keys, options.emergency_rating)
     return Branches(monitor.keys, real, rating, emergency, base, own.state, factors, outages), middle
 

@@ -98,9 +98,9 @@ class Joint:
             for row, key in zip(rows, each.branches.keys, strict=True):
                 keys[row] = key
         base[:, first:] = -np.array(self._demand[1:]).T
-        outages = Outages(
-            [key for each in problems for key in each.branches.outages.keys], [], problems[0].options.cores
-        )
+        own = [each.branches.outages for each in problems]
+        covered, fixed = [key for each in own for key in each.keys], [key for each in own for key in each.fixed_keys]
+        outages = Outages(covered, [], own[0].cores, fixed, fixed_mw=np.hstack([each.fixed_mw for each in own]))
         factors = [self._factors(state, count) for state in range(len(problems[0].branches.factors))]
         real = sum(each.branches.real for each in problems)
         return Branches(keys, real, rating, emergency, base, problems[0].branches.state, factors, outages)
@@ -110,13 +110,17 @@ class Joint:
         ptdf, outages = np.zeros((count, sum(map(len, self._units)))), _places([len(each.lost) for each in own])
         windings = max(each.lost.shape[1] for each in own)
         lodf, lost = np.zeros((count, sum(map(len, outages)), windings)), np.zeros((sum(map(len, outages)), windings))
+        ends = _places([each.fixed_ptdf.shape[1] for each in own])
+        of_ends = np.zeros((count, sum(map(len, ends))))
         for k, (each, rows, units) in enumerate(zip(own, self._rows, self._units, strict=True)):
+            of_ends[np.ix_(rows, ends[k])] = each.fixed_ptdf
             ptdf[np.ix_(rows, units)], its = each.ptdf, np.arange(each.lost.shape[1])
             lodf[np.ix_(rows, outages[k], its)], lost[np.ix_(outages[k], its)] = each.lodf, rows[each.lost]
             if k:
-                ptdf[k - len(own), units] = 1.0
+                ptdf[k - len(own), units] = of_ends[k - len(own), ends[k]] = 1.0
         circuits = np.concatenate([each.circuits for each in own])
-        return Factors(ptdf, ptdf[:, :0], np.zeros(len(ptdf)), lost.astype(np.int64), lodf, block_peaks(lodf), circuits)
+        after = (lost.astype(np.int64), lodf, block_peaks(lodf), circuits, of_ends)
+        return Factors(ptdf, ptdf[:, :0], np.zeros(len(ptdf)), *after)
 
     def _products(self) -> Products:
         """Each island's own requirements, and then its allowances."""

@@ -92,6 +92,7 @@ def build_units(
         thermal=thermal,
         sheds=sheds,
         quick=thermal & ~must_run & (field("quick_start", 0.0) == 1),
+        fails=np.zeros(len(rows), dtype=bool),
         must_stay_on=np.zeros(len(rows), dtype=bool),
         min_down_h=np.where(must_run, 0.0, field("min_down_h", 0.0)),
         ramp_up_mw=ramp_up,
