@@ -121,7 +121,8 @@ class Branches:
         """For pairs of a period and a limit."""
         shares = np.ones(len(limits))
         for s in np.unique(self.state[t]):
-            shares[own] = self.factors[s].shares_left(limits[own := self.state[t] == s])
+            own = self.state[t] == s
+            shares[own] = self.factors[s].shares_left(limits[own])
         return shares
 
     def ratings(self, limits: Ints, t: int | slice = slice(None)) -> Floats:

@@ -153,7 +153,7 @@ class Evaluation:
         """[t], at the forecast."""
         forecast = np.zeros((1, len(self.problem.inputs.keys)))
         running = [each.running_cost_eur(each.at(forecast))[0] for each in self.responses]
-        return self.transition_eur + self.overload_eur + running
+        return self.transition_eur + self.overload_eur + np.array(running, dtype=float)
 
     def cost_structures(self) -> list[DSStructure]:
         fixed = self.transition_eur + self.overload_eur

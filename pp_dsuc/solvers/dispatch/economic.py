@@ -110,8 +110,9 @@ class Dispatch:
         for _ in range(SETTINGS.most_solves):
             if not self._solve(clock):
                 return False
-            fixed = [each.settle(hint) for each in (dc.stores, dc.farms, dc.fuel, dc.dc_lines)]
-            if not (any(fixed) or dc.farms.refine(exact=True) | dc.broken_limits(add=True)):
+            fixed = [each.settle(hint) for each in (dc.farms, dc.fuel, dc.dc_lines)]
+            # Which way a storage runs depends on the limits that bind, so those come first.
+            if not (any(fixed) or dc.farms.refine(exact=True) | dc.broken_limits(add=True) or dc.stores.settle(hint)):
                 break
         return True
 

@@ -4,6 +4,8 @@ The margins depend on the dispatch through the loss sensitivities, and the dispa
 fixed-point iteration, with a pad that grows so that it ends on the safe side.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats
@@ -15,15 +17,22 @@ from pp_dsuc.solvers.common.screening import FlowLimit
 from pp_dsuc.solvers.common.settings import SETTINGS
 from pp_dsuc.solvers.dispatch.economic import Dispatch
 from pp_dsuc.solvers.dispatch.reserve_allocation import allocate_reserve, with_free_spill, without_needless_caps
+from pp_dsuc.solvers.formulation.dc_model import DcModel
 from pp_dsuc.solvers.formulation.flows import Cuts
 
 
 def redispatch(
-    margins: Margins, on: Bools, around: Floats, limits: list[FlowLimit], clock: Clock, cuts: Cuts = ()
+    margins: Margins,
+    on: Bools,
+    around: Floats,
+    limits: list[FlowLimit],
+    clock: Clock,
+    cuts: Cuts = (),
+    solved: Callable[[DcModel], object] = id,
 ) -> Evaluation | None:
     """Where a dispatch fails, it is solved again with its own margins, and with its farms free to be curtailed.
 
-    The first try begins with these `cuts`.
+    The first try begins with these `cuts`. Each model is shown to `solved`, for the sake of its duals.
     """
     problem, found, hint = margins.problem, list[Evaluation](), around
     for done in range(SETTINGS.dispatch_rounds if margins_move(problem) else 1 + margins.has_farms):
@@ -31,6 +40,7 @@ def redispatch(
         dispatch.dc.flows.add(() if done else cuts)
         if (solution := dispatch.optimise(hint, clock)) is None:
             break
+        solved(dispatch.dc)
         found.append(schedule := with_response(margins, solution, clock, dispatch.dc.flows.cuts_to_keep()))
         is_hopeless = (problem.is_large or done > 0) and not (dispatch.can_be_feasible or margins.has_farms)
         if not schedule.violations or clock.is_up or is_hopeless or (done > 0 and not problem.responds):

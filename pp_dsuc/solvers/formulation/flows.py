@@ -110,7 +110,7 @@ class FlowLimits:
                 cuts, failing = cuts + [(limit, cut)] * len(worst), failing + worst
         return cuts, failing
 
-    def add(self, cuts: Cuts, makeup: Term | None = None) -> bool:
+    def add(self, cuts: Cuts, makeup: tuple[Floats, Ints] | None = None) -> bool:
         """Each passes through its move at the last solution. Says whether there were any.
 
         With a `makeup` they are for the outages of units.
@@ -122,7 +122,7 @@ class FlowLimits:
         self._known.update(dict.fromkeys(limits))
         (ptdf, room), t = limit_rows(self._branches, limits), np.array([each.period for each in limits])
         move, by_up, by_down = (np.array([cut[k] for _, cut in cuts]) for k in range(3))
-        slopes: list[Term] = [
+        slopes: list[tuple[Floats, Ints]] = [
             ((by_up[:, :1] * ptdf + by_up[:, 1:])[..., None], reserve.all_up[t]),
             (by_down[:, :1] * ptdf + by_down[:, 1:], reserve.down[t]),
             (np.array([cut.by_farm + np.zeros(self._farms.shape[1:]) for _, cut in cuts]), self._farms[t]),

@@ -14,7 +14,7 @@ from pp_dsuc.model.branches import SIDES
 from pp_dsuc.model.problem import Problem
 from pp_dsuc.model.solution import Solution
 from pp_dsuc.model.unit_outages import Failures
-from pp_dsuc.solvers.backend.linear import ABSENT, LinearModel, Term
+from pp_dsuc.solvers.backend.linear import ABSENT, LinearModel
 from pp_dsuc.solvers.common.screening import FlowLimit
 from pp_dsuc.solvers.common.tolerances import ROUNDING
 from pp_dsuc.solvers.formulation.reserves import ReserveColumns
@@ -59,7 +59,7 @@ class UnitOutages:
                 makeup[f] = value(self._makeup[t, f])
         return failures.shifts(self._problem, t, makeup)
 
-    def terms(self, limits: list[FlowLimit], failing: list[int]) -> Term:
+    def terms(self, limits: list[FlowLimit], failing: list[int]) -> tuple[Floats, Ints]:
         """What each of these failures adds to its limit's side."""
         slopes = [
             SIDES[side] * self.failures.slopes(self._problem, t, np.array([row]), np.array([f]))[0]

@@ -98,15 +98,16 @@ def _best_plans(coupling: CouplingConstraints, pay: Floats, for_running: Floats,
 
 
 def _tied_value(coupling: CouplingConstraints, pay: Floats, reserve: Floats) -> float:
-    """Their costs count by the tangent at zero, and their reserve as if it took nothing from their output."""
+    """Their quadratic terms are left out, and their reserve counts as if it took nothing from their output."""
     problem, units, fleet = coupling.problem, coupling.problem.units, coupling.relaxed_fleet
     if not (present := units.available & coupling.tied).any():
         return 0.0
     model, costs = LinearModel(), fleet.periods.transpose(2, 1, 0)
-    at_zero, slope = costs[C0] - reserve[:, None] * fleet.max_reserve_mw, costs[C1] - pay
+    at_zero = costs[C0] - reserve[:, None] * fleet.max_reserve_mw
+    p = model.add_variables(present, units.p_min, units.p_max, costs[C1] - pay)
     for mw, rise in fleet.breakpoints.transpose(1, 2, 0):
-        at_zero, slope = at_zero - rise * mw.clip(max=0), slope + rise * (mw < 0)
-    p = model.add_variables(present, units.p_min, units.p_max, slope)
+        beyond = model.add_variables(where := present & (rise > 0), cost=rise)
+        model.add_rows(where, (1.0, p), (-1.0, beyond), upper=mw)
     Stores(model, problem, p, np.full(len(problem.storage.unit), ABSENT))
     DcLines(model, problem, p)
     return model.objective + float(at_zero[present].sum()) if model.solve(Clock()) else -np.inf

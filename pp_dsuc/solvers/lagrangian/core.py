@@ -8,13 +8,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from pp_dsuc.arrays import Bools, Floats
+from pp_dsuc.arrays import Bools, Floats, Ints
 from pp_dsuc.model.axes import among_units, of_units
 from pp_dsuc.model.evaluator import Evaluation
 from pp_dsuc.model.problem import Problem
 from pp_dsuc.model.solution import Solution
 from pp_dsuc.solvers.chance.margins import Margins
+from pp_dsuc.solvers.common.screening import FlowLimit
 from pp_dsuc.solvers.common.search import Search
+from pp_dsuc.solvers.formulation.dc_model import DcModel
 from pp_dsuc.solvers.lagrangian.bound import Multipliers
 from pp_dsuc.solvers.milp.search import MilpSearch
 
@@ -40,6 +42,16 @@ class Subset:
         idle = Solution.without_reserve(self.whole, self.statuses(own.on), np.zeros(self.whole.shape))
         return among_units(replace(idle, prices=own.prices), own, np.flatnonzero(self.kept))
 
+    def multipliers(self, dc: DcModel, columns: Ints | slice = slice(None), scale: float = 1.0) -> Multipliers:
+        """The last duals of a model that has the kept units in these `columns`, and its money times `scale`."""
+        (limits, flows, caps), (energy, reserve) = dc.flows.multipliers(), dc.system_multipliers()
+        by_unit = np.zeros((len(limits), self.whole.shape[1]))
+        by_unit[:, self.kept] = caps[:, columns] / scale
+        around = self.spread((dc.model.value(dc.p) / dc.problem.units.count)[:, columns])
+        return Multipliers(
+            energy / scale, reserve / scale, limits, flows / scale, around, by_unit, caps.sum(axis=1) / scale
+        )
+
     def evaluation(self, own: Evaluation | None) -> Evaluation | None:
         return own if own is None or self.kept.all() else Evaluation(self.whole, self.solution(own.solution))
 
@@ -63,22 +75,24 @@ class Core:
 
     def multipliers(self) -> Multipliers:
         """The duals of that."""
-        dc, merged, scale = self.milp.local.model.dc, self.milp.merged, self.milp.search.scale
-        (limits, flows, by_group), (energy, reserve) = dc.flows.multipliers(), dc.system_multipliers()
-        of_units = np.zeros((len(limits), self.subset.whole.shape[1]))
-        of_units[:, self.subset.kept] = by_group[:, merged.group_of]
-        around = self.subset.spread(merged.split_output(self.milp.local.root.p))
-        return Multipliers(
-            energy / scale,
-            reserve / scale,
-            limits,
-            flows / scale,
-            around,
-            of_units / scale,
-            by_group.sum(axis=1) / scale,
-        )
+        return self.subset.multipliers(self.milp.local.model.dc, self.milp.merged.group_of, self.milp.search.scale)
 
-    def hand_over(self) -> None:
+    def binding_limits(self) -> list[FlowLimit]:
+        return self.milp.local.model.dc.flows.binding(self.milp.local.root.p)
+
+    def dive(self) -> None:
+        own = self.milp.search
+        self.milp.local.dive(own.clock)
+        if self.milp.local.cost / own.scale < self._search.cost:
+            self.milp.dispatch()
+            self._hand_over()
+
+    def improve(self) -> None:
+        self.milp.offer(self._search.incumbent.solution.on[:, self.subset.kept])
+        self.milp.improve()
+        self._hand_over()
+
+    def _hand_over(self) -> None:
         """Its best schedule, to the search of the whole problem."""
         own, search = self.milp.search, self._search
         if own.best is not None and (own.cost / own.scale < search.cost or not search.is_feasible):

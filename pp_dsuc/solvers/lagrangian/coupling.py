@@ -75,7 +75,8 @@ class CouplingConstraints:
         """About how far uncertainty can move each flow."""
         (t, limit, side), moves = np.array(limits, dtype=np.int64).reshape(-1, 3).T, np.zeros(len(limits))
         for period in np.unique(t).tolist():
-            moves[own] = self._moves_of(period, limit[own := t == period].tolist())[np.arange(own.sum()), side[own]]
+            own = t == period
+            moves[own] = self._moves_of(period, limit[own].tolist())[np.arange(own.sum()), side[own]]
         return moves
 
     def _moves_of(self, t: int, limits: list[int]) -> Floats:

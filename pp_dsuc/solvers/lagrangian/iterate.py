@@ -108,8 +108,8 @@ class Iterate:
             self._own_penalty * np.where(self._misses > SETTINGS.patience, missed, met), 1.0, most
         )
         moved = self._multiplier + np.delete(rows.penalty, modes) * self._residual
-        highest = np.append(np.full(2 * periods, highest), np.where(np.isinf(self._price), highest, self._price))
-        self._multiplier = np.clip(moved, -highest * is_balance, highest)
+        ceiling = np.append(np.full(2 * periods, highest), np.where(np.isinf(self._price), highest, self._price))
+        self._multiplier = np.clip(moved, -highest * is_balance, ceiling)
         self._mean_multiplier = self._mean_multiplier + SETTINGS.averaging * (self._multiplier - self._mean_multiplier)
         # Power that is missing would come from the reference bus, with losses that no schedule has.
         balanced = self.plans.p.T + self._residual[:periods, None] * coupling.shares

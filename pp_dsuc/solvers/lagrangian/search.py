@@ -10,6 +10,7 @@ The iterates do without shedding load, unless no schedule comes of that.
 """
 
 import time
+from functools import partial
 
 import numpy as np
 
@@ -21,7 +22,9 @@ from pp_dsuc.solvers.chance.margins import even_dispatch, first_margins
 from pp_dsuc.solvers.common.search import Search, enough
 from pp_dsuc.solvers.common.settings import SETTINGS
 from pp_dsuc.solvers.common.shortcuts import IGNORES, rules_in
+from pp_dsuc.solvers.common.timing import read_timing
 from pp_dsuc.solvers.dispatch.schedule import redispatch
+from pp_dsuc.solvers.formulation.dc_model import DcModel
 from pp_dsuc.solvers.lagrangian.bound import Multipliers, Priced, is_infeasible_in, lagrangian_bound
 from pp_dsuc.solvers.lagrangian.by_periods import by_periods, can_go_by_periods
 from pp_dsuc.solvers.lagrangian.core import Core, Subset
@@ -44,6 +47,8 @@ class LagrangianSearch:
         search.report("Pricing the units (the first run compiles that)")
         self._begin_with(~problem.units.sheds | problem.units.sheds.all())
         self._commitments = list[np.ndarray]()  # of the iterates
+        timing = read_timing(problem)
+        self._has_choices = not (timing.forced_on | timing.forced_off).all()
         self._is_congested = False  # so that a model of the whole horizon is too slow
 
     def run(self, only_bound: bool = False) -> bool:
@@ -51,6 +56,10 @@ class LagrangianSearch:
         search, problem = self.search, self.search.problem
         if not np.isfinite(self._dual.plans.value).all():  # some unit cannot keep its own rules
             return False
+        if not (self._has_choices or problem.is_lossy or only_bound):  # then it is one linear programme
+            self._dispatch_the_horizon()
+            if search.is_over:
+                return True
         self._first_sweeps()
         if only_bound:
             search.run(self._raise_bound)
@@ -118,10 +127,15 @@ class LagrangianSearch:
     def _dispatch_the_horizon(self) -> None:
         if (iterate := self._primal).is_stuck and self._units.kept.all():
             self._try_to_refute()
-        margins, evaluation = iterate.coupling.margins_at(iterate.p), self._units.evaluation
-        self.search.dispatch(
-            lambda clock: evaluation(redispatch(margins, iterate.on, iterate.p, iterate.limits, clock))
-        )
+        margins, units = iterate.coupling.margins_at(iterate.p), self._units
+
+        def bound_by(dc: DcModel) -> None:
+            """Where the statuses have no say, these duals are the best."""
+            if not self._has_choices:
+                self._priced(units.multipliers(dc))
+
+        dispatch = partial(redispatch, margins, iterate.on, iterate.p, iterate.limits, solved=bound_by)
+        self.search.dispatch(lambda clock: units.evaluation(dispatch(clock)))
 
     def _go_by_periods(self) -> None:
         search, iterate = self.search, self._primal
@@ -156,38 +170,25 @@ class LagrangianSearch:
                 return
 
     def _solve_the_core(self) -> None:
-        search, options = self.search, self.search.problem.options
-        search.report("Settling the statuses in doubt")
-        if (core := self._sifted()) is None or search.is_over:
-            return
-        milp, own = core.milp, core.milp.search
-        milp.local.dive(own.clock)
-        if milp.local.cost / own.scale < search.cost:
-            milp.dispatch()
-            core.hand_over()
-        # Neighbourhoods take minutes here, for hundredths of a percent.
-        if not search.is_over and (
-            options.solver == "milp" or search.bound < enough(search.cost, SETTINGS.poor_gap / 2)
-        ):
-            milp.offer(search.incumbent.solution.on[:, core.subset.kept])
-            milp.improve()
-            core.hand_over()
-
-    def _sifted(self) -> Core | None:
-        """Statuses and sheds are added until the bound comes near the core's linear programme."""
+        """It is widened until the bound comes near its linear programme, and dived in where that promises more."""
         search, units, best = self.search, self.search.problem.units, self.search.incumbent.solution
+        search.report("Settling the statuses in doubt")
         is_open = widened(np.any([each != best.on for each in self._commitments], axis=0))
-        sheds, limits, core = (best.p_mw > 0).any(axis=0), self._primal.limits, None
-        for _ in range(SETTINGS.siftings):
-            wider = Core(search, self._margins, best.on, best.p_mw, is_open, sheds)
-            if not wider.milp.build(limits, search.clock.part(0.5 if core else 1.0)):
-                break
-            core, priced = wider, self._priced(wider.multipliers())
+        sheds, limits, gap = np.asarray((best.p_mw > 0).any(axis=0)), self._primal.limits, search.problem.options.gap
+        for left in range(SETTINGS.siftings - 1, -1, -1):
+            core = Core(search, self._margins, best.on, best.p_mw, is_open, sheds)
+            if not core.milp.build(limits, search.clock):
+                return
+            priced, limits = self._priced(core.multipliers()), core.binding_limits()
             more_open = (priced.on != best.on) & ~is_open & units.thermal
             more_sheds = (priced.pay > units.fuel.c1 * search.problem.step_h).any(axis=0) & units.sheds & ~sheds
-            is_near = search.bound >= enough(core.objective, search.problem.options.gap / 10)
-            if search.is_over or is_near or not (more_open.any() or more_sheds.any()):
+            is_near = search.bound >= enough(core.objective, gap / 10)
+            is_last = is_near or not (left and (more_open.any() or more_sheds.any()))
+            if is_last or search.cost - core.objective > core.objective - search.bound:
+                search.run(core.dive)
+            if is_last or search.is_over:
                 break
             is_open, sheds = is_open | widened(more_open), sheds | more_sheds
-            limits = core.milp.local.model.dc.flows.binding(core.milp.local.root.p)
-        return core
+        # Neighbourhoods take minutes here, for hundredths of a percent.
+        if search.problem.options.solver == "milp" or search.bound < enough(search.cost, SETTINGS.poor_gap / 2):
+            search.run(core.improve)

@@ -63,7 +63,7 @@ def island_outages(
         for place, branches in zip(monitor.states, monitor.branches, strict=True)
     ]
     splitting = np.array([each for *_, each in by_state])
-    covered, found = ~splitting.all(axis=0), []
+    covered, found = np.asarray(~splitting.all(axis=0)), []
     windings = 1 + (bool(feeds.inner_ends) or any((lost[covered, 1] >= 0).any() for lost, *_ in by_state))
     ends = np.array([monitor.keys.index(each.key) for each in feeds.inner_ends], dtype=np.int64).reshape(-1, 2)
     for state, (place, branches, (lost, circuits, _)) in enumerate(
@@ -78,7 +78,7 @@ def island_outages(
             circuits = np.append(circuits, np.ones(len(ends), dtype=np.int64))
         found.append((lost.clip(0), lodf, block_peaks(lodf), circuits, monitor.ptdf(state, feeds.fixed_buses)))
     keys = [*compress(own, covered), *(("dcline", each.key[1]) for each in feeds.inner_ends[::2])]
-    uncovered = list(compress(own, splitting.any(axis=0)))
+    uncovered = list(compress(own, np.asarray(splitting.any(axis=0))))
     return Outages(keys, uncovered, cores, feeds.fixed_keys, fixed_mw=feeds.fixed_mw), found
 
 

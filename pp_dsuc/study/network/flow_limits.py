@@ -74,9 +74,8 @@ def read_branches(
         for row, each in enumerate(monitor.sums, real):
             for key in each.weights.keys() & place_of.keys():
                 ptdf[row, place_of[key]] += each.weights[key]
-        factors.append(
-            Factors(*map(np.ascontiguousarray, np.hsplit(ptdf, [count])), monitor.slack_ptdf(state), *its_outages)
-        )
+        of_units, of_inputs = map(np.ascontiguousarray, np.hsplit(ptdf, [count]))
+        factors.append(Factors(of_units, of_inputs, monitor.slack_ptdf(state), *its_outages))
     rating, middle = np.full(base.shape, np.inf), np.zeros((len(horizon), len(monitor.sums)))
     rating[:, :real] = np.array([ratings[key] for key in monitor.branch_keys]).reshape(real, len(horizon)).T
     if monitor.sums:

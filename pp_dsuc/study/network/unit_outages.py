@@ -75,7 +75,8 @@ def _check_joined(horizon: Horizon, own: IslandElements, ends: list[Key]) -> Non
     for place in own.states:
         nodes = place.topology.node_of_bus.to_numpy()[_buses(horizon, ends)]
         if (nodes >= 0).all() and np.ptp(place.topology.island[nodes]):
+            line = describe(horizon.net, "dcline", ends[0][1])
             raise InputError(
-                f"n_minus_1: switching parts the ends of {describe(horizon.net, 'dcline', ends[0][1])} in some periods, "
-                "so its outage cannot be covered. Give n_minus_1 a list without it."
+                f"n_minus_1: switching parts the ends of {line} in some periods, so its outage cannot be covered. "
+                "Give n_minus_1 a list without it."
             )
