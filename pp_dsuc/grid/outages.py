@@ -29,6 +29,8 @@ def outage_factors(matrices: Matrices, lost: Ints, circuits: Ints, monitored: In
     """
     topology, windings = matrices.topology, np.eye(lost.shape[1])
     factors, angles = np.zeros((len(monitored), *lost.shape)), matrices.flow_angles
+    if not (lost >= 0).any():
+        return factors
     by_angle = angles.incidence[monitored].multiply((matrices.flow_susceptance[monitored] * (monitored >= 0))[:, None])
     for start in range(0, len(lost), BLOCK):
         own, count = lost[start : start + BLOCK], circuits[start : start + BLOCK, None]

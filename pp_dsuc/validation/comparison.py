@@ -155,7 +155,7 @@ def _differences(schedules: Mapping[Any, Schedule], fleets: dict[Any, dict[Key, 
     first_name, first = next(iter(schedules.items()))
     for name, each in schedules.items():
         for option in ("losses", "n_minus_1", "overload_cost", "window_h"):
-            if (own := each.options[option]) != (other := first.options[option]):
+            if (own := each.options.get(option)) != (other := first.options.get(option)):
                 yield f"{name} is run with {option}={own!r}, and {first_name} with {other!r}."
         if keys := [key for key in fleets[first_name] if fleets[name].get(key) != fleets[first_name][key]]:
             yield f"{name} and {first_name} have different data for {describe_all(first.net, keys, 3)}."

@@ -55,3 +55,10 @@ def window_of_part_of_a_period(refused, _):
         with refused("Give a multiple of that") as caught:
             holds(alone(), [100, 120], **options)
         holds(alone(), [100, 120], **options | {name: example(caught, r"are (\S+) h")})
+
+
+def priced_overloads_with_ac_secure(refused, _):
+    with refused("Leave one of them out"):
+        holds(two_buses(), ac_secure=True, overload_cost=100)
+    holds(two_buses(), ac_secure=True)
+    holds(two_buses(), overload_cost=100)

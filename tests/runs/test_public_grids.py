@@ -60,7 +60,7 @@ def test_a_study_that_only_the_dc_model_refutes_is_sent_to_ac_secure():
     assert any("It is proved" in note for note in uc.run_uc(net, [140], ac_secure=True).notes)
 
 
-def leaves_with_a_unit_each(count=4):
+def leaves_with_a_unit_each(count=4, twice=False):
     """Each load lacks a little, which its own unit can give, or the large one next door for all of them."""
     net = empty_net()
     main, hub = pp.create_buses(net, 2, 110)
@@ -70,12 +70,14 @@ def leaves_with_a_unit_each(count=4):
     for _ in range(count):
         add_line(net, hub, leaf := pp.create_bus(net, 110), 9.9)
         add_unit(net, leaf, 0, 100, 5, c0=100)
+        if twice:  # so that neither is sure to be needed
+            add_unit(net, leaf, 0, 100, 6, c0=100)
         pp.create_load(net, leaf, 10.0)
     return net
 
 
 def test_a_bound_that_units_running_in_part_make_weak_says_so():
-    schedule = uc.run_uc(leaves_with_a_unit_each(), losses="none", solver="gwo", wolves=3, iterations=1)
+    schedule = uc.run_uc(leaves_with_a_unit_each(twice=True), losses="none", solver="gwo", wolves=3, iterations=1)
     assert schedule.gap > 0.5 and any("many units in part" in note for note in schedule.notes)
     assert uc.run_uc(leaves_with_a_unit_each(), losses="none").gap < 0.001
 

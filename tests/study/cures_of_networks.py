@@ -5,7 +5,7 @@ from unittest import mock
 import numpy as np
 import pandapower as pp
 import pandas as pd
-from builders import add_line
+from builders import add_line, add_unit
 from following import (
     SMALL_FLAGS,
     after,
@@ -149,3 +149,38 @@ def text_for_a_flag(refused, _):
         _secure(edited(two_buses(), "gen", controllable_vm="no"))
     for value in (True, False):
         _secure(edited(two_buses(), "gen", controllable_vm=value))
+
+
+def _with_a_spare_unit():
+    return after(_doubled(), add_unit, 1, 0, 500, 90)
+
+
+def outage_of_a_unit_that_is_not_scheduled(refused, _):
+    net = after(_doubled(), pp.create_sgen, 1, 5.0)
+    with refused("Leave it out"):
+        holds(net, n_minus_1=["line 0", "sgen 0"])
+    holds(net, n_minus_1=["line 0"])
+
+
+def outages_of_units_with_ac_secure(refused, _):
+    with refused("Set n_minus_1=True for the branches alone, or use ac_correction"):
+        holds(_with_a_spare_unit(), n_minus_1="all", ac_secure=True)
+    holds(_with_a_spare_unit(), n_minus_1=True, ac_secure=True)
+    holds(_with_a_spare_unit(), n_minus_1="all", ac_correction=True)
+
+
+def outages_of_units_with_lower_limits_after_them(refused, _):
+    with refused("Raise emergency_rating to 1 or more"):
+        holds(_with_a_spare_unit(), n_minus_1="all", emergency_rating=0.9)
+    holds(_with_a_spare_unit(), n_minus_1="all", emergency_rating=1)
+    with refused("each max_loading_percent_nminus1 to its max_loading_percent"):
+        holds(edited(_with_a_spare_unit(), "line", max_loading_percent_nminus1=90), n_minus_1="all")
+    holds(edited(_with_a_spare_unit(), "line", max_loading_percent_nminus1=100), n_minus_1="all")
+
+
+def outage_of_a_dc_line_whose_ends_switching_parts(refused, _):
+    net = edited(after(_with_a_spare_unit(), pp.create_dcline, 0, 1, 5.0, 0, 0, 1, 1), "gen", slack=True)
+    profiles = {("line", "in_service"): pd.DataFrame({0: [True, False], 1: [True, False]})}
+    with refused("Give n_minus_1 a list without it"):
+        holds(net, profiles, n_minus_1=["line 0", "dcline 0"])
+    holds(net, profiles, n_minus_1=["line 0"])

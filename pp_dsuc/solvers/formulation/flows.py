@@ -128,12 +128,16 @@ class FlowLimits:
             (np.array([cut.by_farm + np.zeros(self._farms.shape[1:]) for _, cut in cuts]), self._farms[t]),
         ]
         now = sum((slope * model.value(columns)).reshape(len(t), -1).sum(axis=1) for slope, columns in slopes)
+        units = self._margins.problem.units
+        can_move = (units.p_min[t] != 0) | (units.p_max[t] != 0)  # unlike solar at night
         upper = room - (move + self._margins.pad_mw - now)
         if makeup is not None:
             place = (t, [each.limit for each in limits])
             upper += (self._branches.emergency[place] - 1) * self._branches.rating_mw[place]
             slopes.append(makeup)
-        rows = model.add_rows(np.ones(len(t)), (ptdf, self._p[t]), *slopes, self._overload_term(limits), upper=upper)
+        rows = model.add_rows(
+            np.ones(len(t)), (ptdf * can_move, self._p[t]), *slopes, self._overload_term(limits), upper=upper
+        )
         at_zero = [cut._replace(mw=mw) for (_, cut), mw in zip(cuts, move - now, strict=True)]
         self._rows += zip(limits, at_zero, rows.tolist(), strict=True)
         return True

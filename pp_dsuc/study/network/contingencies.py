@@ -71,7 +71,7 @@ def island_outages(
     ):
         lost, circuits, rows = lost[covered, :windings], circuits[covered], np.full(size, -1)
         rows[: len(branches)] = branches
-        lodf = outage_factors(place.supply.matrices, lost, circuits, rows) if own else np.zeros((size, 0, windings))
+        lodf = outage_factors(place.supply.matrices, lost, circuits, rows)
         if len(ends):
             of_lines = -monitor.ptdf(state, feeds.inner_buses.ravel()).reshape(size, -1, 2)
             lost, lodf = np.vstack([lost, ends]), np.hstack([lodf, of_lines])
