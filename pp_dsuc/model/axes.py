@@ -116,8 +116,10 @@ def with_unset(record: Any, names: Collection[str]) -> Any:
     changed = {}
     for name, inner in layout(record.__class__).items():
         if within := [each.removeprefix(f"{name}.") for each in names if each.startswith(f"{name}.")]:
-            if isinstance(inner, type) and getattr(record, name) is not None:
-                changed[name] = with_unset(getattr(record, name), within)
+            if isinstance(inner, type) and isinstance(value := getattr(record, name), list):
+                changed[name] = [with_unset(each, within) for each in value]
+            elif isinstance(inner, type) and value is not None:
+                changed[name] = with_unset(value, within)
         elif name in names and isinstance(inner, Axes) and inner.unset is not None:
             changed[name] = np.full(np.shape(getattr(record, name)), inner.unset)
     return replace(record, **changed)

@@ -107,6 +107,7 @@ class Settings:
     caution: float = 1.05  # on margins, which depend on who will hold the reserve
     margin_drift: float = 0.005  # of the up reserve, in a dispatch
     most_flow_nonzeros: int = 2_000_000  # watched limits x units, beyond which periods are dispatched one by one
+    early_periods: int = 3  # that are refuted together with the initial state
     siftings: int = 6  # rounds of widening a core problem
     whole_model_dispatches: int = 30  # in whose time a model of the whole commitment might get anywhere
 

@@ -19,6 +19,7 @@ from pp_dsuc.solvers.chance.bound_margins import BoundMargins, loss_error_range
 from pp_dsuc.solvers.chance.margins import even_dispatch, linear_balance
 from pp_dsuc.solvers.common.clock import Clock
 from pp_dsuc.solvers.common.screening import FlowLimit, limit_rows, room_alone
+from pp_dsuc.solvers.common.settings import SETTINGS
 from pp_dsuc.solvers.common.shortcuts import IGNORES, rules_in, without
 from pp_dsuc.solvers.common.timing import read_timing
 from pp_dsuc.solvers.formulation.couplings import DcLines
@@ -69,10 +70,14 @@ def lagrangian_bound(coupling: CouplingConstraints, given: Multipliers) -> Price
 
 
 def is_infeasible_in(problem: Problem, t: int, clock: Clock) -> bool:
-    """Whether the linear relaxation of that period alone has no solution, whatever went before it."""
+    """Whether the linear relaxation of that period alone has no solution, whatever went before it.
+
+    An early period is taken with those before it, as the initial state may still be what it cannot get away from.
+    """
     timing, ignored = read_timing(problem), rules_in(problem, "lagrangian", IGNORES)
     forced = problem.with_units(fixed=np.where(timing.forced_on, 1, np.where(timing.forced_off, 0, FREE)))
-    alone = without(during(forced, slice(t, t + 1)), "the initial state", "stored energy", *ignored)
+    first, unknown = (0, ()) if t < SETTINGS.early_periods else (t, ("the initial state",))
+    alone = without(during(forced, slice(first, t + 1)), *unknown, "stored energy", *ignored)
     model = CommitmentModel(DcModel(BoundMargins(alone), even_dispatch(alone), []))
     return (point := model.solve(clock)) is not None and not point.is_feasible and model.is_infeasible(clock)
 

@@ -49,6 +49,7 @@ class LagrangianSearch:
         self._commitments = list[np.ndarray]()  # of the iterates
         timing = read_timing(problem)
         self._has_choices = not (timing.forced_on | timing.forced_off).all()
+        self._checked = set[int]()  # the periods that were tried alone
         self._is_congested = False  # so that a model of the whole horizon is too slow
 
     def run(self, only_bound: bool = False) -> bool:
@@ -126,7 +127,9 @@ class LagrangianSearch:
 
     def _dispatch_the_horizon(self) -> None:
         if (iterate := self._primal).is_stuck and self._units.kept.all():
-            self._try_to_refute()
+            self._try_to_refute(
+                [self.search.problem.demand_mw.argmax(), *np.argsort(-iterate.missing_mw, kind="stable")[:3]]
+            )
         margins, units = iterate.coupling.margins_at(iterate.p), self._units
 
         def bound_by(dc: DcModel) -> None:
@@ -136,6 +139,9 @@ class LagrangianSearch:
 
         dispatch = partial(redispatch, margins, iterate.on, iterate.p, iterate.limits, solved=bound_by)
         self.search.dispatch(lambda clock: units.evaluation(dispatch(clock)))
+        if units.kept.all() and self.search.best is not None and not self.search.is_feasible:
+            worst = sorted(self.search.best.violations, key=lambda each: -np.nan_to_num(each.missing_mw))
+            self._try_to_refute(list(dict.fromkeys(each.period for each in worst))[:3])
 
     def _go_by_periods(self) -> None:
         search, iterate = self.search, self._primal
@@ -144,13 +150,13 @@ class LagrangianSearch:
             found = by_periods(self._units.problem, iterate.on, iterate.p, iterate.limits, search.clock)
             search.offer(self._units.evaluation(found))
 
-    def _try_to_refute(self) -> None:
-        """In the peak, and in the periods that miss most."""
+    def _try_to_refute(self, periods: list[int]) -> None:
         search, clock = self.search, self.search.clock.part(SETTINGS.sweep_share)
         search.report("Checking that a schedule can hold")
-        periods = [search.problem.demand_mw.argmax(), *np.argsort(-self._primal.missing_mw, kind="stable")[:3]]
-        if any(is_infeasible_in(search.problem, int(t), clock) for t in dict.fromkeys(periods) if not clock.is_up):
-            search.raise_bound(np.inf)
+        for t in map(int, periods):
+            if search.bound < np.inf and t not in self._checked and not clock.is_up:
+                self._checked.add(t)
+                search.raise_bound(np.inf if is_infeasible_in(search.problem, t, clock) else -np.inf)
 
     def _raise_bound(self) -> None:
         search, iterate, clock = self.search, self._dual, self.search.clock.part(2 * SETTINGS.sweep_share)

@@ -53,3 +53,14 @@ def test_a_unit_behind_a_weak_line_pays_its_whole_fixed_costs_in_the_bound():
     add_unit(net, 1, 10, 500, 10, c0=1000)
     LagrangianSearch(search := Search(problem_of(net, None, losses="none"), Clock())).run()
     assert search.bound == pytest.approx(1000 + 50 * 10 + 50 * 40)
+
+
+def test_a_unit_that_cannot_come_down_to_its_lines_limit_in_time_refutes_the_study():
+    net = empty_net()
+    pp.create_buses(net, 2, 110)
+    add_line(net, 0, 1, 50)
+    pp.create_load(net, 0, 100.0)
+    add_unit(net, 0, 0, 200, 40, c0=10)
+    add_unit(net, 1, 10, 500, 10, initial_status_h=5, initial_p_mw=90, ramp_down_mw_per_h=30)
+    LagrangianSearch(search := Search(problem_of(net, [100] * 5, losses="none"), Clock())).run()
+    assert search.bound == np.inf and [each.period for each in search.incumbent.violations] == [0]
