@@ -113,7 +113,7 @@ def priced(record: Record, factor: Floats | float) -> Record:
 
 def with_unset(record: Any, names: Collection[str]) -> Any:
     """Those of these fields, named as by `field_axes`, that have an `unset` value get it throughout."""
-    changed = {}
+    changed = dict[str, Any]()
     for name, inner in layout(record.__class__).items():
         if within := [each.removeprefix(f"{name}.") for each in names if each.startswith(f"{name}.")]:
             if isinstance(inner, type) and isinstance(value := getattr(record, name), list):

@@ -146,7 +146,7 @@ class Evaluation:
             [-c.spare_mw for c in self.overloads],
         )
         price = (self.problem.options.overload_cost or 0.0) * self.problem.step_h
-        return price * np.bincount(periods, mw, len(self.loss_mw))
+        return np.array(price * np.bincount(periods, mw, len(self.loss_mw)), dtype=float)
 
     @cached_property
     def cost_eur(self) -> Floats:
@@ -266,6 +266,7 @@ class Result:
     bound_eur: float  # proven for every schedule that holds; -inf if there is none, inf if none can hold
     notes: tuple[str, ...] = ()  # on what went wrong in solving
     search: ExpectedSearch | None = None
+    causes: tuple[Violation, ...] = ()  # where none can hold: the flow limits that the proof rests on, if it knows them
 
 
 def _worst_priced(checks: list[Check]) -> list[Check]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from pp_dsuc.evidence.curvature import curvature_of
 from pp_dsuc.evidence.noise import COPULA_POINTS
-from pp_dsuc.grid.elements import describe_all
+from pp_dsuc.grid.elements import describe, describe_all
 from pp_dsuc.model.branches import CUT_OFF
 from pp_dsuc.model.evaluator import Evaluation, Result
 from pp_dsuc.model.problem import FREE, SLACK_MW, Problem
@@ -14,6 +14,7 @@ from pp_dsuc.model.unit_rules import swing_beyond_ramps
 from pp_dsuc.report.rules import overload_lines, shed_lines
 from pp_dsuc.results.saved import INTERRUPTED
 from pp_dsuc.results.schedule import Schedule
+from pp_dsuc.study.time.periods import period_label
 
 PROVED_INFEASIBLE = "It is proved that no schedule meets every constraint. This one misses as little as was found."
 ONLY_IN_DC = (
@@ -21,6 +22,7 @@ ONLY_IN_DC = (
     "overloads are small enough for an AC schedule to exist: try ac_secure=True."
 )
 AC_LEEWAY = 0.25  # of a rating: about what higher voltages and the true split of flows can make up for
+MOST_CAUSES = 5
 WIDE_GAP = 0.01
 FIXED_BALANCE = (
     'With balance="fixed" (the paper\'s model) set points never move. The uncertainty is wider than tolerance_mw, '
@@ -86,6 +88,7 @@ def _missing_figures(schedule: Schedule, results: list[Result], interrupted: boo
     if len(schedule.violations):
         if any(each.bound_eur == np.inf for each in results):
             yield PROVED_INFEASIBLE
+            yield from _causes(schedule, results)
             if any(_books_losses_elsewhere(each.evaluation.problem) for each in results if each.bound_eur == np.inf):
                 yield (
                     "That proof books the losses of a part that switching cuts off to the rest of its island, so a "
@@ -109,6 +112,20 @@ def _missing_figures(schedule: Schedule, results: list[Result], interrupted: boo
     if buses == 0 or any(each.evaluation.solution.prices is None for each in results):
         where = " for some islands" if buses else ""
         yield f"There are no prices{where}: they come from an exact dispatch, and {_without_dispatch(schedule, cause)}."
+
+
+def _causes(schedule: Schedule, results: list[Result]) -> Iterator[str]:
+    """The violations can have further limits, which a longer search might have kept."""
+    causes = sorted((cause for each in results for cause in each.causes), key=lambda cause: -cause.missing_mw)
+    named = [
+        describe(schedule.net, *each.key)
+        + (f" after the outage of {describe(schedule.net, *each.outage)}" if each.outage else "")
+        + f" by {each.missing_mw:,.4g} MW in period {period_label(schedule.p_mw.index[each.period])}"
+        for each in causes[:MOST_CAUSES]
+    ]
+    if named:
+        more = f", and {len(causes) - MOST_CAUSES} more" * (len(causes) > MOST_CAUSES)
+        yield f"Even with units free to run in part, the least overload is that of {'; '.join(named)}{more}."
 
 
 def _books_losses_elsewhere(problem: Problem) -> bool:

@@ -15,6 +15,7 @@ import numpy as np
 from pp_dsuc.model.axes import priced
 from pp_dsuc.model.evaluator import Evaluation, Result
 from pp_dsuc.model.problem import Problem
+from pp_dsuc.model.unit_rules import Violation
 from pp_dsuc.solvers.backend.linear import FAILURES, UNKNOWN_OPTION
 from pp_dsuc.solvers.common.clock import Clock, Report, silent
 from pp_dsuc.solvers.common.cost_scaling import scaled
@@ -46,6 +47,7 @@ class Search:
         self.best: Evaluation | None = None
         self.bound, self.trace, self._stage = -np.inf, Trace(), ("Searching", 0.0)
         self.deadline, self.dispatch_s, self.failures = clock, 0.0, list[str]()
+        self.causes: tuple[Violation, ...] = ()
         self._result_s = SETTINGS.result_share * clock.left_s if clock.left_s < np.inf else 0.0
 
     @property
@@ -124,7 +126,9 @@ class Search:
         bound, best = -np.inf if is_wrong else min(self.bound, self.cost), self.incumbent
         best = best if self.scale == 1 else Evaluation(self._given, priced(best.solution, 1 / self.scale))
         trace = np.reshape(self.trace, (-1, 3)) / [1, 1, self.scale]
-        return Result(best, trace, bound / self.scale, self.notes + ((WITHHELD,) if is_wrong else ()))
+        return Result(
+            best, trace, bound / self.scale, self.notes + ((WITHHELD,) if is_wrong else ()), causes=self.causes
+        )
 
 
 @contextmanager

@@ -163,6 +163,13 @@ class FlowLimits:
         np.add.at(duals, (k, column), (-self._model.duals(row)).clip(0))
         return self.known, duals[:, 0], duals[:, 1:]
 
+    def overloaded(self) -> dict[FlowLimit, float]:
+        """By how many MW the last solution misses each limit that sets its branch's overload."""
+        (limits, duals, caps), count = self.multipliers(), len(self._branches.keys)
+        columns = np.array([self._overload[t, limit % count] for t, limit, _ in limits], dtype=np.int64)
+        mw = self._model.value(columns) * (duals + caps.sum(axis=1) > ROUNDING)
+        return {limits[k]: float(mw[k]) for k in np.flatnonzero(mw > ROUNDING)}
+
     def _add_caps(self, limits: list[FlowLimit]) -> None:
         """For a unit that could break a limit alone, as behind a line of its own: slope x p - overload <= room x u.
 

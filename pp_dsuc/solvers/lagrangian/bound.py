@@ -14,6 +14,7 @@ from scipy.sparse import csr_array
 from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.model.axes import during
 from pp_dsuc.model.problem import FREE, Problem
+from pp_dsuc.model.unit_rules import Violation
 from pp_dsuc.solvers.backend.linear import ABSENT, LinearModel
 from pp_dsuc.solvers.chance.bound_margins import BoundMargins, loss_error_range
 from pp_dsuc.solvers.chance.margins import even_dispatch, linear_balance
@@ -69,8 +70,8 @@ def lagrangian_bound(coupling: CouplingConstraints, given: Multipliers) -> Price
     return Priced(bound if np.isfinite(bound) else -np.inf, plans.on.T, pay)
 
 
-def is_infeasible_in(problem: Problem, t: int, clock: Clock) -> bool:
-    """Whether the linear relaxation of that period alone has no solution, whatever went before it.
+def refuted_in(problem: Problem, t: int, clock: Clock) -> list[Violation] | None:
+    """If that period's linear relaxation has no solution, whatever went before it: the flow limits that it misses.
 
     An early period is taken with those before it, as the initial state may still be what it cannot get away from.
     """
@@ -79,7 +80,10 @@ def is_infeasible_in(problem: Problem, t: int, clock: Clock) -> bool:
     first, unknown = (0, ()) if t < SETTINGS.early_periods else (t, ("the initial state",))
     alone = without(during(forced, slice(first, t + 1)), *unknown, "stored energy", *ignored)
     model = CommitmentModel(DcModel(BoundMargins(alone), even_dispatch(alone), []))
-    return (point := model.solve(clock)) is not None and not point.is_feasible and model.is_infeasible(clock)
+    if (point := model.solve(clock)) is None or point.is_feasible or not model.is_infeasible(clock):
+        return None
+    named = ((each.period, *problem.branches.names(*each[1:]), mw) for each, mw in model.dc.flows.overloaded().items())
+    return [Violation(first + period, name, key, mw, outage=outage) for period, name, key, outage, mw in named]
 
 
 def _within_their_price(problem: Problem, limits: list[FlowLimit], multipliers: Floats) -> Floats:

@@ -25,7 +25,7 @@ from pp_dsuc.solvers.common.shortcuts import IGNORES, rules_in
 from pp_dsuc.solvers.common.timing import read_timing
 from pp_dsuc.solvers.dispatch.schedule import redispatch
 from pp_dsuc.solvers.formulation.dc_model import DcModel
-from pp_dsuc.solvers.lagrangian.bound import Multipliers, Priced, is_infeasible_in, lagrangian_bound
+from pp_dsuc.solvers.lagrangian.bound import Multipliers, Priced, lagrangian_bound, refuted_in
 from pp_dsuc.solvers.lagrangian.by_periods import by_periods, can_go_by_periods
 from pp_dsuc.solvers.lagrangian.core import Core, Subset
 from pp_dsuc.solvers.lagrangian.coupling import CouplingConstraints
@@ -67,6 +67,7 @@ class LagrangianSearch:
             return True
         self._find_schedule()
         search.run(self._raise_bound, *([] if self._is_congested else [self._solve_the_core]))
+        self._refute_where_it_fails()
         has_time = search.deadline.left_s > SETTINGS.whole_model_dispatches * search.dispatch_s
         wants_more = problem.options.solver == "milp" or bool(rules_in(problem, "lagrangian", IGNORES))
         return search.is_over or not has_time or (search.is_feasible and not wants_more)
@@ -128,7 +129,7 @@ class LagrangianSearch:
     def _dispatch_the_horizon(self) -> None:
         if (iterate := self._primal).is_stuck and self._units.kept.all():
             self._try_to_refute(
-                [self.search.problem.demand_mw.argmax(), *np.argsort(-iterate.missing_mw, kind="stable")[:3]]
+                [int(self.search.problem.demand_mw.argmax()), *np.argsort(-iterate.missing_mw, kind="stable")[:3]]
             )
         margins, units = iterate.coupling.margins_at(iterate.p), self._units
 
@@ -139,9 +140,13 @@ class LagrangianSearch:
 
         dispatch = partial(redispatch, margins, iterate.on, iterate.p, iterate.limits, solved=bound_by)
         self.search.dispatch(lambda clock: units.evaluation(dispatch(clock)))
-        if units.kept.all() and self.search.best is not None and not self.search.is_feasible:
-            worst = sorted(self.search.best.violations, key=lambda each: -np.nan_to_num(each.missing_mw))
-            self._try_to_refute(list(dict.fromkeys(each.period for each in worst))[:3])
+        if units.kept.all():
+            self._refute_where_it_fails()
+
+    def _refute_where_it_fails(self) -> None:
+        if self.search.best is not None and (violations := self.search.best.violations):
+            worst = sorted(violations, key=lambda each: -np.nan_to_num(each.missing_mw))
+            self._try_to_refute(list(dict.fromkeys([0, *(each.period for each in worst)]))[:4])
 
     def _go_by_periods(self) -> None:
         search, iterate = self.search, self._primal
@@ -156,7 +161,9 @@ class LagrangianSearch:
         for t in map(int, periods):
             if search.bound < np.inf and t not in self._checked and not clock.is_up:
                 self._checked.add(t)
-                search.raise_bound(np.inf if is_infeasible_in(search.problem, t, clock) else -np.inf)
+                if (causes := refuted_in(search.problem, t, clock)) is not None:
+                    search.causes = tuple(causes)
+                    search.raise_bound(np.inf)
 
     def _raise_bound(self) -> None:
         search, iterate, clock = self.search, self._dual, self.search.clock.part(2 * SETTINGS.sweep_share)

@@ -64,3 +64,4 @@ def test_a_unit_that_cannot_come_down_to_its_lines_limit_in_time_refutes_the_stu
     add_unit(net, 1, 10, 500, 10, initial_status_h=5, initial_p_mw=90, ramp_down_mw_per_h=30)
     LagrangianSearch(search := Search(problem_of(net, [100] * 5, losses="none"), Clock())).run()
     assert search.bound == np.inf and [each.period for each in search.incumbent.violations] == [0]
+    assert [(each.period, each.key, each.missing_mw) for each in search.causes] == [(0, ("line", 0), pytest.approx(10))]

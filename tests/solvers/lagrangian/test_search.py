@@ -14,7 +14,7 @@ from pp_dsuc.solvers.chance.margins import even_dispatch
 from pp_dsuc.solvers.common.clock import Clock
 from pp_dsuc.solvers.common.search import Search
 from pp_dsuc.solvers.common.settings import SETTINGS
-from pp_dsuc.solvers.lagrangian.bound import is_infeasible_in
+from pp_dsuc.solvers.lagrangian.bound import refuted_in
 from pp_dsuc.solvers.lagrangian.by_periods import by_periods
 from pp_dsuc.solvers.lagrangian.search import LagrangianSearch
 
@@ -27,7 +27,7 @@ def all_are_large(monkeypatch):
 def lagrangian_bound(problem):
     search = Search(problem, Clock())
     if LagrangianSearch(search).run(only_bound=True):
-        refuted = any(is_infeasible_in(search.problem, t, Clock()) for t in range(problem.shape[0]))
+        refuted = any(refuted_in(search.problem, t, Clock()) is not None for t in range(problem.shape[0]))
         search.raise_bound(np.inf if refuted else -np.inf)
     return search.bound / search.scale
 
