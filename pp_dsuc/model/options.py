@@ -466,6 +466,13 @@ class Options(_Fields):
         except ValidationError:
             raise ValueError('it should be True, False or "stressed"') from None
 
+    @field_validator("overload_cost", mode="before")
+    @classmethod
+    def _is_no_flag(cls, value: Any) -> Any:
+        if isinstance(value, bool):
+            raise ValueError("it should be a price, such as 5000")
+        return value
+
     @field_validator("n_minus_1", mode="before")
     @classmethod
     def _branch_labels(cls, value: Any) -> Any:
@@ -473,6 +480,8 @@ class Options(_Fields):
         if isinstance(value, str) and value.lower() not in ("true", "false"):
             return "all" if value.lower() == "all" else value.split(",")
         if isinstance(value, list | tuple):
+            if not all(isinstance(each, str | list | tuple) for each in value):
+                raise ValueError('it should name each outage with its table, like ["line 3", ("gen", 0)]')
             return [" ".join(map(str, each)) if isinstance(each, list | tuple) else each for each in value]
         return value
 

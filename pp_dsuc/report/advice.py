@@ -4,7 +4,7 @@ import pandas as pd
 
 from pp_dsuc.grid.elements import flag
 from pp_dsuc.model.problem import SLACK_MW
-from pp_dsuc.report.notes import PROVED_INFEASIBLE, may_hold_in_ac
+from pp_dsuc.report.notes import PROVED_INFEASIBLE, can_be_secured, may_hold_in_ac
 from pp_dsuc.results.saved import was_interrupted
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.results.totals import is_uncertain
@@ -39,7 +39,10 @@ def next_step(schedule: Schedule, ac: AcCheck | None) -> str:
         return "Check it with uc.validate_ac(schedule)."
     if ac is not None and not ac.ok:
         at_forecast = (ac.findings.case == FORECAST).any() or not ac.periods.converged.all()
-        if options["balance"] == "fixed" or asked == "stressed" or (asked and at_forecast):
+        if len(schedule.overloads):
+            return "Look at the findings of the AC check. The overloads are scheduled: raise --overload-cost for fewer."
+        is_refused = options["balance"] == "fixed" or not can_be_secured(schedule)
+        if is_refused or asked == "stressed" or (asked and at_forecast):
             return "Look at the findings of the AC check."
         cure = "--ac-secure (ac_secure=True)" if at_forecast else '--ac-secure stressed (ac_secure="stressed")'
         return f"To mend that, run it with {cure}."

@@ -132,10 +132,17 @@ def _books_losses_elsewhere(problem: Problem) -> bool:
     return problem.is_lossy and any(et == CUT_OFF for et, _ in problem.branches.keys)
 
 
+def can_be_secured(schedule: Schedule) -> bool:
+    """Whether ac_secure takes its study."""
+    return schedule.options.get("overload_cost") is None and schedule.makeup_mw.empty
+
+
 def may_hold_in_ac(schedule: Schedule) -> bool:
     """Whether all that a DC schedule breaks are limits of the intact grid's branches, and those not by far."""
     rows, options = schedule.violations, schedule.options
     if options["ac_secure"] or options["balance"] == "fixed" or (rows.outage != "").any():
+        return False
+    if not can_be_secured(schedule):
         return False
     is_slight = schedule.branches.worst_loading_percent.max() < 100 * (1 + AC_LEEWAY)
     return bool(rows.constraint.str.startswith(("flow", "angle")).all() and is_slight)

@@ -163,7 +163,7 @@ def violation_lines(schedule: Schedule) -> list[str]:
         periods = period_ranges(schedule.p_mw.index, group.period)
         outages = group.outage[group.outage != ""].unique()
         where += (
-            f" after the outage of {outages[0]}{f' or of {len(outages) - 1} others' * (len(outages) > 1)}"
+            f" after the outage of {outages[0]}{f' or of {len(outages) - 1} more' * (len(outages) > 1)}"
             if len(outages)
             else ""
         )

@@ -20,8 +20,8 @@ TRADE = (None, None, 0.75, 0.4, 0.0)
 JOINT_SHARE = 0.25  # of the time that is left
 SETTLED_APART = (
     "DC lines or budgets tie the islands together. Their shares were settled first, with allowances for losses and "
-    "reserve, and each island was then scheduled with its own. So there is no bound on the cost, and the prices are "
-    "those of the first step."
+    "reserves, also those for outages, and each island was then scheduled with its own. So there is no bound on the "
+    "cost, and the prices are those of the first step."
 )
 
 SolveOne = Callable[[Problem, Clock], Result]

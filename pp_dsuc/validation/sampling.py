@@ -170,6 +170,7 @@ def simulate(schedule: Schedule, samples: int = 10_000, seed: int = 0, ac_sample
     for (problem, solution), deviations in zip(islands, kept, strict=True):
         evaluation = Evaluation(problem, solution)
         checks = {(each.period, each.constraint, each.key, each.outage): each for each in evaluation.checks}
+        overloaded = {place[:3] for place, each in checks.items() if each.belief == 0 and each.outage is not None}
         for t, response in enumerate(evaluation.responses):
             draws = draw(problem.noises[t], samples, rng)
             at_points, deviations[:, t] = response.at(draws.point), draws.point[:ac_samples]
@@ -177,7 +178,9 @@ def simulate(schedule: Schedule, samples: int = 10_000, seed: int = 0, ac_sample
             costs[t] += response.running_cost_eur(at_points)
             for constraint, key, outage, *held in _tallies(evaluation, t, draws, at_points):
                 check = checks.get((t, constraint, key, outage))
-                bounds = (1.0, 1.0) if check is None else (check.belief, check.plausibility)
+                # Of the outages that overload a branch at the forecast, only the worst are checked.
+                unchecked = 0.0 if (t, constraint, key) in overloaded else 1.0
+                bounds = (unchecked, 1.0) if check is None else (check.belief, check.plausibility)
                 element = element_cells(schedule.net, key)
                 rows.append(
                     (index[t], constraint, *element, outage_label(outage), *bounds, *(each.mean() for each in held))

@@ -124,3 +124,28 @@ def test_hard_limits_that_cannot_hold_name_their_cause_and_the_cures():
     assert "line 0" in summary and "after the outage of line" in summary
     assert all(each in summary for each in ("overload_cost", "emergency_rating", "shorter list"))
     assert run(triangle(80), n_minus_1=True, overload_cost=5000).status == "optimal"
+
+
+def test_sampling_agrees_with_a_branch_that_many_outages_overload():
+    schedule = run(meshed_net(1, (30, 70)), n_minus_1=True, overload_cost=25)
+    assert len(schedule.overloads) and uc.simulate(schedule, 50).ok
+
+
+def test_the_advice_after_an_ac_check_offers_nothing_that_is_refused():
+    schedule = run(triangle(30), overload_cost=12.0)
+    summary = uc.summarize(schedule, uc.validate_ac(schedule))
+    assert "raise --overload-cost" in summary and "--ac-secure" not in summary
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"overload_cost": 0}, "greater than 0"),
+        ({"overload_cost": True}, "a price, such as 5000"),
+        ({"n_minus_1": [0]}, "line 3"),
+        ({"n_minus_1": ["all", "gen 7"]}, "no branches or units go by 'gen 7'"),
+    ],
+)
+def test_bad_options_are_refused(options, words):
+    with pytest.raises(uc.InputError, match=words):
+        run(triangle(), **options)

@@ -16,8 +16,10 @@ from pp_dsuc.model.solution import Solution
 from pp_dsuc.solvers.chance.margins import Margins
 from pp_dsuc.solvers.common.screening import FlowLimit
 from pp_dsuc.solvers.common.search import Search
+from pp_dsuc.solvers.common.settings import SETTINGS
 from pp_dsuc.solvers.formulation.dc_model import DcModel
 from pp_dsuc.solvers.lagrangian.bound import Multipliers
+from pp_dsuc.solvers.milp.probing import Probed, probe
 from pp_dsuc.solvers.milp.search import MilpSearch
 
 
@@ -76,6 +78,24 @@ class Core:
     def multipliers(self) -> Multipliers:
         """The duals of that."""
         return self.subset.multipliers(self.milp.local.model.dc, self.milp.merged.group_of, self.milp.search.scale)
+
+    def probe(self, known: Probed) -> Probed:
+        """Adds to what is known of the whole problem, for the units that its linear programme runs in part."""
+        search, local, merged = self._search, self.milp.local, self.milp.merged
+        asked, around = self.subset.spread(local.in_part()[:, merged.group_of]), search.incumbent.solution.p_mw
+        clock = search.clock.part(SETTINGS.probing_share)
+        found = probe(search.problem, asked, around, local.model.dc.flows.known, clock)
+        return Probed(known.needed | found.needed, np.minimum(known.most_mw, found.most_mw))
+
+    def restrict(self, probed: Probed) -> None:
+        """Before or after its linear programme is first solved."""
+        needed, most = (each[:, self.subset.kept] for each in probed)
+        groups = self.milp.merged.groups
+        self.milp.probed = Probed(
+            self.milp.merged.totals(needed) > 0, np.column_stack([most[:, each].max(axis=1) for each in groups])
+        )
+        if self.milp.has_model:
+            self.milp.local.restrict(self.milp.probed, self._search.clock)
 
     def binding_limits(self) -> list[FlowLimit]:
         return self.milp.local.model.dc.flows.binding(self.milp.local.root.p)

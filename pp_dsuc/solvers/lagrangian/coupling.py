@@ -20,7 +20,8 @@ from pp_dsuc.solvers.common.screening import FlowLimit, worst_overloads
 from pp_dsuc.solvers.common.settings import SETTINGS
 from pp_dsuc.solvers.common.tolerances import ZERO
 from pp_dsuc.solvers.formulation.loss_curvature import strongest_modes
-from pp_dsuc.solvers.lagrangian.tables import fleet_table
+from pp_dsuc.solvers.lagrangian.tables import HIGH, LOW, fleet_table
+from pp_dsuc.solvers.milp.probing import Probed
 
 
 class CouplingConstraints:
@@ -49,6 +50,18 @@ class CouplingConstraints:
         self.modes, self.mode_period = np.vstack(modes).T, np.repeat(np.arange(len(up)), [len(each) for each in modes])
         self._covered = [ChanceFlows(margins.response(even, t)) for t in range(len(up) * bool(problem.branches.keys))]
         self._moves: dict[tuple[int, int], Floats] = {}  # by period and limit, [side]
+
+    def restrict(self, probed: Probed) -> None:
+        """The plans of a bound."""
+        fleet, periods = self.relaxed_fleet, self.relaxed_fleet.periods.copy()
+        is_barred = (probed.most_mw < self.problem.units.p_min).T & ~fleet.forced_on
+        periods[..., HIGH] = np.clip(
+            probed.most_mw.T, np.minimum(periods[..., LOW], periods[..., HIGH]), periods[..., HIGH]
+        )
+        forced_on = fleet.forced_on | (probed.needed.T & ~fleet.forced_off)
+        self.relaxed_fleet = fleet._replace(
+            periods=periods, forced_on=forced_on, forced_off=fleet.forced_off | is_barred
+        )
 
     def margins_at(self, p: Floats) -> Margins:
         """For a dispatch near p. Its own needs are found once it is known, and until then these will do."""

@@ -31,6 +31,7 @@ from pp_dsuc.solvers.lagrangian.core import Core, Subset
 from pp_dsuc.solvers.lagrangian.coupling import CouplingConstraints
 from pp_dsuc.solvers.lagrangian.iterate import Iterate
 from pp_dsuc.solvers.milp.local_search import widened
+from pp_dsuc.solvers.milp.probing import Probed
 
 LOW, MIDDLE, HIGH, _ = SETTINGS.penalties
 FIRST_SWEEPS, SCHEDULE_SWEEPS, BOUND_SWEEPS = SETTINGS.sweeps
@@ -188,10 +189,19 @@ class LagrangianSearch:
         search.report("Settling the statuses in doubt")
         is_open = widened(np.any([each != best.on for each in self._commitments], axis=0))
         sheds, limits, gap = np.asarray((best.p_mw > 0).any(axis=0)), self._primal.limits, search.problem.options.gap
+        if search.is_feasible:  # a last dispatch that is cut short now loses only its gain
+            search.dispatch_s /= SETTINGS.dispatches_kept
+        probed = Probed.nothing(search.problem.shape)
         for left in range(SETTINGS.siftings - 1, -1, -1):
             core = Core(search, self._margins, best.on, best.p_mw, is_open, sheds)
+            core.restrict(probed)
             if not core.milp.build(limits, search.clock):
                 return
+            if search.is_feasible and core.objective < enough(search.cost, max(gap, SETTINGS.poor_gap)):
+                self._priced(core.multipliers())  # in case that time runs out
+                if (probed := core.probe(probed)).says_anything:
+                    self._whole.restrict(probed)
+                    core.restrict(probed)
             priced, limits = self._priced(core.multipliers()), core.binding_limits()
             more_open = (priced.on != best.on) & ~is_open & units.thermal
             more_sheds = (priced.pay > units.fuel.c1 * search.problem.step_h).any(axis=0) & units.sheds & ~sheds

@@ -18,6 +18,7 @@ from pp_dsuc.solvers.common.search import Trace, enough
 from pp_dsuc.solvers.common.settings import LEAN, SETTINGS
 from pp_dsuc.solvers.common.tolerances import ROUNDING, ZERO
 from pp_dsuc.solvers.milp.model import MixedIntegerModel, Point
+from pp_dsuc.solvers.milp.probing import Probed
 
 Model = TypeVar("Model", bound=MixedIntegerModel)
 
@@ -62,9 +63,9 @@ class LocalSearch(Generic[Model]):
         """The `first` so many units are settled before any other."""
         self._offer_rounded(clock, self._dived(clock, self.root, self.model.lowest, self.model.highest, first))
 
-    def keep_on(self, needed: Bools, clock: Clock) -> None:
-        """[t, g], in the relaxation as well."""
-        self.model.keep_on(needed)
+    def restrict(self, probed: Probed, clock: Clock) -> None:
+        """The relaxation as well."""
+        self.model.restrict(probed)
         self.open, self.root = self.model.lowest < self.model.highest, self.model.solve(clock) or self.root
 
     def dive_reweighted(self, clock: Clock) -> None:
@@ -161,6 +162,10 @@ class LocalSearch(Generic[Model]):
             if not (overloads or (refined and is_gaining and outcome.finished)):
                 break
         return bound
+
+    def in_part(self) -> Bools:
+        """[t, g]: the statuses that the relaxation has between off and on, and the periods beside them."""
+        return widened((_fractions(self.root.on) > 0) & (self.root.on < 1)) & self.open
 
     def disputed(self) -> Bools:
         """The statuses on which the relaxation and the best commitment disagree."""

@@ -23,6 +23,7 @@ from pp_dsuc.solvers.common.tolerances import LP_FEASIBILITY, ROUNDING
 from pp_dsuc.solvers.formulation.commitment import StatusColumns
 from pp_dsuc.solvers.formulation.dc_model import DcModel
 from pp_dsuc.solvers.formulation.disjunction import Disjunction
+from pp_dsuc.solvers.milp.probing import Probed
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,9 +82,13 @@ class MixedIntegerModel(ABC):
         """Whether the last solution is so far from the truth that it is refined however often that has been done."""
         return False
 
-    def keep_on(self, needed: Bools) -> None:
-        """[t, g]: at least one unit of each such group, from now on."""
-        self.lowest = np.clip(needed, self.lowest, self.highest)
+    def restrict(self, probed: Probed) -> None:
+        """From now on. Of a group that is needed, one unit is."""
+        units = self.problem.units
+        self.lowest = np.clip(probed.needed, self.lowest, self.highest)
+        self.highest = np.where(probed.most_mw < units.p_min, self.lowest, self.highest)
+        is_capped = np.isfinite(probed.most_mw) & (self.lowest < self.highest)
+        self.model.add_rows(is_capped, (1.0, self._p), (-probed.most_mw, self.status.on), upper=0.0)
 
     def solve(
         self,

@@ -25,7 +25,7 @@ from pp_dsuc.solvers.formulation.flows import Cuts
 from pp_dsuc.solvers.milp.local_search import LocalSearch
 from pp_dsuc.solvers.milp.merging import Merged
 from pp_dsuc.solvers.milp.model import CommitmentModel, Point
-from pp_dsuc.solvers.milp.probing import needed_units
+from pp_dsuc.solvers.milp.probing import Probed, probe
 
 
 class MilpSearch:
@@ -39,7 +39,7 @@ class MilpSearch:
         self.margins, self.has_model = margins or first_margins(problem, self._around), False
         self._dispatched: dict[bytes, tuple[Point, Evaluation | None]] = {}  # by commitment
         self._relaxation: CommitmentModel | None = None
-        self._needed = np.zeros(self.merged.problem.shape, dtype=bool)  # by the flow limits
+        self.probed = Probed.nothing(self.merged.problem.shape)
 
     def build(self, limits: list[FlowLimit], clock: Clock, margins: Margins | None = None) -> bool:
         """Solves the relaxation of a new model, and says whether that could be done."""
@@ -48,7 +48,7 @@ class MilpSearch:
             DcModel((margins or self.margins).carried_to(self.merged.problem, around), around, limits)
         )
         model.dc.flows.add(self._cuts_to_keep(limits))
-        model.keep_on(self._needed)
+        model.restrict(self.probed)
         if (root := model.solve(clock)) is None:
             return False
         self.local, self.has_model = LocalSearch(model, root, self.search.trace), True
@@ -216,13 +216,12 @@ class MilpSearch:
         return first + [(nodes, max(gap, SETTINGS.poor_gap)) for nodes in later]
 
     def _probe(self, clock: Clock) -> None:
-        """Keeps the units on that the flow limits need, and that the relaxation runs in part."""
-        model, root, best = self.local.model, self.local.root, self.local.best
+        """What the flow limits leave the units that the relaxation runs in part."""
+        model, best = self.local.model, self.local.best
         if best is not None and best.is_feasible and model.problem.responds and (limits := model.dc.flows.known):
-            asked = (root.on < 1 - ROUNDING) & (np.minimum(root.p, best.p) > SETTINGS.pad_mw)
-            self._needed = needed_units(model.problem, asked, best.p, limits, clock.part(SETTINGS.probing_share))
-            if self._needed.any():
-                self.local.keep_on(self._needed, clock)
+            self.probed = probe(model.problem, self.local.in_part(), best.p, limits, clock.part(SETTINGS.probing_share))
+            if self.probed.says_anything:
+                self.local.restrict(self.probed, clock)
 
     def _cuts_to_keep(self, limits: list[FlowLimit]) -> Cuts:
         return self.local.model.dc.flows.cuts_to_keep(limits) if self.has_model else ()
@@ -258,5 +257,5 @@ class MilpSearch:
             best, limits = self.search.best, self.local.model.dc.flows.known if self.has_model else []
             around = self.merged.totals(self._around if best is None else best.solution.p_mw)
             self._relaxation = CommitmentModel(DcModel(BoundMargins(self.merged.problem), around, limits))
-            self._relaxation.keep_on(self._needed)
+            self._relaxation.restrict(self.probed)
         return self._relaxation

@@ -33,15 +33,16 @@ def wanted_outages(horizon: Horizon, branches: list[Key], islands: list[IslandEl
         return elements if options.n_minus_1 else []
     is_live = (in_service(horizon, "dcline", "from_bus") & in_service(horizon, "dcline", "to_bus")).any(axis=0)
     elements += [("dcline", int(each)) for each in net.dcline.index[is_live]]
-    if options.n_minus_1 == "all":
-        return elements + [key for each in islands for key in compress(each.units.keys, each.units.thermal)]
-    keys, units = list(dict.fromkeys(_find(net, label) for label in options.n_minus_1)), set[Key]()
+    labels = ["all"] if options.n_minus_1 == "all" else options.n_minus_1
+    keys, units = [_find(net, label) for label in labels if label.strip().lower() != "all"], set[Key]()
+    if len(keys) < len(labels):
+        keys += elements + [key for each in islands for key in compress(each.units.keys, each.units.thermal)]
     for each in islands:
         units |= set(each.units.keys) - set(each.inputs.keys)
     for key in sorted(set(keys) - set(elements) - units, key=keys.index):
         cause = "is no scheduled unit with a certain supply" if key[0] in FEEDS else "carries no flow in this net"
         raise InputError(f"n_minus_1: {describe(net, *key)} {cause}. Leave it out.")
-    return keys
+    return list(dict.fromkeys(keys))
 
 
 def island_outages(
