@@ -71,8 +71,7 @@ class Settings:
     dive_steps: int = 8  # that the time left has to allow, or the steps grow
     reweightings: int = 4  # of the fixed costs, before a second dive
     reweighting_floor: float = 0.3  # added to a status by which its fixed cost is divided
-    probing_share: float = 0.1  # of the time, to find what the flow limits leave each unit
-    heuristic_share: float = 0.25  # likewise for a dive from the peak, and for neighbourhoods before a small proof
+    heuristic_share: float = 0.25  # of the time: for probing, a dive from the peak, or neighbourhoods before a proof
     neighbourhood_h: float = 12.0
     neighbourhood_size: int = 300  # statuses
     neighbourhood_nodes: int = 50

@@ -83,7 +83,7 @@ class Core:
         """Adds to what is known of the whole problem, for the units that its linear programme runs in part."""
         search, local, merged = self._search, self.milp.local, self.milp.merged
         asked, around = self.subset.spread(local.in_part()[:, merged.group_of]), search.incumbent.solution.p_mw
-        clock = search.clock.part(SETTINGS.probing_share)
+        clock = search.clock.part(SETTINGS.heuristic_share)
         found = probe(search.problem, asked, around, local.model.dc.flows.known, clock)
         return Probed(known.needed | found.needed, np.minimum(known.most_mw, found.most_mw))
 

@@ -58,11 +58,11 @@ class LagrangianSearch:
         search, problem = self.search, self.search.problem
         if not np.isfinite(self._dual.plans.value).all():  # some unit cannot keep its own rules
             return False
+        self._first_sweeps()
         if not (self._has_choices or problem.is_lossy or only_bound):  # then it is one linear programme
             self._dispatch_the_horizon()
             if search.is_over:
                 return True
-        self._first_sweeps()
         if only_bound:
             search.run(self._raise_bound)
             return True

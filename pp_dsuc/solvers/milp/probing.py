@@ -36,7 +36,7 @@ class Probed(NamedTuple):
 
 
 def probe(problem: Problem, asked: Bools, around: Floats, limits: list[FlowLimit], clock: Clock) -> Probed:
-    """The units that are `asked` about [t, g]. Only these limits count, and the losses have their tangent at `around`."""
+    """The units that are `asked` about [t, g]. Only these limits count, and the losses' tangent is at `around`."""
     (weights, demand), errors = linear_balance(problem, around), loss_error_range(problem, around)
     found, p_min, ranges = Probed.nothing(problem.shape), problem.units.p_min, widest_range(problem)
     for t in np.flatnonzero(asked.any(axis=1) & (not np.isfinite(problem.overload_prices).all())).tolist():

@@ -219,7 +219,9 @@ class MilpSearch:
         """What the flow limits leave the units that the relaxation runs in part."""
         model, best = self.local.model, self.local.best
         if best is not None and best.is_feasible and model.problem.responds and (limits := model.dc.flows.known):
-            self.probed = probe(model.problem, self.local.in_part(), best.p, limits, clock.part(SETTINGS.probing_share))
+            self.probed = probe(
+                model.problem, self.local.in_part(), best.p, limits, clock.part(SETTINGS.heuristic_share)
+            )
             if self.probed.says_anything:
                 self.local.restrict(self.probed, clock)
 
