@@ -112,7 +112,8 @@ def _milp(search: Search, proves: bool = True, is_brief: bool = False) -> None:
         milp.bound()
     if has_model:
         proof = [partial(milp.close_gap, is_brief=True)] if is_brief else [milp.close_gap, milp.solve_own_model]
-        steps = [milp.tighten_bound, milp.dive_from_the_peak, milp.improve_before_the_proof, *proof]
+        improve = partial(milp.improve_before_the_proof, SETTINGS.poor_gap if is_brief else SETTINGS.wide_gap)
+        steps = [milp.tighten_bound, milp.dive_from_the_peak, improve, *proof]
         search.run(*(steps if proves else [milp.improve]))
     if search.best is None:  # out of time, or a problem in which a unit cannot keep its own rules
         _hunt(milp, search.clock)

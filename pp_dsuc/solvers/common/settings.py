@@ -71,7 +71,8 @@ class Settings:
     dive_steps: int = 8  # that the time left has to allow, or the steps grow
     reweightings: int = 4  # of the fixed costs, before a second dive
     reweighting_floor: float = 0.3  # added to a status by which its fixed cost is divided
-    heuristic_share: float = 0.25  # of the time: for probing, a dive from the peak, or neighbourhoods before a proof
+    heuristic_share: float = 0.25  # of the time: for probing, for dearer cuts, or for neighbourhoods before a proof
+    peak_share: float = 0.4  # likewise, for a dive that first branches on the peak
     neighbourhood_h: float = 12.0
     neighbourhood_size: int = 300  # statuses
     neighbourhood_nodes: int = 50

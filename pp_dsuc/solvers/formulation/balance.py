@@ -62,9 +62,9 @@ class Balance:
         self._add_tangent(self._problem.unit_hessians, p)
 
     def add_secants(self, p: Floats, clock: Clock) -> bool:
-        """For a bound, once: when the surplus at p exceeds the loss in some period. Says whether there were any."""
+        """For a bound, once, around p. Says whether there were any."""
         problem = self._problem
-        if not (self._may_get_secants and (problem.imbalance_mw(p) > np.abs(problem.losses.at(p))).any()):
+        if not self._may_get_secants:
             return False
         self._may_get_secants = False
         (weights, demand), most = linear_balance(problem, p), np.full(len(p), np.inf)

@@ -81,8 +81,7 @@ class LocalSearch(Generic[Model]):
         for left in range(rounds, -1, -1):
             # The last round only adds the units that the true losses call for.
             least = model.lowest if left else lowest
-            turn = clock.part(1 / (left + 2))  # which leaves the dive its own
-            found = model.branch_in(turn, peak, least, mip_max_nodes=SETTINGS.limited_nodes, mip_rel_gap=gap, **LEAN)
+            found = model.branch_in(clock, peak, least, mip_max_nodes=SETTINGS.limited_nodes, mip_rel_gap=gap, **LEAN)
             if found is None:
                 return
             lowest[peak] = found.on[peak].round()

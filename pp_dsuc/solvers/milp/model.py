@@ -216,7 +216,8 @@ class CommitmentModel(MixedIntegerModel):
         if dc.margins.is_for_bound and self.problem.is_lossy:
             if misses_loss := dc.balance.error_mw(point.p) > close_mw:
                 dc.balance.add_tangent(point.p)
-            refined |= dc.balance.add_secants(point.p, clock) or misses_loss
+            has_surplus = (self.problem.imbalance_mw(point.p) > np.abs(self.problem.losses.at(point.p))).any()
+            refined |= bool(has_surplus and dc.balance.add_secants(point.p, clock)) or misses_loss
         return dc.farms.refine(exact=False) or refined
 
     def is_rough(self, point: Point) -> bool:

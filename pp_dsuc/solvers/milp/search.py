@@ -92,7 +92,7 @@ class MilpSearch:
         search, local = self.search, self.local
         is_poor = local.root.is_feasible and not local.is_within(SETTINGS.poor_gap)
         if is_poor and len(local.open) > 1 and SETTINGS.neighbourhood_size < local.open.sum() <= SETTINGS.many_open:
-            local.dive_from_the_peak(search.clock.part(SETTINGS.heuristic_share), SETTINGS.poor_gap / 5)
+            local.dive_from_the_peak(search.clock.part(SETTINGS.peak_share), SETTINGS.poor_gap / 5)
             self.dispatch()
 
     def offer(self, on: Bools) -> None:
@@ -116,10 +116,9 @@ class MilpSearch:
                 self._relaxation.dc.balance.add_tangent(p)
         return schedule
 
-    def improve_before_the_proof(self) -> None:
-        """A tree that is small enough may close a wide gap from both sides, so it is left most of the time."""
-        is_wide = self.search.is_feasible and not self.local.is_within(SETTINGS.wide_gap)
-        self.improve(SETTINGS.heuristic_share if is_wide and self.local.open.sum() <= SETTINGS.many_open else 1.0)
+    def improve_before_the_proof(self, gap: float) -> None:
+        """A tree that is small enough may close so wide a gap from both sides, so it is left most of the time."""
+        self.improve(SETTINGS.heuristic_share if self._is_small_beyond(gap) else 1.0)
 
     def improve(self, share: float = 1.0) -> None:
         """Searches the neighbourhoods and dispatches, and again where the true losses undo the gain."""
@@ -185,6 +184,8 @@ class MilpSearch:
         if not (local.root.is_feasible or search.is_feasible):
             return
         relaxation = self._relaxed()
+        if search.problem.is_lossy and self._is_small_beyond(SETTINGS.wide_gap):  # or a whole tree may go by to show it
+            relaxation.dc.balance.add_secants(self.merged.totals(search.incumbent.solution.p_mw), search.clock)
         # A large tree seldom finds a better schedule, and may need one. So further neighbourhoods get their turns.
         for nodes, gap in self._turns(is_brief):
             if search.bound >= enough(search.cost, gap):
@@ -214,6 +215,10 @@ class MilpSearch:
         first = [(SETTINGS.limited_nodes, gap)] if size <= SETTINGS.neighbourhood_size else []
         later = limited[:-1] if size > SETTINGS.many_open else limited[-1:]
         return first + [(nodes, max(gap, SETTINGS.poor_gap)) for nodes in later]
+
+    def _is_small_beyond(self, gap: float) -> bool:
+        """Whether a schedule holds with more than this gap, and its tree is small."""
+        return self.search.is_feasible and self.local.open.sum() <= SETTINGS.many_open and not self.local.is_within(gap)
 
     def _probe(self, clock: Clock) -> None:
         """What the flow limits leave the units that the relaxation runs in part."""
