@@ -172,8 +172,9 @@ class LagrangianSearch:
             self._whole = CouplingConstraints(BoundMargins(search.problem))
             iterate = Iterate(self._on_own_units(self._whole))
             list(iterate.sweeps(MIDDLE, MIDDLE, FIRST_SWEEPS, clock.part(2 * SETTINGS.sweep_share)))
-        # Multipliers on flows settle slowly, and the core's duals will do that better.
-        count = FIRST_SWEEPS if iterate.limits and not self._is_congested else BOUND_SWEEPS
+        # Multipliers on flows settle slowly. The core's duals do that better, unless its losses blur them.
+        is_for_the_core = iterate.limits and not (self._is_congested or search.problem.is_lossy)
+        count = FIRST_SWEEPS if is_for_the_core else BOUND_SWEEPS
         for done in iterate.sweeps(MIDDLE, LOW, count, clock):
             search.report("Bounding the cost", done / count)
             if done > count / 2:
@@ -206,12 +207,17 @@ class LagrangianSearch:
             more_open = (priced.on != best.on) & ~is_open & units.thermal
             more_sheds = (priced.pay > units.fuel.c1 * search.problem.step_h).any(axis=0) & units.sheds & ~sheds
             is_near = search.bound >= enough(core.objective, gap / 10)
-            is_last = is_near or not (left and (more_open.any() or more_sheds.any()))
+            is_last = is_near or not (left and self._is_worth_more and (more_open.any() or more_sheds.any()))
             if is_last or search.cost - core.objective > core.objective - search.bound:
                 search.run(core.dive)
             if is_last or search.is_over:
                 break
             is_open, sheds = is_open | widened(more_open), sheds | more_sheds
-        # Neighbourhoods take minutes here, for hundredths of a percent.
-        if search.problem.options.solver == "milp" or search.bound < enough(search.cost, SETTINGS.poor_gap / 2):
+        if self._is_worth_more:
             search.run(core.improve)
+
+    @property
+    def _is_worth_more(self) -> bool:
+        """Further cores and neighbourhoods can take minutes, for hundredths of a percent."""
+        search = self.search
+        return search.problem.options.solver == "milp" or search.bound < enough(search.cost, SETTINGS.poor_gap / 2)
