@@ -179,7 +179,8 @@ def outages_of_units_with_lower_limits_after_them(refused, _):
 
 
 def outage_of_a_dc_line_whose_ends_switching_parts(refused, _):
-    net = edited(after(_with_a_spare_unit(), pp.create_dcline, 0, 1, 5.0, 0, 0, 1, 1), "gen", slack=True)
+    net = after(_with_a_spare_unit(), pp.create_dcline, 0, 1, 25.0, 0, 0, 1, 1)
+    net.gen["slack"] = True
     profiles = {("line", "in_service"): pd.DataFrame({0: [True, False], 1: [True, False]})}
     with refused("Give n_minus_1 a list without it"):
         holds(net, profiles, n_minus_1=["line 0", "dcline 0"])
