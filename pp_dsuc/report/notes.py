@@ -41,6 +41,7 @@ def outcome_notes(schedule: Schedule, results: list[Result], interrupted: bool) 
         *notes,
         *_missing_figures(schedule, results, interrupted),
         *_weak_references(results),
+        *_causes(schedule, results),
         *caveats(schedule, results),
     ]
 
@@ -88,7 +89,6 @@ def _missing_figures(schedule: Schedule, results: list[Result], interrupted: boo
     if len(schedule.violations):
         if any(each.bound_eur == np.inf for each in results):
             yield PROVED_INFEASIBLE
-            yield from _causes(schedule, results)
             if any(_books_losses_elsewhere(each.evaluation.problem) for each in results if each.bound_eur == np.inf):
                 yield (
                     "That proof books the losses of a part that switching cuts off to the rest of its island, so a "

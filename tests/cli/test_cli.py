@@ -26,6 +26,7 @@ def test_run_saves_and_summarises(tmp_path):
     assert pd.read_csv(tmp_path / "ac_periods.csv").converged.all()
 
 
+@pytest.mark.slow
 def test_violations_exit_with_1_and_say_why(tmp_path):
     result = pp_dsuc("run", "ieee30", "--out", tmp_path, "--balance", "fixed", "--no-progress", *QUICK_FLAGS)
     assert (result.code, result.err) == (1, "")

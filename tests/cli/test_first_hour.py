@@ -22,6 +22,7 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow
 def test_one_of_pandapowers_cases_runs_by_its_name_with_a_window_and_a_unit_table():
     Path("units.csv").write_text("et,element,max_p_mw\ngen,0,55\n")
     outcome = pp_dsuc("run", "case9", "--solver", "milp", "--start", "17", "--periods", "2", "--units", "units.csv")
@@ -33,6 +34,7 @@ def test_one_of_pandapowers_cases_runs_by_its_name_with_a_window_and_a_unit_tabl
     assert "case118" in pp_dsuc("run", "case181").err
 
 
+@pytest.mark.slow
 def test_a_bundled_study_can_be_cut():
     assert pp_dsuc("run", "ieee30", "--solver", "milp", "--start", "5", "--periods", "2").code == 0
     assert uc.load_schedule("results").p_mw.index.tolist() == [5, 6]
@@ -60,6 +62,7 @@ def test_help_is_grouped_and_whole_at_80_columns(monkeypatch):
     assert [name for name in Options.model_fields if f"--{name.replace('_', '-')} " not in text] == []
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_is_saved_beside_a_finished_one(monkeypatch):
     pp.to_json(triangle(), "net.json")
     command, dispatch = ("run", "net.json", "--solver", "milp"), MilpSearch.dispatch

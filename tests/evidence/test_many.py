@@ -13,6 +13,7 @@ from pp_dsuc.evidence.noise import Noise
 LEVELS = np.array([1e-8, 1e-4, 0.05, 0.5, 0.9, 0.999, 1 - 1e-8])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("count", "share"), [(64, 0.5), (200, 0.01), (1125, 0.3), (3000, 0.999)])
 def test_two_binomials_are_enclosed_closely(count, share):
     noise = Noise((DSStructure([0, 1], [0, 1], [1 - share, share]),) * count)

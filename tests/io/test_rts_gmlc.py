@@ -103,6 +103,7 @@ def test_the_day_itself_is_not_learned_from(folder):
     assert uc.from_rts_gmlc(folder, "2020-02-02").actuals is None
 
 
+@pytest.mark.slow
 def test_the_command_line_schedules_a_day(folder, tmp_path):
     outcome = pp_dsuc("run", folder, "--date", "2020-01-30", "--solver", "milp", "--out", tmp_path / "day")
     assert outcome.code == 0

@@ -59,6 +59,7 @@ def write_study(folder, text=STUDY):
     return folder / "study.toml"
 
 
+@pytest.mark.slow
 def test_a_study_file_states_every_rule_and_the_command_line_reports_them(tmp_path):
     result = pp_dsuc("run", str(write_study(tmp_path)), "--out", str(tmp_path / "out"), "--shed-load")
     schedule = uc.load_schedule(tmp_path / "out")

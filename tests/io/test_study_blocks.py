@@ -63,6 +63,7 @@ def test_history_groups_and_storage_reach_the_problem(study):
     assert "392 periods or more with up to 8 gaps" in opened.notes[-1]
 
 
+@pytest.mark.slow
 def test_a_rolling_run_is_replayed_and_leaves_no_checkpoint(study):
     out = study.with_name("results")
     outcome = pp_dsuc("run", study, "--out", out, "--window-h", 2, "--solver", "milp")

@@ -64,6 +64,7 @@ class Tags(HTMLParser):
         self.text += data
 
 
+@pytest.mark.slow
 def test_the_page_stands_alone_escapes_names_and_is_rebuilt_alike(tmp_path):
     name, net = r"<script>alert(1)</script> $\frac$", triangle(rating_mw=30)
     net.name, net.gen["name"], net.line["name"] = name, name, name

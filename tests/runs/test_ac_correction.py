@@ -65,6 +65,7 @@ def test_case24_settles():
     assert (mismatch < 2e-4 * 2200, loading <= 100) == (True, True)
 
 
+@pytest.mark.slow
 def test_the_stressed_ends_apply_the_response_and_can_fail_where_the_forecast_passes(tmp_path):
     net = triangle(rating_mw=60)
     uc.set_uncertainty(net, 0, "load", uc.Interval(80, 120))

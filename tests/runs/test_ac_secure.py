@@ -184,6 +184,7 @@ def test_an_ext_grid_beside_a_gen_gives_its_share_of_the_reactive_power():
     assert_clean(secure(net, [60]))
 
 
+@pytest.mark.slow
 def test_stressed_holds_at_both_ends_of_the_reserve_where_the_forecast_alone_does_not():
     net = with_local_unit(feeder(q_mvar=40))
     uc.set_uncertainty(net, 0, "load", uc.Interval(0.7, 1.3), relative=True)
@@ -285,6 +286,7 @@ def test_a_time_limit_that_has_run_out_claims_nothing():
     assert (schedule.status, schedule.insecure.kind.tolist()) == ("violated", ["voltage"])
 
 
+@pytest.mark.slow
 def test_the_command_line_saves_the_set_points_and_reports_them(tmp_path):
     pp.to_json(with_local_unit(feeder(q_mvar=50)), tmp_path / "net.json")
     (tmp_path / "load.csv").write_text("load_mw\n20\n60\n")

@@ -93,6 +93,7 @@ def test_a_table_that_does_not_fit_is_refused(tables, message):
         judged(*tables)
 
 
+@pytest.mark.slow
 def test_schedules_are_compared_on_the_same_days():
     schedules = {"mid": judged(table([1] * 3, [0, 1, 1], [0] * 3)), "peak": judged(table([1] * 3, [0] * 3, [0, 1, 0]))}
     real = uc.compare(schedules, {("load", "p_mw"): pd.DataFrame({0: [90, 160, 90]})})

@@ -150,6 +150,7 @@ def weak_voltage():
     return net, loads(10, 60, 10, 10, 10, 10)
 
 
+@pytest.mark.slow
 def test_a_unit_that_is_started_for_its_voltage_is_in_the_state_that_the_next_window_gets():
     net, profiles = weak_voltage()
     schedule = run(net, profiles, solver="milp", window_h=2, lookahead_h=0, actuals=profiles, ac_secure=True)
@@ -169,6 +170,7 @@ def test_actuals_go_with_ac_correction():
     assert uc.validate_ac(schedule).periods.slack_mismatch_mw.abs().max() < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stage", ["ac_secure", "ac_correction"])
 def test_evaluate_takes_a_commitment_through_an_ac_stage_and_starts_no_unit(stage):
     net, profiles = weak_voltage()

@@ -20,6 +20,7 @@ def two_islands():
     return uc.Study(net, [120.0, 170.0, 140.0], {"solver": "milp", "objective": "expected", "losses": "none"})
 
 
+@pytest.mark.slow
 def test_islands_and_outcomes_in_threads_and_on_a_cluster():
     distributed = pytest.importorskip("distributed")
     study = two_islands()

@@ -62,6 +62,7 @@ def test_the_uncertainty_scale_stretches_the_deviations():
     assert 0 < widths[1] < widths[2]
 
 
+@pytest.mark.slow
 def test_an_interrupted_sweep_resumes_and_another_is_kept_out(tmp_path, monkeypatch):
     seeds, run_once = [], sweeps.run_once
 

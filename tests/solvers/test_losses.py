@@ -63,6 +63,7 @@ def test_a_surplus_does_not_pass_for_loss_in_the_bound():
     assert schedule.cost_eur == pytest.approx(5000, rel=0.05) and schedule.gap < 0.01
 
 
+@pytest.mark.slow
 def test_the_dispatch_settles_where_many_units_behind_one_line_move_as_one(monkeypatch):
     """All cost the same, so the least loss has each area serve its own load, and costs just that load."""
     net, rng, solves = empty_net(), np.random.default_rng(0), []

@@ -29,6 +29,7 @@ def behind_a_weak_line():
     return net
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["milp", "gwo"])
 def test_a_schedule_is_found_where_only_deep_curtailment_holds(solver):
     net, hour = behind_a_weak_line(), {("load", "scaling"): pd.DataFrame({0: [1.0]})}

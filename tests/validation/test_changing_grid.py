@@ -35,6 +35,7 @@ def test_every_period_has_the_flows_of_rundcpp_even_after_saving(seed, solver, t
         assert abs(across) <= 45 + 1e-5
 
 
+@pytest.mark.slow
 def test_beliefs_hold_in_every_state_and_the_day_can_be_run():
     study = changing_study(1, uncertain=True)
     schedule = quietly(study.run, solver="milp", gap=0.01)

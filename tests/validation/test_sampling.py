@@ -31,6 +31,7 @@ def test_aligned_draws_pair_the_focal_elements_that_belong_together(dependence):
     assert draws.low[:, 0] == pytest.approx(mirrored, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_30_bus_study_meets_its_beliefs_and_they_are_tight(ieee30):
     result = uc.simulate(ieee30, samples=100_000)
     table = result.constraints

@@ -43,6 +43,7 @@ def test_the_schedule_balances_and_its_frames_agree(ieee30):
     assert s.periods.cost_eur.sum() == pytest.approx(s.cost_eur)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variant", ["enhanced", "hybrid"])
 def test_one_seed_gives_one_schedule_whatever_the_threads(variant):
     study = uc.networks.ieee30()
@@ -51,6 +52,7 @@ def test_one_seed_gives_one_schedule_whatever_the_threads(variant):
     assert variant == "hybrid" or not study.run(variant=variant, wolves=30, iterations=30, seed=5).p_mw.equals(one.p_mw)
 
 
+@pytest.mark.slow
 def test_the_enhanced_variant_beats_the_plain_one_as_in_the_paper():
     study = uc.networks.ieee30()
     plain, enhanced = (

@@ -20,6 +20,7 @@ def test_kazarlis_optima(units, known):
     assert schedule.lower_bound_eur <= known + 0.05
 
 
+@pytest.mark.slow
 def test_the_default_gwo_finds_the_kazarlis_optimum_but_claims_only_its_bound():
     schedule = run(**vars_of(uc.networks.kazarlis()))
     assert schedule.cost_eur == pytest.approx(563_937.7, rel=2e-4)

@@ -125,6 +125,7 @@ def test_the_sampling_error_is_that_of_the_true_mean():
     assert found[0].cost_eur == pytest.approx(10 * 100 + 0.5 * 100**2)
 
 
+@pytest.mark.slow
 def test_a_turbine_that_was_off_is_played_in_the_stressed_ac_check_and_the_schedule_can_be_secured():
     net = triangle()
     net.gen["max_p_mw"] = [110.0, 60.0]
