@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterable
 from types import NoneType, UnionType
 from typing import Any, Literal, NamedTuple, TypeVar, Union, get_args, get_origin
 
-from pp_dsuc.model.options import Options, RunOptions
+from pp_dsuc.model.option_list import RunOptions
+from pp_dsuc.model.options import Options
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 AC_OPTIONS = ("ac_secure", "ac_correction", "ac_rounds")

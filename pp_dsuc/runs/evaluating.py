@@ -15,7 +15,8 @@ from pp_dsuc.grid.elements import Net
 from pp_dsuc.model.evaluator import Result
 from pp_dsuc.model.linked import are_linked, pinned
 from pp_dsuc.model.option_help import lists_options
-from pp_dsuc.model.options import RunOptions, parse_options
+from pp_dsuc.model.option_list import RunOptions
+from pp_dsuc.model.options import parse_options
 from pp_dsuc.model.problem import SLACK_MW, Problem
 from pp_dsuc.model.solution import Solution
 from pp_dsuc.report.notes import caveats

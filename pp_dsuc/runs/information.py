@@ -13,7 +13,8 @@ from pp_dsuc.io.checkpoint import Checkpoint
 from pp_dsuc.model.evaluator import Result
 from pp_dsuc.model.linked import are_linked
 from pp_dsuc.model.option_help import AC_OPTIONS, lists_options
-from pp_dsuc.model.options import RunOptions, parse_options
+from pp_dsuc.model.option_list import RunOptions
+from pp_dsuc.model.options import parse_options
 from pp_dsuc.model.outcomes import has_spread, narrowed
 from pp_dsuc.model.problem import Problem
 from pp_dsuc.results.tables import element_cells

@@ -9,7 +9,8 @@ from threadpoolctl import threadpool_limits
 from pp_dsuc.errors import InputError
 from pp_dsuc.grid.elements import Net
 from pp_dsuc.model.option_help import lists_options
-from pp_dsuc.model.options import Options, RunOptions, parse_options
+from pp_dsuc.model.option_list import RunOptions
+from pp_dsuc.model.options import Options, parse_options
 from pp_dsuc.report.notes import outcome_notes
 from pp_dsuc.report.opf import opf_notes
 from pp_dsuc.results.days import scenario_records

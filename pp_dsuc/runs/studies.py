@@ -14,7 +14,8 @@ from pp_dsuc.io.rts_gmlc import read_rts_gmlc
 from pp_dsuc.io.study_file import read_study
 from pp_dsuc.io.ucjl.instance import read_ucjl
 from pp_dsuc.model.option_help import lists_options
-from pp_dsuc.model.options import RunOptions, parse_options
+from pp_dsuc.model.option_list import RunOptions
+from pp_dsuc.model.options import parse_options
 from pp_dsuc.results.display import card, span_of
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.runs.evaluating import evaluate

@@ -20,7 +20,7 @@ from pp_dsuc.solvers.common.clock import Clock
 from pp_dsuc.solvers.common.settings import SETTINGS
 from pp_dsuc.solvers.common.tolerances import LP_FEASIBILITY, ROUNDING
 from pp_dsuc.solvers.formulation.dc_model import DcModel
-from pp_dsuc.solvers.formulation.flows import Cuts
+from pp_dsuc.solvers.formulation.separation import Cuts
 
 
 def allocate_reserve(margins: Margins, given: Solution, clock: Clock, cuts: Cuts = ()) -> Solution:

@@ -18,7 +18,7 @@ from pp_dsuc.solvers.common.settings import SETTINGS
 from pp_dsuc.solvers.dispatch.economic import Dispatch
 from pp_dsuc.solvers.dispatch.reserve_allocation import allocate_reserve, with_free_spill, without_needless_caps
 from pp_dsuc.solvers.formulation.dc_model import DcModel
-from pp_dsuc.solvers.formulation.flows import Cuts
+from pp_dsuc.solvers.formulation.separation import Cuts
 
 
 def redispatch(

@@ -36,6 +36,7 @@ from pp_dsuc.solvers.formulation.reserves import (
     add_reserve_limits,
     add_reserve_requirements,
 )
+from pp_dsuc.solvers.formulation.separation import Separation
 from pp_dsuc.solvers.formulation.storage import Stores
 from pp_dsuc.solvers.formulation.unit_outages import UnitOutages
 
@@ -83,7 +84,7 @@ class DcModel:
         (self._budgets,) = add_budgets(model, problem, status.on, status.start, p, missed)
         is_open = np.where(timing.forced_on, ABSENT, status.on)
         self.flows = FlowLimits(model, margins, p, is_open, reserve, self.farms, SETTINGS.overload_penalty * self.price)
-        self._outages = None
+        self.separation, self._outages = Separation(margins, self.farms), None
         if problem.has_unit_outages:
             self._outages = UnitOutages(model, problem, status.on, p, reserve, reserve_penalty)
         self.flows.add([(each, FlowCut(0.0)) for each in limits])  # at the forecast, which holds in any model
@@ -98,10 +99,11 @@ class DcModel:
 
     def broken_limits(self, add: bool) -> bool:
         """Whether the last solution breaks flow limits that the model lacks, and which it is to `add`."""
-        missing = self.flows.missing(solution := self.solution(), may_solve=add)
+        solution, overload_mw = self.solution(), self.flows.overload_mw
+        missing = self.separation.missing(solution, overload_mw, may_solve=add)
         if missing or self._outages is None:
             return self.flows.add(missing) if add else bool(missing)
-        missing, failing = self.flows.missing_after(solution, self._outages)
+        missing, failing = self.separation.missing_after(solution, overload_mw, self._outages)
         if missing and add:
             self.flows.add(missing, self._outages.terms([limit for limit, _ in missing], failing))
         return bool(missing)

@@ -3,33 +3,22 @@
     side x flow(p) + move(reserves, farms) - overload <= rating
 
 A branch has one overload in each period, for all of its limits. That has its price, or else a penalty. The move is what
-the covered outcomes add to the flow. It enters by the cuts of `chance/`, and the limits are found by
-`common/screening.py`, which cites the method.
+the covered outcomes add to the flow. It enters by the cuts that `separation.py` finds.
 """
-
-from collections.abc import Sequence
 
 import numpy as np
 
 from pp_dsuc.arrays import Floats, Ints
-from pp_dsuc.model.branches import CUT_OFF, MOST_OUTAGES, SIDES
-from pp_dsuc.model.chance_flows import ChanceFlows
-from pp_dsuc.model.solution import Solution
-from pp_dsuc.model.unit_outages import emergency_limits
+from pp_dsuc.model.branches import CUT_OFF, SIDES
 from pp_dsuc.solvers.backend.linear import ABSENT, LinearModel, Term
-from pp_dsuc.solvers.chance.bound_margins import BoundMargins
-from pp_dsuc.solvers.chance.flow_cuts import FlowCut, robust_cut
+from pp_dsuc.solvers.chance.flow_cuts import FlowCut
 from pp_dsuc.solvers.chance.margins import Margins
-from pp_dsuc.solvers.chance.quantile_cuts import QuantileCuts
-from pp_dsuc.solvers.chance.shortfall_cuts import ShortfallCuts, has_shortfall_cuts
-from pp_dsuc.solvers.common.screening import FlowLimit, limit_rows, room_alone, worst_overloads
+from pp_dsuc.solvers.common.screening import FlowLimit, limit_rows, room_alone
 from pp_dsuc.solvers.common.settings import SETTINGS
 from pp_dsuc.solvers.common.tolerances import ROUNDING
 from pp_dsuc.solvers.formulation.curtailment import Curtailment
 from pp_dsuc.solvers.formulation.reserves import ReserveColumns
-from pp_dsuc.solvers.formulation.unit_outages import UnitOutages
-
-Cuts = Sequence[tuple[FlowLimit, FlowCut]]
+from pp_dsuc.solvers.formulation.separation import Cuts
 
 
 class FlowLimits:
@@ -48,15 +37,16 @@ class FlowLimits:
         self._model, self._margins, self._p, self._reserve, self._penalty = model, margins, p, reserve, penalty
         self._branches, self._farms = margins.problem.branches, np.stack([farms.p, farms.above, farms.spill], axis=1)
         self._overload, self._known = np.full(self._branches.rating_mw.shape, ABSENT), dict[FlowLimit, None]()
-        self._cleared: dict[int, bytes | None] = {}  # the decisions with which a period last broke no further limit
         self._rows: list[tuple[FlowLimit, FlowCut, int]] = []  # each cut with its move at zero
-        self._quantiles, self._shortfalls = QuantileCuts(margins), None
-        if isinstance(margins, BoundMargins) and has_shortfall_cuts(margins.problem):
-            self._shortfalls = ShortfallCuts(margins, farms.need)
 
     @property
     def known(self) -> list[FlowLimit]:
         return list(self._known)
+
+    @property
+    def overload_mw(self) -> Floats:
+        """[t, l], in the last solution."""
+        return self._model.value(self._overload)
 
     def binding(self, p: Floats) -> list[FlowLimit]:
         """Those of the known ones that this output comes near."""
@@ -75,41 +65,6 @@ class FlowLimits:
         wanted = set(self.known if limits is None else limits) if self._margins.problem.has_chance_flows else ()
         return [(limit, cut) for limit, cut, _ in self._rows if limit in wanted]
 
-    def missing(self, solution: Solution, may_solve: bool) -> Cuts:
-        """For the limits that the last solution, which is given, breaks most.
-
-        Unless it `may_solve`, the cuts that take a linear programme are left out: HiGHS crashes on one in its callback.
-        """
-        shortfalls = self._shortfalls if may_solve else None
-        decisions = np.hstack([solution.p_mw, solution.up_mw, solution.down_mw, solution.cap_mw, solution.floor_mw])
-        decisions = np.hstack([decisions, self._model.value(self._overload)])
-        found = dict[FlowLimit, FlowCut]()
-        for t, flows in enumerate(self._branches.flows(solution.p_mw) if self._branches.keys else ()):
-            if self._cleared.get(t) != (state := decisions[t].round(8).tobytes()):
-                covered = ChanceFlows(self._margins.response(solution, t))
-                found |= (cuts := self._broken(covered, *covered.loaded(flows, self._margins.pad_mw), shortfalls))
-                self._cleared[t] = None if cuts or shortfalls is not self._shortfalls else state
-        return list(found.items())
-
-    def look_again(self) -> None:
-        """At all periods, as stronger cuts can be had now."""
-        self._cleared.clear()
-
-    def missing_after(self, solution: Solution, outages: UnitOutages) -> tuple[Cuts, list[int]]:
-        """Likewise for the outages of units, with the failure that each cut is for."""
-        problem, cuts, failing = self._margins.problem, list[tuple[FlowLimit, FlowCut]](), list[int]()
-        for t, flows in enumerate(self._branches.flows(solution.p_mw) if self._branches.keys else ()):
-            covered, shifts = ChanceFlows(self._margins.response(solution, t)), outages.shifts(solution, t)
-            left = (emergency_limits(problem, t)[:, None] - flows[:, None] * SIDES) - self._margins.pad_mw
-            room = left - np.column_stack([shifts.max(axis=1, initial=-np.inf), -shifts.min(axis=1, initial=np.inf)])
-            near = np.flatnonzero((covered.reach > room).any(axis=1))
-            for limit, cut in self._broken(covered, near, room[near].ravel(), None).items():
-                overload = self._model.value(self._overload[t, [limit.limit]])
-                excess = SIDES[limit.side] * shifts[limit.limit] + cut.mw - left[limit[1:]] - overload
-                worst = np.argsort(-excess, kind="stable")[: min(np.count_nonzero(excess > 0), MOST_OUTAGES)].tolist()
-                cuts, failing = cuts + [(limit, cut)] * len(worst), failing + worst
-        return cuts, failing
-
     def add(self, cuts: Cuts, makeup: tuple[Floats, Ints] | None = None) -> bool:
         """Each passes through its move at the last solution. Says whether there were any.
 
@@ -118,9 +73,10 @@ class FlowLimits:
         if not cuts:
             return False
         model, reserve, limits = self._model, self._reserve, [each for each, _ in cuts]
-        self._add_caps([each for each in dict.fromkeys(limits) if each not in self._known])
-        self._known.update(dict.fromkeys(limits))
         (ptdf, room), t = limit_rows(self._branches, limits), np.array([each.period for each in limits])
+        new = {each: k for k, each in enumerate(limits) if each not in self._known}
+        self._add_caps(list(new), ptdf[list(new.values())], room[list(new.values())])
+        self._known.update(dict.fromkeys(limits))
         move, by_up, by_down = (np.array([cut[k] for _, cut in cuts]) for k in range(3))
         slopes: list[tuple[Floats, Ints]] = [
             ((by_up[:, :1] * ptdf + by_up[:, 1:])[..., None], reserve.all_up[t]),
@@ -145,7 +101,7 @@ class FlowLimits:
     def shadow_prices(self) -> Floats:
         """[t, l]: what a MW more through each branch costs in the last solution, outages folded in."""
         branches, prices = self._branches, np.zeros(self._branches.rating_mw.shape)
-        for (t, limit, side), dual in zip(self.known, -self.multipliers()[1], strict=True):
+        for (t, limit, side), dual in zip(self.known, -self._limit_duals(), strict=True):
             (outage, branch), factors = divmod(limit, len(branches.keys)), branches.at(t)
             prices[t, branch] += SIDES[side] * dual
             if outage and dual:
@@ -155,13 +111,10 @@ class FlowLimits:
     def multipliers(self) -> tuple[list[FlowLimit], Floats, Floats]:
         """The limits, and the duals of their rows [limit] and of the caps that they put on single units [limit, g]."""
         place = {limit: k for k, limit in enumerate(self._known)}
-        duals = np.zeros((len(place), 1 + self._p.shape[1]))
-        rows = [(place[limit], 0, row) for limit, _, row in self._rows]
-        k, column, row = np.reshape(
-            rows + [(place[limit], 1 + g, row) for limit, g, row in self._caps], (-1, 3)
-        ).T.astype(int)
-        np.add.at(duals, (k, column), (-self._model.duals(row)).clip(0))
-        return self.known, duals[:, 0], duals[:, 1:]
+        k, g, row = np.array([(place[limit], g, row) for limit, g, row in self._caps], dtype=int).reshape(-1, 3).T
+        of_caps = np.zeros((len(place), self._p.shape[1]))
+        of_caps[k, g] = (-self._model.duals(row)).clip(0)
+        return self.known, self._limit_duals(), of_caps
 
     def overloaded(self) -> dict[FlowLimit, float]:
         """By how many MW the last solution misses each limit that sets its branch's overload."""
@@ -170,7 +123,13 @@ class FlowLimits:
         mw = self._model.value(columns) * (duals + caps.sum(axis=1) > ROUNDING)
         return {limits[k]: float(mw[k]) for k in np.flatnonzero(mw > ROUNDING)}
 
-    def _add_caps(self, limits: list[FlowLimit]) -> None:
+    def _limit_duals(self) -> Floats:
+        """[known limit]: the sum over its cuts."""
+        place = {limit: k for k, limit in enumerate(self._known)}
+        k, row = np.array([(place[limit], row) for limit, _, row in self._rows], dtype=int).reshape(-1, 2).T
+        return np.bincount(k, (-self._model.duals(row)).clip(0), len(place)).astype(float)
+
+    def _add_caps(self, limits: list[FlowLimit], slopes: Floats, room: Floats) -> None:
         """For a unit that could break a limit alone, as behind a line of its own: slope x p - overload <= room x u.
 
         Without that, a relaxation runs it up to the limit for a part of its fixed costs.
@@ -178,7 +137,6 @@ class FlowLimits:
         if not limits or (self._on == ABSENT).all():
             return
         problem, t = self._margins.problem, np.array([each.period for each in limits])
-        slopes, room = limit_rows(self._branches, limits)
         room, units = room_alone(problem, limits, slopes, room), problem.units
         is_capped = (slopes * units.p_max[t] > room[:, None]) & (units.p_min[t] >= 0) & (self._on[t] != ABSENT)
         k, g = np.nonzero(is_capped)
@@ -197,36 +155,3 @@ class FlowLimits:
         priced = self._model.add_variables(np.isfinite(prices[new_row]), cost=prices[new_row])
         self._overload[new_t, new_row] = np.maximum(hard, priced)
         return -1 / self._branches.shares_left(t, limit), self._overload[t, row]
-
-    def _broken(
-        self, covered: ChanceFlows, limits: Ints, room: Floats, shortfalls: ShortfallCuts | None
-    ) -> dict[FlowLimit, FlowCut]:
-        """The worst of these limits whose move does not fit into its room [row] and its overload."""
-        margins, t, cuts = self._margins, covered.response.t, {}
-        if not len(limits):
-            return {}
-        overload = self._model.value(
-            self._overload[t, limits % len(self._branches.keys)]
-        ) / covered.factors.shares_left(limits)
-        # Where each round is dear, a part of the pad may be used up.
-        room += np.repeat(overload, 2) + 2 * ROUNDING + margins.pad_mw / 2 * margins.problem.is_large
-        worst = covered.worst(effects := covered.effects(limits))
-        moves = np.minimum(worst.mw, covered.quick(effects, 1 - covered.belief)) if covered.belief < 1 else worst.mw
-
-        def is_broken(limit: FlowLimit, row: int) -> bool:
-            own, its_worst = effects.pick(np.array([row])), worst.pick(np.array([row]))
-            if covered.belief == 1:
-                cut = robust_cut(margins, covered, limit, own, its_worst)
-                worthwhile = room[row] + SETTINGS.quantile_leeway[0] * moves[row]
-                if shortfalls is not None and cut.mw <= room[row] and moves[row] > worthwhile:
-                    other = shortfalls.cut(covered.response, own, its_worst.used[0])
-                    cut = other if other.mw > worthwhile else cut
-            else:
-                cut = self._quantiles.cut(covered, limit, own, its_worst, room[row])
-            if margins.is_for_bound:  # up to the tolerance, the slack may have given what goes where the losses do
-                from_slack = abs(own.of_slack[0]) * margins.problem.options.tolerance_mw
-                cut = cut._replace(mw=cut.mw - from_slack) if cut.mw > from_slack else FlowCut(0.0)
-            cuts[limit] = cut
-            return cut.mw > room[row]
-
-        return {each: cuts[each] for each in worst_overloads(self._branches, t, limits, moves - room, is_broken)}

@@ -21,7 +21,7 @@ from pp_dsuc.solvers.common.settings import LEAN, SETTINGS, STRONG_BRANCHING
 from pp_dsuc.solvers.common.tolerances import ROUNDING
 from pp_dsuc.solvers.dispatch.schedule import redispatch
 from pp_dsuc.solvers.formulation.dc_model import DcModel
-from pp_dsuc.solvers.formulation.flows import Cuts
+from pp_dsuc.solvers.formulation.separation import Cuts
 from pp_dsuc.solvers.milp.local_search import LocalSearch
 from pp_dsuc.solvers.milp.merging import Merged
 from pp_dsuc.solvers.milp.model import CommitmentModel, Point
@@ -166,7 +166,7 @@ class MilpSearch:
         if self.margins.has_farms and is_loose:
             dc = self._relaxed().dc
             dc.farms.need.branching = search.clock.part(SETTINGS.heuristic_share)
-            dc.flows.look_again()
+            dc.separation.look_again()
             self.bound(enough(search.cost, gap))
             dc.farms.need.branching = Clock(0.0)
 
