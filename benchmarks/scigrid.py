@@ -87,7 +87,8 @@ def main(path: str, python: str) -> None:
     data = json.loads(subprocess.check_output([python, __file__, path], text=True).splitlines()[-1])
     print(f"PyPSA's dispatch: {data['cost']:,.2f} EUR in {data['seconds']:.1f} s")
     uc.run_uc(pn.case9(), [300, 320])  # so that no run pays for the imports
-    for name, options in {"Dispatch": {}, "Commitment": {"gap": 0.01, "time_limit_s": 60}}.items():
+    for limit_s in (None, 60, 180):
+        name, options = ("Commitment", {"gap": 0.01, "time_limit_s": limit_s}) if limit_s else ("Dispatch", {})
         study, start = study_of(data, name == "Commitment"), time.perf_counter()
         schedule = study.run(threads=1, **options)
         print(f"{name}: {schedule}, gap {schedule.gap:.2%} in {time.perf_counter() - start:.1f} s")

@@ -156,12 +156,15 @@ def validate(
     stressed: Annotated[
         bool, typer.Option(help="Also check both ends of the uncertainty, with the units' response.")
     ] = False,
+    outages: Annotated[
+        bool, typer.Option(help="Also run the study's outages, or those of all branches if it has none.")
+    ] = False,
 ) -> None:
     """Check a saved schedule by AC power flow. Exits with 1 if a period diverges or a limit is broken."""
     from pp_dsuc.report.summary import summarize_ac
     from pp_dsuc.runs.saving import validate_saved
 
-    schedule, ac = validate_saved(folder, stressed)
+    schedule, ac = validate_saved(folder, stressed, outages)
     print(summarize_ac(schedule, ac))
     raise typer.Exit(HOLDS if ac.ok else VIOLATED)
 

@@ -53,7 +53,7 @@ GROUPS = {
     "Uncertainty": "belief_balance belief_reserve belief_network dependence period_dependence balance tolerance_mw",
     "Reserve and outages": "reserve_fraction reserve_mw reserve_within_ramps reserve_swing reserve_largest_unit "
     "n_minus_1 outages emergency_rating overload_cost",
-    "AC power flow": "ac_secure ac_correction ac_rounds",
+    "AC power flow": "ac_secure ac_outages emergency_vm_pu ac_correction ac_rounds",
     "What is minimised": "objective outcomes lost_load_cost shed_load imbalance_cost",
     "The search": "",
 }
@@ -127,6 +127,8 @@ def with_study_flags(command: Callable[..., None]) -> Callable[..., None]:
             text += f" [default: {'on' if default is True else field.default}]"
         if name == "ac_secure":
             added.append(_flag(name, str, text, _group(name), metavar="[stressed]"))
+        elif name == "emergency_vm_pu":
+            added.append(_flag(name, str, str(field.description), _group(name), metavar="LOW,HIGH"))
         elif field.annotation is bool or name == "n_minus_1":
             added.append(_flag(name, bool, text, _group(name)))
         else:

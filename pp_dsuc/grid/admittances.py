@@ -8,7 +8,7 @@ from pandapower.pypower import idx_brch, idx_bus, idx_gen
 from pandapower.pypower.makeYbus import makeYbus
 from scipy.sparse import csr_array, vstack
 
-from pp_dsuc.arrays import Complex, Floats, Ints
+from pp_dsuc.arrays import Bools, Complex, Floats, Ints
 from pp_dsuc.grid.elements import Net
 
 
@@ -45,6 +45,20 @@ class AcGrid:
     def voltage(self) -> Complex:
         """[node], after an AC power flow."""
         return self.bus[:, idx_bus.VM] * np.exp(1j * np.radians(self.bus[:, idx_bus.VA]))
+
+    @property
+    def end_node(self) -> Ints:
+        """Of the branches' from ends, and then of their to ends."""
+        return self.branch[:, [idx_brch.F_BUS, idx_brch.T_BUS]].real.T.ravel().astype(np.int64)
+
+    @property
+    def is_pv(self) -> Bools:
+        """[node], as is `is_slack`."""
+        return self.bus[:, idx_bus.BUS_TYPE] == idx_bus.PV
+
+    @property
+    def is_slack(self) -> Bools:
+        return self.bus[:, idx_bus.BUS_TYPE] == idx_bus.REF
 
     @property
     def load_admittance(self) -> Complex:

@@ -39,16 +39,16 @@ def branch_ratings(net: Net, branches: list[Key], read: ColumnReader) -> Floats:
     return _by_end(net, branches, read, _by_power(net)).min(axis=0)
 
 
-def emergency_ratings(net: Net, branches: list[Key], read: ColumnReader, factor: float) -> Floats:
-    """Like `branch_ratings`, after an outage. The factor counts where max_loading_percent_nminus1 is unset."""
+def after_an_outage(read: ColumnReader, factor: float) -> ColumnReader:
+    """Reads the loading limits that hold then. The factor counts where max_loading_percent_nminus1 is unset."""
 
-    def after_an_outage(et: str, column: str, default: float) -> Floats:
+    def emergency(et: str, column: str, default: float) -> Floats:
         if column != "max_loading_percent":
             return read(et, column, default)
         own = read(et, AFTER_AN_OUTAGE, np.nan)
         return np.where(np.isnan(own), factor * read(et, column, default), own)
 
-    return branch_ratings(net, branches, after_an_outage)
+    return emergency
 
 
 def end_ratings(net: Net, branches: list[Key], read: ColumnReader) -> tuple[Floats, Bools]:

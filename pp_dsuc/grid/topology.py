@@ -60,10 +60,9 @@ def read_topology(net: Net, ac_voltages: bool = False) -> Topology:
     check_net(net)
     _refuse_unsupported(net)
     solved = _dc_solved_copy(net)
-    internal, lookups = solved._ppc["internal"], solved._pd2ppc_lookups
+    internal, (nodes, keys) = solved._ppc["internal"], numbering(solved)
     bus, branch = internal["bus"].real, internal["branch"].real
-    nodes = lookups["bus"][net.bus.index.to_numpy()]
-    node_of_bus = pd.Series(np.where(nodes < len(bus), nodes, -1), index=net.bus.index)
+    node_of_bus = pd.Series(nodes, index=net.bus.index)
     from_node, to_node = (branch[:, end].astype(np.int64) for end in (idx_brch.F_BUS, idx_brch.T_BUS))
     links = csr_array((np.ones(len(branch)), (from_node, to_node)), shape=(len(bus), len(bus)))
     island = connected_components(links, directed=False)[1].astype(np.int64)
@@ -79,7 +78,7 @@ def read_topology(net: Net, ac_voltages: bool = False) -> Topology:
         regulated=bus[:, idx_bus.BUS_TYPE] != idx_bus.PQ,
         vm_pu=_ac_voltages(net, len(bus)) if ac_voltages else np.ones(len(bus)),
         set_vm_pu=np.nan_to_num(bus[:, idx_bus.VM], nan=1.0),
-        branches=[key for key, on in zip(_branch_keys(solved), internal["branch_is"], strict=True) if on],
+        branches=keys,
         from_node=from_node,
         to_node=to_node,
         r_pu=branch[:, idx_brch.BR_R],
@@ -89,6 +88,13 @@ def read_topology(net: Net, ac_voltages: bool = False) -> Topology:
         leakage_pu=leakage,
         grid=AcGrid.of(solved),
     )
+
+
+def numbering(solved: Net) -> tuple[Ints, list[Key]]:
+    """In the last power flow: the node of each row of net.bus or -1, and the branches that took part."""
+    ppc, nodes = solved._ppc, solved._pd2ppc_lookups["bus"][solved.bus.index.to_numpy()]
+    keys = [key for key, on in zip(_branch_keys(solved), ppc["internal"]["branch_is"], strict=True) if on]
+    return np.where(nodes < np.count_nonzero(ppc["bus"][:, idx_bus.BUS_TYPE] != idx_bus.NONE), nodes, -1), keys
 
 
 def slack_elements(net: Net) -> list[Key]:

@@ -32,6 +32,44 @@ class Admittances(NamedTuple):
     ends: csr_array  # [2 l, n]: the current into each from end, and then into each to end
 
 
+class Outage(NamedTuple):
+    key: Key
+    ends: Ints  # the rows of `Admittances.ends` that its branches have
+    share: float  # of those branches that is lost: one of their circuits
+    is_whole: bool  # no circuit is left
+
+    @staticmethod
+    def of(key: Key, ends: Ints, circuits: float) -> "Outage":
+        return Outage(key, ends, 1 / max(circuits, 1), circuits <= 1)
+
+
+class Steps(NamedTuple):
+    """The taps and shunts [s] that are scheduled, and the entries [e] of the admittances that they change."""
+
+    keys: list[Key]
+    bounds: Floats  # [end, s]
+    given: Floats  # [s]: the positions that the period's own admittances have
+    owner: Ints  # [e], as are the next three
+    end: Ints  # or -1 for a shunt
+    node: Ints
+    column: Ints
+    change: Complex  # [e, position from its lowest]
+
+    def at(self, steps: Floats) -> tuple[Complex, Complex]:
+        """[e]: the change, and its slope."""
+        above = steps - self.bounds[0]
+        below = np.clip(np.floor(above), 0, np.ptp(self.bounds, axis=0) - 1).astype(np.int64)[self.owner]
+        low, high = (self.change[np.arange(len(below)), each] for each in (below, below + 1))
+        return low + (above[self.owner] - below) * (high - low), high - low
+
+    def added(self, to: Admittances, steps: Floats, sign: float = 1.0) -> Admittances:
+        if not len(self.owner):
+            return to
+        change, is_end = sign * self.at(steps)[0], self.end >= 0
+        ends = csr_array((change[is_end], (self.end[is_end], self.column[is_end])), to.ends.shape)
+        return Admittances(to.nodes + csr_array((change, (self.node, self.column)), to.nodes.shape), to.ends + ends)
+
+
 @dataclass(frozen=True, eq=False)
 class Resources:
     """What gives reactive power, which counts as fed in. One that `holds_voltage` does so to keep a set point."""
@@ -91,6 +129,14 @@ class AcPeriod:
     rated_by_current: Bools  # [2 l]
     sums: Sums
     resources: Resources
+    steps: Steps
+    outages: list[Outage]  # [c]: those that have to hold. One has no ends while its branch is out anyway
+    emergency_mva: Floats  # [2 l]: the ratings after an outage
+    emergency_vm_pu: tuple[float, float]
+    enforces_mvar: bool  # pandapower lets go of a voltage at a reactive limit
+
+    def admittances_at(self, steps: Floats) -> Admittances:
+        return self.steps.added(self.admittances, steps)
 
     @property
     def node_count(self) -> int:

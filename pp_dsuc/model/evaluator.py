@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.evidence import DSStructure
@@ -70,6 +71,7 @@ class Evaluation:
         kinds = (self._system_checks, self._largest_unit_checks, self._branch_checks)
         self.checks = [check for t in range(len(p)) for kind in kinds for check in kind(t)]
         self.makeup_mw = np.zeros(p.shape)  # the most that each unit gives for the outage of another
+        self.makeups = list[csr_array]()  # by period, [failure, g]: what each gives for each
         if problem.has_unit_outages:
             self.checks += self._unit_outage_checks()
 
@@ -218,6 +220,7 @@ class Evaluation:
         for t, room in enumerate(rooms(problem, self.solution) if failures.keys else ()):
             covered = ChanceFlows(self.responses[t])
             makeup, threshold = Makeup(failures, covered, self._dc_flow_mw[t], room, paid[t]), covered.belief
+            self.makeups.append(csr_array(makeup.mw))
             self.makeup_mw[t] = makeup.mw[failures.way > 0].max(axis=0, initial=0.0)
             for f in np.flatnonzero(makeup.lacking_mw > SLACK_MW):
                 yield Check(t, "makeup", failures.keys[f], 0.0, 0.0, 1.0, -float(makeup.lacking_mw[f]))

@@ -206,6 +206,24 @@ class RunOptions(TypedDict, total=False):
             "bound on its cost.",
         ),
     ]
+    ac_outages: Annotated[
+        bool,
+        _option(
+            False,
+            "With ac_secure and n_minus_1: the outages of branches hold under AC too.",
+            "After each, the power flow converges and keeps `emergency_rating` and `emergency_vm_pu`, at the forecast "
+            "and with the same set points. An outage with no remedy is listed in `Schedule.insecure`, and the others "
+            "are still secured.",
+        ),
+    ]
+    emergency_vm_pu: Annotated[
+        tuple[float, float],
+        _option(
+            (0.9, 1.1),
+            "The least and the greatest voltage after an outage, such as 0.9,1.1.",
+            "It holds for every bus, with `ac_outages` and in `validate_ac(schedule, outages=True)`.",
+        ),
+    ]
     ac_correction: Annotated[
         bool,
         _option(

@@ -69,6 +69,17 @@ class Options(_Fields):
         except ValidationError:
             raise ValueError('it should be True, False or "stressed"') from None
 
+    @field_validator("emergency_vm_pu", mode="wrap")
+    @classmethod
+    def _is_a_band(cls, value: Any, validate: Callable[[Any], Any]) -> Any:
+        try:
+            low, high = validate(value.split(",") if isinstance(value, str) else value)
+        except ValidationError:
+            raise ValueError("it should be two voltages in pu, such as 0.9,1.1") from None
+        if not 0 <= low < high:
+            raise ValueError("it should have the least voltage first and none below 0, such as 0.9,1.1")
+        return low, high
+
     @field_validator("overload_cost", mode="before")
     @classmethod
     def _is_no_flag(cls, value: Any) -> Any:
@@ -100,6 +111,11 @@ def parse_options(given: Mapping[str, Any]) -> Options:
     if options.ac_secure and options.overload_cost is not None:
         raise InputError(
             "ac_secure keeps every limit, which overload_cost gives leave to break. Leave one of them out."
+        )
+    if options.ac_outages and not (options.ac_secure and options.n_minus_1):
+        raise InputError(
+            "ac_outages has ac_secure cover the outages of n_minus_1, and so needs both. Set ac_secure=True and "
+            "n_minus_1=True (--ac-secure --n-minus-1), or leave it out."
         )
     if options.objective == "expected" and (options.balance == "fixed" or options.variant != "hybrid"):
         raise InputError(

@@ -3,11 +3,13 @@
 import pandas as pd
 
 from pp_dsuc.grid.elements import flag
+from pp_dsuc.model.branches import CUT_OFF
 from pp_dsuc.model.problem import SLACK_MW
 from pp_dsuc.report.notes import PROVED_INFEASIBLE, can_be_secured, may_hold_in_ac
+from pp_dsuc.report.wording import only_cuts_off
 from pp_dsuc.results.saved import was_interrupted
 from pp_dsuc.results.schedule import Schedule
-from pp_dsuc.results.totals import is_uncertain
+from pp_dsuc.results.totals import counted_insecure, is_uncertain
 from pp_dsuc.validation.ac import FORECAST, AcCheck
 
 # By how the name of the gravest broken constraint begins.
@@ -31,12 +33,16 @@ def next_step(schedule: Schedule, ac: AcCheck | None) -> str:
         return "Run it again to the end, or set --time-limit-s."
     if len(schedule.violations):
         return _for_violations(schedule)
-    if len(schedule.insecure):
+    if len(insecure := counted_insecure(schedule)):
+        if (insecure.outage != "").all():
+            return "Reinforce the grid for the outages that are listed, or widen emergency_rating or emergency_vm_pu."
         return "Add what is listed as not secure, such as reactive power, or widen those limits."
     if (schedule.shed_mw > SLACK_MW).any(axis=None):
         return "See in shed_mw which loads are shed, and when."
     if ac is None and not asked:
         return "Check it with uc.validate_ac(schedule)."
+    if len(schedule.insecure) if ac is None else only_cuts_off(ac):
+        return "Look at the outages that cut load off. No schedule covers them: only a second supply would."
     if ac is not None and not ac.ok:
         at_forecast = (ac.findings.case == FORECAST).any() or not ac.periods.converged.all()
         if len(schedule.overloads):
@@ -44,6 +50,8 @@ def next_step(schedule: Schedule, ac: AcCheck | None) -> str:
         is_refused = options["balance"] == "fixed" or not can_be_secured(schedule)
         if is_refused or asked == "stressed" or (asked and at_forecast):
             return "Look at the findings of the AC check."
+        if ac.outages is not None and (ac.outages.kind != CUT_OFF).any():
+            return "To mend that, run it with --ac-secure --n-minus-1 --ac-outages (ac_outages=True and those two)."
         cure = "--ac-secure (ac_secure=True)" if at_forecast else '--ac-secure stressed (ac_secure="stressed")'
         return f"To mend that, run it with {cure}."
     if schedule.assumed:

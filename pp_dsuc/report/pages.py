@@ -100,6 +100,7 @@ def write_schedule_report(folder: Path, schedule: Schedule, ac: AcCheck | None) 
             schedule.branches.sort_values("worst_loading_percent", ascending=False),
         ),
         *([] if ac is None else [table("AC periods", ac.periods.reset_index()), table("AC findings", ac.findings)]),
+        *([] if ac is None or ac.outages is None else [table("AC after outages", ac.outages)]),
         *([] if ac is None or ac.stressed is None else [table("AC at the stressed ends", ac.stressed.reset_index())]),
         *(
             []
@@ -110,7 +111,7 @@ def write_schedule_report(folder: Path, schedule: Schedule, ac: AcCheck | None) 
         table("Outages", schedule.outages),
         table("Options", pd.DataFrame(schedule.options.items(), columns=["option", "value"])),
     ]
-    passed = bool(schedule.options.get("ac_secure")) if ac is None else ac.ok
+    passed = bool(schedule.options.get("ac_secure")) and schedule.insecure.empty if ac is None else ac.ok
     tone = "bad" if schedule.status == "violated" else "good" if passed else "doubtful"
     title = f"Schedule: {schedule.net.name}" if schedule.net.name else "Schedule"
     pictures, advice = _schedule_pictures(schedule, ac, simulation), next_step(schedule, ac)

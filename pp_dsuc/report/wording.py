@@ -1,15 +1,19 @@
 """The findings of a run in plain words, for the terminal and the page alike."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from pp_dsuc.grid.elements import describe
+from pp_dsuc.model.branches import CUT_OFF
 from pp_dsuc.model.problem import SLACK_MW
 from pp_dsuc.results.schedule import Schedule
-from pp_dsuc.results.totals import is_uncertain
+from pp_dsuc.results.totals import counted_insecure, is_uncertain
 from pp_dsuc.study.time.periods import period_label, period_ranges
 from pp_dsuc.study.uncertainty.models import period_correlation
 from pp_dsuc.validation.ac import FORECAST, AcCheck
+from pp_dsuc.validation.findings import DIVERGED
 from pp_dsuc.validation.replay import Replay
 from pp_dsuc.validation.sampling import Simulation
 
@@ -35,6 +39,7 @@ CONSTRAINTS = {
     "budget_min": "lower limit",
 }
 LOSSES = {"dc": "with DC losses", "paper": "with the paper's losses", "none": "without losses"}
+MOST_OUTAGES = 6
 AC_KINDS = {
     "overload": ("Overload", "{:.1f}%"),
     "slack_limit": ("Slack outside its limits", "{:.2f} MW"),
@@ -55,18 +60,27 @@ def verdict(schedule: Schedule, ac: AcCheck | None) -> str:
     if len(schedule.violations):
         periods = schedule.violations.period.nunique()
         return f"The schedule does not hold: constraints are broken in {periods} of {count} periods."
-    if len(schedule.insecure):
-        periods = schedule.insecure.period.nunique()
-        return f"The schedule holds in the DC model, but it is not AC-secure in {periods} of {count} periods."
+    if len(insecure := counted_insecure(schedule)):
+        periods, after = insecure.period.nunique(), " after every outage" * bool((insecure.outage != "").all())
+        return f"The schedule holds in the DC model, but it is not AC-secure{after} in {periods} of {count} periods."
     if (schedule.shed_mw > SLACK_MW).any(axis=None):
         passes = "" if ac is None or ac.ok else " It does not pass the AC check."
         return f"The schedule meets every constraint only by shedding load.{passes}"
     if ac is None and not asked:
         return "The schedule meets every constraint of the DC model. It has not been checked by AC power flow."
+    if len(schedule.insecure) if ac is None else only_cuts_off(ac):
+        return (
+            "The schedule meets every constraint. AC power flow finds no broken limit, but some outages cut load off."
+        )
     if ac is None or ac.ok:
         ends = ", at the forecast or at either end of the reserve" if asked == "stressed" else ""
         return f"The schedule meets every constraint, and AC power flow finds no broken limit{ends}."
     return "The schedule meets every constraint of the DC model, but it does not pass the AC check."
+
+
+def only_cuts_off(ac: AcCheck) -> bool:
+    """Whether all that fails is load behind outages that split the grid."""
+    return ac.outages is not None and not ac.ok and replace(ac, outages=ac.outages[ac.outages.kind != CUT_OFF]).ok
 
 
 def cost_lines(schedule: Schedule) -> list[str]:
@@ -198,7 +212,32 @@ def ac_lines(ac: AcCheck, beside: Schedule | None = None) -> list[str]:
         lines += [
             f"At the {case} end: {line}" for line in _finding_lines(findings[findings.case == case], periods.index)
         ]
+    if ac.outages is not None and (beside is None or not beside.options.get("ac_outages")):
+        lines += outage_lines(ac.outages, periods.index, "ac_outages.csv") or ["No outage breaks a limit."]
     return lines
+
+
+def outage_lines(rows: pd.DataFrame, index: pd.Index, source: str) -> list[str]:
+    """A line for each outage: first those that diverge, then those that break limits most often."""
+    ranked = []
+    for outage, own in rows.groupby("outage", sort=False):
+        parts = [
+            f"the power flow diverges in {period_ranges(index, each)}."
+            for each in [own.period[own.kind == DIVERGED]]
+            if len(each)
+        ]
+        parts += [line[0].lower() + line[1:] for line in _finding_lines(own, index)]
+        if len(lost := own[own.kind == CUT_OFF]):
+            parts.append(f"up to {lost.value.max():.4g} MW of load are cut off from the slack.")
+        rank = (not (own.kind == DIVERGED).any(), -own.period[own.kind != CUT_OFF].nunique())
+        ranked.append((rank, f"After {outage}: {' Also '.join(parts)}"))
+    count, periods = len(ranked), rows.period.nunique()
+    total = f"{count} outage{'s fail' if count > 1 else ' fails'}, in {periods} of {len(index)} periods."
+    return (
+        [total, *first([line for _, line in sorted(ranked, key=lambda each: each[0])], MOST_OUTAGES, source)]
+        if count
+        else []
+    )
 
 
 def correction_notes(rounds: int, settled: bool, ac: AcCheck) -> list[str]:

@@ -30,8 +30,10 @@ from pp_dsuc.results.tables import (
     element_name,
     outage_label,
     records,
+    step_tables,
 )
 from pp_dsuc.study.build import Island, fixed_generation
+from pp_dsuc.study.network.steps import standing
 from pp_dsuc.study.time.profiles import Horizon
 from pp_dsuc.study.uncertainty.models import period_correlation
 from pp_dsuc.study.units.data import assumed_fields
@@ -90,6 +92,7 @@ def assemble_schedule(horizon: Horizon, islands: list[Island], results: list[Res
         outages=_outages(horizon.net, islands),
         corrections=as_records(index, islands, []),
         restarts=restart_records(index, [each.problem for each in evaluations]),
+        **step_tables(index, standing(horizon)),
         **rule_tables(horizon, islands, evaluations),
         net=horizon.net,
         profiles=horizon.frames,

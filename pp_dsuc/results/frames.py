@@ -1,7 +1,7 @@
 """Our own result tables as CSV, written so that they read back exactly."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -63,9 +63,12 @@ def read_by_period(path: Path, periods: pd.Index, by_element: bool = False, gaps
     )
 
 
-def read_records(path: Path, types: Mapping[str, Any], periods: pd.Index) -> pd.DataFrame:
-    """A table with a row per finding, whose `period` column holds period labels."""
-    frame = pd.read_csv(path, dtype=str, keep_default_na=False)
+def read_records(path: Path, types: Mapping[str, Any], periods: pd.Index, lacking: Sequence[str] = ()) -> pd.DataFrame:
+    """A table with a row per finding, whose `period` column holds period labels.
+
+    The columns that an earlier format is `lacking` are empty.
+    """
+    frame = pd.read_csv(path, dtype=str, keep_default_na=False).assign(**dict.fromkeys(lacking, ""))
     columns = {}
     for column, dtype in types.items():
         cells = frame[column].map(from_text)

@@ -33,13 +33,14 @@ FORMAT_VERSION = 3
 # Later layers add these files. They describe one schedule, and so go when it is replaced.
 REPORT, AC_PERIODS, AC_FINDINGS, AC_STRESSED = "report.html", "ac_periods.csv", "ac_findings.csv", "ac_stressed.csv"
 WORKBOOK, AC_VOLTAGES, AC_LOADINGS = "result.xlsx", "ac_vm_pu.csv", "ac_loading_percent.csv"
-DERIVED = (REPORT, WORKBOOK, AC_PERIODS, AC_FINDINGS, AC_STRESSED, AC_VOLTAGES, AC_LOADINGS)
+AC_OUTAGES = "ac_outages.csv"
+DERIVED = (REPORT, WORKBOOK, AC_PERIODS, AC_FINDINGS, AC_STRESSED, AC_VOLTAGES, AC_LOADINGS, AC_OUTAGES)
 INTERRUPTED = "The search was interrupted. This is the best schedule up to then."
 AT_REFERENCE = "_losses_at_reference"  # a field that only a schedule of an earlier format has set
 NET = "study/net.json"
 BY_ELEMENT = ("commitment", "p_mw", "participation", "reserve_up_mw", "reserve_down_mw", "stored_mwh", "prices")
 WITH_GAPS = ("cap_mw", "floor_mw")  # by element too, from format 2 on
-OPTIONAL_BY_ELEMENT = ("shed_mw", "makeup_mw")  # where they have columns
+OPTIONAL_BY_ELEMENT = ("shed_mw", "makeup_mw", "tap_pos", "shunt_step")  # where they have columns
 BY_PERIOD = ("beliefs", "periods")
 RECORDS = {
     "violations": VIOLATION_TYPES,
@@ -123,7 +124,10 @@ def read_fields(root: Path) -> dict[str, Any]:
         tables |= {
             name: read(f"{name}.csv", read_by_period, periods, True, name == "vm_pu") for name in SECURED_BY_ELEMENT
         }
-        tables |= {name: read(f"{name}.csv", read_records, types, periods) for name, types in SECURED_RECORDS.items()}
+        lacking = ("outage", "no_remedy") * (summary["format_version"] < 3)
+        tables |= {
+            name: read(f"{name}.csv", read_records, types, periods, lacking) for name, types in SECURED_RECORDS.items()
+        }
     scalars |= {name: summary.get(name) for name in EXPECTED}
     scalars[AT_REFERENCE] = summary.get("losses_at_reference", True)
     for name, types in OPTIONAL_RECORDS.items():

@@ -103,12 +103,16 @@ class Schedule:
     vm_pu, q_mvar : DataFrame
         With `ac_secure`, by period: the units' voltage set points, NaN while off, and the reactive power of sgens and
         storage, with pandapower's signs.
+    tap_pos, shunt_step : DataFrame
+        By period: the whole steps of each transformer with `controllable_tap`, and of each shunt with
+        `controllable_step`.
     started_for_ac : DataFrame
         Like `commitment`: True where a unit is on only for an AC limit.
     security_cost_eur : float or None
         With `ac_secure`: the cost less that of the schedule before it was secured.
     insecure : DataFrame
         With `ac_secure`: a row per limit that the AC check still finds broken, with what is `missing` and its `unit`.
+        With `ac_outages` it names the `outage`, which has `no_remedy` if it fails even with all units free.
     corrections : DataFrame
         With `ac_correction` or `ac_secure`: the `correction_mw` that AC power flow has added to an island's losses
         (et "bus") or demand (et "demand"), or taken off a branch's rating.
@@ -168,6 +172,8 @@ class Schedule:
     ac_rounds: int = 0
     vm_pu: pd.DataFrame = None
     q_mvar: pd.DataFrame = None
+    tap_pos: pd.DataFrame = None
+    shunt_step: pd.DataFrame = None
     started_for_ac: pd.DataFrame = None
     security_cost_eur: float | None = None
     insecure: pd.DataFrame = None
@@ -202,6 +208,8 @@ class Schedule:
         absent = {
             "vm_pu": none.copy(),
             "q_mvar": none.copy(),
+            "tap_pos": none.copy(),
+            "shunt_step": none.copy(),
             "shed_mw": none.copy(),
             "makeup_mw": none.copy(),
             **{name: records([], types, index) for name, types in RULE_TYPES.items()},

@@ -85,7 +85,8 @@ FINDING_TYPES = {
     "value": float,
     "limit": float,
 }
-INSECURE_TYPES = {**FINDING_TYPES, "missing": float, "unit": object}
+AC_OUTAGE_TYPES = {"period": object, "outage": object, **dict(list(FINDING_TYPES.items())[2:])}
+INSECURE_TYPES = {**FINDING_TYPES, "missing": float, "unit": object, "outage": object, "no_remedy": bool}
 
 
 def records(rows: Sequence[Any], types: Mapping[str, Any], periods: pd.Index) -> pd.DataFrame:
@@ -108,6 +109,14 @@ def element_index(keys: list[Key]) -> pd.MultiIndex:
 def by_element(index: pd.Index, columns: dict[Key, np.ndarray]) -> pd.DataFrame:
     values = np.array(list(columns.values())).reshape(-1, len(index)).T
     return pd.DataFrame(values, index, element_index(list(columns))).sort_index(axis=1)
+
+
+def step_tables(index: pd.Index, steps: dict[Key, np.ndarray]) -> dict[str, Any]:
+    """A Schedule's `tap_pos` and `shunt_step`. Whole steps are integers."""
+    table = by_element(index, steps)
+    table = table.astype("int64") if (table % 1 == 0).all(axis=None) else table
+    is_shunt = table.columns.get_level_values("et") == "shunt"
+    return {"tap_pos": table.loc[:, ~is_shunt], "shunt_step": table.loc[:, is_shunt]}
 
 
 def element_name(net: Net, key: Key) -> str:

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from pp_dsuc.model.branches import CUT_OFF
 from pp_dsuc.results.tables import element_name
 
 
@@ -41,3 +42,8 @@ def period_totals(schedule: Any) -> pd.DataFrame:
     if is_uncertain(schedule):
         return periods.join(schedule.beliefs.add_prefix("belief_")).reset_index()
     return periods.drop(columns=periods.filter(regex="belief|imbalance_(low|high|min|max)").columns).reset_index()
+
+
+def counted_insecure(schedule: Any) -> pd.DataFrame:
+    """All but the load behind an outage that splits the grid, which N-1 does not cover."""
+    return schedule.insecure[schedule.insecure.kind != CUT_OFF]

@@ -29,6 +29,8 @@ BY_ELEMENT = {
     "stored_mwh": "Stored MWh",
     "shed_mw": "Shed MW",
     "vm_pu": "Voltage set points pu",
+    "tap_pos": "Tap positions",
+    "shunt_step": "Shunt steps",
 }
 BOLD = Font(bold=True)
 _NO_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
@@ -58,7 +60,7 @@ def _sheets(schedule: Any, ac: Any) -> Iterator[tuple[str, pd.DataFrame]]:
     yield "Units", unit_totals(schedule)
     for name, title in BY_ELEMENT.items():
         frame = getattr(schedule, name).astype(float)
-        if frame.shape[1] and (name in ("commitment", "p_mw") or frame.any(axis=None)):
+        if frame.shape[1] and (name in ("commitment", "p_mw", "tap_pos", "shunt_step") or frame.any(axis=None)):
             yield title, _named(schedule, frame, list(frame.columns))
     yield "Periods", period_totals(schedule)
     if not schedule.prices.empty:
@@ -69,6 +71,8 @@ def _sheets(schedule: Any, ac: Any) -> Iterator[tuple[str, pd.DataFrame]]:
     if ac is not None:
         yield "AC periods", ac.periods.reset_index()
         yield "AC findings", ac.findings
+        if ac.outages is not None:
+            yield "AC outages", ac.outages
     yield (
         "Options",
         pd.DataFrame([(name, str(each)) for name, each in schedule.options.items()], columns=["option", "value"]),

@@ -10,19 +10,20 @@ from scipy.sparse import csr_array, diags_array
 
 from pp_dsuc.arrays import Bools, Floats, Ints
 from pp_dsuc.model.ac import AcProblem, Resources
+from pp_dsuc.model.branches import CUT_OFF
 from pp_dsuc.model.evaluator import Evaluation, Result
 from pp_dsuc.report.security import security_notes
 from pp_dsuc.results.schedule import Schedule
-from pp_dsuc.results.security import add_security
+from pp_dsuc.results.security import add_security, outage_pairs, with_no_remedy
+from pp_dsuc.results.totals import counted_insecure
 from pp_dsuc.solvers.acopf.securing import Securer
 from pp_dsuc.solvers.common.clock import Clock, Report
 from pp_dsuc.study.ac.problem import island_admittances, needs_a_power_flow
 from pp_dsuc.study.ac.resources import FACTS
 from pp_dsuc.study.build import Island
 from pp_dsuc.study.time.profiles import Horizon
-from pp_dsuc.validation.ac import FORECAST, insecure_table, judge, settled_mw, with_stressed_ends
-from pp_dsuc.validation.playback import Playback
-from pp_dsuc.validation.power_flow import Solved, run_power_flows
+from pp_dsuc.validation.ac import FORECAST, OUTAGE, at_the_forecast, insecure_table, settled_mw, with_stressed_ends
+from pp_dsuc.validation.power_flow import Solved
 
 SEARCH_SHARE = 0.6  # of the time that is left; the rest is for the evaluator and pandapower
 OFF_PU = 1e-6  # from a set point
@@ -33,13 +34,14 @@ class Round(NamedTuple):
     results: list[Result]
     broken: list[Bools]  # by island, [t]: the evaluator finds a fault that was not there before
     failed: Bools  # [t], as are all below: by something that a new try could mend
+    unforeseen: Bools  # an outage fails that was to hold
     unsettled: Bools  # the slack is off its set point
     unfinished: Bools  # time ran out
     solved: list[Solved | None]
 
     @property
-    def rank(self) -> tuple[int, int, int]:
-        return int(np.sum(self.broken)), int(self.failed.sum()), int(self.unsettled.sum())
+    def rank(self) -> tuple[int, ...]:
+        return tuple(int(np.sum(each)) for each in (self.broken, self.failed, self.unforeseen, self.unsettled))
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,31 +94,38 @@ class AcSecurity:
         ]
         schedule = self.assemble(results)
         add_security(schedule, self.islands, securers)
-        solved = run_power_flows(playback := Playback(schedule), keep_grids=True)
-        check = judge(schedule, playback, solved, FORECAST)
+        check, solved = at_the_forecast(schedule, schedule.options["ac_outages"], keep_grids=True)
         if schedule.options["ac_secure"] == "stressed":
             check = with_stressed_ends(schedule, check, [(each.problem, each.solution) for each in evaluations])
-        schedule.insecure = insecure_table(check)
-        if len(schedule.insecure):
+        schedule.insecure = with_no_remedy(insecure_table(check), schedule.p_mw.index, securers)
+        if len(counted_insecure(schedule)):
             schedule.status = "violated"
         mismatch = (check.periods.slack_mismatch_mw + schedule.periods.imbalance_mw).abs().to_numpy()
         rows, index = schedule.insecure[schedule.insecure.kind != "active"], schedule.p_mw.index
+        after, rows = rows[(rows.case == OUTAGE) & (rows.kind != CUT_OFF)], rows[rows.case != OUTAGE]
+        waived = outage_pairs(securers, [each.plan.waived for each in securers])
+        unforeseen = [
+            t for t, *own in zip(index.get_indexer(after.period), after.outage, strict=True) if (t, *own) not in waived
+        ]
         ends_count = np.all([each.plan.stressed | (not each.given.problem.holds_reserve) for each in securers], axis=0)
         return Round(
             schedule,
             results,
             broken=[securer.newly_broken(each) for securer, each in zip(securers, evaluations, strict=True)],
             failed=index.isin(rows.period[rows.case == FORECAST]) | (index.isin(rows.period) & ends_count),
+            unforeseen=np.isin(np.arange(len(index)), unforeseen),
             unsettled=mismatch > settled_mw(schedule),
-            unfinished=np.any([~each.plan.clean & ~each.plan.hopeless for each in securers], axis=0),
+            unfinished=np.any(
+                [~(each.plan.clean | each.plan.hopeless) | each.out_of_time for each in securers], axis=0
+            ),
             solved=solved,
         )
 
     def _prepare_another(self, securers: list[Securer], last: Round) -> bool:
         """Whether any period is worth a new try."""
-        if not (last.failed.any() or last.unsettled.any() or np.any(last.broken)):
+        if not any(last.rank):
             return False
-        surprising = last.failed & np.all([each.plan.clean for each in securers], axis=0)
+        surprising = (last.failed | last.unforeseen) & np.all([each.plan.clean for each in securers], axis=0)
         for securer, changed, broken in zip(securers, self._learn(securers, last), last.broken, strict=True):
             again = broken | surprising | (changed & (last.failed | last.unsettled))
             securer.try_again(again, with_caution=broken | surprising)
@@ -150,6 +159,7 @@ def _learn_period(island: Island, securer: Securer, t: int, solved: Solved, clos
     admittances = admittances._replace(nodes=csr_array(admittances.nodes + diags_array(loads)))
     error = voltage * np.conj(admittances.nodes @ voltage) - fed - ac.injection_mva
     error.imag[resources.node[resources.present[t] & [et in FACTS for et, _ in resources.keys]]] = 0.0
+    admittances = ac.steps.added(admittances, plan.steps[t], -1.0)
     differs = np.abs(error).sum() > close_mva or abs(admittances.nodes - ac.admittances.nodes).max() > close_mva
     if differs:
         ac.admittances, ac.shunt_mw = admittances, grid.shunt_mw[nodes] + loads.real

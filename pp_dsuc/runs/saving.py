@@ -70,7 +70,7 @@ def _check_and_save(study: Study, schedule: Schedule, out: Path) -> AcCheck | No
     with progress_report(schedule.options["progress"]) as report:
         report("Running AC power flow", 0.0)
         try:
-            ac = validate_ac(schedule)
+            ac = validate_ac(schedule, outages=schedule.options["ac_outages"])
         except InputError as error:  # the schedule is worth keeping all the same
             schedule.notes.insert(0, f"No AC check: {error}")
         report("Saving", 1.0)
@@ -82,10 +82,10 @@ def _check_and_save(study: Study, schedule: Schedule, out: Path) -> AcCheck | No
     return ac
 
 
-def validate_saved(folder: Path, stressed: bool) -> tuple[Schedule, AcCheck]:
+def validate_saved(folder: Path, stressed: bool, outages: bool) -> tuple[Schedule, AcCheck]:
     """The folder's AC files and its report are brought up to date where it can be written."""
     schedule = load_schedule(folder)
-    ac = validate_ac(schedule, stressed)
+    ac = validate_ac(schedule, stressed, outages or bool(schedule.options.get("ac_outages")))
     if os.access(folder, os.W_OK):
         save_ac_check(folder, ac)
         schedule.to_excel(folder / WORKBOOK, ac)

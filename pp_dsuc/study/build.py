@@ -18,6 +18,7 @@ from pp_dsuc.study.network.island_state import IslandState, read_losses
 from pp_dsuc.study.network.islands import IslandElements, read_islands
 from pp_dsuc.study.network.monitored import Monitor, read_monitor, read_ratings
 from pp_dsuc.study.network.states import read_states
+from pp_dsuc.study.network.steps import marked
 from pp_dsuc.study.network.unit_outages import check_makeup, read_lost_feeds
 from pp_dsuc.study.time.periods import period_ranges
 from pp_dsuc.study.time.profiles import Horizon
@@ -63,7 +64,7 @@ def build_islands(horizon: Horizon, options: Options, to_be_run: bool = False) -
     outages, islands = wanted_outages(horizon, list(ratings), elements, options), []
     for own, its_products, sums in zip(elements, products, interfaces, strict=True):
         feeds = read_lost_feeds(horizon, own, outages)
-        monitor = read_monitor(horizon, own.states, ratings, sums + feeds.inner_ends, set(outages))
+        monitor = read_monitor(horizon, own.states, ratings, sums + feeds.inner_ends, {*outages, *marked(net)})
         units = replace(own.units, fails=feeds.fails)
         branches, middle_mw = read_branches(horizon, options, own, monitor, ratings, outages, feeds)
         problem = Problem(

@@ -11,6 +11,7 @@ import pandas as pd
 
 from pp_dsuc.arrays import Floats
 from pp_dsuc.grid.elements import Key
+from pp_dsuc.model.branches import CUT_OFF
 from pp_dsuc.model.problem import Problem
 from pp_dsuc.model.response import Response
 from pp_dsuc.model.solution import Solution
@@ -19,12 +20,13 @@ from pp_dsuc.results.restore import restore
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.results.tables import FINDING_TYPES, INSECURE_TYPES, by_element, element_name, records
 from pp_dsuc.study.net.controllers import snapshot
-from pp_dsuc.validation.findings import Finding
+from pp_dsuc.validation.findings import DIVERGED, Finding
+from pp_dsuc.validation.outages import OutageCheck
 from pp_dsuc.validation.playback import Playback
 from pp_dsuc.validation.power_flow import Solved, run_power_flows
 from pp_dsuc.validation.timeseries import check_schedule
 
-FORECAST, DIVERGED = "forecast", "diverged"
+FORECAST, OUTAGE = "forecast", "outage"
 PERIOD_COLUMNS = (
     "converged",
     "ac_loss_mw",
@@ -37,7 +39,7 @@ PERIOD_COLUMNS = (
     "reactive_down_mvar",
 )
 UNITS = {"overload": "percent", "voltage": "pu", "reactive": "Mvar", "active": "MW", "slack_limit": "MW"}
-UNITS |= {"interface": "MW", "angle": "degree"}
+UNITS |= {"interface": "MW", "angle": "degree", CUT_OFF: "MW", DIVERGED: ""}
 # A mismatch below this share of the load, or this many MW, is as good as none. The second is less on a net of kW.
 SETTLED_SHARE, SETTLED_MW = 1e-4, 1e-3
 
@@ -63,6 +65,9 @@ class AcCheck:
         Each bus's voltage at the forecast, by period.
     loading_percent : DataFrame or None
         Each rated branch's loading at the forecast, by period, with the columns `(et, element)`.
+    outages : DataFrame or None
+        With outages=True: a row per `period`, `outage` and broken limit, with the columns of `findings`. The kind is
+        "overload", "voltage", "diverged", or "cut_off" for the MW of load that have lost their slack.
 
     Examples
     --------
@@ -81,6 +86,7 @@ class AcCheck:
     stressed: pd.DataFrame | None = None
     vm_pu: pd.DataFrame | None = None
     loading_percent: pd.DataFrame | None = None
+    outages: pd.DataFrame | None = None
 
     @property
     def ok(self) -> bool:
@@ -89,7 +95,7 @@ class AcCheck:
         Returns
         -------
         bool
-            True if every period converged and broke no limit, in the stressed cases too.
+            True if every period converged and broke no limit, in the stressed cases and after the outages too.
 
         Examples
         --------
@@ -100,11 +106,14 @@ class AcCheck:
         True
         """
         converged = self.periods.converged.all() and (self.stressed is None or self.stressed.converged.all())
-        return bool(converged and self.findings.empty)
+        return bool(converged and self.findings.empty and (self.outages is None or self.outages.empty))
 
     def __repr__(self) -> str:
         converged = self.periods.converged
-        return f"<AcCheck: {converged.sum()} of {len(converged)} periods converged, {len(self.findings)} findings>"
+        after = "" if self.outages is None else f", {len(self.outages)} after outages"
+        return (
+            f"<AcCheck: {converged.sum()} of {len(converged)} periods converged, {len(self.findings)} findings{after}>"
+        )
 
     def _repr_html_(self) -> str:
         periods, solved = self.periods, self.periods[self.periods.converged]
@@ -113,10 +122,12 @@ class AcCheck:
             facts["Highest loading"] = f"{solved.max_loading_percent.fillna(0).max():.1f}%"
             facts["Voltages"] = f"{solved.min_vm_pu.min():.3f} to {solved.max_vm_pu.max():.3f} pu"
         tables = {"Findings": self.findings, "Periods": periods.reset_index()}
+        if self.outages is not None:
+            facts["Broken after outages"], tables["After outages"] = len(self.outages), self.outages
         return card(f"The AC check {'passed' if self.ok else 'failed'}.", facts, tables)
 
 
-def validate_ac(schedule: Schedule, stressed: bool = False) -> AcCheck:
+def validate_ac(schedule: Schedule, stressed: bool = False, outages: bool = False) -> AcCheck:
     """Check every period of a schedule by AC power flow.
 
     The schedule is played at the forecast through pandapower's `run_timeseries`, on a copy of its net.
@@ -129,6 +140,9 @@ def validate_ac(schedule: Schedule, stressed: bool = False) -> AcCheck:
         Also check the two ends of the uncertainty: every input at its worst for a shortfall, and for a surplus. The
         units respond as far as their reserve goes, and the slack takes the rest. For a schedule with `ac_secure`, the
         inputs go only as far as the reserve covers.
+    outages : bool, default False
+        Also run each outage of `n_minus_1` in each period, at the forecast, or that of each branch if the study has
+        none. The limits are those of the options `emergency_rating` and `emergency_vm_pu`.
 
     Returns
     -------
@@ -147,11 +161,20 @@ def validate_ac(schedule: Schedule, stressed: bool = False) -> AcCheck:
     >>> schedule = uc.run_uc(pn.case9(), [180, 340], solver="milp")
     >>> uc.validate_ac(schedule)
     <AcCheck: 2 of 2 periods converged, 0 findings>
+    >>> after = uc.validate_ac(schedule, outages=True).outages
+    >>> after.loc[after.kind == "voltage", ["period", "outage", "element"]]
+       period  outage  element
+    2       1  line 8        8
     """
     check_schedule(schedule)
-    playback = Playback(schedule)
-    check = judge(schedule, playback, run_power_flows(playback), FORECAST)
+    check = at_the_forecast(schedule, outages)[0]
     return with_stressed_ends(schedule, check, restore(schedule)) if stressed else check
+
+
+def at_the_forecast(schedule: Schedule, outages: bool, keep_grids: bool = False) -> tuple[AcCheck, list[Solved | None]]:
+    playback, after = Playback(schedule), OutageCheck(schedule) if outages else None
+    solved = run_power_flows(playback, keep_grids, after.look if after else None)
+    return replace(judge(schedule, playback, solved, FORECAST), outages=after.table() if after else None), solved
 
 
 def with_stressed_ends(schedule: Schedule, check: AcCheck, islands: list[tuple[Problem, Solution]]) -> AcCheck:
@@ -162,12 +185,14 @@ def with_stressed_ends(schedule: Schedule, check: AcCheck, islands: list[tuple[P
 
 def insecure_table(check: AcCheck) -> pd.DataFrame:
     """The findings with what each lacks, and the periods that diverge."""
-    found, index = check.findings, check.periods.index
-    rows = found.assign(missing=(found.value - found.limit).abs(), unit=found.kind.map(UNITS)).to_numpy().tolist()
+    index, found = check.periods.index, check.findings.to_dict("records")
     diverged = [(FORECAST, period) for period in index[~check.periods.converged]]
     diverged += [] if check.stressed is None else check.stressed.index[~check.stressed.converged].tolist()
-    rows += [(*each, DIVERGED, "", pd.NA, "", np.nan, np.nan, np.nan, "") for each in diverged]
-    return records(rows, INSECURE_TYPES, index)
+    found += [{"case": case, "period": period, "kind": DIVERGED} for case, period in diverged]
+    found += [] if check.outages is None else check.outages.assign(case=OUTAGE).to_dict("records")
+    unset = {"et": "", "element": pd.NA, "name": "", "outage": "", "no_remedy": False}
+    table = records([unset | each for each in found], INSECURE_TYPES, index)
+    return table.assign(missing=(table.value - table.limit).abs(), unit=table.kind.map(UNITS).astype(object))
 
 
 def check_outcomes(

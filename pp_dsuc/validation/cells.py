@@ -105,6 +105,9 @@ class Cells:
                 self._set(key, "vm_pu", np.where(vm_pu.isna(), self.values(key, "vm_pu"), vm_pu))
         for key, q_mvar in self._schedule.q_mvar.items():
             self._set(key, "q_mvar", q_mvar.to_numpy())
+        for table, column in ((self._schedule.tap_pos, "tap_pos"), (self._schedule.shunt_step, "step")):
+            for key, steps in table.items():
+                self._set(key, column, steps.to_numpy())
         # pandapower shares a bus's reactive power by these columns, and reads curves only if it is to enforce them.
         for key in self.curves:
             if key[0] == "gen" and key in self.p_mw:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pp_dsuc.arrays import Floats
 from pp_dsuc.grid.elements import Key, Net, flag
-from pp_dsuc.grid.ratings import has_placeholder, static_columns
+from pp_dsuc.grid.ratings import ColumnReader, has_placeholder, static_columns
 from pp_dsuc.model.ac import Curve
 from pp_dsuc.model.branches import INTERFACE
 from pp_dsuc.model.problem import HUGE
@@ -16,6 +16,8 @@ from pp_dsuc.study.constraints.definitions import rules_of
 from pp_dsuc.study.network.monitored import ANGLE_COLUMNS
 
 BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance", "switch")
+DIVERGED = "diverged"
+OVER_PERCENT, OVER_PU = 1e-3, 1e-6  # beyond a limit by less is rounding
 
 
 class Finding(NamedTuple):
@@ -25,9 +27,9 @@ class Finding(NamedTuple):
     limit: float
 
 
-def loadings(net: Net) -> dict[Key, tuple[float, float]]:
+def loadings(net: Net, read: ColumnReader | None = None) -> dict[Key, tuple[float, float]]:
     """The loading of each rated branch and its limit, in percent."""
-    read, found = static_columns(net), dict[Key, list[float]]()
+    read, found = read or static_columns(net), dict[Key, list[float]]()
     for et in (et for et in BRANCH_TABLES if len(net[et])):
         limits = read(et, "max_loading_percent", np.nan if et == "impedance" else 100.0)[0]
         limits = np.where(has_placeholder(net), np.nan, limits) if et == "trafo" else limits
@@ -103,8 +105,8 @@ def reactive_margins(reactive: list[Reactive]) -> tuple[float, float]:
 
 
 def limit_findings(net: Net, loaded: dict[Key, tuple[float, float]], reactive: list[Reactive]) -> Iterator[Finding]:
-    yield from (Finding("overload", key, *pair) for key, pair in loaded.items() if pair[0] > pair[1] + 1e-3)
-    yield from _outside(net, "voltage", "bus", _result(net, "bus", "vm_pu"), _limits(net, "bus", "vm_pu"), 1e-6)
+    yield from (Finding("overload", key, *pair) for key, pair in loaded.items() if pair[0] > pair[1] + OVER_PERCENT)
+    yield from _outside(net, "voltage", "bus", _result(net, "bus", "vm_pu"), _limits(net, "bus", "vm_pu"), OVER_PU)
     # A kvar is rounding in a transmission grid, and all that a unit has in a house.
     close = float(np.clip(1e-4 * np.nansum(np.abs(_result(net, "bus", "p_mw"))), 1e-7, 1e-3))
     for each in reactive:

@@ -3,7 +3,7 @@
 import copy
 import logging
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -43,8 +43,10 @@ class Solved(NamedTuple):
     grid: AcGrid | None
 
 
-def run_power_flows(playback: Playback, keep_grids: bool = False) -> list[Solved | None]:
-    """None for a period that diverged."""
+def run_power_flows(
+    playback: Playback, keep_grids: bool = False, then: Callable[[Net, int], None] | None = None
+) -> list[Solved | None]:
+    """None for a period that diverged. Each other is `then` shown its solved net, whose results it may spoil."""
     net, results = copy.deepcopy(playback.horizon.net), list[Solved | None]()
     stand_ins = play_into(net, playback)
 
@@ -59,6 +61,8 @@ def run_power_flows(playback: Playback, keep_grids: bool = False) -> list[Solved
         up, down = np.maximum(reactive_margins(reactive) - _counted_twice(playback, t), 0.0).tolist()
         grid = AcGrid.of(net) if keep_grids else None
         results.append(Solved(net, slacks, branch_losses(net), loaded, vm_pu, (up, down), findings, grid))
+        if then is not None:
+            then(net, t)
 
     _run(net, len(playback.horizon), record)
     return results
@@ -98,7 +102,7 @@ def _run(net: Net, periods: int, record: Any) -> None:
                 verbose=False,
                 check_controllers=False,
                 output_writer_fct=record,
-                run=_runpp,
+                run=runpp,
                 numba=len(net.bus) * periods > COMPILE_ABOVE,
             )
     except (UserWarning, ValueError, NotImplementedError, FloatingPointError) as error:
@@ -108,7 +112,7 @@ def _run(net: Net, periods: int, record: Any) -> None:
         ) from error
 
 
-def _runpp(net: Net, **options: Any) -> None:
+def runpp(net: Net, **options: Any) -> None:
     """With pandapower's own start, which it takes a third of a small power flow's time to work out."""
     if not {"init", "init_vm_pu"} & net.user_pf_options.keys():
         set_points = [net[et].vm_pu.to_numpy()[net[et].in_service.to_numpy(dtype=bool)] for et in ("ext_grid", "gen")]

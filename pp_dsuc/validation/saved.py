@@ -10,6 +10,7 @@ from pp_dsuc.results.frames import csv_text, read_by_period, read_records
 from pp_dsuc.results.saved import (
     AC_FINDINGS,
     AC_LOADINGS,
+    AC_OUTAGES,
     AC_PERIODS,
     AC_STRESSED,
     AC_VOLTAGES,
@@ -17,7 +18,7 @@ from pp_dsuc.results.saved import (
     read_file,
 )
 from pp_dsuc.results.schedule import Schedule
-from pp_dsuc.results.tables import FINDING_TYPES
+from pp_dsuc.results.tables import AC_OUTAGE_TYPES, FINDING_TYPES
 from pp_dsuc.validation.ac import AcCheck
 
 
@@ -30,10 +31,14 @@ def save_ac_check(root: Path, ac: AcCheck) -> None:
         voltages = pd.concat({"bus": ac.vm_pu}, axis=1, names=["et", "element"])
         write_atomically(root / AC_VOLTAGES, csv_text(voltages.round(6)))
         write_atomically(root / AC_LOADINGS, csv_text(ac.loading_percent.round(4)))
-    if ac.stressed is None:
-        (root / AC_STRESSED).unlink(missing_ok=True)
-    else:
-        write_atomically(root / AC_STRESSED, csv_text(ac.stressed.reset_index(), index=False))
+    for name, table in (
+        (AC_STRESSED, None if ac.stressed is None else ac.stressed.reset_index()),
+        (AC_OUTAGES, ac.outages),
+    ):
+        if table is None:
+            (root / name).unlink(missing_ok=True)
+        else:
+            write_atomically(root / name, csv_text(table, index=False))
     write_atomically(root / SUMMARY, json.dumps({**summary, "ac_ok": ac.ok}, indent=2) + "\n")
 
 
@@ -54,4 +59,5 @@ def load_ac_check(root: Path, schedule: Schedule) -> AcCheck | None:
         None if stressed is None else stressed.set_index(["case", "period"]),
         None if voltages is None else voltages["bus"].rename_axis(columns="bus"),
         loadings,
+        read_file(root, AC_OUTAGES, read_records, AC_OUTAGE_TYPES, periods) if (root / AC_OUTAGES).exists() else None,
     )

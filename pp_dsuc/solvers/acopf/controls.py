@@ -1,9 +1,11 @@
 """The control variables of one period's optimal power flow (Dommel and Tinney 1968), as one vector.
 
-    x = (outputs, voltages of the PV nodes, reactive powers that are free)
+    x = (outputs, voltages of the PV nodes, reactive powers that are free, steps of taps and shunts)
 
 All other voltages and the flows follow from them by a power flow.
 """
+
+from functools import cached_property
 
 import numpy as np
 
@@ -22,6 +24,7 @@ class Controls:
     ----------
     units, pv_nodes, free
         The units, nodes and resources that have a control, at the places `p`, `vm` and `q` of the vector.
+        The `steps` come last.
     holders, holder_places
         The resources that hold a voltage, and the place of each one's node in `pv_nodes`.
     lead
@@ -43,13 +46,16 @@ class Controls:
         self.pv_nodes = np.unique(resources.node[self.holders]) if holding.any() else np.array([ac.reference])
         self.holder_places = np.searchsorted(self.pv_nodes, resources.node[self.holders])
         self.units = np.flatnonzero(task.response.on | task.optional)
-        self.count = len(self.units) + len(self.pv_nodes) + len(self.free)
-        self.p, self.vm, self.q = np.split(np.arange(self.count), np.cumsum([len(self.units), len(self.pv_nodes)]))
+        self.is_pv = np.isin(np.arange(ac.node_count), self.pv_nodes)
+        *edges, self.count = np.cumsum(
+            [len(self.units), len(self.pv_nodes), len(self.free), len(ac.steps.keys)]
+        ).tolist()
+        self.p, self.vm, self.q, self.steps = np.split(np.arange(self.count), edges)
         self.feeds = np.zeros((ac.node_count, self.count), dtype=complex)
         self.feeds[ac.unit_node[self.units], self.p] = 1.0
         self.feeds[resources.node[self.free], self.q] = 1j
 
-    @property
+    @cached_property
     def causes(self) -> Floats:
         """[2 n, control], as a PowerFlow takes them."""
         reactive = self.feeds.imag.copy()
@@ -57,9 +63,9 @@ class Controls:
         reactive[self.pv_nodes, self.vm] = 1 / MILLI
         return np.vstack([self.feeds.real, reactive])
 
-    def vector(self, p: Floats, vm_pu: Floats, q_mvar: Floats) -> Floats:
-        """From arrays by unit, node and resource."""
-        return np.concatenate([p[self.units], MILLI * vm_pu[self.pv_nodes], q_mvar[self.free]])
+    def vector(self, p: Floats, vm_pu: Floats, q_mvar: Floats, steps: Floats) -> Floats:
+        """From arrays by unit, node, resource and step."""
+        return np.concatenate([p[self.units], MILLI * vm_pu[self.pv_nodes], q_mvar[self.free], steps])
 
     def output(self, values: Floats) -> Floats:
         """[g]."""
@@ -69,9 +75,8 @@ class Controls:
 
     def bounds(self) -> Floats:
         """[end, control]."""
-        return np.hstack(
-            [self._task.output_range[:, self.units], MILLI * self._voltage_bounds(), self._reactive_bounds()]
-        )
+        outputs, steps = self._task.output_range[:, self.units], self._task.step_range
+        return np.hstack([outputs, MILLI * self._voltage_bounds(), self._reactive_bounds(), steps])
 
     def by_pv_node(self, by_holder: Floats) -> Floats:
         return np.bincount(self.holder_places, by_holder, len(self.pv_nodes)).astype(float)

@@ -7,13 +7,15 @@ Where it does not, a second-order correction comes first, and then a smaller reg
 Maza 1989).
 """
 
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
 
 from pp_dsuc.arrays import Floats
 from pp_dsuc.solvers.acopf.limits import AcLimits, Point
-from pp_dsuc.solvers.acopf.rules import Held, Span
+from pp_dsuc.solvers.acopf.rules import Held, Rules
 from pp_dsuc.solvers.acopf.step import Linearised, Proposal, Step
 from pp_dsuc.solvers.common.clock import Clock
 from pp_dsuc.solvers.common.settings import SETTINGS
@@ -33,10 +35,21 @@ class Optimum(NamedTuple):
     point: Point
     held: Held
     keeps_rules: bool  # the linear ones
+    merit_eur: float  # of all periods that were optimised with it
+    failing: Mapping[int, float] = MappingProxyType({})  # the outages that do not hold, and by how much
+
+    @property
+    def keeps_limits(self) -> bool:
+        """Those that were watched."""
+        return self.keeps_rules and self.limits.is_clean(self.point)
 
     @property
     def is_clean(self) -> bool:
-        return self.keeps_rules and self.limits.is_clean(self.point)
+        return self.keeps_limits and not self.failing
+
+    @property
+    def steps(self) -> Floats:
+        return self.point.values[self.limits.controls.steps]
 
 
 class _Trial(NamedTuple):
@@ -52,6 +65,7 @@ class _Region:
         self._bounds, widths, vm = limits.bounds, limits.bounds[1] - limits.bounds[0], limits.controls.vm
         self._span = np.minimum(widths, limits.size_mw / 2)
         self._span[vm] = np.minimum(widths[vm], VOLTAGE_SPAN)
+        self._span[limits.controls.steps] = widths[limits.controls.steps]
         self._radius, self._heading = share * self._span, np.zeros(len(widths))
 
     def around(self, values: Floats) -> Floats:
@@ -71,7 +85,7 @@ class _Region:
 
 
 def optimise(
-    span: Span, starts: list[tuple[AcLimits, Point]], price: float, effort: Effort, clock: Clock
+    span: Rules, starts: list[tuple[AcLimits, Point]], price: float, effort: Effort, clock: Clock
 ) -> list[Optimum]:
     """The least cost plus penalties, for periods in a row. Empty if not even one step could be taken."""
     periods = [_linearised(*each) for each in starts]
@@ -109,8 +123,9 @@ def optimise(
         taken = trial.proposal
     if taken is None:
         return []
+    merit = step.merit(taken, [each.point.excess for each in periods])
     return [
-        Optimum(each.limits, each.point, held, taken.keeps_rules)
+        Optimum(each.limits, each.point, held, taken.keeps_rules, merit)
         for each, held in zip(periods, taken.held, strict=True)
     ]
 

@@ -3,26 +3,33 @@
 `optimise.py` has the method, and `rules.py` what the rest of the schedule asks of a period.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from pp_dsuc.arrays import Floats
+from pp_dsuc.arrays import Bools, Floats
 from pp_dsuc.model.ac import AcProblem
 from pp_dsuc.model.evaluator import Evaluation
+from pp_dsuc.model.response import Response
 from pp_dsuc.solvers.acopf.limits import BALANCE, AcLimits, Point
 from pp_dsuc.solvers.acopf.optimise import Effort, Optimum, optimise
 from pp_dsuc.solvers.acopf.plan import Plan
 from pp_dsuc.solvers.acopf.power_flow import State
-from pp_dsuc.solvers.acopf.rules import Span
+from pp_dsuc.solvers.acopf.rounding import with_whole_steps
+from pp_dsuc.solvers.acopf.rules import Rules, Span, Unbound
 from pp_dsuc.solvers.acopf.task import Task, Tasks
 from pp_dsuc.solvers.common.clock import Clock
 from pp_dsuc.solvers.common.cost_scaling import median_marginal_cost, scaled
 from pp_dsuc.solvers.common.settings import SETTINGS
+from pp_dsuc.solvers.common.tolerances import ROUNDING
 from pp_dsuc.solvers.dispatch.economic import shared_out
 
 EXACT, ROUGH, NEARBY = Effort(1e-5, 0.15), Effort(2e-4, 0.15), Effort(1e-5, 0.02)
+ANY = Effort(np.inf, 0.15)  # point that is clean
 HIGH_START_PU = 1.04
+Starts = list[tuple[AcLimits, Point]]
 
 
 class Periods:
@@ -40,14 +47,34 @@ class Periods:
 
     def alone(self, plan: Plan, t: int, clock: Clock) -> Optimum | None:
         """With the units that are on, and the periods before and after as they are."""
-        return self._first(plan, self._limits(plan, self._task(plan, t)), EXACT, clock)
+        task = self._task(plan, t)
+
+        def within(steps: Floats) -> Optimum | None:
+            return self._first(plan, self._limits(plan, replace(task, step_range=steps)), EXACT, clock)
+
+        return with_whole_steps(within, self._ac[t].steps.bounds, task.move_eur)
+
+    def freed(self, plan: Plan, t: int, outages: Bools, all_units: bool, clock: Clock) -> Optimum | None:
+        """Any point at which these outages [c] hold, with no rule on the units and with none needing its least output.
+
+        Those are `all_units` that could run, or else those that do.
+        """
+        task, units, on = self._task(plan, t), self.problem.units, plan.solution.on.copy()
+        on[t] |= units.thermal & units.available[t] & (units.fixed[t] != 0) & all_units
+        ends = np.where(
+            units.thermal | units.renewable, [units.p_min[t].clip(max=0), units.p_max[t]], task.output_range
+        )
+        response = Response(self.problem, replace(plan.solution, on=on), t, task.response.p)
+        task = replace(task, response=response, output_range=ends * on[t], swing_mw=0 * task.swing_mw)
+        limits = AcLimits(self._ac[t], replace(task, step_range=self._ac[t].steps.bounds), False, 1.0)
+        return next(iter(self._optimise(plan, Unbound(task), [limits], outages[None], ANY, clock)), None)
 
     def together(self, plan: Plan, span: range, effort: Effort, clock: Clock) -> list[Optimum]:
-        return self._optimise(plan, [self._limits(plan, self._task(plan, t)) for t in span], effort, clock, True)
+        return self._in_span(plan, [self._limits(plan, self._task(plan, t)) for t in span], effort, clock, True)
 
     def relaxed(self, plan: Plan, t: int, start_eur: Floats | None, ramps: bool, clock: Clock) -> Optimum | None:
-        """The units whose `start_eur` [g] is finite may run in part."""
-        task = self._task(plan, t)
+        """The units whose `start_eur` [g] is finite may run in part, and steps need not be whole."""
+        task = replace(self._task(plan, t), step_range=self._ac[t].steps.bounds)
         if start_eur is not None:
             task = task.with_optional_units(np.maximum(start_eur, SETTINGS.slight * self._price[t]))
         return self._first(plan, self._limits(plan, task), ROUGH, clock, ramps)
@@ -55,31 +82,48 @@ class Periods:
     def set_points_only(self, plan: Plan, t: int, clock: Clock) -> Optimum | None:
         """For the dispatch as it is, whose mismatch does not count."""
         task = self._task(plan, t)
-        limits = self._limits(plan, task.within(task.response.p, task.response.p))
-        limits.weights[BALANCE] = 0.0
-        return self._first(plan, limits, ROUGH, clock)
+
+        def within(steps: Floats) -> Optimum | None:
+            limits = self._limits(plan, replace(task.within(task.response.p, task.response.p), step_range=steps))
+            limits.weights[BALANCE] = 0.0
+            return self._first(plan, limits, ROUGH, clock)
+
+        return with_whole_steps(within, self._ac[t].steps.bounds, np.inf)
 
     def balance_only(self, plan: Plan, t: int, rises: bool, clock: Clock) -> Optimum | None:
         """With the set points as they are. All units move one way, and within the DC limits in place of the AC ones."""
         task, p = self._task(plan, t, with_dc_limits=True), plan.solution.p_mw[t]
         limits = self._limits(plan, task.within(p, p + np.inf) if rises else task.within(p - np.inf, p))
         limits.weights[BALANCE.stop :], fixed = 0.0, slice(len(limits.controls.p), None)
-        values = limits.controls.vector(p, np.abs(plan.voltage[t]), plan.q_mvar[t])
+        values = limits.controls.vector(p, np.abs(plan.voltage[t]), plan.q_mvar[t], plan.steps[t])
         limits.bounds[:, fixed] = np.clip(values, *limits.bounds)[fixed]
         return self._first(plan, limits, EXACT, clock)
 
     def _task(self, plan: Plan, t: int, with_dc_limits: bool = False) -> Task:
-        return self._tasks.read(plan.solution, t, plan.caution[t], plan.stressed[t], with_dc_limits)
+        """With the steps as they are."""
+        task = self._tasks.read(plan.solution, t, plan.caution[t], plan.stressed[t], with_dc_limits)
+        share = SETTINGS.ac_move_share * max(self.problem.options.gap, ROUNDING)
+        return replace(
+            task,
+            step_range=np.tile(plan.steps[t], (2, 1)),
+            steps_before=plan.steps[t - 1].copy() if t else self._ac[0].steps.given.round(),
+            move_eur=share * self._price[t] * max(np.abs(task.response.p).sum(), ROUNDING),
+        )
 
     def _limits(self, plan: Plan, task: Task) -> AcLimits:
         return AcLimits(self._ac[task.response.t], task, plan.stressed[task.response.t], plan.caution[task.response.t])
 
     def _first(self, plan: Plan, limits: AcLimits, effort: Effort, clock: Clock, ramps: bool = True) -> Optimum | None:
-        return next(iter(self._optimise(plan, [limits], effort, clock, ramps)), None)
+        return next(iter(self._in_span(plan, [limits], effort, clock, ramps)), None)
+
+    def _in_span(self, plan: Plan, periods: list[AcLimits], effort: Effort, clock: Clock, ramps: bool) -> list[Optimum]:
+        span = Span([each.task for each in periods], plan.solution, ramps and self.has_ramps)
+        return self._optimise(plan, span, periods, ~plan.waived[span.periods], effort, clock)
 
     def _optimise(
-        self, plan: Plan, periods: list[AcLimits], effort: Effort, clock: Clock, ramps: bool
+        self, plan: Plan, rules: Rules, periods: list[AcLimits], outages: Bools, effort: Effort, clock: Clock
     ) -> list[Optimum]:
+        """With these outages [period, c]."""
         starts = []
         for limits in periods:
             if clock.is_up or (point := next(filter(None, self._starting_points(plan, limits)), None)) is None:
@@ -87,8 +131,8 @@ class Periods:
             starts.append((limits, point))
         # The penalties are multiples of the price, and have to outbid lost load before any is shed.
         prices = np.where(plan.may_shed, np.maximum(self._price, self.problem.options.lost_load_cost), self._price)
-        span = Span([each.task for each in periods], plan.solution, ramps and self.has_ramps)
-        return optimise(span, starts, float(prices[span.periods].max()), effort, clock)
+        solve = partial(optimise, rules, price=float(prices[rules.periods].max()), effort=effort, clock=clock)
+        return _with_outages(solve, starts, outages) if outages.any() else solve(starts)
 
     def _starting_points(self, plan: Plan, limits: AcLimits) -> Iterator[Point | None]:
         """The period's last set points or those of the period before, the net's own, and high ones."""
@@ -104,10 +148,30 @@ class Periods:
             room = (p - limits.task.output_range[0]).clip(0) * self.problem.units.thermal
             p = p - shared_out(self.problem.imbalance_mw(p, t).clip(0), room[None])[0]
         for vm_pu, q_mvar, voltage in starts:
-            values = controls.vector(p, vm_pu, q_mvar)
+            values = controls.vector(p, vm_pu, q_mvar, plan.steps[known[0] if known else t])
             values[controls.q[controls.optional]] = 0.0
             yield limits.at(values := np.clip(values, *limits.bounds), [State(voltage, 0.0, None)])
         # Reactive power from an optional unit takes that unit's least output.
         p = np.where(limits.task.optional, self.problem.units.p_min[t], controls.output(values))
         values[controls.p] = p[controls.units]
         yield limits.supported(values, flat)
+
+
+def _with_outages(solve: Callable[[Starts], list[Optimum]], starts: Starts, outages: Bools) -> list[Optimum]:
+    """Watches more of them until all hold, or until those that are watched cannot."""
+    found = list[Optimum]()
+    screened = [limits.screen(point, own) for (limits, point), own in zip(starts, outages, strict=True)]
+    for _ in range(SETTINGS.ac_outage_rounds):
+        watching = [limits.watching(point, own) for (limits, point), own in zip(starts, screened, strict=True)]
+        starts = [
+            start if point is None else (limits, point) for (limits, point), start in zip(watching, starts, strict=True)
+        ]
+        if not (again := solve(starts)):
+            break
+        starts, before = [(each.limits, each.point) for each in again], [each.failing for each in found]
+        screened = [limits.screen(point, own) for (limits, point), own in zip(starts, outages, strict=True)]
+        found = [each._replace(failing=each.limits.failing(own)) for each, own in zip(again, screened, strict=True)]
+        is_stuck = not all(each.keeps_limits for each in found) or before == [each.failing for each in found]
+        if is_stuck or all(each.is_clean for each in found):
+            break
+    return found

@@ -29,6 +29,9 @@ class Plan:
     correction: Correction  # with which the DC model agrees with the AC power flow at the forecast
     vm_pu: Floats  # [t, r]: the set point of each resource that holds a voltage, else NaN
     q_mvar: Floats  # [t, r]
+    steps: Floats  # [t, s]
+    waived: Bools  # [t, c]: the outages that need not hold
+    no_remedy: Bools  # [t, c]: those that do not even with all units free
     voltage: list[Complex]  # [t][n]; NaN where no power flow has converged
     clean: Bools  # [t], as are all below: by this model
     waiting: Bools  # yet to be optimised as it stands
@@ -36,6 +39,7 @@ class Plan:
     unbalanced: Bools  # a unit was added, and no other has made room yet
     stressed: Bools  # both ends of the reserve count too
     may_shed: Bools  # nothing else has helped
+    closed: Bools  # no unit may be added, as the others could not make room for it
     caution: Floats  # above 1, each limit has more to spare and the reserve stays where it is
 
     @staticmethod
@@ -47,6 +51,9 @@ class Plan:
             correction=Correction.none(problem),
             vm_pu=np.where(resources.holds_voltage, resources.vm_pu, np.nan),
             q_mvar=resources.q_mvar.copy(),
+            steps=np.array([np.clip(each.steps.given.round(), *each.steps.bounds) for each in ac]),
+            waived=np.ones((len(ac), len(ac[0].outages)), dtype=bool),
+            no_remedy=np.zeros((len(ac), len(ac[0].outages)), dtype=bool),
             voltage=[np.full(each.node_count, np.nan, dtype=complex) for each in ac],
             clean=none.copy(),
             waiting=~none,
@@ -54,6 +61,7 @@ class Plan:
             unbalanced=none.copy(),
             stressed=np.full(len(none), problem.options.ac_secure == "stressed" and problem.holds_reserve),
             may_shed=none.copy(),
+            closed=none.copy(),
             caution=np.ones(len(none)),
         )
 
@@ -61,6 +69,7 @@ class Plan:
         limits = found.limits
         t, controls, resources = limits.task.response.t, limits.controls, limits.ac.resources
         values, state = found.point.values, found.point.states[0]
+        self.steps[t] = found.steps.round()
         self.voltage[t], self.q_mvar[t, controls.free] = state.voltage, values[controls.q]
         self.vm_pu[t] = np.where(resources.holds_voltage, np.abs(state.voltage)[resources.node], np.nan)
         self.vm_pu[t, controls.holders] = values[controls.vm][controls.holder_places] / MILLI
@@ -112,7 +121,7 @@ class Plan:
         more = drawn - problem.demand_mw[t]
         correction.demand_mw[t] = more if abs(more) > LP_FEASIBILITY else 0.0
         correction.loss_mw[t] = problem.imbalance_mw(p, t) + missing - correction.demand_mw[t]
-        room = limits.active_room_mw(state)
+        room = limits.active_room_mw(found.point)
         rated = self.clean[t] & np.isfinite(room).all(axis=0)
         (forward, backward), flows = np.where(rated, room, 0.0), branches.base_flow_mw[t] + branches.at(t).ptdf @ p
         correction.intact.shift_mw[t] = np.where(rated, (backward - forward) / 2 - flows, 0.0)

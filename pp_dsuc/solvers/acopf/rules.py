@@ -53,6 +53,17 @@ class Columns(NamedTuple):
         return [Held(*each, binds) for each in zip(up.sum(axis=-1), down, on * self.optional, strict=True)]
 
 
+class Unbound:
+    """One period with no rule at all."""
+
+    def __init__(self, task: Task) -> None:
+        self._on, self.periods = task.response.on[None], slice(task.response.t, task.response.t + 1)
+
+    def add_rules(self, model: LinearModel, penalty: float) -> Columns:
+        none, p = ReserveColumns.none(self._on.shape), model.add_variables(self._on, lower=-np.inf)
+        return Columns(p, none.up, none, np.zeros(p.shape, dtype=bool), p[:0])
+
+
 class Span:
     def __init__(self, tasks: list[Task], solution: Solution, ramps: bool) -> None:
         """It has no neighbours without `ramps`, nor across a restart."""
@@ -95,8 +106,11 @@ class Span:
         needs = ReserveNeeds(*(each[inside] for each in needs))
         reserve = ReserveColumns(*(each[inside] for each in reserve))
         add_reserve_limits(model, own, needs, status.on[inside], p[inside], reserve)
-        for task, columns, none in zip(tasks, p[inside], np.full((len(tasks), 1, p.shape[1]), ABSENT), strict=True):
-            model.add_rows(np.ones(len(task.flow_room)), (task.flow_rows, columns[None]), upper=task.flow_room)
+        none = np.full((1, p.shape[1]), ABSENT)
+        for task, columns, up, down in zip(tasks, p[inside], reserve.all_up, reserve.down, strict=True):
+            by_p, by_up, by_down = task.flow_rows
+            terms = ((by_p, columns[None]), (by_up[..., None], up[None]), (by_down, down[None]))
+            model.add_rows(np.ones(len(task.flow_room)), *terms, upper=task.flow_room)
             missed = np.full((1, len(task.budgets.keys), 2), ABSENT)
             add_budgets(model, replace(own, budgets=task.budgets), none, none, columns[None], missed)
         model.soften(first_soft_row, penalty)
@@ -127,3 +141,6 @@ class Span:
         ):
             model.set_bounds(columns, np.minimum(mw * (is_fixed | is_kept), most), np.where(is_fixed, mw, most))
             model.set_costs(columns, slight * (2 - (mw > 0)))
+
+
+Rules = Span | Unbound

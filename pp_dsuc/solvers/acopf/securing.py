@@ -6,11 +6,13 @@
    Failing that, all are started, and stopped again by bisection.
 4. Load is shed, if the study allows that.
 
+The intact grid comes first. The outages then take the first three steps, but for those that `waiving.py` gives up.
+
 This is the decomposition into a commitment and a network subproblem for each period (Fu, Shahidehpour and Li 2005).
 """
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import pairwise, zip_longest
 
 import numpy as np
@@ -23,6 +25,7 @@ from pp_dsuc.solvers.acopf.optimise import Effort, Optimum
 from pp_dsuc.solvers.acopf.periods import EXACT, NEARBY, Periods
 from pp_dsuc.solvers.acopf.plan import Plan
 from pp_dsuc.solvers.acopf.starts import fits_budgets, possible_starts, with_time_to_ramp
+from pp_dsuc.solvers.acopf.waiving import Waivers
 from pp_dsuc.solvers.chance.margins import Margins
 from pp_dsuc.solvers.common.clock import Clock, Report
 from pp_dsuc.solvers.common.parallel import in_threads
@@ -39,10 +42,13 @@ class Securer:
         self.plan = Plan.first(given.problem, ac, given.solution)
         # From each period's last optimisation: by how much it missed, and whether a ramp held it back.
         self._lack, self._ramp_binds = np.zeros(len(self.plan.clean)), np.zeros(len(self.plan.clean), dtype=bool)
+        self._failing: list[Mapping[int, float]] = [{} for _ in self._lack]  # and which outages did not hold
+        self.out_of_time = np.zeros(len(self._lack), dtype=bool)  # for its outages
 
     def secure(self, clock: Clock, report: Report) -> None:
         """Deals with every period that is waiting, for as long as there is time."""
         open_periods = self.plan.waiting.copy()
+        self.plan.waived[open_periods] = True
         self._make_clean(clock, report)
         if self.given.problem.units.sheds.any() and (last_resort := self.plan.hopeless & ~self.plan.may_shed).any():
             self.plan.may_shed |= last_resort
@@ -52,6 +58,8 @@ class Securer:
             self.plan.stressed &= ~at_the_ends
             self.try_again(at_the_ends, np.zeros(len(at_the_ends), dtype=bool))
             self._make_clean(clock, report)
+        if self.ac[0].outages:
+            self._secure_outages(open_periods & self.plan.clean, clock, report)
         for t in np.flatnonzero(open_periods & ~self.plan.clean).tolist():
             self._make_do(t, clock)
         report("Redispatching within the ramps", 0.0)
@@ -79,26 +87,61 @@ class Securer:
         self.plan.waiting |= periods
         self.plan.hopeless &= ~periods
 
-    def _make_clean(self, clock: Clock, report: Report) -> None:
-        count, open_periods = len(self.plan.clean), self.plan.waiting.copy()
+    def _secure_outages(self, periods: Bools, clock: Clock, report: Report) -> None:
+        """Of these periods [t], which are clean in the intact grid and stay so."""
+        waivers, before = Waivers(self._periods, self._may_start, clock), self.plan.clean.copy()
+        self.plan.waived[periods], self.plan.waiting[periods] = self.plan.no_remedy[periods], True
+        self._mend_waiting(clock, report)
+        for t in np.flatnonzero(periods & ~self.plan.clean).tolist():
+            report("Looking for outages with no remedy", t / len(periods))
+            self.plan.waiting[t] = waivers.waive_the_hopeless(self.plan, t, self._failing[t])
+        self._make_clean(clock, report, periods)
+        for left in range(SETTINGS.ac_waivers, -1, -1):
+            again = before & ~self.plan.clean & (not clock.is_up)
+            for t in np.flatnonzero(again).tolist():
+                self._mend(t, clock)
+                while not (self.plan.clean[t] or self.plan.waived[t].all() or clock.is_up):
+                    waivers.waive_the_worst(self.plan, t, self._failing[t], every=left == 0)
+                    self._mend(t, clock)
+                    if left:
+                        break
+            self.plan.hopeless &= ~again
+            self._make_clean(clock, report, again)
+        # Even when time is up, the intact grid is not left worse for having tried.
+        self.out_of_time |= before & ~self.plan.clean & clock.is_up
+        for t in np.flatnonzero(before & ~self.plan.clean).tolist():
+            self.plan.waived[t] = True
+            self._mend(t, Clock())
+
+    def _make_clean(self, clock: Clock, report: Report, besides: Bools | bool = False) -> None:
+        """The periods that are waiting, and those [t] `besides`."""
+        open_periods = self.plan.waiting | besides
         self._mend_waiting(clock, report)
         self._let_neighbours_move(open_periods & ~self.plan.clean & self._ramp_binds, clock)
-        without_starts = copy.deepcopy(self.plan)
+        without_starts = self.plan
+        while True:
+            self.plan = copy.deepcopy(without_starts)
+            self._add_units(clock, report)
+            # Even when time is up, the other units have to make room for those that were added.
+            for t in np.flatnonzero(self.plan.unbalanced).tolist():
+                self._make_do(t, Clock())
+            if clock.is_up or not (self.plan.unbalanced & ~without_starts.closed).any():
+                break
+            without_starts.closed |= self.plan.unbalanced
+        if self.plan.unbalanced.any() or self.plan.clean.sum() < without_starts.clean.sum():
+            self.plan = without_starts
+            self.plan.hopeless = ~self.plan.clean & (not clock.is_up)
+
+    def _add_units(self, clock: Clock, report: Report) -> None:
         for _ in range(SETTINGS.ac_passes):
             # The units that the worst period needs often serve those around it as well.
             for done, t in enumerate(np.argsort(-self._lack, kind="stable").tolist()):
                 if self.plan.waiting[t]:
                     self._mend(t, clock)
                 if not (self.plan.clean[t] or self.plan.hopeless[t] or clock.is_up):
-                    report("Starting units for the AC limits", done / count)
+                    report("Starting units for the AC limits", done / len(self._lack))
                     self._start_units(t, clock)
             self._mend_waiting(clock, report)
-        # Even when time is up, the other units have to make room for those that were added.
-        for t in np.flatnonzero(self.plan.unbalanced).tolist():
-            self._make_do(t, Clock())
-        if self.plan.unbalanced.any() or self.plan.clean.sum() < without_starts.clean.sum():
-            self.plan = without_starts
-            self.plan.hopeless = ~self.plan.clean & (not clock.is_up)
 
     def _mend_waiting(self, clock: Clock, report: Report) -> None:
         waiting = np.flatnonzero(self.plan.waiting)
@@ -126,6 +169,7 @@ class Securer:
         plan.waiting[t], plan.clean[t] = clock.is_up, False
         self._lack[t] = np.inf if found is None else 0.0 if found.is_clean else found.point.excess.clip(0).sum()
         self._ramp_binds[t] = found is not None and found.held.ramp_binds
+        self._failing[t] = {} if found is None else found.failing
         if found is not None and found.is_clean:
             plan.adopt(found)
             if plan.stressed[t]:  # the ends have moved a little with the dispatch
@@ -185,7 +229,7 @@ class Securer:
         """
         problem, before = self._periods.problem, self.plan
         needy = ~before.clean & ~before.hopeless
-        statuses, start_eur = possible_starts(problem, before.solution, t, self._periods.energy, needy)
+        statuses, start_eur = possible_starts(problem, before.solution, t, self._periods.energy, needy, before.closed)
         order, p_min = np.argsort(start_eur, kind="stable")[: np.isfinite(start_eur).sum()], problem.units.p_min[t]
         chosen = order[p_min[order].cumsum() <= problem.demand_mw[t] - p_min @ before.solution.on[t]].tolist()
 
@@ -214,7 +258,7 @@ class Securer:
         touched = np.arange(len(self.plan.clean)) == t
         for done in range(SETTINGS.ac_start_rounds[1]):
             needy = ~plan.clean & ~plan.hopeless
-            statuses, start_eur = possible_starts(periods.problem, plan.solution, t, periods.energy, needy)
+            statuses, start_eur = possible_starts(periods.problem, plan.solution, t, periods.energy, needy, plan.closed)
             start_eur[barred] = np.inf
             if ramps and np.isinf(start_eur).all():
                 break
@@ -239,6 +283,7 @@ class Securer:
 
     def _make_do(self, t: int, clock: Clock) -> None:
         """For a period with no remedy: the best voltages for its dispatch, which changes only to cover the loss."""
+        self.plan.waived[t] = True
         if (found := self._periods.set_points_only(self.plan, t, clock)) is None:
             return
         self.plan.adopt_set_points(found)

@@ -27,10 +27,13 @@ from pp_dsuc.solvers.common.tolerances import ROUNDING, ZERO
 from pp_dsuc.solvers.formulation.commitment import add_status, add_transition_costs
 
 
-def possible_starts(problem: Problem, solution: Solution, t: int, prices: Floats, needy: Bools) -> tuple[Bools, Floats]:
+def possible_starts(
+    problem: Problem, solution: Solution, t: int, prices: Floats, needy: Bools, closed: Bools
+) -> tuple[Bools, Floats]:
     """The statuses [t, g] with each unit on in this period. And [g]: what that costs an hour, besides its output.
 
     The cost is shared with the other `needy` periods [t] that the unit would run in, and is inf where it cannot start.
+    None is added in the `closed` periods [t].
     """
     units, on, periods = problem.units, solution.on, np.arange(len(needy))
     idle = problem.step_h * np.maximum(units.fuel.per_hour(units.p_min) - prices[:, None] * units.p_min, 0.0)
@@ -39,7 +42,7 @@ def possible_starts(problem: Problem, solution: Solution, t: int, prices: Floats
     # It stays on through the needy periods that follow, if each costs less than this one does with its start.
     follows = np.logical_and.accumulate(needy | (periods <= t)) & (periods > t)
     cost = idle - np.outer(follows, idle[t] + units.tier_cost.max(axis=1))
-    allowed = (units.p_min <= room[:, None]) & ~on[t] & units.thermal & open_to(problem, "ac_start")
+    allowed = (units.p_min <= room[:, None]) & ~closed[:, None] & ~on[t] & units.thermal & open_to(problem, "ac_start")
     new = _extended(problem, on, np.outer(periods == t, ~on[t]), allowed, cost)
     switching = transition_costs(problem, replace(solution, on=new)) - transition_costs(problem, solution)
     shared = (idle * (new & ~on) + switching).sum(axis=0) / np.maximum(needy @ (1.0 * (new & ~on)), 1)

@@ -14,7 +14,7 @@ from pp_dsuc.arrays import Bools, Floats, Ints
 from pp_dsuc.model.branches import SIDES
 from pp_dsuc.model.problem import SLACK_MW
 from pp_dsuc.solvers.acopf.limits import AcLimits, Point
-from pp_dsuc.solvers.acopf.rules import Held, Span
+from pp_dsuc.solvers.acopf.rules import Held, Rules
 from pp_dsuc.solvers.backend.linear import ABSENT, LinearModel
 from pp_dsuc.solvers.common.clock import Clock
 from pp_dsuc.solvers.common.settings import SETTINGS
@@ -48,7 +48,7 @@ class Proposal(NamedTuple):
 class Step:
     """The linear rules stay from step to step, and the limits come anew with each `move_to`."""
 
-    def __init__(self, span: Span, periods: list[Linearised], penalty: float) -> None:
+    def __init__(self, span: Rules, periods: list[Linearised], penalty: float) -> None:
         self.periods = periods
         self._model = LinearModel(presolve="off")
         self._rule_penalty = SETTINGS.ac_rule_penalty * penalty
@@ -86,7 +86,9 @@ class Step:
         total = self.penalty_eur(excess) + self._rule_penalty * proposal.missed_mw
         for each, values, held in zip(self._blocks, proposal.values, proposal.held, strict=True):
             total += each.fuel_eur(each.limits.controls.output(values)).sum()
-            total += each.limits.task.start_eur @ held.started
+            task = each.limits.task
+            total += task.start_eur @ held.started
+            total += task.move_eur * np.abs(values[each.limits.controls.steps] - task.steps_before).sum()
         return float(total)
 
     def penalty_eur(self, excess: list[Floats]) -> float:
@@ -99,11 +101,14 @@ class _Block:
     def __init__(self, model: LinearModel, period: Linearised, p: Ints, on: Ints, penalty: float) -> None:
         self._model, self.period, self.limits, controls = model, period, period.limits, period.limits.controls
         self.prices, self.excess = penalty * self.limits.weights, period.point.excess
-        self._settings = model.add_variables(np.ones(controls.count - len(controls.p)))  # of voltage and reactive power
+        self._settings = model.add_variables(np.ones(controls.count - len(controls.p)))  # all but the outputs
         self.x, self._rows = np.append(p[controls.units], self._settings), np.full(len(self.excess), ABSENT)
         # An output is the low end of its box, and then the pieces of its cost curve.
         self._pieces = model.add_variables(np.repeat((p != ABSENT)[:, None], 2 * len(SEGMENTS) - 1, axis=1))
         model.add_rows(p != ABSENT, (1.0, p), (-1.0, self._pieces), lower=0.0, upper=0.0)
+        before = self.limits.task.steps_before
+        moves = model.add_variables(np.ones((len(before), 2)), cost=self.limits.task.move_eur)
+        model.add_rows(np.ones(len(before)), (1.0, self.x[controls.steps]), (SIDES, moves), lower=before, upper=before)
         # A unit that runs in part gives that part of its reactive range.
         q, its_unit = controls.q[controls.optional], self.limits.ac.resources.unit[controls.free[controls.optional]]
         for way, end in zip(

@@ -1,10 +1,10 @@
 """What one period's AC optimisation may change, and what the beliefs, the outages and the budgets ask of it.
 
 The needs for reserve are the quantiles of `chance/margins.py` at the present set points, with a little to spare.
-Limits after an outage stay DC rows, as the AC limits are those of the intact grid.
+Limits after an outage are DC rows too, as the evaluator judges the uncertainty by those.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -30,11 +30,14 @@ class Task:
     reserve_mw: Floats  # the need for up, down and spinning reserve
     keeps_reserve: bool  # each unit holds at least what it does now
     swing_mw: Floats  # [side, l]: what the covered outcomes add to each intact flow
-    flow_rows: Floats  # [row, g]: DC flows that stay within `flow_room`
+    flow_rows: Floats  # [output | up reserve | down reserve, row, g]: DC flows that stay within `flow_room`
     flow_room: Floats
     budgets: Budgets  # its share of them, for the energy alone
     optional: Bools  # [g]: off, but allowed to run in part
     start_eur: Floats  # [g], per hour, for having an optional unit on
+    step_range: Floats = field(default_factory=lambda: np.zeros((2, 0)))  # [low | high, s]
+    steps_before: Floats = field(default_factory=lambda: np.zeros(0))  # [s]
+    move_eur: float = 0.0  # per hour, for each step away from those
 
     @property
     def problem(self) -> Problem:
@@ -73,7 +76,7 @@ class Tasks:
             # Spinning reserve that is short anyway must not keep the units from covering the losses.
             spinning = reserve[2] * (reserve[2] <= self._spinning_mw[t] + SLACK_MW)
             reserve = np.minimum(reserve, [response.up_total, response.down_total, spinning])
-            room = np.maximum(room, rows @ p)
+            room = np.maximum(room, _now(rows, response))
         # Storage, loads and DC lines keep their plan. An uncertain farm that rose would call for more reserve.
         stays = units.non_committable & ~units.sheds
         ends = np.where([stays, stays | problem.is_farm], p, self._range[:, t]) * response.on
@@ -96,12 +99,26 @@ def _flow_needs(response: Response, caution: float, with_dc_limits: bool) -> tup
     """Intact flows that keep their DC limits too may stay as far beyond them as they are."""
     branches, t, p, near = response.problem.branches, response.t, response.p, SETTINGS.ac_near_limit
     if not (count := len(branches.keys)):
-        return np.zeros((2, 0)), np.zeros((0, len(p))), np.zeros(0)
+        return np.zeros((2, 0)), np.zeros((3, 0, len(p))), np.zeros(0)
     covered, flows = ChanceFlows(response), branches.base_flow_mw[t] + branches.at(t).ptdf @ p
     limits = np.union1d(np.arange(count), branches.at_risk(t, flows, covered.reach, near)[0])
     room = branches.room(t, flows, limits, near)
-    margins = (1 + (caution - 1) * SETTINGS.ac_spare_reserve) * covered.margins(covered.effects(limits), room)
-    chosen = np.flatnonzero((margins > room) & (with_dc_limits | (np.arange(len(room)) >= 2 * count)))
-    rows, room = limit_rows(branches, [FlowLimit(t, limits[row // 2], row % 2) for row in chosen.tolist()])
-    room -= margins[chosen] + caution * SETTINGS.pad_mw
-    return margins[: 2 * count].reshape(-1, 2).T, rows, np.where(chosen < 2 * count, np.maximum(room, rows @ p), room)
+    effects, spare = covered.effects(limits), 1 + (caution - 1) * SETTINGS.ac_spare_reserve
+    margins = covered.margins(effects, room)
+    chosen = np.flatnonzero((spare * margins > room) & (with_dc_limits | (np.arange(len(room)) >= 2 * count)))
+    ptdf, room = limit_rows(branches, [FlowLimit(t, limits[row // 2], row % 2) for row in chosen.tolist()])
+    # A margin moves with the reserves as it does in the worst outcome.
+    worst = covered.worst(effects.pick(chosen))
+    used = worst.used * np.divide(margins[chosen], worst.mw, out=np.zeros(len(chosen)), where=worst.mw > 0).clip(0, 1)
+    by_reserve = used[:, None] * (ptdf - worst.slope[:, None])
+    rows = np.array([ptdf, by_reserve * (used > 0)[:, None], by_reserve * (used < 0)[:, None]])
+    left = room - margins[chosen] - ptdf @ p
+    # A limit that holds as it is may leave no way to spare anything.
+    stays = (chosen < 2 * count) | (left >= -SLACK_MW)
+    left -= (spare - 1) * margins[chosen] + caution * SETTINGS.pad_mw
+    swing = spare * margins[: 2 * count].reshape(-1, 2).T
+    return swing, rows, _now(rows, response) + np.where(stays, left.clip(0), left)
+
+
+def _now(rows: Floats, response: Response) -> Floats:
+    return np.einsum("krg,kg->r", rows, [response.p, response.up, response.down])

@@ -82,7 +82,7 @@ class Settings:
     many_open: int = 1500  # statuses, from which a proof goes by these turns:
     proof_nodes: tuple[int, ...] = (20, 200, 2000, 20_000, 2**31 - 1)
     limited_nodes: int = 500  # of a search that has no need to prove its gap
-    wide_gap: float = 0.05  # from which a proof is worth strong branching
+    wide_gap: float = 0.05  # from which a proof is worth strong branching, and a schedule is no guide to a core
     worthwhile: float = 0.05  # of the gap: a round that lifts the bound by less is the last
 
     # The grey wolf optimiser.
@@ -148,6 +148,15 @@ class Settings:
     ac_start_rounds: tuple[int, int] = (4, 12)  # choices of units for a period, and rounds of starts in each
     ac_neighbours: int = 4  # periods on either side that may move to let units ramp
     ac_longest_span: int = 12  # periods in one optimisation
+    ac_step_nodes: tuple[int, int] = (6, 24)  # branches on taps and shunts: for the cost, and for a clean period
+    ac_move_share: float = 0.1  # of the gap on a period's cost: what one step has to gain
+    ac_outage_rounds: int = 10  # of screening and optimising
+    ac_outages_per_round: int = 6
+    ac_outage_weight: float = 0.3  # so that the limits of the intact grid give way last
+    ac_near_after_outage: tuple[float, float, float] = (0.003, 0.02, 0.001)  # in pu, of a rating, and of the load
+    ac_watched_margin: float = 8.0  # times that: the limits that count for a watched outage
+    ac_collapse_pu: float = 0.6  # below which a power flow is as good as diverged
+    ac_waivers: int = 3  # outages that a period gives up one by one, before it gives up all that fail
     ac_lanes: int = 4
     ac_nodes_for_lanes: int = 1000
 

@@ -151,7 +151,8 @@ RULES = {
 # These choose the method, or have been turned into other fields.
 NO_RULES = (
     "solver variant wolves iterations seed gap time_limit_s threads progress step_h window_h lookahead_h "
-    "period_dependence typical_unit_data typical_costs ac_secure ac_correction ac_rounds"
+    "period_dependence typical_unit_data typical_costs ac_secure ac_correction ac_rounds ac_outages "
+    "emergency_vm_pu"
 )
 
 

@@ -10,6 +10,7 @@ The iterates do without shedding load, unless no schedule comes of that.
 """
 
 import time
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -188,6 +189,8 @@ class LagrangianSearch:
         """It is widened until the bound comes near its linear programme, and dived in where that promises more."""
         search, units, best = self.search, self.search.problem.units, self.search.incumbent.solution
         search.report("Settling the statuses in doubt")
+        if search.bound < enough(search.cost, SETTINGS.wide_gap):  # such a schedule says little of the best one
+            best = replace(best, on=self._commitments[0])
         is_open = widened(np.any([each != best.on for each in self._commitments], axis=0))
         sheds, limits, gap = np.asarray((best.p_mw > 0).any(axis=0)), self._primal.limits, search.problem.options.gap
         if search.is_feasible:  # a last dispatch that is cut short now loses only its gain

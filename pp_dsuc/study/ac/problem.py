@@ -1,5 +1,6 @@
 """From an island to its AC problem."""
 
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,13 @@ from pp_dsuc.arrays import Floats
 from pp_dsuc.errors import InputError
 from pp_dsuc.grid.admittances import AcGrid
 from pp_dsuc.grid.elements import Key, bus_of, describe, pf_options, table_of
-from pp_dsuc.grid.ratings import end_ratings, static_columns
+from pp_dsuc.grid.ratings import after_an_outage, end_ratings, static_columns
 from pp_dsuc.grid.topology import Topology, slack_elements
-from pp_dsuc.model.ac import AcPeriod, AcProblem, Admittances, Sums
+from pp_dsuc.model.ac import AcPeriod, AcProblem, Admittances, Outage, Sums
 from pp_dsuc.study.ac.resources import FACTS, read_resources
+from pp_dsuc.study.ac.steps import StepReader
 from pp_dsuc.study.build import Island
+from pp_dsuc.study.network.contingencies import circuits_of
 from pp_dsuc.study.network.island_state import IslandState
 from pp_dsuc.study.time.periods import period_ranges
 from pp_dsuc.study.time.profiles import Horizon
@@ -31,6 +34,10 @@ def build_ac_problem(horizon: Horizon, island: Island) -> AcProblem:
             f"{period_ranges(horizon.index, horizon.index[split])}. Schedule those periods as a study of their own."
         )
     ratings, by_current = end_ratings(horizon.net, island.monitor.branch_keys, horizon.values)
+    options, steps = island.problem.options, StepReader(horizon, island)
+    emergency = end_ratings(
+        horizon.net, island.monitor.branch_keys, after_an_outage(horizon.values, options.emergency_rating)
+    )[0]
     mvar_per_mw, periods = np.array([_mvar_per_mw(horizon, key) for key in island.problem.inputs.keys]), {}
     for state, (place, resources) in enumerate(zip(island.states, read_resources(horizon, island), strict=True)):
         topology, supply, nodes, rated = place.topology, place.supply, place.nodes, island.monitor.branches[state]
@@ -47,6 +54,9 @@ def build_ac_problem(horizon: Horizon, island: Island) -> AcProblem:
             "reference": int(np.searchsorted(nodes, place.reference)),
             "start_rad": supply.matrices.flow_angles.angles(np.zeros((len(topology.island), 1)))[nodes, 0],
             "end_node": np.searchsorted(nodes, ends),
+            "outages": _outages(horizon, island, state) if options.ac_outages else [],
+            "emergency_vm_pu": options.emergency_vm_pu,
+            "enforces_mvar": bool(pf_options(horizon.net).get("enforce_q_lims")),
         }
         for t, own in zip(supply.periods.tolist(), injection.T, strict=True):
             periods[t] = AcPeriod(
@@ -61,6 +71,8 @@ def build_ac_problem(horizon: Horizon, island: Island) -> AcProblem:
                 rated_by_current=by_current,
                 sums=_sums(island, t),
                 resources=resources,
+                steps=steps.read(t, shared["end_node"]),
+                emergency_mva=emergency[t],
             )
     return [periods[t] for t in range(len(horizon))]
 
@@ -81,6 +93,16 @@ def needs_a_power_flow(horizon: Horizon, islands: list[Island]) -> bool:
     acting |= bool(pf_options(net).get("enforce_q_lims"))
     moves_load = any(table_of(et) == "load" for each in islands for et, _ in each.problem.units.keys)
     return bool(by_voltage or acting or moves_load or any(et not in FOLLOWED for et, _ in horizon.frames))
+
+
+def _outages(horizon: Horizon, island: Island, state: int) -> list[Outage]:
+    outages, monitor, ends = island.problem.branches.outages, island.monitor, defaultdict[Key, list[int]](list)
+    keys = list(dict.fromkeys([*outages.keys, *outages.splitting]))
+    for row, (et, index) in enumerate(monitor.branch_keys):
+        if monitor.branches[state, row] >= 0:
+            ends[table_of(et), index] += [row, row + len(monitor.branch_keys)]
+    circuits = circuits_of(horizon, keys, int(island.states[state].supply.periods[0]))
+    return [Outage.of(key, np.array(ends[key], dtype=np.int64), own) for key, own in zip(keys, circuits, strict=True)]
 
 
 def _sums(island: Island, t: int) -> Sums:

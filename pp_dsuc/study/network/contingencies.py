@@ -93,7 +93,7 @@ def _lost_rows(
         # With all but one of its windings gone, nothing flows through a three-winding transformer.
         live = live[: max(len(live) - 1, 1)]
         own[: len(live)] = live
-    circuits = _circuits(horizon, list(rows_of), int(place.supply.periods[0]))
+    circuits = circuits_of(horizon, list(rows_of), int(place.supply.periods[0]))
     splitting = (lost[:, 0] >= 0) & (circuits == 1)
     if splitting.any():
         splitting[splitting] = splits(place.topology, [branches[own[own >= 0]].tolist() for own in lost[splitting]])
@@ -108,7 +108,7 @@ def _carrying(keys: list[Key], topology: Topology, branches: Ints) -> Bools:
     return ends >= [1 if et in WINDINGS else 2 for et, _ in keys]
 
 
-def _circuits(horizon: Horizon, keys: list[Key], t: int) -> Ints:
+def circuits_of(horizon: Horizon, keys: list[Key], t: int) -> Ints:
     tables = {et for et, _ in keys} & {"line", "trafo"}
     counts = {
         et: dict(zip(horizon.net[et].index, horizon.values(et, "parallel", 1.0)[t], strict=True)) for et in tables

@@ -5,7 +5,7 @@ import numpy as np
 from pp_dsuc.arrays import Floats
 from pp_dsuc.errors import InputError
 from pp_dsuc.grid.elements import DC_ENDS, Key, describe_all
-from pp_dsuc.grid.ratings import AFTER_AN_OUTAGE, branch_ratings, emergency_ratings
+from pp_dsuc.grid.ratings import AFTER_AN_OUTAGE, after_an_outage, branch_ratings
 from pp_dsuc.model.branches import INTERFACE, Branches, Factors
 from pp_dsuc.model.options import Options
 from pp_dsuc.study.constraints.definitions import check_range, rules_of
@@ -98,7 +98,7 @@ def read_branches(
 def _emergency_factors(horizon: Horizon, keys: list[Key], factor: float) -> Floats:
     """[t, branch]."""
     usual = branch_ratings(horizon.net, keys, horizon.values)
-    after = emergency_ratings(horizon.net, keys, horizon.values, factor)
+    after = branch_ratings(horizon.net, keys, after_an_outage(horizon.values, factor))
     if unrated := [keys[k] for k in np.flatnonzero((np.isinf(usual) & np.isfinite(after)).any(axis=0))]:
         horizon.notes.append(
             f"{describe_all(horizon.net, unrated)}: {AFTER_AN_OUTAGE} is not used, as there is no limit before an "

@@ -125,14 +125,14 @@ def read_monitor(
     island_states: list[IslandState],
     ratings: dict[Key, Floats],
     interfaces: list[Sum],
-    failing: set[Key],
+    wanted: set[Key],
 ) -> Monitor:
-    """A branch gets a row if it is rated, can fail or is part of a sum."""
+    """A branch gets a row if it is rated, is part of a sum, or belongs to an element that is `wanted`."""
     numbers = [{each.topology.branches[k]: k for k in each.branches.tolist()} for each in island_states]
     keys = list(dict.fromkeys(key for own in numbers for key in own))
     sums = [*interfaces, *_angles(horizon, island_states, numbers, keys, ratings)]
     needed = {key for each in sums for key in each.weights} | {
-        key for key in keys if (table_of(key[0]), key[1]) in failing
+        key for key in keys if (table_of(key[0]), key[1]) in wanted
     }
     keys = [key for key in keys if key in needed or np.isfinite(ratings[key]).any()]
     branches = np.array([[own.get(key, -1) for key in keys] for own in numbers], dtype=np.int64)

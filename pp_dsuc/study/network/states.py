@@ -59,11 +59,9 @@ class GridStates:
 
 
 def read_states(horizon: Horizon, ac_voltages: bool = False) -> GridStates:
-    net, frames = horizon.net, _grid_profiles(horizon)
+    net, frames, of_period = horizon.net, grid_profiles(horizon), state_of_period(horizon)
     if not frames:
-        return GridStates(net, [read_topology(net, ac_voltages)], np.zeros(len(horizon), dtype=np.int64))
-    values = np.hstack([frame.to_numpy(dtype=float) for frame in frames.values()]) + 0.0
-    of_period = pd.factorize(pd.Series([row.tobytes() for row in values]))[0]
+        return GridStates(net, [read_topology(net, ac_voltages)], of_period)
     if (count := of_period.max() + 1) > MOST_STATES:
         raise InputError(
             f"The profiles {', '.join(map(str, frames))} give the grid {count} distinct states, over the limit of "
@@ -72,13 +70,20 @@ def read_states(horizon: Horizon, ac_voltages: bool = False) -> GridStates:
     topologies = []
     for state in range(count):
         try:
-            topologies.append(read_topology(_net_in(net, frames, int(np.argmax(of_period == state))), ac_voltages))
+            topologies.append(read_topology(net_in(net, frames, int(np.argmax(of_period == state))), ac_voltages))
         except InputError as error:
             raise InputError(f"In {period_ranges(horizon.index, horizon.index[of_period == state])}: {error}") from None
     return GridStates(net, topologies, of_period)
 
 
-def _grid_profiles(horizon: Horizon) -> Frames:
+def state_of_period(horizon: Horizon) -> Ints:
+    """[t], numbered as they first come."""
+    frames = [frame.to_numpy(dtype=float) for frame in grid_profiles(horizon).values()]
+    values = np.hstack([np.zeros((len(horizon), 1)), *frames]) + 0.0
+    return pd.factorize(pd.Series([row.tobytes() for row in values]))[0].astype(np.int64)
+
+
+def grid_profiles(horizon: Horizon) -> Frames:
     """A shunt that draws no active power is left to the AC check, as its steps would only multiply the states."""
     shunts = horizon.net.shunt
     draws = horizon.values("shunt", "p_mw", 0.0).any(axis=0) | flag(shunts, "step_dependency_table", False)
@@ -90,7 +95,7 @@ def _grid_profiles(horizon: Horizon) -> Frames:
     return {key: frame for key, frame in frames.items() if frame.shape[1]}
 
 
-def _net_in(net: Net, frames: Frames, t: int) -> Net:
+def net_in(net: Net, frames: Frames, t: int) -> Net:
     """It shares the tables that have no such profile."""
     played = copy.copy(net)
     for (et, column), frame in frames.items():

@@ -59,6 +59,10 @@ def check_makeup(problem: Problem) -> None:
             "ac_secure cannot keep the reserve for the outage of a unit, or of a DC line between islands. Set "
             "n_minus_1=True for the branches alone, or use ac_correction."
         )
+    if problem.options.ac_outages and (lines := [k for et, k in problem.branches.outages.keys if et == "dcline"]):
+        raise InputError(
+            f"ac_outages cannot secure the outage of dcline {lines[0]}. Give n_minus_1 a list of branches alone."
+        )
     # A failure that loses less is then no milder.
     if problem.has_unit_outages and (problem.branches.emergency < 1).any():
         raise InputError(

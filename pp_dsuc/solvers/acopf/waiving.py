@@ -1,0 +1,46 @@
+"""Chooses the outages that a period gives up, so that the others can be secured.
+
+An outage has no remedy if an optimal power flow cannot secure it alone, with every unit free between zero and its
+maximum and with no reserve, ramp or other rule. That optimum is local, so this is no proof.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from pp_dsuc.solvers.acopf.periods import Periods
+from pp_dsuc.solvers.acopf.plan import Plan
+from pp_dsuc.solvers.common.clock import Clock
+
+
+@dataclass(frozen=True)
+class Waivers:
+    """Each method takes the outages that are `failing` in period t, with how far."""
+
+    periods: Periods
+    may_start: bool
+    clock: Clock
+
+    def waive_the_hopeless(self, plan: Plan, t: int, failing: Mapping[int, float]) -> bool:
+        """And then the worst, until the others can hold together. Says whether there were any."""
+        before, tried = plan.waived[t].copy(), set[int]()
+        while failing and not self.clock.is_up:
+            found = self.periods.freed(plan, t, ~plan.waived[t], self.may_start, self.clock)
+            if found is None or not (failing := found.failing):
+                break
+            hopeless = [c for c in failing if c not in tried and self._has_no_remedy(plan, t, c)]
+            tried |= failing.keys()
+            plan.no_remedy[t, hopeless] = plan.waived[t, hopeless] = True
+            if not hopeless:
+                self.waive_the_worst(plan, t, failing)
+        return bool((plan.waived[t] != before).any())
+
+    def waive_the_worst(self, plan: Plan, t: int, failing: Mapping[int, float], every: bool = False) -> None:
+        """Or `every` one that fails. If it is not known which do, all are waived."""
+        chosen = sorted(failing, key=lambda c: -failing[c])[: None if every else 1]
+        plan.waived[t, chosen or slice(None)] = True
+
+    def _has_no_remedy(self, plan: Plan, t: int, c: int) -> bool:
+        found = self.periods.freed(plan, t, np.arange(plan.waived.shape[1]) == c, self.may_start, self.clock)
+        return found is not None and not (found.is_clean or self.clock.is_up)
