@@ -13,8 +13,8 @@ Describe what is uncertain
 Or read a study
     `load_study`, `from_matpower`, `from_pglib_uc`, `from_rts_gmlc`, `from_ucjl`, and the bundled ones in `networks`
 Schedule it
-    `run_uc`, whose help explains every option, returns a `Schedule`. See also `Study`, `sweep` and
-    `value_of_information`
+    `run_uc`, whose help explains every option, returns a `Schedule`. See also `Study`, `sweep`,
+    `redispatch` and `value_of_information`
 Check a schedule
     `validate_ac`, `simulate`, `replay`, `evaluate`, `compare`
 Use it

@@ -20,6 +20,7 @@ from .results.schedule import load_schedule as load_schedule
 from .runs.comparing import compare as compare
 from .runs.evaluating import evaluate as evaluate
 from .runs.information import value_of_information as value_of_information
+from .runs.redispatching import redispatch as redispatch
 from .runs.single import run_uc as run_uc
 from .runs.studies import Study as Study
 from .runs.studies import from_pglib_uc as from_pglib_uc

@@ -101,13 +101,28 @@ def evaluate(
     **flags: Any,
 ) -> None:
     """Judge your own schedule or another tool's, check it by AC power flow, and save it with its report."""
+    _from_tables(study, {"commitment": commitment} | ({} if p_mw is None else {"p_mw": p_mw}), out, flags)
+
+
+@app.command(cls=StudyCommand)
+@with_study_flags
+def redispatch(
+    study: StudyName,
+    p_mw: Annotated[Path, typer.Argument(help="The market's dispatch: a row per period and a column per unit, in MW.")],
+    out: Annotated[Path, typer.Option(help="The folder for the result.")] = Path("redispatch"),
+    **flags: Any,
+) -> None:
+    """Find the cheapest changes that make a market's dispatch secure, and save them with the report."""
+    _from_tables(study, {"p_mw": p_mw}, out, flags)
+
+
+def _from_tables(study: str, files: dict[str, Path], out: Path, flags: dict[str, Any]) -> None:
     given = read_flags(flags)
     from pp_dsuc.io.study_file import conventions_for
     from pp_dsuc.report.summary import summarize
     from pp_dsuc.runs.saving import evaluate_and_save
 
     opened = given.source(study).open(given.parameters)
-    files = {"commitment": commitment} | ({} if p_mw is None else {"p_mw": p_mw})
     conventions = conventions_for(files, opened.net, given.conventions, Path(study))
     schedule, ac = evaluate_and_save(opened, files, conventions, out, given.options)
     print(f"{summarize(schedule, ac)}\n\nSaved in {out}; open {out / 'report.html'}")

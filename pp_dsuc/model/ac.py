@@ -131,6 +131,7 @@ class AcPeriod:
     resources: Resources
     steps: Steps
     outages: list[Outage]  # [c]: those that have to hold. One has no ends while its branch is out anyway
+    parts: dict[Key, Ints]  # a cache of what they split
     emergency_mva: Floats  # [2 l]: the ratings after an outage
     emergency_vm_pu: tuple[float, float]
     enforces_mvar: bool  # pandapower lets go of a voltage at a reactive limit

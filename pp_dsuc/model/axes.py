@@ -86,6 +86,15 @@ def of_units(record: Record, places: Ints) -> Record:
     return _rebuilt(pick, record)
 
 
+def without_inputs(record: Record) -> Record:
+    """With nothing uncertain. What lies on the axis z is the caller's to replace."""
+
+    def emptied(axes: Axes, value: Any) -> Any:
+        return () if axes.names == "group" else _taken(value, axes, "j", slice(0))
+
+    return _rebuilt(emptied, record)
+
+
 def among_units(record: Record, part: Record, places: Ints) -> Record:
     """With these units as the part has them, and with all that it has besides units."""
 
@@ -174,7 +183,7 @@ def _taken(value: Any, axes: Axes, axis: str, index: Any) -> Any:
         return {t - kept.start: each for t, each in value.items() if t in kept}
     if isinstance(value, dict):
         return {t: of_units(each, index) for t, each in value.items()}
-    if isinstance(value, list) and axis == names[0]:
+    if isinstance(value, list | tuple) and axis == names[0]:
         return value[index] if isinstance(index, slice) else [value[place] for place in index]
     if isinstance(value, list):
         return [_taken(each, _within(axes), axis, index) for each in value]

@@ -1,7 +1,7 @@
 """The evaluator: every reported belief, violation and cost comes from here, from the final set points."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -157,6 +157,11 @@ class Evaluation:
         running = [each.running_cost_eur(each.at(forecast))[0] for each in self.responses]
         return self.transition_eur + self.overload_eur + np.array(running, dtype=float)
 
+    @cached_property
+    def objective_eur(self) -> float:
+        """What a search minimises: the cost, with any fees on changes."""
+        return float(self.cost_eur.sum() + self.problem.step_h * self.problem.units.fees(self.solution.p_mw).sum())
+
     def cost_structures(self) -> list[DSStructure]:
         fixed = self.transition_eur + self.overload_eur
         return [PeriodCost(each).bounds().affine(1.0, fixed[each.t]) for each in self.responses]
@@ -166,7 +171,7 @@ class Evaluation:
         """Lower is better: broken hard rules, then TCV, then the MW that beliefs lack, then cost."""
         hard = sum(np.nan_to_num(v.missing_mw, nan=1e6) for v in self.violations if np.isnan(v.threshold))
         soft = sum(-check.spare_mw for check in self.checks if not check.holds) * self.problem.responds
-        return float(np.ceil(hard * 1e3)), round(self.tcv, 9), round(soft, 3), float(self.cost_eur.sum())
+        return float(np.ceil(hard * 1e3)), round(self.tcv, 9), round(soft, 3), self.objective_eur
 
     def _system_checks(self, t: int) -> list[Check]:
         problem, options, response = self.problem, self.problem.options, self.responses[t]
@@ -270,6 +275,11 @@ class Result:
     notes: tuple[str, ...] = ()  # on what went wrong in solving
     search: ExpectedSearch | None = None
     causes: tuple[Violation, ...] = ()  # where none can hold: the flow limits that the proof rests on, if it knows them
+
+    def unbounded(self, why: str) -> "Result":
+        """For one whose bounds are those of another problem than the user's."""
+        search = self.search and replace(self.search, bound_eur=-np.inf)
+        return replace(self, bound_eur=-np.inf, notes=(*self.notes, why), search=search, causes=())
 
 
 def _worst_priced(checks: list[Check]) -> list[Check]:

@@ -1,5 +1,6 @@
 """What the report's map shows: each period's loadings, voltages and prices, as whole numbers to keep the page small."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,13 +9,17 @@ import pandas as pd
 
 from pp_dsuc.arrays import Ints
 from pp_dsuc.grid.elements import Key, Net, describe, table_of
+from pp_dsuc.model.branches import CUT_OFF
 from pp_dsuc.report.layout import bus_places
+from pp_dsuc.report.wording import AC_KINDS, first
 from pp_dsuc.results.restore import restore
 from pp_dsuc.results.schedule import Schedule
+from pp_dsuc.results.tables import outage_label
 from pp_dsuc.study.time.periods import period_label
 from pp_dsuc.validation.ac import AcCheck
 
 MOST_VALUES = 1_000_000
+MOST_OUTAGES = 100  # in a period
 ENDS = {
     "line": [("from_bus", "to_bus")],
     "impedance": [("from_bus", "to_bus")],
@@ -51,8 +56,41 @@ def map_data(schedule: Schedule, ac: AcCheck | None) -> dict[str, Any] | None:
         "branches": [describe(net, *key) for key in keys],
         "loading": _whole(loading.iloc[shown], 10),
         "voltage": _whole(voltages.reindex(columns=net.bus.index).iloc[shown], 1000),
+        "outages": None if ac is None or ac.outages is None else _outages(ac.outages, index[shown], keys, net),
         "price": _whole(prices.reindex(columns=net.bus.index).iloc[shown], 100),
     }
+
+
+def _outages(rows: pd.DataFrame, periods: pd.Index, keys: list[Key], net: Net) -> list[list[dict[str, Any]]]:
+    """By period, for each outage that fails: its branch or -1, the branches and buses that it hurts, and its words."""
+    places, found = (
+        {outage_label(key): k for k, key in enumerate(keys)},
+        {period: list[dict[str, Any]]() for period in periods},
+    )
+    buses = {bus: k for k, bus in enumerate(net.bus.index)}
+    rows = rows[rows.period.isin(periods)].sort_values("kind", key=lambda kind: kind == CUT_OFF, kind="stable")
+    by_outage = defaultdict[tuple[Any, str], list[Any]](list)
+    for row in rows.itertuples():
+        by_outage[row.period, row.outage].append(row)
+    for (period, outage), own in by_outage.items():
+        if len(found[period]) < MOST_OUTAGES:
+            branches = [places.get(f"{row.et} {row.element}") for row in own if row.kind == "overload"]
+            found[period].append(
+                {
+                    "branch": places.get(outage, -1),
+                    "branches": [each for each in branches if each is not None],
+                    "buses": [buses[row.element] for row in own if row.kind == "voltage"],
+                    "name": outage,
+                    "words": ", ".join(first([_words(row) for row in own], 4, "the table")),
+                }
+            )
+    return list(found.values())
+
+
+def _words(row: Any) -> str:
+    if row.kind in AC_KINDS:
+        return f"{row.et} {row.element} at {AC_KINDS[row.kind][1].format(row.value)}"
+    return f"{row.value:.4g} MW of load cut off" if row.kind == CUT_OFF else "the power flow diverges"
 
 
 def _edges(net: Net) -> Iterator[tuple[Key, tuple[int, int]]]:

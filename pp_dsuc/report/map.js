@@ -70,6 +70,28 @@ function drawBuses(places, size) {
   });
 }
 
+const failing = () => data.outages?.[slider.value] ?? [];
+
+// A cross on each branch whose outage fails, and rings around what the one that is picked overloads or lets sag.
+function drawOutages(places, size, item) {
+  Object.assign(context, { strokeStyle: "#c1121f", lineWidth: 2 });
+  context.beginPath();
+  for (const outage of failing().filter((each) => each.branch >= 0)) {
+    const [x, y] = middleOf(outage, places), reach = size + 1;
+    for (const way of [1, -1]) {
+      context.moveTo(x - reach, y - way * reach);
+      context.lineTo(x + reach, y + way * reach);
+    }
+  }
+  context.stroke();
+  const outage = item && failing().find((each) => each.branch === item.branch);
+  for (const hurt of outage ? [...outage.branches.map((branch) => ({ branch })), ...outage.buses.map((bus) => ({ bus }))] : []) {
+    context.beginPath();
+    context.arc(...middleOf(hurt, places), size + 4, 0, 2 * Math.PI);
+    context.stroke();
+  }
+}
+
 function middleOf(item, places) {
   const [a, b] = item.bus === undefined ? data.ends[item.branch] : [item.bus, item.bus];
   return [0, 1].map((axis) => (places[a][axis] + places[b][axis]) / 2);
@@ -79,7 +101,8 @@ function words(item) {
   if (item.bus === undefined) {
     const loading = valueOf("loading", item.branch), [a, b] = data.ends[item.branch];
     const state = loading === null ? "no loading" : `${(loading / 10).toFixed(1)}% loaded`;
-    return `${data.branches[item.branch]}, from ${data.buses[a]} to ${data.buses[b]}: ${state}`;
+    const outage = failing().find((each) => each.branch === item.branch), after = outage ? `. After its outage: ${outage.words}` : "";
+    return `${data.branches[item.branch]}, from ${data.buses[a]} to ${data.buses[b]}: ${state}${after}`;
   }
   const values = Object.entries(KINDS).filter(([name]) => valueOf(name, item.bus) !== null);
   const texts = values.map(([name, kind]) => `${shown(kind, valueOf(name, item.bus))} ${kind.unit}`);
@@ -101,6 +124,7 @@ function draw() {
   drawBranches(places, size);
   drawBuses(places, size);
   const item = picked ?? mostLoaded();
+  drawOutages(places, size, item);
   if (item) {
     Object.assign(context, { strokeStyle: "#000", lineWidth: 1.5 });
     context.beginPath();
@@ -109,6 +133,7 @@ function draw() {
   }
   part("detail").textContent = item ? (picked ? "" : "Most loaded: ") + words(item) : "";
   part("label").textContent = `Period ${data.periods[slider.value]}, by ${data.byAc[slider.value] ? "AC" : "DC"} power flow`;
+  if (data.outages) part("outages").textContent = `Outages that fail (\u00d7): ${failing().map((each) => each.name).join(", ") || "none"}`;
   part("scale").hidden = !kind;
   if (kind) {
     part("low").textContent = shown(kind, kind.low);

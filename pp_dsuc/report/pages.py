@@ -13,13 +13,14 @@ from pp_dsuc.report import ac_plots, plots, sweep_wording, wording
 from pp_dsuc.report.advice import next_step
 from pp_dsuc.report.grid_map import map_data
 from pp_dsuc.report.html import Page, Picture, picture, table
+from pp_dsuc.report.redispatch import redispatch_lines
 from pp_dsuc.report.rules import rule_lines
-from pp_dsuc.report.security import security_lines
+from pp_dsuc.report.security import security_lines, step_lines
 from pp_dsuc.results.folders import read_summary, write_atomically
 from pp_dsuc.results.prices import COMPONENTS
 from pp_dsuc.results.saved import REPORT
 from pp_dsuc.results.schedule import Schedule, load_schedule
-from pp_dsuc.results.totals import is_uncertain, period_totals, starts_of, unit_totals
+from pp_dsuc.results.totals import is_uncertain, period_totals, redispatch_totals, starts_of, unit_totals
 from pp_dsuc.validation.ac import AcCheck
 from pp_dsuc.validation.sampling import MOST_VALUES, Simulation, simulate
 from pp_dsuc.validation.saved import load_ac_check
@@ -80,8 +81,10 @@ def write_schedule_report(folder: Path, schedule: Schedule, ac: AcCheck | None) 
             f"with {starts} start{'s' * (starts != 1)}.",
             *wording.price_lines(schedule),
         ],
+        "Redispatch": redispatch_lines(schedule),
         "What is tightest": wording.weakest_beliefs(schedule) + wording.tightest_branch(schedule),
         "Budgets, interfaces and reserves": wording.first(list(rule_lines(schedule)), MOST_FACTS, "their tables"),
+        "Taps and shunts": wording.first(step_lines(schedule), MOST_FACTS, "their tables"),
         "AC security": security_lines(schedule),
         "AC check": [] if ac is None else wording.ac_lines(ac, schedule),
         "Sampling": [] if simulation is None else wording.sampling_lines(simulation),
@@ -92,6 +95,11 @@ def write_schedule_report(folder: Path, schedule: Schedule, ac: AcCheck | None) 
         table("Violations", schedule.violations, is_open=True),
         table("What AC security lacks", schedule.insecure, is_open=True),
         table("Overloads at their price", schedule.overloads, is_open=True),
+        *(
+            []
+            if schedule.redispatch_cost_eur is None
+            else [table("Redispatch", redispatch_totals(schedule)), table("What caused it", schedule.redispatch_causes)]
+        ),
         table("Units", unit_totals(schedule)),
         *(table(name.capitalize(), getattr(schedule, name)) for name in ("budgets", "interfaces", "reserves")),
         table("Periods", period_totals(schedule)),

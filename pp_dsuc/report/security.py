@@ -7,6 +7,7 @@ from pp_dsuc.grid.elements import describe, describe_all, flag, pf_options
 from pp_dsuc.model.evaluator import Result
 from pp_dsuc.report.wording import AC_KINDS, element_label, first, outage_lines
 from pp_dsuc.results.schedule import Schedule
+from pp_dsuc.results.security import CONFLICT, NO_REMEDY
 from pp_dsuc.results.totals import counted_insecure
 from pp_dsuc.study.ac.resources import CONTROLLABLE_VM
 from pp_dsuc.study.time.periods import period_ranges
@@ -33,6 +34,15 @@ def security_lines(schedule: Schedule) -> list[str]:
         f"Securing {verb.format(abs(added))} the DC schedule's cost{share}, the true losses included.",
         *(first(units, MOST_LINES, "started_for_ac.csv") or ["No unit runs only for voltage."]),
     ]
+
+
+def step_lines(schedule: Schedule) -> list[str]:
+    lines = []
+    for key, steps in (each for table in (schedule.tap_pos, schedule.shunt_step) for each in table.items()):
+        moves, span = int(steps.diff().fillna(0).ne(0).sum()), f"steps {steps.min():g} to {steps.max():g}"
+        how = f"{span}, with {moves} move{'s' * (moves > 1)}" if moves else f"step {steps.min():g} throughout"
+        lines.append((-moves, f"{describe(schedule.net, *key)}: {how}."))
+    return [line for _, line in sorted(lines, key=lambda each: each[0])]
 
 
 def _missing_lines(insecure: pd.DataFrame, index: pd.Index) -> list[str]:
@@ -75,8 +85,9 @@ def security_notes(
     if len(pairs := after.drop_duplicates(["period", "outage"])):
         free = "all units" if may_start else "the running units"
         notes.append(
-            f"Pairs of a period and an outage that fail under AC: {len(pairs)}. For {pairs.no_remedy.sum()} of them, "
-            f"no remedy was found even with {free} free. The table insecure lists them."
+            f"Pairs of a period and an outage that fail under AC, all listed in the table insecure: {len(pairs)}. Even "
+            f"with {free} free, {(pairs.remedy == NO_REMEDY).sum()} of them have no remedy, and "
+            f"{(pairs.remedy == CONFLICT).sum()} have none that keeps the other outages secure."
         )
     if (unsettled & ~failed).any():
         notes.append(

@@ -9,8 +9,9 @@ import pandas as pd
 from pp_dsuc.report import sweep_wording, wording
 from pp_dsuc.report.advice import next_step
 from pp_dsuc.report.comparison import HOW, findings, verdict
+from pp_dsuc.report.redispatch import redispatch_lines
 from pp_dsuc.report.rules import rule_lines
-from pp_dsuc.report.security import security_lines
+from pp_dsuc.report.security import security_lines, step_lines
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.results.tables import element_name
 from pp_dsuc.results.totals import is_uncertain
@@ -63,10 +64,12 @@ def summarize(schedule: Schedule, ac: AcCheck | None = None) -> str:
     span = f"periods {first} to {last}, of {step_h:g} h each" if len(index) > 1 else "the one period"
     sections = {
         "Violations": wording.first(wording.violation_lines(schedule), MOST_LINES, "violations.csv"),
+        "Redispatch": redispatch_lines(schedule),
         "Weakest beliefs": wording.weakest_beliefs(schedule),
         "Branches": wording.tightest_branch(schedule),
         f"Who is on in {span} (# on, . off)": wording.first(_chart(schedule), MOST_LINES, "commitment.csv"),
         "Budgets, interfaces and reserves": wording.first(list(rule_lines(schedule)), MOST_LINES, "their tables"),
+        "Taps and shunts": wording.first(step_lines(schedule), MOST_LINES, "their tables"),
         "AC security": security_lines(schedule),
         "AC check": [] if ac is None else wording.ac_lines(ac, schedule),
         "Assumed": list(dict.fromkeys(schedule.assumed)),

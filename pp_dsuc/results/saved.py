@@ -15,6 +15,7 @@ from pp_dsuc.results.frames import describe_periods, read_by_period, read_record
 from pp_dsuc.results.saved_net import outdated_storage, portable, read_net
 from pp_dsuc.results.tables import (
     BRANCH_TYPES,
+    CAUSE_TYPES,
     CONVERGENCE_TYPES,
     CORRECTION_TYPES,
     INSECURE_TYPES,
@@ -40,7 +41,7 @@ AT_REFERENCE = "_losses_at_reference"  # a field that only a schedule of an earl
 NET = "study/net.json"
 BY_ELEMENT = ("commitment", "p_mw", "participation", "reserve_up_mw", "reserve_down_mw", "stored_mwh", "prices")
 WITH_GAPS = ("cap_mw", "floor_mw")  # by element too, from format 2 on
-OPTIONAL_BY_ELEMENT = ("shed_mw", "makeup_mw", "tap_pos", "shunt_step")  # where they have columns
+OPTIONAL_BY_ELEMENT = ("shed_mw", "makeup_mw", "tap_pos", "shunt_step", "redispatch_mw")  # where they have columns
 BY_PERIOD = ("beliefs", "periods")
 RECORDS = {
     "violations": VIOLATION_TYPES,
@@ -52,7 +53,12 @@ RECORDS = {
 # Only a schedule with ac_secure has these.
 SECURED_BY_ELEMENT = ("vm_pu", "q_mvar", "started_for_ac")
 SECURED_RECORDS = {"ac_offsets": OFFSET_TYPES, "insecure": INSECURE_TYPES}
-OPTIONAL_RECORDS = {"scenarios": SCENARIO_TYPES, "restarts": RESTART_TYPES, **RULE_TYPES}  # where they have rows
+OPTIONAL_RECORDS = {
+    "scenarios": SCENARIO_TYPES,
+    "restarts": RESTART_TYPES,
+    "redispatch_causes": CAUSE_TYPES,
+    **RULE_TYPES,
+}  # where they have rows
 EXPECTED = ("expected_cost_eur", "expected_cost_error_eur", "expected_lost_load_mwh", "search_cost_eur")
 FLAGS = ("commitment", "started_for_ac")
 SCALARS = ("status", "cost_eur", "lower_bound_eur", "tcv", "ac_rounds", "notes", "assumed", "options")
@@ -76,7 +82,7 @@ def write_fields(root: Path, fields: Mapping[str, Any]) -> None:
     summary = {
         "format_version": FORMAT_VERSION,
         "written_by": f"pp_dsuc {__version__}",
-        **{name: fields[name] for name in (*SCALARS, *EXPECTED)},
+        **{name: fields[name] for name in (*SCALARS, *EXPECTED, "redispatch_cost_eur")},
         "notes": fields["notes"] + left_out,
         **dict(zip(("cost_low_eur", "cost_high_eur"), pbox.support, strict=True)),
         "security_cost_eur": fields["security_cost_eur"],
@@ -124,11 +130,11 @@ def read_fields(root: Path) -> dict[str, Any]:
         tables |= {
             name: read(f"{name}.csv", read_by_period, periods, True, name == "vm_pu") for name in SECURED_BY_ELEMENT
         }
-        lacking = ("outage", "no_remedy") * (summary["format_version"] < 3)
+        lacking = ("outage", "remedy") * (summary["format_version"] < 3)
         tables |= {
             name: read(f"{name}.csv", read_records, types, periods, lacking) for name, types in SECURED_RECORDS.items()
         }
-    scalars |= {name: summary.get(name) for name in EXPECTED}
+    scalars |= {name: summary.get(name) for name in (*EXPECTED, "redispatch_cost_eur")}
     scalars[AT_REFERENCE] = summary.get("losses_at_reference", True)
     for name, types in OPTIONAL_RECORDS.items():
         if f"{name}.csv" in summary.get("files", ()):

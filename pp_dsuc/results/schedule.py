@@ -12,7 +12,15 @@ from pp_dsuc.evidence import PBox
 from pp_dsuc.grid.elements import Net
 from pp_dsuc.results.display import schedule_card
 from pp_dsuc.results.saved import place_for, read_fields, write_fields
-from pp_dsuc.results.tables import INSECURE_TYPES, OFFSET_TYPES, RESTART_TYPES, RULE_TYPES, SCENARIO_TYPES, records
+from pp_dsuc.results.tables import (
+    CAUSE_TYPES,
+    INSECURE_TYPES,
+    OFFSET_TYPES,
+    RESTART_TYPES,
+    RULE_TYPES,
+    SCENARIO_TYPES,
+    records,
+)
 from pp_dsuc.results.workbook import write_workbook
 from pp_dsuc.study.time.profiles import Frames
 
@@ -112,7 +120,14 @@ class Schedule:
         With `ac_secure`: the cost less that of the schedule before it was secured.
     insecure : DataFrame
         With `ac_secure`: a row per limit that the AC check still finds broken, with what is `missing` and its `unit`.
-        With `ac_outages` it names the `outage`, which has `no_remedy` if it fails even with all units free.
+        With `ac_outages` it names the `outage` and its `remedy`: "none" even with all units free, a "conflict" with
+        the other outages even then, or "not found" within the units' rules.
+    redispatch_mw : DataFrame
+        From `redispatch`, by period and unit: `p_mw` less the market's, so that a change up is positive.
+    redispatch_cost_eur : float or None
+        From `redispatch`: the cost less that of the market's dispatch.
+    redispatch_causes : DataFrame
+        From `redispatch`: a row per limit that the market's dispatch breaks, with what is `missing` and its `unit`.
     corrections : DataFrame
         With `ac_correction` or `ac_secure`: the `correction_mw` that AC power flow has added to an island's losses
         (et "bus") or demand (et "demand"), or taken off a branch's rating.
@@ -177,6 +192,9 @@ class Schedule:
     started_for_ac: pd.DataFrame = None
     security_cost_eur: float | None = None
     insecure: pd.DataFrame = None
+    redispatch_mw: pd.DataFrame = None
+    redispatch_cost_eur: float | None = None
+    redispatch_causes: pd.DataFrame = None
     expected_cost_eur: float | None = None
     expected_cost_error_eur: float | None = None
     expected_lost_load_mwh: float | None = None
@@ -210,6 +228,8 @@ class Schedule:
             "q_mvar": none.copy(),
             "tap_pos": none.copy(),
             "shunt_step": none.copy(),
+            "redispatch_mw": none.copy(),
+            "redispatch_causes": records([], CAUSE_TYPES, index),
             "shed_mw": none.copy(),
             "makeup_mw": none.copy(),
             **{name: records([], types, index) for name, types in RULE_TYPES.items()},

@@ -13,6 +13,8 @@ from pp_dsuc.solvers.acopf.securing import Securer
 from pp_dsuc.study.build import Island
 from pp_dsuc.study.net.injections import SIGN
 
+NO_REMEDY, CONFLICT, NOT_FOUND = "none", "conflict", "not found"
+
 
 def add_security(schedule: Schedule, islands: list[Island], securers: list[Securer]) -> None:
     """To the schedule that was assembled from these securers' plans."""
@@ -44,8 +46,12 @@ def outage_pairs(securers: list[Securer], masks: list[Bools]) -> set[tuple[int, 
     return {(t, outage_label(each.ac[t].outages[c].key)) for each, t, c in chosen}
 
 
-def with_no_remedy(insecure: pd.DataFrame, index: pd.Index, securers: list[Securer]) -> pd.DataFrame:
-    """Nor does any dispatch reach load that is cut off."""
-    pairs = outage_pairs(securers, [each.plan.no_remedy for each in securers])
-    found = [each in pairs for each in zip(index.get_indexer(insecure.period), insecure.outage, strict=True)]
-    return insecure.assign(no_remedy=np.array(found, dtype=bool) | (insecure.kind == CUT_OFF))
+def with_remedies(insecure: pd.DataFrame, index: pd.Index, securers: list[Securer]) -> pd.DataFrame:
+    """Says of each outage why it was not secured. No dispatch reaches load that is cut off."""
+    known = dict.fromkeys(outage_pairs(securers, [each.plan.conflicts for each in securers]), CONFLICT)
+    known |= dict.fromkeys(outage_pairs(securers, [each.plan.no_remedy for each in securers]), NO_REMEDY)
+    remedies = [
+        "" if not outage else NO_REMEDY if kind == CUT_OFF else known.get((t, outage), NOT_FOUND)
+        for t, outage, kind in zip(index.get_indexer(insecure.period), insecure.outage, insecure.kind, strict=True)
+    ]
+    return insecure.assign(remedy=pd.Series(remedies, insecure.index, object))

@@ -68,6 +68,7 @@ OVERLOAD_TYPES = {
     "overload_mw": float,
     "cost_eur": float,
 }
+CAUSE_TYPES = {**dict(list(VIOLATION_TYPES.items())[:6]), "missing": float, "unit": object}
 RULE_TYPES: dict[str, Mapping[str, Any]] = {
     "held_mw": HELD_TYPES,
     "reserves": RESERVE_TYPES,
@@ -86,7 +87,7 @@ FINDING_TYPES = {
     "limit": float,
 }
 AC_OUTAGE_TYPES = {"period": object, "outage": object, **dict(list(FINDING_TYPES.items())[2:])}
-INSECURE_TYPES = {**FINDING_TYPES, "missing": float, "unit": object, "outage": object, "no_remedy": bool}
+INSECURE_TYPES = {**FINDING_TYPES, "missing": float, "unit": object, "outage": object, "remedy": object}
 
 
 def records(rows: Sequence[Any], types: Mapping[str, Any], periods: pd.Index) -> pd.DataFrame:

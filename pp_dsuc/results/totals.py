@@ -47,3 +47,14 @@ def period_totals(schedule: Any) -> pd.DataFrame:
 def counted_insecure(schedule: Any) -> pd.DataFrame:
     """All but the load behind an outage that splits the grid, which N-1 does not cover."""
     return schedule.insecure[schedule.insecure.kind != CUT_OFF]
+
+
+def redispatch_totals(schedule: Any) -> pd.DataFrame:
+    """A row per unit that is changed, the largest change first."""
+    mwh = schedule.redispatch_mw.loc[:, schedule.redispatch_mw.any()] * schedule.options["step_h"]
+    mwh = mwh.iloc[:, (-mwh.abs().sum()).argsort(kind="stable")]
+    return mwh.columns.to_frame(index=False).assign(
+        name=[element_name(schedule.net, key) for key in mwh],
+        up_mwh=mwh.clip(lower=0).sum().to_numpy(),
+        down_mwh=(-mwh).clip(lower=0).sum().to_numpy(),
+    )

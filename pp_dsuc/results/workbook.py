@@ -17,12 +17,13 @@ from pp_dsuc.errors import InputError
 from pp_dsuc.results.display import STATUS, headline
 from pp_dsuc.results.folders import write_atomically
 from pp_dsuc.results.tables import element_name
-from pp_dsuc.results.totals import period_totals, unit_totals
+from pp_dsuc.results.totals import period_totals, redispatch_totals, unit_totals
 
 MOST_CELLS, MOST_COLUMNS = 1_000_000, 16_000  # of a sheet
 BY_ELEMENT = {
     "commitment": "Commitment",
     "p_mw": "Output MW",
+    "redispatch_mw": "Redispatch MW",
     "reserve_up_mw": "Up reserve MW",
     "reserve_down_mw": "Down reserve MW",
     "makeup_mw": "Makeup MW",
@@ -57,6 +58,8 @@ def write_workbook(path: Path, schedule: Any, ac: Any) -> None:
 def _sheets(schedule: Any, ac: Any) -> Iterator[tuple[str, pd.DataFrame]]:
     yield "Violations", schedule.violations
     yield "Not AC-secure", schedule.insecure
+    yield "Redispatch", redispatch_totals(schedule)
+    yield "Redispatch causes", schedule.redispatch_causes
     yield "Units", unit_totals(schedule)
     for name, title in BY_ELEMENT.items():
         frame = getattr(schedule, name).astype(float)

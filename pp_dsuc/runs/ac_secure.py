@@ -14,7 +14,7 @@ from pp_dsuc.model.branches import CUT_OFF
 from pp_dsuc.model.evaluator import Evaluation, Result
 from pp_dsuc.report.security import security_notes
 from pp_dsuc.results.schedule import Schedule
-from pp_dsuc.results.security import add_security, outage_pairs, with_no_remedy
+from pp_dsuc.results.security import add_security, outage_pairs, with_remedies
 from pp_dsuc.results.totals import counted_insecure
 from pp_dsuc.solvers.acopf.securing import Securer
 from pp_dsuc.solvers.common.clock import Clock, Report
@@ -97,7 +97,7 @@ class AcSecurity:
         check, solved = at_the_forecast(schedule, schedule.options["ac_outages"], keep_grids=True)
         if schedule.options["ac_secure"] == "stressed":
             check = with_stressed_ends(schedule, check, [(each.problem, each.solution) for each in evaluations])
-        schedule.insecure = with_no_remedy(insecure_table(check), schedule.p_mw.index, securers)
+        schedule.insecure = with_remedies(insecure_table(check), schedule.p_mw.index, securers)
         if len(counted_insecure(schedule)):
             schedule.status = "violated"
         mismatch = (check.periods.slack_mismatch_mw + schedule.periods.imbalance_mw).abs().to_numpy()

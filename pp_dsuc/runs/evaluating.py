@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -17,18 +18,21 @@ from pp_dsuc.model.linked import are_linked, pinned
 from pp_dsuc.model.option_help import lists_options
 from pp_dsuc.model.option_list import RunOptions
 from pp_dsuc.model.options import parse_options
-from pp_dsuc.model.problem import SLACK_MW, Problem
+from pp_dsuc.model.problem import Problem
 from pp_dsuc.model.solution import Solution
 from pp_dsuc.report.notes import caveats
+from pp_dsuc.report.redispatch import is_short_by_the_losses
 from pp_dsuc.results.days import scenario_records
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.runs.ac_stage import AcStage
 from pp_dsuc.runs.expectation import add_expectation
 from pp_dsuc.runs.linked import solve_linked
-from pp_dsuc.runs.preparing import prepare
+from pp_dsuc.runs.preparing import Prepared, prepare
 from pp_dsuc.runs.progress import progress_report
+from pp_dsuc.runs.shifting import with_phase_shifts, with_true_bounds
 from pp_dsuc.solvers.common.clock import Clock, Report
 from pp_dsuc.solvers.fixed_schedule import dispatched, with_reserve, with_shedding, without_rounding
+from pp_dsuc.solvers.market import forbidding_fee, with_fee
 from pp_dsuc.solvers.solve import bound_of
 from pp_dsuc.study.time.actuals import Scenarios
 from pp_dsuc.study.time.profiles import Horizon
@@ -102,15 +106,13 @@ def evaluate(
         report("Reading the grid", 0.0)
         study = prepare(net, profiles, settings, scenarios)
         horizon, islands = study.horizon, study.islands
-        ac_stage = AcStage(study, start, report, may_commit=False)
         on = read_commitment(horizon, islands, commitment)
         given: Sequence[Floats | None] = [None] * len(on) if p_mw is None else read_dispatch(horizon, islands, p_mw, on)
+        study = with_phase_shifts(study, clock, report, partial(_as_given, on=on, given=given))
+        ac_stage = AcStage(study, start, report, may_commit=False)
         report("Evaluating", 0.5)
-        problems = [island.problem for island in islands]
-        if are_linked(problems):
-            results = _judged_together(horizon, problems, on, given, clock, report)
-        else:
-            results = [_judged(*each, clock, report) for each in zip(problems, on, given, strict=True)]
+        problems = [island.problem for island in study.islands]
+        results = with_true_bounds(study, judged(horizon, problems, on, given, clock, report))
         schedule, results = ac_stage.finish(results, clock)
         if settings.objective == "expected":
             schedule.scenarios = scenario_records(horizon.index, study.scenarios)
@@ -119,7 +121,30 @@ def evaluate(
     return schedule
 
 
-def _judged(problem: Problem, on: Bools, p: Floats | None, clock: Clock, report: Report) -> Result:
+def judged(
+    horizon: Horizon,
+    problems: list[Problem],
+    on: list[Bools],
+    given: Sequence[Floats | None],
+    clock: Clock | None,
+    report: Report,
+) -> list[Result]:
+    """By island. With a `clock`, a bound is looked for."""
+    if are_linked(problems):
+        return _judged_together(horizon, problems, on, given, clock or Clock(), report)
+    return [_judged(*each, clock, report) for each in zip(problems, on, given, strict=True)]
+
+
+def _as_given(study: Prepared, on: list[Bools], given: Sequence[Floats | None]) -> Prepared:
+    """Set points that are given are kept by a fee, as they may break rules."""
+    islands = []
+    for island, own, p in zip(study.islands, on, given, strict=True):
+        problem = island.problem.with_units(fixed=1 * own)
+        islands.append(replace(island, problem=problem if p is None else with_fee(problem, p, forbidding_fee(problem))))
+    return replace(study, islands=islands)
+
+
+def _judged(problem: Problem, on: Bools, p: Floats | None, clock: Clock | None, report: Report) -> Result:
     if p is None:
         result = dispatched(problem, on, report)
     else:
@@ -129,7 +154,7 @@ def _judged(problem: Problem, on: Bools, p: Floats | None, clock: Clock, report:
         notes = [f"The units share out an imbalance of up to {moved:.2g} MW, which is within tolerance_mw."]
         result = Result(with_reserve(problem, on, balanced), np.zeros((0, 3)), -np.inf, tuple(notes if moved else []))
     options = problem.options
-    if result.evaluation.violations or options.objective == "expected" or options.window_h is not None:
+    if clock is None or result.evaluation.violations or options.objective == "expected" or options.window_h is not None:
         return result
     return replace(result, bound_eur=bound_of(problem, result.evaluation.solution, clock))
 
@@ -140,7 +165,7 @@ def _judged_together(
     """With no bound, as that of an island holds only for its share."""
 
     def each(settled: list[Problem], _: Clock) -> list[Result]:
-        return [_judged(*own, clock, report) for own in zip(settled, on, p, strict=True)]
+        return [_judged(*own, None, report) for own in zip(settled, on, p, strict=True)]
 
     def one(joint: Problem, _: Clock) -> Result:
         return dispatched(joint, np.hstack(on), report)
@@ -165,6 +190,5 @@ def _notes(schedule: Schedule, has_dispatch: bool) -> Iterator[str]:
         yield "The commitment was given, and the dispatch and the reserve were found for it."
         return
     yield "The commitment and the dispatch were given, and the reserve was found for them. So there are no prices."
-    short, loss = -schedule.periods.imbalance_mw, schedule.loss_mw
-    if loss.max() > SLACK_MW and (short - loss).abs().max() < 0.1 * loss.max():
+    if is_short_by_the_losses(schedule):
         yield 'The dispatch is short by just the losses. If it was made without them, evaluate it with losses="none".'

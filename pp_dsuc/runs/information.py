@@ -22,6 +22,7 @@ from pp_dsuc.runs.islands import solve_islands
 from pp_dsuc.runs.preparing import prepare
 from pp_dsuc.runs.progress import progress_report
 from pp_dsuc.runs.rolling import roll
+from pp_dsuc.runs.shifting import with_phase_shifts
 from pp_dsuc.solvers.common.clock import Clock
 from pp_dsuc.solvers.fixed_schedule import dispatched
 from pp_dsuc.solvers.objectives import commit
@@ -95,7 +96,7 @@ def value_of_information(
     if settings.ac_secure or settings.ac_correction:
         warnings.warn("value_of_information has no AC stage, so its savings are those of the DC model.", stacklevel=2)
     with progress_report(settings.progress) as report, threadpool_limits(1, "blas"):
-        study = prepare(net, profiles, settings, scenarios)
+        study = with_phase_shifts(prepare(net, profiles, settings, scenarios), Clock(settings.time_limit_s), report)
         problems = [island.problem for island in study.islands]
         if are_linked(problems):  # each keeps the share that it gets as things are
             problems = [

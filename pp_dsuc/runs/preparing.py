@@ -2,18 +2,23 @@
 
 import hashlib
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
+import pandas as pd
+
 from pp_dsuc.errors import InputError
-from pp_dsuc.grid.elements import Net
+from pp_dsuc.grid.elements import Key, Net
 from pp_dsuc.model.options import Options
 from pp_dsuc.runs.rolling import Reality
 from pp_dsuc.solvers.common.shortcuts import AVOIDS, rules_in
 from pp_dsuc.study.build import Island, build_islands
 from pp_dsuc.study.net.controllers import snapshot
+from pp_dsuc.study.network.steps import Stepper, phase_shifters, step_notes
 from pp_dsuc.study.time.actuals import Powers, deviations_of, read_actuals, read_scenarios, with_scenarios
-from pp_dsuc.study.time.profiles import Horizon, read_horizon
+from pp_dsuc.study.time.profiles import Frames, Horizon, read_horizon
 from pp_dsuc.study.uncertainty.tolerance import suited_to
 
 
@@ -23,6 +28,9 @@ class Prepared:
     islands: list[Island]
     scenarios: list[tuple[float, Powers]]
     realities: list[Reality]  # by island; none without actuals
+    shifters: list[Stepper]  # the phase shifters that are yet to be set
+    with_taps: Callable[[Frames], "Prepared"]  # reads the study again, with these profiles for them
+    chosen_taps: tuple[Key, ...] = ()
 
     def digest(self) -> str:
         """Of all that bears on a rolling run."""
@@ -32,15 +40,21 @@ class Prepared:
         return "".join([self.horizon.digest(), *hashes])
 
 
-def prepare(net: Net, profiles: Any, options: Options, scenarios: Any = None, actuals: Any = None) -> Prepared:
+def prepare(
+    net: Net, profiles: Any, options: Options, scenarios: Any = None, actuals: Any = None, taps: Frames | None = None
+) -> Prepared:
     expected, horizon = options.objective == "expected", read_horizon(net, profiles, options.step_h)
+    shifters = phase_shifters(horizon)
+    horizon.notes += step_notes(horizon, shifters, bool(options.ac_secure))
+    for key, frame in (taps or {}).items():
+        horizon.frames[key] = pd.concat([horizon.frames.get(key), frame], axis=1)
     if scenarios is not None and not expected:
         raise InputError('Scenarios only count toward the expected cost. Set objective="expected", or leave them out.')
     own = [] if scenarios is None else read_scenarios(horizon, scenarios)
     islands = suited_to(build_islands(horizon, options, to_be_run=expected), horizon.notes)
     islands = [replace(each, problem=with_scenarios(each.problem, own)) for each in islands]
-    _check_method(options, islands)
-    for text in horizon.warnings:
+    check_method(options, islands)
+    for text in horizon.warnings if taps is None else ():
         warnings.warn(text, stacklevel=3)
     realities = []
     if actuals is not None:
@@ -48,10 +62,12 @@ def prepare(net: Net, profiles: Any, options: Options, scenarios: Any = None, ac
         powers = read_actuals(real, actuals)
         problems = [each.problem for each in build_islands(real, options, to_be_run=True)]
         realities = [Reality(problem, deviations_of(problem, powers)) for problem in problems]
-    return Prepared(horizon, islands, own, realities)
+    return Prepared(
+        horizon, islands, own, realities, shifters, partial(prepare, net, profiles, options, scenarios, actuals)
+    )
 
 
-def _check_method(options: Options, islands: list[Island]) -> None:
+def check_method(options: Options, islands: list[Island]) -> None:
     """The paper's method and a rolling run have no other way to keep a rule that they do not know."""
     is_papers = options.solver == "gwo" and (options.variant != "hybrid" or options.balance == "fixed")
     for problem in (each.problem for each in islands):

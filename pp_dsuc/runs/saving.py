@@ -40,13 +40,13 @@ def run_and_save(
 def evaluate_and_save(
     study: Study, files: dict[str, Path], conventions: Mapping[str, Any], out: Path, options: dict[str, Any]
 ) -> tuple[Schedule, AcCheck | None]:
-    """`files` has the table of the "commitment", and perhaps that of "p_mw"."""
+    """`files` has the table of the "commitment", that of "p_mw", or both. Alone, "p_mw" is redispatched."""
     check_target(out, KIND)
     if inside := [file for file in files.values() if file.resolve().parent == out.resolve()]:
         raise InputError(f"{inside[0]} would be replaced by the result in {out}. Name another folder with --out.")
     stated = validated(Conventions, conventions, "setting")
     tables = {role: read_decisions(file, study.net, role, stated) for role, file in files.items()}
-    schedule = study.evaluate(**tables, **options)
+    schedule = (study.evaluate if "commitment" in tables else study.redispatch)(**tables, **options)
     return schedule, _check_and_save(study, schedule, out)
 
 

@@ -20,6 +20,7 @@ from pp_dsuc.runs.expectation import ESTIMATE_SHARE, add_expectation
 from pp_dsuc.runs.islands import solve_islands
 from pp_dsuc.runs.preparing import prepare
 from pp_dsuc.runs.progress import progress_report
+from pp_dsuc.runs.shifting import with_phase_shifts, with_true_bounds
 from pp_dsuc.runs.workers import cluster_at
 from pp_dsuc.solvers.common.clock import Clock
 from pp_dsuc.solvers.common.parallel import using
@@ -108,12 +109,13 @@ def run_uc(
     with progress_report(settings.progress) as report, threadpool_limits(1, "blas"):
         report("Reading the grid", 0.0)
         study = prepare(net, profiles, settings, scenarios, actuals)
-        ac_stage = AcStage(study, start, report)
         clock = Clock(settings.time_limit_s)
         with clock.catching_interrupts(), using(None if scheduler is None else cluster_at(scheduler, report)):
             searching = clock.part(1 - ESTIMATE_SHARE) if expected else clock
+            study = with_phase_shifts(study, searching, report)
+            ac_stage = AcStage(study, start, report)
             share = 0.5 if settings.ac_correction or settings.ac_secure else 1.0
-            results = solve_islands(study, checkpoint, searching.part(share), report)
+            results = with_true_bounds(study, solve_islands(study, checkpoint, searching.part(share), report))
             report("Evaluating", 1.0)
             schedule, results = ac_stage.finish(results, searching)
             if expected:

@@ -20,6 +20,7 @@ from pp_dsuc.results.display import card, span_of
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.runs.evaluating import evaluate
 from pp_dsuc.runs.information import value_of_information
+from pp_dsuc.runs.redispatching import redispatch
 from pp_dsuc.runs.single import run_uc
 from pp_dsuc.study.time.actuals import Scenarios
 from pp_dsuc.study.time.profiles import Frames
@@ -153,8 +154,38 @@ class Study:
         >>> study.evaluate(pd.DataFrame({"gen 0": [1, 1], "gen 1": [0, 0]})).violations.empty
         True
         """
-        options = self._options({"ac_secure": False, "ac_correction": False, **overrides})
+        options = self._options({"ac_secure": False, "ac_outages": False, "ac_correction": False, **overrides})
         return self._signed(evaluate(self.net, self.profiles, commitment, p_mw, **options))
+
+    def redispatch(self, p_mw: pd.DataFrame, **overrides: Unpack[RunOptions]) -> Schedule:
+        """Make a market's dispatch secure for this study, with `pp_dsuc.redispatch`.
+
+        Parameters
+        ----------
+        p_mw : DataFrame
+            A row per period and a column per unit.
+        **overrides
+            Options that take precedence over the study's.
+
+        Returns
+        -------
+        Schedule
+            With the changes, their cost and their causes.
+
+        Raises
+        ------
+        InputError
+            If the study cannot be used, or the table does not fit its units and periods.
+
+        Examples
+        --------
+        >>> import pandapower.networks as pn
+        >>> import pp_dsuc as uc
+        >>> study = uc.Study(pn.case9(), [180, 340])
+        >>> study.redispatch(study.run().p_mw).redispatch_cost_eur
+        0.0
+        """
+        return self._signed(redispatch(self.net, self.profiles, p_mw, **self._options(overrides)))
 
     def value_of_information(self, *, recommit: bool = True, **overrides: Unpack[RunOptions]) -> pd.DataFrame:
         """Find what better forecasts would save in this study, with `pp_dsuc.value_of_information`.

@@ -190,7 +190,7 @@ def insecure_table(check: AcCheck) -> pd.DataFrame:
     diverged += [] if check.stressed is None else check.stressed.index[~check.stressed.converged].tolist()
     found += [{"case": case, "period": period, "kind": DIVERGED} for case, period in diverged]
     found += [] if check.outages is None else check.outages.assign(case=OUTAGE).to_dict("records")
-    unset = {"et": "", "element": pd.NA, "name": "", "outage": "", "no_remedy": False}
+    unset = {"et": "", "element": pd.NA, "name": "", "outage": "", "remedy": ""}
     table = records([unset | each for each in found], INSECURE_TYPES, index)
     return table.assign(missing=(table.value - table.limit).abs(), unit=table.kind.map(UNITS).astype(object))
 

@@ -17,7 +17,7 @@ from pp_dsuc.grid.elements import Key, Net, pf_options, table_of
 from pp_dsuc.grid.ratings import after_an_outage, end_ratings, static_columns
 from pp_dsuc.grid.topology import numbering
 from pp_dsuc.model.ac import Admittances, Outage
-from pp_dsuc.model.ac_outages import Loaded, carrying
+from pp_dsuc.model.ac_outages import Loaded, Opened, carrying
 from pp_dsuc.model.branches import CUT_OFF
 from pp_dsuc.model.evaluator import Evaluation
 from pp_dsuc.model.options import parse_options
@@ -118,7 +118,8 @@ class _Engine:
         grid, (self._node_of_bus, keys), read = AcGrid.of(net), numbering(net), static_columns(net)
         admittances, voltage = Admittances(*grid.admittances(np.arange(len(keys)))), grid.voltage
         injection = voltage * np.conj(admittances.nodes @ voltage)
-        self._loaded = Loaded(admittances, grid.end_node, injection, voltage, grid.is_pv, grid.is_slack)
+        opened, self._at_ends = Opened(admittances, grid.end_node), admittances.ends
+        self._loaded = Loaded(opened, grid.end_node, injection, voltage, grid.is_pv, grid.is_slack)
 
         def in_full(et: str, column: str, default: float) -> Floats:
             return np.full((1, len(net[et])), 100.0) if column == "max_loading_percent" else read(et, column, default)
@@ -146,7 +147,7 @@ class _Engine:
 
     def _percent(self, voltage: Complex, carries: np.ndarray | bool = True) -> Floats:
         """[rated branch]."""
-        current, percent = np.abs(self._loaded.admittances.ends @ voltage), np.zeros(len(self._limits.rated) + 1)
+        current, percent = np.abs(self._at_ends @ voltage), np.zeros(len(self._limits.rated) + 1)
         mva = np.where(self._by_current, current, current * np.abs(voltage[self._loaded.end_node]))
         np.maximum.at(percent, self._place, 100 * np.nan_to_num(mva / self._mva) * carries)
         return percent[:-1]

@@ -98,10 +98,12 @@ class AcLimits:
         )
         return {c: each._replace(excess=each.excess + self._spare_after) for c, each in found.items()}
 
-    def failing(self, screened: dict[int, Screened]) -> dict[int, float]:
-        """By how much each outage misses its limits, if it does."""
+    def failing(self, screened: dict[int, Screened], is_solved: bool) -> dict[int, float]:
+        """By how much each outage misses its limits. Only once the watched ones are solved do the others count."""
         allowed = self._allowed(self._spare_after)
         broken = {c: each for c, each in screened.items() if each.diverges or (each.excess > allowed).any()}
+        if not is_solved:
+            broken = {c: each for c, each in broken.items() if c in self._watched} or broken
         return {c: float(each.excess.clip(0).sum()) + self.size_mw * each.diverges for c, each in broken.items()}
 
     def watching(self, point: Point, screened: dict[int, Screened]) -> tuple["AcLimits", Point | None]:

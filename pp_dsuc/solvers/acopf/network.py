@@ -10,7 +10,7 @@ from scipy.sparse import csr_array, diags_array
 
 from pp_dsuc.arrays import Bools, Complex, Floats, Ints
 from pp_dsuc.model.ac import AcPeriod, Admittances, Outage
-from pp_dsuc.model.ac_outages import parts_of, without
+from pp_dsuc.model.ac_outages import Opened
 from pp_dsuc.solvers.acopf.controls import Controls
 from pp_dsuc.solvers.acopf.power_flow import PowerFlow, State
 
@@ -35,8 +35,9 @@ class Network:
         self.admittances, self.alive = ac.admittances_at(steps), np.ones(ac.node_count, dtype=bool)
         nodes, self._reference = self.admittances.nodes, ac.reference
         if outage is not None:
-            nodes, self._reference = without(self.admittances, ac.end_node, outage), int(slack.argmax())
-            self.alive = (parts := parts_of(nodes)) == parts[self._reference]
+            left, parts = Opened(self.admittances, ac.end_node, ac.parts).without(outage)
+            nodes, self._reference = csr_array(left), int(slack.argmax())
+            self.alive = parts == parts[self._reference]
             nodes = nodes if self.alive.all() else _with_dead_nodes_idle(nodes, self.alive, self._reference)
         self._flow = PowerFlow(nodes, controls.is_pv & self.alive, slack, self._reference)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from pp_dsuc.arrays import Bools, Complex, Floats, Ints
 from pp_dsuc.model.ac import AcPeriod, Admittances, Outage
-from pp_dsuc.model.ac_outages import Loaded, carrying
+from pp_dsuc.model.ac_outages import Loaded, Opened, carrying
 from pp_dsuc.model.problem import HUGE
 from pp_dsuc.solvers.acopf.controls import Controls
 from pp_dsuc.solvers.acopf.network import Slopes, end_power, loading_slopes
@@ -51,7 +51,12 @@ class OutageLimits:
         self, admittances: Admittances, outage: Outage, voltage: Complex, injection: Complex, mvar_limits: Floats
     ) -> Floats:
         """[limit], for voltages that are NaN where dead."""
-        ac, pv, size, live = self._ac, self._controls.pv_nodes, np.abs(voltage), np.nan_to_num(voltage)
+        ac, pv, size, live = (
+            self._ac,
+            self._controls.pv_nodes,
+            np.abs(voltage),
+            np.where(np.isnan(voltage), 0.0, voltage),
+        )
         (power, scale), (low, high) = end_power(ac, admittances, live), ac.emergency_vm_pu
         counts = carrying(outage, len(power)) & np.isfinite(size[ac.end_node])
         overload = np.divide(np.abs(power), scale, out=np.full(len(power), -HUGE), where=counts) - ac.emergency_mva
@@ -73,7 +78,9 @@ class OutageLimits:
         """The `wanted` outages [c], from the intact grid's voltages."""
         ac, found = self._ac, {}
         is_slack = np.arange(ac.node_count) == self._slack
-        loaded = Loaded(admittances, ac.end_node, injection, voltage, self._controls.is_pv, is_slack)
+        loaded = Loaded(
+            Opened(admittances, ac.end_node, ac.parts), ac.end_node, injection, voltage, self._controls.is_pv, is_slack
+        )
         for c in (c for c in np.flatnonzero(wanted).tolist() if len(ac.outages[c].ends)):
             whole, after = ac.outages[c], None
             for outage in (whole._replace(share=part * whole.share) for part in (1.0, *PARTS)):

@@ -21,9 +21,8 @@ from pp_dsuc.solvers.acopf.rounding import with_whole_steps
 from pp_dsuc.solvers.acopf.rules import Rules, Span, Unbound
 from pp_dsuc.solvers.acopf.task import Task, Tasks
 from pp_dsuc.solvers.common.clock import Clock
-from pp_dsuc.solvers.common.cost_scaling import median_marginal_cost, scaled
+from pp_dsuc.solvers.common.cost_scaling import median_marginal_cost, move_price, scaled
 from pp_dsuc.solvers.common.settings import SETTINGS
-from pp_dsuc.solvers.common.tolerances import ROUNDING
 from pp_dsuc.solvers.dispatch.economic import shared_out
 
 EXACT, ROUGH, NEARBY = Effort(1e-5, 0.15), Effort(2e-4, 0.15), Effort(1e-5, 0.02)
@@ -39,7 +38,7 @@ class Periods:
         (self.problem, scale), prices, units = scaled(given.problem), given.solution.prices, given.problem.units
         self._ac, self._tasks, usual = ac, Tasks(self.problem, given), median_marginal_cost(self.problem)
         self.energy = np.full(self.problem.shape[0], usual) if prices is None else scale * prices.energy
-        self._price = np.clip(self.energy, usual, 20 * usual)
+        self._price = np.clip(self.energy, usual, 20 * usual) + self.problem.units.change_fee.max()
         least_ramp = np.minimum(
             np.minimum(units.ramp_up_mw, units.ramp_down_mw), np.minimum(units.startup_mw, units.shutdown_mw)
         )
@@ -102,12 +101,11 @@ class Periods:
     def _task(self, plan: Plan, t: int, with_dc_limits: bool = False) -> Task:
         """With the steps as they are."""
         task = self._tasks.read(plan.solution, t, plan.caution[t], plan.stressed[t], with_dc_limits)
-        share = SETTINGS.ac_move_share * max(self.problem.options.gap, ROUNDING)
         return replace(
             task,
             step_range=np.tile(plan.steps[t], (2, 1)),
             steps_before=plan.steps[t - 1].copy() if t else self._ac[0].steps.given.round(),
-            move_eur=share * self._price[t] * max(np.abs(task.response.p).sum(), ROUNDING),
+            move_eur=move_price(self.problem, self._price[t], np.abs(task.response.p).sum()),
         )
 
     def _limits(self, plan: Plan, task: Task) -> AcLimits:
@@ -170,7 +168,10 @@ def _with_outages(solve: Callable[[Starts], list[Optimum]], starts: Starts, outa
             break
         starts, before = [(each.limits, each.point) for each in again], [each.failing for each in found]
         screened = [limits.screen(point, own) for (limits, point), own in zip(starts, outages, strict=True)]
-        found = [each._replace(failing=each.limits.failing(own)) for each, own in zip(again, screened, strict=True)]
+        found = [
+            each._replace(failing=each.limits.failing(own, each.keeps_limits))
+            for each, own in zip(again, screened, strict=True)
+        ]
         is_stuck = not all(each.keeps_limits for each in found) or before == [each.failing for each in found]
         if is_stuck or all(each.is_clean for each in found):
             break

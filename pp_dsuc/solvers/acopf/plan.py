@@ -32,6 +32,7 @@ class Plan:
     steps: Floats  # [t, s]
     waived: Bools  # [t, c]: the outages that need not hold
     no_remedy: Bools  # [t, c]: those that do not even with all units free
+    conflicts: Bools  # [t, c]: those that then do, but not together with the others
     voltage: list[Complex]  # [t][n]; NaN where no power flow has converged
     clean: Bools  # [t], as are all below: by this model
     waiting: Bools  # yet to be optimised as it stands
@@ -54,6 +55,7 @@ class Plan:
             steps=np.array([np.clip(each.steps.given.round(), *each.steps.bounds) for each in ac]),
             waived=np.ones((len(ac), len(ac[0].outages)), dtype=bool),
             no_remedy=np.zeros((len(ac), len(ac[0].outages)), dtype=bool),
+            conflicts=np.zeros((len(ac), len(ac[0].outages)), dtype=bool),
             voltage=[np.full(each.node_count, np.nan, dtype=complex) for each in ac],
             clean=none.copy(),
             waiting=~none,

@@ -90,11 +90,15 @@ class Securer:
     def _secure_outages(self, periods: Bools, clock: Clock, report: Report) -> None:
         """Of these periods [t], which are clean in the intact grid and stay so."""
         waivers, before = Waivers(self._periods, self._may_start, clock), self.plan.clean.copy()
-        self.plan.waived[periods], self.plan.waiting[periods] = self.plan.no_remedy[periods], True
-        self._mend_waiting(clock, report)
-        for t in np.flatnonzero(periods & ~self.plan.clean).tolist():
-            report("Looking for outages with no remedy", t / len(periods))
-            self.plan.waiting[t] = waivers.waive_the_hopeless(self.plan, t, self._failing[t])
+        for t in np.flatnonzero(periods).tolist():
+            if clock.is_up:
+                self.out_of_time[t] = True
+                continue
+            report("Securing the outages", t / len(periods))
+            waivers.begin(self.plan, t)
+            self._mend(t, clock)
+            while not self.plan.clean[t] and waivers.waive_the_hopeless(self.plan, t, self._failing[t]):
+                self._mend(t, clock)
         self._make_clean(clock, report, periods)
         for left in range(SETTINGS.ac_waivers, -1, -1):
             again = before & ~self.plan.clean & (not clock.is_up)
@@ -205,7 +209,8 @@ class Securer:
 
         At last a unit stays on for long, as the others may be too slow to follow its start and its stop.
         """
-        for ramps, spare in ((True, 0), (False, 0), (False, SETTINGS.ac_longest_span - 1)) * self._may_start:
+        may_start = self._may_start and (self.given.problem.units.available[t] & ~self.plan.solution.on[t]).any()
+        for ramps, spare in ((True, 0), (False, 0), (False, SETTINGS.ac_longest_span - 1)) * bool(may_start):
             barred = np.zeros(self.plan.solution.on.shape[1], dtype=bool)
             for _ in range(SETTINGS.ac_start_rounds[0]):
                 before = copy.deepcopy(self.plan)
@@ -218,7 +223,7 @@ class Securer:
                 barred[min(shares, key=shares.__getitem__)] = True  # the unit that was rounded up furthest
             if not (barred.any() or (ramps and self._periods.has_ramps)):
                 break
-        if self._may_start:
+        if may_start:
             self._start_all(t, clock)
         self.plan.hopeless[t] = not (self.plan.clean[t] or clock.is_up)
 

@@ -1,12 +1,6 @@
-"""The cheapest way to have each unit on in more periods, within the rules on its status.
-
-    min starts and stops + cost of idling at the minimum   subject to   `formulation/commitment.py`,   u >= u now
-
-The units do not depend on each other, so one small MILP serves them all.
-"""
+"""Which units can be started for a period, for how long, and at what cost."""
 
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
@@ -16,15 +10,9 @@ from pp_dsuc.model.couplings import Budgets
 from pp_dsuc.model.problem import Problem
 from pp_dsuc.model.solution import Solution
 from pp_dsuc.model.unit_rules import starts, transition_costs
-from pp_dsuc.model.windows import window
-from pp_dsuc.solvers.backend.branching import branch_and_bound
-from pp_dsuc.solvers.backend.linear import LinearModel
-from pp_dsuc.solvers.common.clock import Clock
-from pp_dsuc.solvers.common.settings import SETTINGS
 from pp_dsuc.solvers.common.shortcuts import open_to
-from pp_dsuc.solvers.common.timing import read_timing
 from pp_dsuc.solvers.common.tolerances import ROUNDING, ZERO
-from pp_dsuc.solvers.formulation.commitment import add_status, add_transition_costs
+from pp_dsuc.solvers.milp.statuses import extended
 
 
 def possible_starts(
@@ -43,7 +31,7 @@ def possible_starts(
     follows = np.logical_and.accumulate(needy | (periods <= t)) & (periods > t)
     cost = idle - np.outer(follows, idle[t] + units.tier_cost.max(axis=1))
     allowed = (units.p_min <= room[:, None]) & ~closed[:, None] & ~on[t] & units.thermal & open_to(problem, "ac_start")
-    new = _extended(problem, on, np.outer(periods == t, ~on[t]), allowed, cost)
+    new = extended(problem, on, np.outer(periods == t, ~on[t]), allowed, cost)
     switching = transition_costs(problem, replace(solution, on=new)) - transition_costs(problem, solution)
     shared = (idle * (new & ~on) + switching).sum(axis=0) / np.maximum(needy @ (1.0 * (new & ~on)), 1)
     hourly = (shared - idle[t]) / problem.step_h + units.fuel.per_hour(0 * units.p_min[t], t)
@@ -59,27 +47,7 @@ def with_time_to_ramp(problem: Problem, on: Bools, g: int, t: int, p_mw: float, 
     gaps = np.maximum(p_mw - np.array([units.startup_mw[t, g], units.shutdown_mw[t, g]]), 0.0)
     lead, tail = np.ceil(gaps / np.maximum([units.ramp_up_mw[g], units.ramp_down_mw[g]], ZERO)) + (gaps > 0) + spare
     wanted = np.outer((since >= -lead) & (since <= tail), is_own)
-    return _extended(problem, on, wanted, is_own, np.ones(on.shape))[:, g]
-
-
-def _extended(problem: Problem, on: Bools, wanted: Bools, allowed: Bools, cost: Floats) -> Bools:
-    """With as many of the wanted statuses as the rules allow, at the least cost. Only `allowed` ones are added."""
-    if problem.restarts:  # each window has a state of its own to begin from
-        arrays, edges = np.broadcast_arrays(on, wanted, allowed, cost), [0, *sorted(problem.restarts), len(on)]
-        return np.vstack(
-            [_extended(window(problem, a, b), *(each[a:b] for each in arrays)) for a, b in pairwise(edges)]
-        )
-    model, timing, units = LinearModel(), read_timing(problem), problem.units
-    barred = ~on & (timing.forced_off | ~allowed)
-    timing = replace(timing, forced_on=on, forced_off=barred, is_open=timing.is_open & (~on & ~barred).any(axis=0))
-    status = add_status(model, problem, timing)
-    add_transition_costs(model, status, problem, timing)
-    outweighs = np.abs(cost).sum(axis=0) + len(on) * (units.tier_cost.max(axis=1) + np.abs(units.shutdown_cost)) + 1
-    model.set_costs(status.on, cost + SETTINGS.slight - wanted * outweighs)
-    if (found := branch_and_bound(model, status.on, Clock(), mip_rel_gap=0.0).values) is None:
-        return on
-    model.adopt(found, 0.0)
-    return model.value(status.on) > 0.5
+    return extended(problem, on, wanted, is_own, np.ones(on.shape))[:, g]
 
 
 def fits_budgets(problem: Problem, solution: Solution) -> bool:

@@ -104,7 +104,7 @@ class _Block:
         self._settings = model.add_variables(np.ones(controls.count - len(controls.p)))  # all but the outputs
         self.x, self._rows = np.append(p[controls.units], self._settings), np.full(len(self.excess), ABSENT)
         # An output is the low end of its box, and then the pieces of its cost curve.
-        self._pieces = model.add_variables(np.repeat((p != ABSENT)[:, None], 2 * len(SEGMENTS) - 1, axis=1))
+        self._pieces = model.add_variables(np.repeat((p != ABSENT)[:, None], 2 * len(SEGMENTS), axis=1))
         model.add_rows(p != ABSENT, (1.0, p), (-1.0, self._pieces), lower=0.0, upper=0.0)
         before = self.limits.task.steps_before
         moves = model.add_variables(np.ones((len(before), 2)), cost=self.limits.task.move_eur)
@@ -121,6 +121,8 @@ class _Block:
         self._model.set_bounds(self._settings, *box[:, len(self.limits.controls.p) :])
         low, now, high = (self.limits.controls.output(each) for each in (box[0], period.point.values, box[1]))
         corners = np.vstack([low + SEGMENTS[:-1, None] * (now - low), now + SEGMENTS[:, None] * (high - now)])
+        market = self.limits.task.problem.units.market_mw[self.limits.task.response.t]  # where a fee has its kink
+        corners = np.sort(np.vstack([corners, np.clip(market, low, high)]), axis=0)
         widths, rises = np.diff(corners, axis=0).T.clip(0), np.diff(self.fuel_eur(corners), axis=0).T
         self._model.set_bounds(self._pieces, np.column_stack([low, 0 * widths]), np.column_stack([low, widths]))
         self._model.set_costs(self._pieces[:, 1:], np.where(widths > ZERO, rises, 0.0) / np.maximum(widths, ZERO))
@@ -128,8 +130,8 @@ class _Block:
 
     def fuel_eur(self, p: Floats) -> Floats:
         """[..., g], per hour and apart from the cost of being on."""
-        fuel, t = self.limits.task.problem.units.fuel, self.limits.task.response.t
-        return fuel.per_hour(p, t) - fuel.c0[t]
+        units, t = self.limits.task.problem.units, self.limits.task.response.t
+        return units.fuel.per_hour(p, t) - units.fuel.c0[t] + units.fees(p, t)
 
     def add_rows(self, wanted: Bools) -> bool:
         new = np.flatnonzero(wanted & (self._rows == ABSENT) & (self.prices > 0))

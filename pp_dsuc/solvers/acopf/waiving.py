@@ -16,24 +16,32 @@ from pp_dsuc.solvers.common.clock import Clock
 
 @dataclass(frozen=True)
 class Waivers:
-    """Each method takes the outages that are `failing` in period t, with how far."""
+    """`failing` are the outages that do not hold in period t, with how far."""
 
     periods: Periods
     may_start: bool
     clock: Clock
 
+    def begin(self, plan: Plan, t: int) -> None:
+        """What had no remedy in the period before is tried first, as it would hold the others back."""
+        suspects = np.flatnonzero(plan.no_remedy[t - 1] & ~plan.no_remedy[t]).tolist()
+        plan.no_remedy[t, [c for c in suspects if self._has_no_remedy(plan, t, c)]] = True
+        plan.waived[t] = plan.no_remedy[t] | plan.conflicts[t]
+
     def waive_the_hopeless(self, plan: Plan, t: int, failing: Mapping[int, float]) -> bool:
         """And then the worst, until the others can hold together. Says whether there were any."""
         before, tried = plan.waived[t].copy(), set[int]()
         while failing and not self.clock.is_up:
-            found = self.periods.freed(plan, t, ~plan.waived[t], self.may_start, self.clock)
-            if found is None or not (failing := found.failing):
-                break
             hopeless = [c for c in failing if c not in tried and self._has_no_remedy(plan, t, c)]
-            tried |= failing.keys()
             plan.no_remedy[t, hopeless] = plan.waived[t, hopeless] = True
-            if not hopeless:
+            if tried and not hopeless:
+                plan.conflicts[t, max(failing, key=lambda c: failing[c])] = True
                 self.waive_the_worst(plan, t, failing)
+            elif hopeless and len(hopeless) == len(failing) and not tried:
+                break  # the others may well hold as the units are
+            tried |= failing.keys()
+            found = self.periods.freed(plan, t, ~plan.waived[t], self.may_start, self.clock)
+            failing = {} if found is None else found.failing
         return bool((plan.waived[t] != before).any())
 
     def waive_the_worst(self, plan: Plan, t: int, failing: Mapping[int, float], every: bool = False) -> None:

@@ -12,6 +12,7 @@ from pp_dsuc.arrays import Floats
 from pp_dsuc.model.axes import priced
 from pp_dsuc.model.problem import Problem
 from pp_dsuc.solvers.common.settings import SETTINGS
+from pp_dsuc.solvers.common.tolerances import ROUNDING
 
 
 def steepest_costs(problem: Problem) -> Floats:
@@ -25,6 +26,11 @@ def steepest_costs(problem: Problem) -> Floats:
 def median_marginal_cost(problem: Problem) -> float:
     costs = steepest_costs(problem)
     return float(np.quantile(costs[costs > 0], 0.5, method="lower")) if costs.any() else 1.0
+
+
+def move_price(problem: Problem, price: float, mw: float) -> float:
+    """What a step of a tap or a shunt has to gain in an hour, in which so much is generated at that price."""
+    return float(SETTINGS.move_share * max(problem.options.gap, ROUNDING) * price * max(mw, ROUNDING))
 
 
 def scaled(problem: Problem) -> tuple[Problem, float]:
@@ -45,4 +51,4 @@ def dearest_price(problem: Problem) -> float:
         dearest = max(dearest, problem.options.lost_load_cost / SETTINGS.last_resort)
     if problem.prices_overloads:  # and so is a branch overloaded
         dearest = max(dearest, problem.options.overload_cost / SETTINGS.last_resort)
-    return (dearest + 1) * problem.step_h
+    return (dearest + 2 * float(problem.units.change_fee.max()) + 1) * problem.step_h

@@ -68,7 +68,7 @@ class Search:
     @property
     def cost(self) -> float:
         """Of the incumbent, if that is feasible."""
-        return float(self.best.cost_eur.sum()) if self.best is not None and self.is_feasible else np.inf
+        return self.best.objective_eur if self.best is not None and self.is_feasible else np.inf
 
     @property
     def is_proved(self) -> bool:

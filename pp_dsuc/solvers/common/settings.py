@@ -135,6 +135,14 @@ class Settings:
     targets_share: float = 0.2
     target_pieces: int = 12  # of a cost curve, in the merit order
 
+    # Taps, and a market's dispatch.
+    move_share: float = 0.1  # of the gap on a period's cost: what a step of a tap or a shunt has to gain
+    tie_fee: float = 1e-4  # of the median marginal cost: the least fee on a change
+    fee_rounds: int = 6
+    fee_margin: float = (
+        0.1  # of the median marginal cost: the most that is added to a fee, as losses gain a little more
+    )
+
     # The AC stage.
     ac_steps: int = 80
     ac_penalties: tuple[float, float] = (8.0, 200.0)  # times the price: a low one allows long steps
@@ -149,7 +157,6 @@ class Settings:
     ac_neighbours: int = 4  # periods on either side that may move to let units ramp
     ac_longest_span: int = 12  # periods in one optimisation
     ac_step_nodes: tuple[int, int] = (6, 24)  # branches on taps and shunts: for the cost, and for a clean period
-    ac_move_share: float = 0.1  # of the gap on a period's cost: what one step has to gain
     ac_outage_rounds: int = 10  # of screening and optimising
     ac_outages_per_round: int = 6
     ac_outage_weight: float = 0.3  # so that the limits of the intact grid give way last

@@ -144,6 +144,11 @@ RULES = {
         KNOWN_TO_ALL._replace(lagrangian=IGNORES, pack=AVOIDS),
         lambda problem: problem.storage.reserve_h.any(),
     ),
+    "a market's dispatch": Rule(
+        "units.market_mw units.change_fee",
+        KNOWN_TO_ALL._replace(merging=AVOIDS, lagrangian=IGNORES, pack=AVOIDS, ac_start=IGNORES),
+        lambda problem: problem.units.change_fee > 0,
+    ),
     "shed_load": Rule(
         "units.sheds options.shed_load", KNOWN_TO_ALL._replace(pack=AVOIDS), lambda problem: problem.options.shed_load
     ),

@@ -100,10 +100,11 @@ class DcModel:
     def broken_limits(self, add: bool) -> bool:
         """Whether the last solution breaks flow limits that the model lacks, and which it is to `add`."""
         solution, overload_mw = self.solution(), self.flows.overload_mw
-        missing = self.separation.missing(solution, overload_mw, may_solve=add)
+        flows = self.flows.flows(solution.p_mw)
+        missing = self.separation.missing(solution, flows, overload_mw, may_solve=add)
         if missing or self._outages is None:
             return self.flows.add(missing) if add else bool(missing)
-        missing, failing = self.separation.missing_after(solution, overload_mw, self._outages)
+        missing, failing = self.separation.missing_after(solution, flows, overload_mw, self._outages)
         if missing and add:
             self.flows.add(missing, self._outages.terms([limit for limit, _ in missing], failing))
         return bool(missing)

@@ -19,6 +19,7 @@ from pp_dsuc.solvers.common.tolerances import ROUNDING
 from pp_dsuc.solvers.formulation.curtailment import Curtailment
 from pp_dsuc.solvers.formulation.reserves import ReserveColumns
 from pp_dsuc.solvers.formulation.separation import Cuts
+from pp_dsuc.solvers.formulation.shifts import Shifts
 
 
 class FlowLimits:
@@ -37,6 +38,7 @@ class FlowLimits:
         self._model, self._margins, self._p, self._reserve, self._penalty = model, margins, p, reserve, penalty
         self._branches, self._farms = margins.problem.branches, np.stack([farms.p, farms.above, farms.spill], axis=1)
         self._overload, self._known = np.full(self._branches.rating_mw.shape, ABSENT), dict[FlowLimit, None]()
+        self.shifts: Shifts | None = None  # to be set before the first row
         self._rows: list[tuple[FlowLimit, FlowCut, int]] = []  # each cut with its move at zero
 
     @property
@@ -47,6 +49,10 @@ class FlowLimits:
     def overload_mw(self) -> Floats:
         """[t, l], in the last solution."""
         return self._model.value(self._overload)
+
+    def flows(self, p: Floats) -> Floats:
+        """[t, l], with the last solution's phase shifts."""
+        return self._branches.flows(p) + (0.0 if self.shifts is None else self.shifts.flows)
 
     def binding(self, p: Floats) -> list[FlowLimit]:
         """Those of the known ones that this output comes near."""
@@ -78,15 +84,20 @@ class FlowLimits:
         self._add_caps(list(new), ptdf[list(new.values())], room[list(new.values())])
         self._known.update(dict.fromkeys(limits))
         move, by_up, by_down = (np.array([cut[k] for _, cut in cuts]) for k in range(3))
-        slopes: list[tuple[Floats, Ints]] = [
+        slopes: list[Term] = [
             ((by_up[:, :1] * ptdf + by_up[:, 1:])[..., None], reserve.all_up[t]),
             (by_down[:, :1] * ptdf + by_down[:, 1:], reserve.down[t]),
             (np.array([cut.by_farm + np.zeros(self._farms.shape[1:]) for _, cut in cuts]), self._farms[t]),
         ]
-        now = sum((slope * model.value(columns)).reshape(len(t), -1).sum(axis=1) for slope, columns in slopes)
+        now = sum(
+            (np.asarray(slope) * model.value(columns)).reshape(len(t), -1).sum(axis=1) for slope, columns in slopes
+        )
         units = self._margins.problem.units
         can_move = (units.p_min[t] != 0) | (units.p_max[t] != 0)  # unlike solar at night
         upper = room - (move + self._margins.pad_mw - now)
+        if self.shifts is not None:
+            term, more = self.shifts.term(limits)
+            slopes, upper = [*slopes, term], upper + more
         if makeup is not None:
             place = (t, [each.limit for each in limits])
             upper += (self._branches.emergency[place] - 1) * self._branches.rating_mw[place]
@@ -134,7 +145,7 @@ class FlowLimits:
 
         Without that, a relaxation runs it up to the limit for a part of its fixed costs.
         """
-        if not limits or (self._on == ABSENT).all():
+        if not limits or (self._on == ABSENT).all() or self.shifts is not None:
             return
         problem, t = self._margins.problem, np.array([each.period for each in limits])
         room, units = room_alone(problem, limits, slopes, room), problem.units

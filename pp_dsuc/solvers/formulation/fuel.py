@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from pp_dsuc.arrays import Bools, Floats, Ints
+from pp_dsuc.model.branches import SIDES
 from pp_dsuc.model.problem import Problem
 from pp_dsuc.solvers.backend.linear import ABSENT, LinearModel
 from pp_dsuc.solvers.common.settings import SETTINGS
@@ -35,6 +36,9 @@ class Fuel(Disjunction):
         for mw, rise in zip(fuel.breakpoint_mw.T, rises.T, strict=True):
             self._add_tangents((rise > 0) & (low < mw) & (mw < high), mw + 0 * low)
         self._add_falling_slopes(step_h)
+        pays, market_mw = np.broadcast_to(problem.units.change_fee > 0, p.shape), problem.units.market_mw
+        changes = model.add_variables(np.stack([pays, pays], axis=-1), cost=step_h * problem.units.change_fee[:, None])
+        model.add_rows(pays, (1.0, p), (SIDES, changes), lower=market_mw, upper=market_mw)
 
     def underrated_eur(self) -> Floats:
         """[t, g]: by how much the tangents fall short of the hourly cost in the last solution."""

@@ -1,7 +1,7 @@
 """Separation: the flow limits that a solution breaks most, each with the cut that it lacks.
 
-A branch may carry its `overload_mw` [t, l] more than its limits allow. The cuts are those of `chance/`, and the limits
-are found by `common/screening.py`, which cites the method.
+Flows are [t, l]. A branch may carry its `overload_mw` more than its limits allow. The cuts are those of `chance/`,
+and the limits are found by `common/screening.py`, which cites the method.
 """
 
 from collections.abc import Sequence
@@ -35,16 +35,16 @@ class Separation:
         if isinstance(margins, BoundMargins) and has_shortfall_cuts(margins.problem):
             self._shortfalls = ShortfallCuts(margins, farms.need)
 
-    def missing(self, solution: Solution, overload_mw: Floats, may_solve: bool) -> Cuts:
+    def missing(self, solution: Solution, every_flow: Floats, overload_mw: Floats, may_solve: bool) -> Cuts:
         """For the limits that the last solution, which is given, breaks most.
 
         Unless it `may_solve`, the cuts that take a linear programme are left out: HiGHS crashes on one in its callback.
         """
         shortfalls = self._shortfalls if may_solve else None
         decisions = np.hstack([solution.p_mw, solution.up_mw, solution.down_mw, solution.cap_mw, solution.floor_mw])
-        decisions = np.hstack([decisions, overload_mw])
+        decisions = np.hstack([decisions, every_flow, overload_mw])
         found = dict[FlowLimit, FlowCut]()
-        for t, flows in enumerate(self._branches.flows(solution.p_mw) if self._branches.keys else ()):
+        for t, flows in enumerate(every_flow if self._branches.keys else ()):
             if self._cleared.get(t) != (state := decisions[t].round(8).tobytes()):
                 covered = ChanceFlows(self._margins.response(solution, t))
                 found |= (
@@ -59,10 +59,12 @@ class Separation:
         """At all periods, as stronger cuts can be had now."""
         self._cleared.clear()
 
-    def missing_after(self, solution: Solution, overload_mw: Floats, outages: UnitOutages) -> tuple[Cuts, list[int]]:
+    def missing_after(
+        self, solution: Solution, every_flow: Floats, overload_mw: Floats, outages: UnitOutages
+    ) -> tuple[Cuts, list[int]]:
         """Likewise for the outages of units, with the failure that each cut is for."""
         problem, cuts, failing = self._margins.problem, list[tuple[FlowLimit, FlowCut]](), list[int]()
-        for t, flows in enumerate(self._branches.flows(solution.p_mw) if self._branches.keys else ()):
+        for t, flows in enumerate(every_flow if self._branches.keys else ()):
             covered, shifts = ChanceFlows(self._margins.response(solution, t)), outages.shifts(solution, t)
             left = (emergency_limits(problem, t)[:, None] - flows[:, None] * SIDES) - self._margins.pad_mw
             room = left - np.column_stack([shifts.max(axis=1, initial=-np.inf), -shifts.min(axis=1, initial=np.inf)])

@@ -65,6 +65,7 @@ class MixedIntegerModel(ABC):
         self.tolerance = min(max(problem.options.gap, LP_FEASIBILITY), SETTINGS.good_gap) / 10
         # A group can start one unit and stop another in the same period, which its status does not show.
         self._counted_starts = np.where(problem.units.count > 1, status.start, ABSENT)
+        self.also_whole = np.zeros(0, dtype=np.int64)  # further columns, in `branch` alone
 
     @abstractmethod
     def broken_limits(self, add: bool) -> bool:
@@ -169,7 +170,12 @@ class MixedIntegerModel(ABC):
             *(None if free is None else np.where(free, each, on) for each in (self.lowest, self.highest))
         )
         self.model.allow_slack(not strict)
-        binaries = (self.status.on, self._counted_starts, *(each.binary for each in self._disjunctions))
+        binaries = (
+            self.status.on,
+            self._counted_starts,
+            self.also_whole,
+            *(each.binary for each in self._disjunctions),
+        )
         is_flawed = self._overloads if free is None else None
         outcome = branch_and_bound(self.model, np.concatenate(binaries, axis=None), clock, start, is_flawed, **options)
         self.model.allow_slack(True)

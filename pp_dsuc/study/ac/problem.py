@@ -55,6 +55,7 @@ def build_ac_problem(horizon: Horizon, island: Island) -> AcProblem:
             "start_rad": supply.matrices.flow_angles.angles(np.zeros((len(topology.island), 1)))[nodes, 0],
             "end_node": np.searchsorted(nodes, ends),
             "outages": _outages(horizon, island, state) if options.ac_outages else [],
+            "parts": {},
             "emergency_vm_pu": options.emergency_vm_pu,
             "enforces_mvar": bool(pf_options(horizon.net).get("enforce_q_lims")),
         }

@@ -105,6 +105,8 @@ def build_units(
         shutdown_cost=field("shutdown_cost_eur", 0.0),
         tier_hours=tier_hours,
         tier_cost=tier_cost,
+        market_mw=np.zeros(p_min.shape),
+        change_fee=np.zeros(len(rows)),
         fuel=fuel,
     )
     units = Units(**as_given | derived)

@@ -51,8 +51,10 @@ def read_commitment(horizon: Horizon, islands: list[Island], given: Any) -> list
     return found
 
 
-def read_dispatch(horizon: Horizon, islands: list[Island], given: Any, on: list[Bools]) -> list[Floats]:
+def read_dispatch(horizon: Horizon, islands: list[Island], given: Any, on: list[Bools] | None) -> list[Floats]:
     """[t, g] for each island. A renewable that is left out gives its forecast, and a storage is idle."""
+    cure = "every unit, with 0 while it is off" if on is None else "every unit that runs, or leave p_mw out"
+    on = on or [island.problem.units.available for island in islands]
     net, columns, found, missing = horizon.net, _columns(horizon, given, "p_mw"), [], []
     for island, running in zip(islands, on, strict=True):
         units = island.problem.units
@@ -67,9 +69,7 @@ def read_dispatch(horizon: Horizon, islands: list[Island], given: Any, on: list[
             ):
                 missing.append(key)
     if missing:
-        raise InputError(
-            f"p_mw lacks {describe_all(net, missing)}. Give the output of every unit that runs, or leave p_mw out."
-        )
+        raise InputError(f"p_mw lacks {describe_all(net, missing)}. Give the output of {cure}.")
     _check_dclines(horizon, islands, found, on)
     fixed = fixed_generation(islands)
     if other := [key for key, values in columns.items() if np.abs(values - fixed.get(key, 0.0)).max() > SAME_MW]:
