@@ -66,10 +66,10 @@ def day(folder: str, name: str) -> None:
     intact = [each.insecure.period[each.insecure.outage == ""].nunique() for each in (before, after)]
     print(
         f"{name}: {len(failing)} pairs fail, { {fate: fates.count(fate) for fate in sorted(set(fates))} }, "
-        f"{len(left.keys() - failing)} fail anew, {len(unlisted)} broken limits unlisted; intact grid fails in {intact} "
-        f"periods, DC model in {after.violations.period.nunique()}; {after.cost_eur / before.cost_eur - 1:+.2%} on "
-        f"{before.cost_eur:,.0f} EUR, {after.commitment.sum().sum() - before.commitment.sum().sum()} more unit-hours, "
-        f"{seconds:.0f} s",
+        f"{len(left.keys() - failing)} fail anew, {len(unlisted)} broken limits unlisted; intact grid fails in "
+        f"{intact} periods, DC model in {after.violations.period.nunique()}; "
+        f"{after.cost_eur / before.cost_eur - 1:+.2%} on {before.cost_eur:,.0f} EUR, "
+        f"{after.commitment.sum().sum() - before.commitment.sum().sum()} more unit-hours, {seconds:.0f} s",
         flush=True,
     )
 

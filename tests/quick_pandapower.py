@@ -12,6 +12,7 @@ import pandapower.networks
 def speed_up_pandapower():
     """It compiles for ten seconds in each process, builds an empty net for every file, and reads its cases slowly."""
     pp.auxiliary._check_if_numba_is_installed = lambda *_, **__: False
+    pp.auxiliary.lightsim2grid_available = False  # pandapower is to be the judge of that engine
     create = pp.create_empty_network
     cases = pandapower.networks.power_system_test_cases
     cases.sorted_from_json, empty = _copies_of(cases.sorted_from_json), _copies_of(create)

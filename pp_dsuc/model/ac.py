@@ -53,14 +53,19 @@ class Steps(NamedTuple):
     end: Ints  # or -1 for a shunt
     node: Ints
     column: Ints
-    change: Complex  # [e, position from its lowest]
+    change: Complex  # [value | slope, e, position from its lowest]
 
     def at(self, steps: Floats) -> tuple[Complex, Complex]:
-        """[e]: the change, and its slope."""
+        """[e]: the change and its slope, by cubic Hermite interpolation. Chords would make each whole step a trap."""
         above = steps - self.bounds[0]
         below = np.clip(np.floor(above), 0, np.ptp(self.bounds, axis=0) - 1).astype(np.int64)[self.owner]
-        low, high = (self.change[np.arange(len(below)), each] for each in (below, below + 1))
-        return low + (above[self.owner] - below) * (high - low), high - low
+        (low, first), (high, last) = (self.change[:, np.arange(len(below)), each] for each in (below, below + 1))
+        x, square, cube = (
+            above[self.owner] - below,
+            3 * (high - low) - 2 * first - last,
+            2 * (low - high) + first + last,
+        )
+        return low + x * (first + x * (square + x * cube)), first + x * (2 * square + 3 * x * cube)
 
     def added(self, to: Admittances, steps: Floats, sign: float = 1.0) -> Admittances:
         if not len(self.owner):

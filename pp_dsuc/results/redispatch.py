@@ -12,21 +12,18 @@ from pp_dsuc.results.tables import CAUSE_TYPES, by_element, records
 from pp_dsuc.study.build import Island
 
 
-def add_redispatch(
-    schedule: Schedule,
-    market: Schedule,
-    islands: list[Island],
-    given: list[Floats],
-    cost_eur: float,
-    by_ac: pd.DataFrame | None,
-) -> None:
-    """`market` is the `given` dispatch as it was judged, and `by_ac` what its AC check found."""
+def add_changes(schedule: Schedule, islands: list[Island], given: list[Floats], cost_eur: float) -> None:
+    """Against a dispatch that costs so much."""
     index, shown = schedule.p_mw.index, ~np.concatenate([each.problem.units.sheds for each in islands])
     keys = compress((key for each in islands for key in each.problem.units.keys), shown)
     before = by_element(index, dict(zip(keys, np.hstack(given)[:, shown].T, strict=True)))
     change = schedule.p_mw[before.columns] - before
     schedule.redispatch_mw = change.where(change.abs() > SLACK_MW, 0.0)
     schedule.redispatch_cost_eur = round(schedule.cost_eur - cost_eur, 6) + 0.0
+
+
+def causes(market: Schedule, by_ac: pd.DataFrame | None) -> pd.DataFrame:
+    """From the market's dispatch as it was judged, and what its AC check found."""
     shed = market.shed_mw.sum(axis=1)
     tables = [
         market.violations.assign(missing=market.violations.missing_mw, unit="MW"),
@@ -36,5 +33,4 @@ def add_redispatch(
     ]
     unset = {"et": "", "element": pd.NA, "name": "", "outage": ""}
     rows = [unset | row for each in tables for row in each.to_dict("records")]
-    is_moved = schedule.redispatch_mw.any(axis=None) or schedule.status == "violated" or len(market.violations)
-    schedule.redispatch_causes = records(rows if is_moved else [], CAUSE_TYPES, index)
+    return records(rows, CAUSE_TYPES, market.p_mw.index)

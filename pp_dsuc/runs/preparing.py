@@ -16,7 +16,7 @@ from pp_dsuc.runs.rolling import Reality
 from pp_dsuc.solvers.common.shortcuts import AVOIDS, rules_in
 from pp_dsuc.study.build import Island, build_islands
 from pp_dsuc.study.net.controllers import snapshot
-from pp_dsuc.study.network.steps import Stepper, phase_shifters, step_notes
+from pp_dsuc.study.network.steps import Stepper, phase_shifters, read_steppers, step_notes
 from pp_dsuc.study.time.actuals import Powers, deviations_of, read_actuals, read_scenarios, with_scenarios
 from pp_dsuc.study.time.profiles import Frames, Horizon, read_horizon
 from pp_dsuc.study.uncertainty.tolerance import suited_to
@@ -44,7 +44,11 @@ def prepare(
     net: Net, profiles: Any, options: Options, scenarios: Any = None, actuals: Any = None, taps: Frames | None = None
 ) -> Prepared:
     expected, horizon = options.objective == "expected", read_horizon(net, profiles, options.step_h)
-    shifters = phase_shifters(horizon)
+    shifters = (
+        phase_shifters(horizon)
+        if taps is None
+        else [s for s in read_steppers(horizon) if s.key[1] in taps.get((s.key[0], "tap_pos"), ())]
+    )
     horizon.notes += step_notes(horizon, shifters, bool(options.ac_secure))
     for key, frame in (taps or {}).items():
         horizon.frames[key] = pd.concat([horizon.frames.get(key), frame], axis=1)

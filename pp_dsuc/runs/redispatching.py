@@ -21,7 +21,7 @@ from pp_dsuc.report.notes import caveats, outcome_notes
 from pp_dsuc.report.redispatch import OUT_OF_ORDER, redispatch_notes
 from pp_dsuc.results.assemble import assemble_schedule
 from pp_dsuc.results.days import scenario_records
-from pp_dsuc.results.redispatch import add_redispatch
+from pp_dsuc.results.redispatch import add_changes, causes
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.runs.ac_stage import AcStage, Finished
 from pp_dsuc.runs.evaluating import judged
@@ -115,8 +115,9 @@ def redispatch(
             if expected:
                 schedule.scenarios = scenario_records(study.horizon.index, study.scenarios)
                 add_expectation(schedule, results, clock, report)
-    ac_causes = None if market.ac is None else insecure_table(market.ac)
-    add_redispatch(schedule, market.schedule, study.islands, given, market.cost_eur, ac_causes)
+    add_changes(schedule, study.islands, given, market.cost_eur)
+    if kept is None:
+        schedule.redispatch_causes = causes(market.schedule, None if market.ac is None else insecure_table(market.ac))
     found = outcome_notes(schedule, results, clock.interrupted) if kept is None else caveats(schedule, results)
     schedule.notes[:0] = [*redispatch_notes(market.schedule, kept is not None), *found]
     return schedule
@@ -159,7 +160,11 @@ class _Market:
         moved = sum(
             np.abs(own.evaluation.solution.p_mw - p).sum(axis=1) for own, p in zip(found[1], self._given, strict=True)
         )
-        return found if found[0].status != "violated" and (moved <= settled_mw(schedule)).all() else None
+        return (
+            found
+            if found[0].status != "violated" and (moved <= settled_mw(schedule) + self._options.tolerance_mw).all()
+            else None
+        )
 
     def changed(self, clock: Clock) -> Finished:
         options, report = self._options, self._report

@@ -117,7 +117,8 @@ def runpp(net: Net, **options: Any) -> None:
     if not {"init", "init_vm_pu"} & net.user_pf_options.keys():
         set_points = [net[et].vm_pu.to_numpy()[net[et].in_service.to_numpy(dtype=bool)] for et in ("ext_grid", "gen")]
         options["init_vm_pu"] = float(np.concatenate(set_points).mean())
-    pp.runpp(net, **options)
+    # With lightsim2grid installed, pandapower would hand it the work, and so be no judge of it.
+    pp.runpp(net, **{"lightsim2grid": net.user_pf_options.get("lightsim2grid", False), **options})
 
 
 @contextmanager

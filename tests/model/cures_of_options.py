@@ -3,6 +3,7 @@
 import re
 
 from following import alone, example, holds, suggestion, two_buses
+from stepped_nets import two_routes
 
 FIXED = {"solver": "gwo", "balance": "fixed", "wolves": 5, "iterations": 5}
 
@@ -62,3 +63,18 @@ def priced_overloads_with_ac_secure(refused, _):
         holds(two_buses(), ac_secure=True, overload_cost=100)
     holds(two_buses(), ac_secure=True)
     holds(two_buses(), overload_cost=100)
+
+
+def ac_outages_alone(refused, _):
+    for options in ({}, {"ac_secure": True}, {"n_minus_1": True}):
+        with refused("Set ac_secure=True and n_minus_1=True (--ac-secure --n-minus-1), or leave it out"):
+            holds(two_routes(5.0), ac_outages=True, **options)
+    holds(two_routes(5.0), ac_outages=True, ac_secure=True, n_minus_1=True)
+    holds(two_routes(5.0))
+
+
+def band_that_is_none(refused, _):
+    for band in ((1.1, 0.9), (-1, 1.1), 0.9, "low", (0.9, 1.0, 1.1), (0.9, float("nan"))):
+        with refused("such as 0.9,1.1"):
+            holds(two_buses(), emergency_vm_pu=band)
+    holds(two_buses(), emergency_vm_pu="0.9,1.1")

@@ -118,13 +118,22 @@ def test_with_any_option_it_costs_what_a_run_does(options):
     assert any("left the losses out" in note for note in schedule.notes) or options.get("shed_load")
 
 
-def test_an_ac_secure_dispatch_keeps_its_outputs_and_gets_its_set_points():
-    net, options = congested(), {"ac_secure": True}
+def test_the_result_of_a_power_flow_that_holds_is_kept_with_ac_secure():
+    net = congested()
+    net.gen.loc[1, "p_mw"], net.gen["vm_pu"] = 90.0, 1.02
+    pp.runpp(net, numba=False)
+    schedule = uc.redispatch(congested(), [100], market(*net.res_gen.p_mw.to_numpy()[:, None]), ac_secure=True)
+    assert schedule.redispatch_mw.abs().max(axis=None) < 2e-3
+    assert (faults(schedule), len(schedule.redispatch_causes)) == ([set()], 0)
+
+
+@pytest.mark.slow
+def test_a_dispatch_with_the_least_losses_is_kept_within_the_tolerance():
+    net = congested()
     net.poly_cost["cp1_eur_per_mw"] = 30.0, 10.0
-    dear = uc.run_uc(net, [60, 100], **options)
-    schedule = uc.redispatch(congested(), [60, 100], dear.p_mw, **options)
-    assert schedule.redispatch_mw.abs().max(axis=None) < 0.01
-    assert faults(schedule) == [set(), set()]
+    schedule = uc.redispatch(congested(), [60, 100], uc.run_uc(net, [60, 100], ac_secure=True).p_mw, ac_secure=True)
+    assert schedule.redispatch_mw.abs().max(axis=None) < schedule.options["tolerance_mw"]
+    assert (faults(schedule), len(schedule.redispatch_causes)) == ([set(), set()], 0)
 
 
 def test_a_redispatch_holds_after_outages_under_ac():

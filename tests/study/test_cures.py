@@ -9,6 +9,7 @@ from study import (
     cures_of_networks,
     cures_of_profiles,
     cures_of_rules,
+    cures_of_steps,
     cures_of_uncertainty,
     cures_of_units,
 )
@@ -23,6 +24,7 @@ def test_every_cure_works(tmp_path):
         cures_of_networks,
         cures_of_profiles,
         cures_of_rules,
+        cures_of_steps,
         cures_of_uncertainty,
         cures_of_units,
     )

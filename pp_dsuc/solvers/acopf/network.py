@@ -1,6 +1,6 @@
 """One period's grid at given steps of its taps and shunts, and how its power flow moves with the controls.
 
-Between two whole steps an admittance is taken as linear, so that a step is a continuous control.
+Between two whole steps an admittance is interpolated, so that a step is a continuous control.
 """
 
 from typing import NamedTuple
