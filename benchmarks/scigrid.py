@@ -1,4 +1,4 @@
-"""The German grid of SciGRID-DE: its dispatch beside PyPSA's, and its commitment.
+"""The German grid of SciGRID-DE: its dispatch beside PyPSA's, its redispatch, and its commitment.
 
 Usage: scigrid.py scigrid-de.nc PEER_PYTHON, which has benchmarks/requirements-peers.txt.
 As in PyPSA's example, lines are limited to 70% and three are reinforced. The commitment data are pypsa-eur's.
@@ -87,6 +87,14 @@ def main(path: str, python: str) -> None:
     data = json.loads(subprocess.check_output([python, __file__, path], text=True).splitlines()[-1])
     print(f"PyPSA's dispatch: {data['cost']:,.2f} EUR in {data['seconds']:.1f} s")
     uc.run_uc(pn.case9(), [300, 320])  # so that no run pays for the imports
+    study, plate = study_of(data, False), study_of(data, False)
+    plate.net.line["max_i_ka"] = np.inf
+    market, start = plate.run(threads=1), time.perf_counter()
+    secure = study.redispatch(market.p_mw, threads=1)
+    print(
+        f"Redispatch: {market.cost_eur:,.2f} + {secure.redispatch_cost_eur:,.2f} EUR, {secure}, raising "
+        f"{secure.redispatch_mw.clip(lower=0).sum().sum():,.0f} MWh in {time.perf_counter() - start:.1f} s"
+    )
     for limit_s in (None, 60, 180):
         name, options = ("Commitment", {"gap": 0.01, "time_limit_s": limit_s}) if limit_s else ("Dispatch", {})
         study, start = study_of(data, name == "Commitment"), time.perf_counter()

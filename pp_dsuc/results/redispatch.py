@@ -25,8 +25,12 @@ def add_changes(schedule: Schedule, islands: list[Island], given: list[Floats], 
 def causes(market: Schedule, by_ac: pd.DataFrame | None) -> pd.DataFrame:
     """From the market's dispatch as it was judged, and what its AC check found."""
     shed = market.shed_mw.sum(axis=1)
+    broken = market.violations
+    # A shortage or a surplus breaks the balance's beliefs as well.
+    is_unbalanced = broken.period.isin(broken.period[broken.constraint.isin(["shortage", "surplus"])])
+    broken = broken[~(is_unbalanced & broken.constraint.str.startswith("balance"))]
     tables = [
-        market.violations.assign(missing=market.violations.missing_mw, unit="MW"),
+        broken.assign(missing=broken.missing_mw, unit="MW"),
         market.overloads.assign(constraint="overload", missing=market.overloads.overload_mw, unit="MW"),
         shed[shed > SLACK_MW].rename("missing").reset_index().assign(constraint="shortage", unit="MW"),
         *([] if by_ac is None else [by_ac.assign(constraint="ac_" + by_ac.kind)]),

@@ -17,6 +17,7 @@ from pp_dsuc.results.restore import kept_units
 from pp_dsuc.results.schedule import Schedule
 from pp_dsuc.runs.ac_loop import correct_by_ac
 from pp_dsuc.runs.ac_secure import AcSecurity
+from pp_dsuc.runs.bounds import with_true_bound
 from pp_dsuc.runs.preparing import Prepared
 from pp_dsuc.runs.rolling import roll
 from pp_dsuc.solvers.common.clock import Clock, Report
@@ -42,6 +43,12 @@ class AcStage:
         wanted = self.study.islands if self._options.ac_secure else []
         self._problems: list[AcProblem] = [build_ac_problem(self.study.horizon, island) for island in wanted]
 
+    def keep_voltages(self) -> None:
+        """At the net's own set points."""
+        for period in (period for each in self._problems for period in each):
+            own = period.resources
+            period.resources = replace(own, adjustable=own.adjustable & ~own.holds_voltage)
+
     def finish(self, results: list[Result], clock: Clock) -> Finished:
         """Linked islands keep the shares that they have in these results."""
         islands = [
@@ -50,7 +57,12 @@ class AcStage:
         ]
         assemble = partial(assemble_schedule, self.study.horizon, islands, start=self.start)
         if self._options.ac_correction and not self._options.ac_secure:
-            return correct_by_ac(islands, results, assemble, clock, self.report, partial(self._corrected, islands))
+            solve = partial(self._corrected, islands)
+            schedule, results = correct_by_ac(
+                islands, results, lambda own: assemble(self._true(own)), clock, self.report, solve
+            )
+            return schedule, self._true(results)
+        results = self._true(results)
         if not self._options.ac_secure:
             return assemble(results), results
 
@@ -64,6 +76,9 @@ class AcStage:
             if self.study.realities
             else secure(results, self.may_commit, clock)
         )
+
+    def _true(self, results: list[Result]) -> list[Result]:
+        return [with_true_bound(self.study, each) for each in results]
 
     def _corrected(self, islands: list[Island], k: int, correction: Correction, last: Solution, clock: Clock) -> Result:
         problem = correction.applied_to(islands[k].problem)

@@ -29,7 +29,7 @@ from pp_dsuc.runs.expectation import add_expectation
 from pp_dsuc.runs.linked import solve_linked
 from pp_dsuc.runs.preparing import Prepared, prepare
 from pp_dsuc.runs.progress import progress_report
-from pp_dsuc.runs.shifting import with_phase_shifts, with_true_bounds
+from pp_dsuc.runs.shifting import with_phase_shifts
 from pp_dsuc.solvers.common.clock import Clock, Report
 from pp_dsuc.solvers.fixed_schedule import dispatched, with_reserve, with_shedding, without_rounding
 from pp_dsuc.solvers.market import forbidding_fee, with_fee
@@ -112,7 +112,7 @@ def evaluate(
         ac_stage = AcStage(study, start, report, may_commit=False)
         report("Evaluating", 0.5)
         problems = [island.problem for island in study.islands]
-        results = with_true_bounds(study, judged(horizon, problems, on, given, clock, report))
+        results = judged(horizon, problems, on, given, clock, report)
         schedule, results = ac_stage.finish(results, clock)
         if settings.objective == "expected":
             schedule.scenarios = scenario_records(horizon.index, study.scenarios)

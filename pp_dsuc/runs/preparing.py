@@ -31,6 +31,7 @@ class Prepared:
     shifters: list[Stepper]  # the phase shifters that are yet to be set
     with_taps: Callable[[Frames], "Prepared"]  # reads the study again, with these profiles for them
     chosen_taps: tuple[Key, ...] = ()
+    is_out_of_order: bool = False  # a market's dispatch, whose fee on changes then does more than break ties
 
     def digest(self) -> str:
         """Of all that bears on a rolling run."""

@@ -11,14 +11,14 @@ from threadpoolctl import threadpool_limits
 
 from pp_dsuc.arrays import Floats
 from pp_dsuc.grid.elements import Net
-from pp_dsuc.model.evaluator import Evaluation, Result
+from pp_dsuc.model.evaluator import Evaluation
 from pp_dsuc.model.option_help import lists_options
 from pp_dsuc.model.option_list import RunOptions
 from pp_dsuc.model.options import parse_options
 from pp_dsuc.model.problem import SLACK_MW
 from pp_dsuc.model.solution import Solution
 from pp_dsuc.report.notes import caveats, outcome_notes
-from pp_dsuc.report.redispatch import OUT_OF_ORDER, redispatch_notes
+from pp_dsuc.report.redispatch import redispatch_notes
 from pp_dsuc.results.assemble import assemble_schedule
 from pp_dsuc.results.days import scenario_records
 from pp_dsuc.results.redispatch import add_changes, causes
@@ -29,18 +29,9 @@ from pp_dsuc.runs.expectation import ESTIMATE_SHARE, add_expectation
 from pp_dsuc.runs.islands import solve_islands
 from pp_dsuc.runs.preparing import Prepared, check_method, prepare
 from pp_dsuc.runs.progress import progress_report
-from pp_dsuc.runs.shifting import with_phase_shifts, with_true_bounds
+from pp_dsuc.runs.shifting import with_phase_shifts
 from pp_dsuc.solvers.common.clock import Clock, Report
-from pp_dsuc.solvers.market import (
-    change_fee,
-    cost_of,
-    forbidding_fee,
-    least_fee,
-    most_fees,
-    nearer_to,
-    statuses_of,
-    with_fee,
-)
+from pp_dsuc.solvers.market import change_fee, cost_of, forbidding_fee, least_fee, nearer_to, statuses_of, with_fee
 from pp_dsuc.study.time.actuals import Scenarios
 from pp_dsuc.study.units.decisions import read_dispatch
 from pp_dsuc.validation.ac import AcCheck, insecure_table, settled_mw, validate_ac
@@ -156,7 +147,10 @@ class _Market:
             )
             for own, each, p in zip(self._results, self._unrounded(), self._given, strict=True)
         ]
-        found = AcStage(self._study, self._start, self._report, may_commit=False).finish(held, clock.part(0.3))
+        stage = AcStage(self._study, self._start, self._report, may_commit=False)
+        if self.ac.ok and (periods.slack_mismatch_mw.abs() <= settled_mw(schedule)).all():
+            stage.keep_voltages()
+        found = stage.finish(held, clock.part(0.3))
         moved = sum(
             np.abs(own.evaluation.solution.p_mw - p).sum(axis=1) for own, p in zip(found[1], self._given, strict=True)
         )
@@ -173,11 +167,14 @@ class _Market:
         fees = [change_fee(each, clock.part(FEE_SHARE / len(markets))) for each in markets]
         anchored = partial(_anchored, given=self._given, fees=fees)
         study = anchored(with_phase_shifts(self._study, clock, report, anchored))
+        study = replace(
+            study, is_out_of_order=any(f > least_fee(m.problem) for f, m in zip(fees, markets, strict=True))
+        )
         ac_stage, searching = AcStage(study, self._start, report), clock.part(1.0 if self.ac is None else 0.5)
-        results = with_true_bounds(study, solve_islands(study, None, searching.part(0.8), report))
+        results = solve_islands(study, None, searching.part(0.8), report)
         if options.window_h is None and options.objective == "forecast":
             results = [nearer_to(*each, searching) for each in zip(self._plans, results, strict=True)]
-        return ac_stage.finish([_less_fees(each) for each in results], clock)
+        return ac_stage.finish(results, clock)
 
     def _unrounded(self) -> list[Evaluation]:
         """With the outputs just as they were given, and with the reserve that was found for them."""
@@ -188,12 +185,3 @@ class _Market:
 def _anchored(study: Prepared, given: list[Floats], fees: list[float]) -> Prepared:
     pairs = zip(study.islands, given, fees, strict=True)
     return replace(study, islands=[replace(own, problem=with_fee(own.problem, p, fee)) for own, p, fee in pairs])
-
-
-def _less_fees(result: Result) -> Result:
-    """A search's bounds are on the cost with the fees."""
-    problem = result.evaluation.problem
-    if (fee := problem.units.change_fee.max()) > least_fee(problem) and result.bound_eur < np.inf:
-        return result.unbounded(OUT_OF_ORDER.format(fee))
-    search = result.search and replace(result.search, bound_eur=-np.inf)
-    return replace(result, bound_eur=result.bound_eur - most_fees(problem), search=search)

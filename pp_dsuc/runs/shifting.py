@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pp_dsuc.arrays import Floats
-from pp_dsuc.grid.elements import Key, describe_all
-from pp_dsuc.model.evaluator import Result
+from pp_dsuc.grid.elements import Key
 from pp_dsuc.model.linked import are_linked
 from pp_dsuc.runs.islands import solve_islands
 from pp_dsuc.runs.preparing import Prepared
@@ -52,14 +51,6 @@ def with_phase_shifts(
         if is_linear:
             break
     return replace(study, chosen_taps=tuple(first))
-
-
-def with_true_bounds(study: Prepared, results: list[Result]) -> list[Result]:
-    """A bound, or a proof that nothing holds, is one for the taps that were chosen and not for any others."""
-    if not study.chosen_taps:
-        return results
-    shifters = describe_all(study.horizon.net, list(study.chosen_taps))
-    return [each.unbounded(f"{shifters}: the phase shift was chosen first, and the rest for it.") for each in results]
 
 
 def _frames(index: pd.Index, taps: dict[Key, Floats]) -> Frames:

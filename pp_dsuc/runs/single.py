@@ -20,7 +20,7 @@ from pp_dsuc.runs.expectation import ESTIMATE_SHARE, add_expectation
 from pp_dsuc.runs.islands import solve_islands
 from pp_dsuc.runs.preparing import prepare
 from pp_dsuc.runs.progress import progress_report
-from pp_dsuc.runs.shifting import with_phase_shifts, with_true_bounds
+from pp_dsuc.runs.shifting import with_phase_shifts
 from pp_dsuc.runs.workers import cluster_at
 from pp_dsuc.solvers.common.clock import Clock
 from pp_dsuc.solvers.common.parallel import using
@@ -115,7 +115,7 @@ def run_uc(
             study = with_phase_shifts(study, searching, report)
             ac_stage = AcStage(study, start, report)
             share = 0.5 if settings.ac_correction or settings.ac_secure else 1.0
-            results = with_true_bounds(study, solve_islands(study, checkpoint, searching.part(share), report))
+            results = solve_islands(study, checkpoint, searching.part(share), report)
             report("Evaluating", 1.0)
             schedule, results = ac_stage.finish(results, searching)
             if expected:

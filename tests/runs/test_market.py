@@ -122,7 +122,7 @@ def test_the_result_of_a_power_flow_that_holds_is_kept_with_ac_secure():
     net = congested()
     net.gen.loc[1, "p_mw"], net.gen["vm_pu"] = 90.0, 1.02
     pp.runpp(net, numba=False)
-    schedule = uc.redispatch(congested(), [100], market(*net.res_gen.p_mw.to_numpy()[:, None]), ac_secure=True)
+    schedule = uc.redispatch(net, [100], market(*net.res_gen.p_mw.to_numpy()[:, None]), ac_secure=True)
     assert schedule.redispatch_mw.abs().max(axis=None) < 2e-3
     assert (faults(schedule), len(schedule.redispatch_causes)) == ([set()], 0)
 

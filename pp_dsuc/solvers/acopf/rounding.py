@@ -19,11 +19,16 @@ def with_whole_steps(solve: Callable[[Floats], Optimum | None], bounds: Floats, 
         return root
     best = solve(np.tile(root.steps.round(), (2, 1)))
     waiting = _children(root, bounds) if root.is_clean else []
-    for done in range(SETTINGS.ac_step_nodes[1]):
-        is_clean = best is not None and best.is_clean
-        enough = best.merit_eur - close_eur if best is not None and is_clean else np.inf
-        waiting = [(least, own) for least, own in waiting if least < enough]
-        if not waiting or (is_clean and done >= SETTINGS.ac_step_nodes[0]):
+    left = SETTINGS.ac_step_nodes[0]
+    for _ in range(SETTINGS.ac_step_nodes[1]):
+        # Depth first until some steps hold, and then the most promising first.
+        if is_clean := best is not None and best.is_clean:
+            assert best is not None
+            waiting = sorted(
+                (each for each in waiting if each[0] < best.merit_eur - close_eur), key=lambda each: -each[0]
+            )
+            left -= 1
+        if not waiting or left < 0:
             break
         if (found := solve(own := waiting.pop()[1])) is None or not found.is_clean:
             continue

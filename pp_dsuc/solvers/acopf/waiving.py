@@ -30,18 +30,24 @@ class Waivers:
 
     def waive_the_hopeless(self, plan: Plan, t: int, failing: Mapping[int, float]) -> bool:
         """And then the worst, until the others can hold together. Says whether there were any."""
-        before, tried = plan.waived[t].copy(), set[int]()
+        before, tried, conflicts = plan.waived[t].copy(), set[int](), list[int]()
         while failing and not self.clock.is_up:
             hopeless = [c for c in failing if c not in tried and self._has_no_remedy(plan, t, c)]
             plan.no_remedy[t, hopeless] = plan.waived[t, hopeless] = True
             if tried and not hopeless:
-                plan.conflicts[t, max(failing, key=lambda c: failing[c])] = True
-                self.waive_the_worst(plan, t, failing)
+                conflicts.append(c := max(failing, key=lambda c: failing[c]))
+                plan.conflicts[t, c] = plan.waived[t, c] = True
             elif hopeless and len(hopeless) == len(failing) and not tried:
                 break  # the others may well hold as the units are
             tried |= failing.keys()
             found = self.periods.freed(plan, t, ~plan.waived[t], self.may_start, self.clock)
             failing = {} if found is None else found.failing
+        # One that was given up first may hold once the later ones are.
+        for c in conflicts[:-1]:
+            found = self.periods.freed(
+                plan, t, ~plan.waived[t] | (np.arange(len(before)) == c), self.may_start, self.clock
+            )
+            plan.conflicts[t, c] = plan.waived[t, c] = found is None or not found.is_clean
         return bool((plan.waived[t] != before).any())
 
     def waive_the_worst(self, plan: Plan, t: int, failing: Mapping[int, float], every: bool = False) -> None:
