@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandapower as pp
+import pandas as pd
 from ac_truth import play
 
 BRANCHES = ("line", "trafo", "trafo3w")
@@ -11,7 +12,8 @@ def broken_after_outages(schedule, factor=1.0, band=(0.9, 1.1), outages=None, pe
     """{(position of the period, outage, kind, et, element): value}, by default for the outage of every branch."""
 
     def look(net, t):
-        found, drawn = {}, net.res_load.p_mw.clip(lower=0)
+        tables = [et for et in ("load", "motor", "ward", "xward") if len(net[et])]
+        found, drawn = {}, pd.concat([net[f"res_{et}"].p_mw.set_axis(net[et].bus) for et in tables]).clip(lower=0)
         every = [(et, index) for et in (*BRANCHES, "impedance") for index in net[et].index]
         for et, index in (outages or every) if periods is None or t in periods else ():
             if net[et].in_service[index]:
@@ -43,7 +45,7 @@ def _broken_without(net, et, index, drawn, factor, band, options):
         limit = limits.max_loading_percent_nminus1.fillna(factor * limits.max_loading_percent.fillna(100.0))
         loading = net[f"res_{table}"].loading_percent
         found |= {("overload", table, k): loading[k] for k in limit.index[(loading > limit + 1e-3) & (limit > 0)]}
-    if (lost_mw := drawn[net.load.bus.map(vm_pu).isna()].sum()) > 0:
+    if (lost_mw := drawn[vm_pu[drawn.index].isna().to_numpy()].sum()) > 0:
         found["cut_off", "", -1] = lost_mw
     return found
 

@@ -76,8 +76,8 @@ class Options(_Fields):
             low, high = validate(value.split(",") if isinstance(value, str) else value)
         except ValidationError:
             raise ValueError("it should be two voltages in pu, such as 0.9,1.1") from None
-        if not 0 <= low < high:
-            raise ValueError("it should have the least voltage first and none below 0, such as 0.9,1.1")
+        if not 0 <= low < min(high, 2):
+            raise ValueError("it should be in pu and have the least voltage first, such as 0.9,1.1")
         return low, high
 
     @field_validator("overload_cost", mode="before")

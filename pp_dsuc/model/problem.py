@@ -80,12 +80,12 @@ class Units:
     tier_cost: Annotated[Floats, Axes("g tier", is_money=True)]
     # A redispatch pays a fee on each MWh away from the market's. That steers the search, and is no part of the cost.
     market_mw: Annotated[Floats, Axes("t g", unset=0.0)]
-    change_fee: Annotated[Floats, Axes("g", unset=0.0, is_money=True)]
+    change_fee: Annotated[Floats, Axes("t g", unset=0.0, is_money=True)]
     fuel: FuelCosts
 
     def fees(self, p: Floats, t: int | slice = slice(None)) -> Floats:
         """Per hour, shaped like p."""
-        return self.change_fee * np.abs(p - self.market_mw[t])
+        return self.change_fee[t] * np.abs(p - self.market_mw[t])
 
     @property
     def provides_reserve(self) -> Bools:

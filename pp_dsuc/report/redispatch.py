@@ -11,8 +11,8 @@ from pp_dsuc.study.time.periods import period_ranges
 
 MOST_LINES = 8
 OUT_OF_ORDER = (
-    "The market's dispatch is out of merit order. So that no change is made only to save money, each had to gain "
-    "{:.3g} EUR per MWh. That is in the prices, but not in the cost."
+    "Some units run out of merit order in the market's dispatch. So that they are not lowered only to save money, a "
+    "change of theirs had a fee of up to {:.3g} EUR per MWh. That is in the prices, but not in the cost."
 )
 
 
@@ -44,7 +44,7 @@ def redispatch_lines(schedule: Schedule) -> list[str]:
 
 def redispatch_notes(market: Schedule, is_kept: bool) -> Iterator[str]:
     if is_kept:
-        yield "The market's dispatch is secure, and is kept. So there are no prices."
+        yield "The dispatch is secure, and is kept but for an imbalance within tolerance_mw. There are no prices."
     elif is_short_by_the_losses(market):
         yield 'The market left the losses out, and so the redispatch covers them too. losses="none" leaves them out.'
 

@@ -83,10 +83,9 @@ def security_notes(
             "table insecure says what is missing."
         )
     if len(pairs := after.drop_duplicates(["period", "outage"])):
-        free = "all units" if may_start else "the running units"
         notes.append(
             f"Pairs of a period and an outage that fail under AC, all listed in the table insecure: {len(pairs)}. Even "
-            f"with {free} free, {(pairs.remedy == NO_REMEDY).sum()} of them have no remedy, and "
+            f"with all units free, {(pairs.remedy == NO_REMEDY).sum()} of them have no remedy, and "
             f"{(pairs.remedy == CONFLICT).sum()} have none that keeps the other outages secure."
         )
     if (unsettled & ~failed).any():

@@ -228,7 +228,7 @@ def outage_lines(rows: pd.DataFrame, index: pd.Index, source: str) -> list[str]:
         ]
         parts += [line[0].lower() + line[1:] for line in _finding_lines(own, index)]
         if len(lost := own[own.kind == CUT_OFF]):
-            parts.append(f"up to {lost.value.max():.4g} MW of load are cut off from the slack.")
+            parts.append(f"up to {lost.value.max():.4g} MW of load are cut off.")
         rank = (not (own.kind == DIVERGED).any(), -own.period[own.kind != CUT_OFF].nunique())
         ranked.append((rank, f"After {outage}: {' Also '.join(parts)}"))
     count, periods = len(ranked), rows.period.nunique()

@@ -66,9 +66,10 @@ def read_by_period(path: Path, periods: pd.Index, by_element: bool = False, gaps
 def read_records(path: Path, types: Mapping[str, Any], periods: pd.Index, lacking: Sequence[str] = ()) -> pd.DataFrame:
     """A table with a row per finding, whose `period` column holds period labels.
 
-    The columns that an earlier format is `lacking` are empty.
+    The columns that an earlier format may be `lacking` are then empty.
     """
-    frame = pd.read_csv(path, dtype=str, keep_default_na=False).assign(**dict.fromkeys(lacking, ""))
+    frame = pd.read_csv(path, dtype=str, keep_default_na=False)
+    frame = frame.assign(**{column: "" for column in lacking if column not in frame})
     columns = {}
     for column, dtype in types.items():
         cells = frame[column].map(from_text)

@@ -13,13 +13,15 @@ from pp_dsuc.study.build import Island
 
 
 def add_changes(schedule: Schedule, islands: list[Island], given: list[Floats], cost_eur: float) -> None:
-    """Against a dispatch that costs so much."""
+    """Against a dispatch that costs so much. The price of overloads counts in neither."""
     index, shown = schedule.p_mw.index, ~np.concatenate([each.problem.units.sheds for each in islands])
     keys = compress((key for each in islands for key in each.problem.units.keys), shown)
     before = by_element(index, dict(zip(keys, np.hstack(given)[:, shown].T, strict=True)))
     change = schedule.p_mw[before.columns] - before
     schedule.redispatch_mw = change.where(change.abs() > SLACK_MW, 0.0)
-    schedule.redispatch_cost_eur = round(schedule.cost_eur - cost_eur, 6) + 0.0
+    schedule.redispatch_cost_eur = (
+        round(schedule.cost_eur - float(schedule.overloads.cost_eur.sum()) - cost_eur, 6) + 0.0
+    )
 
 
 def causes(market: Schedule, by_ac: pd.DataFrame | None) -> pd.DataFrame:

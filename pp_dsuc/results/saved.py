@@ -130,7 +130,7 @@ def read_fields(root: Path) -> dict[str, Any]:
         tables |= {
             name: read(f"{name}.csv", read_by_period, periods, True, name == "vm_pu") for name in SECURED_BY_ELEMENT
         }
-        lacking = ("outage", "remedy") * (summary["format_version"] < 3)
+        lacking = ("outage", "remedy")  # in format 2
         tables |= {
             name: read(f"{name}.csv", read_records, types, periods, lacking) for name, types in SECURED_RECORDS.items()
         }

@@ -8,7 +8,7 @@ from pp_dsuc.grid.elements import describe_all
 from pp_dsuc.model.evaluator import Result
 from pp_dsuc.report.redispatch import OUT_OF_ORDER
 from pp_dsuc.runs.preparing import Prepared
-from pp_dsuc.solvers.market import most_fees
+from pp_dsuc.solvers.market import least_fee, most_fees
 
 
 def with_true_bound(study: Prepared, result: Result) -> Result:
@@ -21,5 +21,7 @@ def with_true_bound(study: Prepared, result: Result) -> Result:
         return result
     if study.is_out_of_order and result.bound_eur < np.inf:
         return result.unbounded(OUT_OF_ORDER.format(fee))
+    if fee > least_fee(problem) and result.bound_eur < np.inf:
+        return replace(result, bound_eur=-np.inf, search=None)
     search = result.search and replace(result.search, bound_eur=-np.inf)
     return replace(result, bound_eur=result.bound_eur - most_fees(problem), search=search)

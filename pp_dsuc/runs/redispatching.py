@@ -1,6 +1,7 @@
 """Makes a market's dispatch secure."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
@@ -46,7 +47,7 @@ def redispatch(
     """Find the cheapest changes that make a market's dispatch secure.
 
     A change costs what it adds to its unit's cost, starts and stops included. A dispatch that is secure comes back
-    unchanged. Where it is out of merit order, no change is made that would only save money.
+    unchanged. A unit that runs out of merit order is not lowered only to save money.
 
     Parameters
     ----------
@@ -133,9 +134,11 @@ class _Market:
     def as_it_is(self, clock: Clock) -> Finished | None:
         """If it is secure. Under AC that takes set points, which are looked for with changes at a forbidding fee."""
         schedule = self.schedule
+        if len(schedule.overloads):
+            return None
         if self.ac is None:
-            pays = len(schedule.overloads) or (schedule.shed_mw > SLACK_MW).any(axis=None)
-            return None if schedule.status == "violated" or pays else (schedule, self._results)
+            sheds = (schedule.shed_mw > SLACK_MW).any(axis=None)
+            return None if schedule.status == "violated" or sheds else (schedule, self._results)
         periods = self.ac.periods
         if (periods.slack_mismatch_mw.abs() > periods.ac_loss_mw / 2 + settled_mw(schedule)).any():
             return None
@@ -168,7 +171,7 @@ class _Market:
         anchored = partial(_anchored, given=self._given, fees=fees)
         study = anchored(with_phase_shifts(self._study, clock, report, anchored))
         study = replace(
-            study, is_out_of_order=any(f > least_fee(m.problem) for f, m in zip(fees, markets, strict=True))
+            study, is_out_of_order=any(f.max() > least_fee(m.problem) for f, m in zip(fees, markets, strict=True))
         )
         ac_stage, searching = AcStage(study, self._start, report), clock.part(1.0 if self.ac is None else 0.5)
         results = solve_islands(study, None, searching.part(0.8), report)
@@ -182,6 +185,6 @@ class _Market:
         return [Evaluation(e.problem, replace(e.solution, p_mw=p)) for e, p in zip(found, self._given, strict=True)]
 
 
-def _anchored(study: Prepared, given: list[Floats], fees: list[float]) -> Prepared:
+def _anchored(study: Prepared, given: list[Floats], fees: Sequence[Floats | float]) -> Prepared:
     pairs = zip(study.islands, given, fees, strict=True)
     return replace(study, islands=[replace(own, problem=with_fee(own.problem, p, fee)) for own, p, fee in pairs])

@@ -2,8 +2,8 @@
 
     min cost + fee x sum of |p - market's p|
 
-The fee is the least at which no change pays on a copper plate, which is found by Dinkelbach's method (1967). For a
-dispatch in merit order it only breaks ties, and so the cheapest secure schedule results.
+For a dispatch in merit order the fee only breaks ties, and so the cheapest secure schedule results. A unit that runs
+out of merit order has a higher one: what lowering it would save on a copper plate, with the market's statuses.
 """
 
 from dataclasses import replace
@@ -53,23 +53,35 @@ def forbidding_fee(problem: Problem) -> float:
     return 2 * float(steepest_costs(problem).max()) + 1
 
 
-def with_fee(problem: Problem, p: Floats, fee: float) -> Problem:
-    return problem.with_units(market_mw=p, change_fee=fee * ~problem.units.sheds)
+def with_fee(problem: Problem, p: Floats, fee: Floats | float) -> Problem:
+    return problem.with_units(market_mw=p, change_fee=fee + np.zeros(p.shape))
 
 
-def change_fee(market: Evaluation, clock: Clock) -> float:
-    """In EUR per MWh."""
-    plate, given, fee = _copper_plate(market), market.solution, least_fee(market.problem)
-    cost = cost_of(plate, given)
+def change_fee(market: Evaluation, clock: Clock) -> Floats:
+    """[t, g], in EUR per MWh."""
+    given, fee = market.solution, np.full(market.problem.shape, least_fee(market.problem))
+    plate, p = _copper_plate(market).with_units(fixed=1 * given.on), given.p_mw
+    cost, per_hour, margin = (
+        cost_of(plate, given),
+        plate.units.fuel.per_hour,
+        SETTINGS.fee_margin * median_marginal_cost(plate),
+    )
+    saves, costs = ((per_hour(p + way * SETTINGS.pad_mw) - per_hour(p)) / (way * SETTINGS.pad_mw) for way in (-1, 1))
     for _ in range(SETTINGS.fee_rounds):
-        found = solve_quickly(with_fee(plate, given.p_mw, fee), clock, silent).evaluation
-        if found.violations or found.objective_eur >= enough(cost, ROUNDING):
+        found = solve_quickly(with_fee(plate, p, fee), clock, silent).evaluation
+        change = found.solution.p_mw - p
+        if (
+            found.violations
+            or found.objective_eur >= enough(cost, ROUNDING)
+            or clock.is_up
+            or change.min() >= -SLACK_MW
+        ):
             break
-        moved_mwh = plate.step_h * np.abs(found.solution.p_mw - given.p_mw).sum()
-        if moved_mwh < SLACK_MW or clock.is_up:
-            break
-        gain = (cost - float(found.cost_eur.sum())) / moved_mwh
-        fee = gain + min(gain, SETTINGS.fee_margin * median_marginal_cost(plate))
+        # Against the cheapest unit that has risen in its period. Where a gain spans periods, its mean stands in.
+        gain = saves - np.where(change > SLACK_MW, costs, np.inf).min(axis=1, keepdims=True)
+        mean = (cost - found.objective_eur) / (plate.step_h * -change.clip(max=0).sum())
+        gain = np.where(gain > fee, gain, fee + mean)
+        fee = np.where(change < -SLACK_MW, gain + np.minimum(gain, margin), fee)
     return fee
 
 
@@ -88,7 +100,7 @@ def most_fees(problem: Problem) -> float:
     """That any schedule pays."""
     units = problem.units
     ends = np.abs(np.array([units.p_min.clip(max=0), units.p_max.clip(0)]) - units.market_mw)
-    return float(problem.step_h * (ends.max(axis=0) @ units.change_fee).sum())
+    return float(problem.step_h * (ends.max(axis=0) * units.change_fee).sum())
 
 
 def _copper_plate(market: Evaluation) -> Problem:

@@ -67,7 +67,7 @@ class AcCheck:
         Each rated branch's loading at the forecast, by period, with the columns `(et, element)`.
     outages : DataFrame or None
         With outages=True: a row per `period`, `outage` and broken limit, with the columns of `findings`. The kind is
-        "overload", "voltage", "diverged", or "cut_off" for the MW of load that have lost their slack.
+        "overload", "voltage", "diverged", or "cut_off" for the MW of load that have lost their supply.
 
     Examples
     --------

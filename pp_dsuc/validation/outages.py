@@ -21,6 +21,7 @@ from pp_dsuc.model.ac_outages import Loaded, Opened, carrying
 from pp_dsuc.model.branches import CUT_OFF
 from pp_dsuc.model.evaluator import Evaluation
 from pp_dsuc.model.options import parse_options
+from pp_dsuc.model.problem import SLACK_MW
 from pp_dsuc.model.unit_outages import Failures
 from pp_dsuc.model.unit_rules import SYSTEM
 from pp_dsuc.results.restore import restore
@@ -34,6 +35,7 @@ from pp_dsuc.validation.power_flow import COMPILE_ABOVE, run_power_flows, runpp
 
 COLLAPSING_PU = 0.7  # below this, whether Newton's method converges depends on its start
 SAME_PERCENT = 1e-4
+CONSUMERS = ("load", "motor", "ward", "xward", "asymmetric_load")
 NO_SOLUTION = [Finding(DIVERGED, SYSTEM, np.nan, np.nan)]
 
 
@@ -61,11 +63,13 @@ class OutageCheck:
     def table(self) -> pd.DataFrame:
         """With the outages of units and DC lines, each of which is played as a schedule of its own."""
         schedule, index, found = self._schedule, self._schedule.p_mw.index, dict(self._found)
-        for key, p_mw in _made_up(schedule, [key for key in self._keys if key[0] not in TABLES]).items():
+        for key, (p_mw, lacking_mw) in _made_up(schedule, [key for key in self._keys if key[0] not in TABLES]).items():
             runs = schedule.commitment.get(key, pd.Series(True, index)).to_numpy()
             seen = dict[int, list[Finding]]()
             run_power_flows(Playback(_without(schedule, key), p_mw), then=partial(self._see, seen))
-            found |= {(t, key): seen.get(t, NO_SOLUTION) for t in np.flatnonzero(runs).tolist()}
+            for t in np.flatnonzero(runs).tolist():
+                lost = [Finding(CUT_OFF, SYSTEM, float(lacking_mw[t]), 0.0)] if lacking_mw[t] > SLACK_MW else []
+                found[t, key] = seen.get(t, NO_SOLUTION) + lost
         labels, cells = list(index), {each.key for own in found.values() for each in own}
         named = {key: element_cells(schedule.net, key) for key in cells}
         rows = [
@@ -89,8 +93,10 @@ class _Limits:
         loaded = loadings(net, after_an_outage(static_columns(net), factor))
         self.rated, (self.intact_percent, self._percent) = list(loaded), np.reshape(list(loaded.values()), (-1, 2)).T
         self._band, self._buses = vm_pu, net.bus.index.tolist()
-        drawn = np.nan_to_num(net.res_load.p_mw.reindex(net.load.index).to_numpy(dtype=float)).clip(0)
-        self._load_mw = np.bincount(net.bus.index.get_indexer(net.load.bus), drawn, len(net.bus))
+        self._load_mw = np.zeros(len(net.bus))
+        for et in (et for et in CONSUMERS if len(net[et])):
+            drawn = np.nan_to_num(net[f"res_{et}"].p_mw.reindex(net[et].index).to_numpy(dtype=float)).clip(0)
+            np.add.at(self._load_mw, net.bus.index.get_indexer(net[et].bus), drawn)
 
     def broken(self, percent: Floats, vm_pu: Floats) -> list[Finding]:
         """By rated branch and by bus, which is NaN while dead."""
@@ -186,23 +192,26 @@ def _without(schedule: Schedule, key: Key) -> Schedule:
     return replace(schedule, profiles={**schedule.profiles, column: frame})
 
 
-def _made_up(schedule: Schedule, keys: list[Key]) -> dict[Key, pd.DataFrame]:
-    """For each of these units and DC lines: all outputs once the others have made up for it."""
+def _made_up(schedule: Schedule, keys: list[Key]) -> dict[Key, tuple[pd.DataFrame, Floats]]:
+    """For each of these units and DC lines: all outputs once the others have made up for it, and any lack."""
     outputs = {key: schedule.p_mw.copy() for key in keys}
+    lacking = {key: np.zeros(len(schedule.p_mw)) for key in keys}
     for key, p_mw in outputs.items():
         p_mw.loc[:, [(table_of(et), element) == key for et, element in p_mw]] = 0.0
     for problem, solution in restore(schedule) if keys else ():
         shown = ~problem.units.sheds
-        for key, change in _makeups(Evaluation(problem, solution)):
+        for key, change, short in _makeups(Evaluation(problem, solution)):
             outputs[key][list(compress(problem.units.keys, shown))] += change[:, shown]
-    return outputs
+            lacking[key] += short
+    return {key: (outputs[key], lacking[key]) for key in keys}
 
 
-def _makeups(evaluation: Evaluation) -> Iterator[tuple[Key, Floats]]:
-    """[t, g], at the forecast and in the shares that the schedule relies on."""
+def _makeups(evaluation: Evaluation) -> Iterator[tuple[Key, Floats, Floats]]:
+    """[t, g], at the forecast and in the schedule's own shares. And [t]: the generation that is missing."""
     problem, p, none = evaluation.problem, evaluation.solution.p_mw, np.zeros(evaluation.problem.shape[1])
     failures = Failures.of(problem)
     lost = np.array([failures.lost_mw(problem, t, each, none, none) for t, each in enumerate(p)])
     for f, key in enumerate(failures.keys):
         mw = np.vstack([each[[f]].toarray() for each in evaluation.makeups])
-        yield key, failures.way[f] * mw * np.minimum(lost[:, f] / np.maximum(mw.sum(axis=1), 1e-300), 1.0)[:, None]
+        mw *= np.minimum(lost[:, f] / np.maximum(mw.sum(axis=1), 1e-300), 1.0)[:, None]
+        yield key, failures.way[f] * mw, (lost[:, f] - mw.sum(axis=1)) * (failures.way[f] > 0)

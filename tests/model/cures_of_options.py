@@ -74,7 +74,7 @@ def ac_outages_alone(refused, _):
 
 
 def band_that_is_none(refused, _):
-    for band in ((1.1, 0.9), (-1, 1.1), 0.9, "low", (0.9, 1.0, 1.1), (0.9, float("nan"))):
+    for band in ((1.1, 0.9), (-1, 1.1), (90, 110), 0.9, "low", (0.9, 1.0, 1.1), (0.9, float("nan"))):
         with refused("such as 0.9,1.1"):
             holds(two_buses(), emergency_vm_pu=band)
     holds(two_buses(), emergency_vm_pu="0.9,1.1")

@@ -2,12 +2,13 @@
 
 import pandapower as pp
 import pandapower.networks as pn
+import pandas as pd
 import pytest
 from ac_nets import with_local_unit
 from ac_truth import faults
 from builders import add_line, add_unit
 from outage_truth import broken_after_outages, listed
-from stepped_nets import two_routes
+from stepped_nets import shifted_loop, two_routes
 
 import pp_dsuc as uc
 
@@ -95,6 +96,18 @@ def test_load_behind_a_single_line_is_listed_but_is_no_violation():
     schedule = uc.run_uc(net, [65], **SECURE)
     assert (schedule.status, schedule.insecure.kind.tolist()) == ("feasible", ["cut_off"])
     assert "some outages cut load off" in " ".join(uc.summarize(schedule).split())
+
+
+def test_a_unit_that_a_given_commitment_keeps_off_is_a_remedy_all_the_same():
+    schedule = uc.evaluate(with_local_unit(two_routes(35.0)), [60], pd.DataFrame({0: [1], 1: [0]}), **SECURE)
+    assert schedule.insecure.remedy.tolist() == ["not found"]
+
+
+def test_an_outage_that_moves_no_flow_does_not_undo_the_securing():
+    net = shifted_loop()
+    net.trafo["controllable_tap"] = False
+    schedule = uc.run_uc(net, {("trafo", "in_service"): pd.DataFrame({0: [False, True]})}, **SECURE)
+    assert (schedule.violations.empty, faults(schedule)) == (True, [set(), set()])
 
 
 def test_a_remedy_that_the_units_rules_forbid_is_not_called_none():

@@ -63,6 +63,20 @@ def test_out_of_merit_order_nothing_is_changed_only_to_save_money():
     assert any("out of merit order" in note for note in schedule.notes)
 
 
+@pytest.mark.parametrize("odd", [{"c1": 500}, {"c1": 30, "c0": 3000}])
+def test_one_unit_out_of_merit_order_does_not_distort_the_changes_of_the_others(odd):
+    add_unit(net := congested(), 2, 0, 100, 400)
+    add_unit(net, 1, 0, 50, **odd)
+    schedule = uc.redispatch(net, [100], market([99], [0], [0], [1]), shed_load=True, lost_load_cost=1000, **LOSSLESS)
+    assert (schedule.p_mw["gen", 0][0], schedule.p_mw["gen", 2][0]) == pytest.approx((50, 0), abs=0.01)
+    assert not schedule.shed_mw.any(axis=None)
+
+
+def test_an_overload_that_is_cheaper_than_any_change_costs_no_redispatch():
+    schedule = uc.redispatch(congested(), [100], market([100], [0]), overload_cost=5, **LOSSLESS)
+    assert (len(schedule.overloads), schedule.redispatch_cost_eur) == (1, pytest.approx(0, abs=1e-3))
+
+
 def test_units_that_cost_the_same_do_not_swap():
     net = congested()
     for _ in range(4):
@@ -114,7 +128,7 @@ def test_with_any_option_it_costs_what_a_run_does(options):
     )
     assert schedule.status != "violated"
     assert schedule.cost_eur == pytest.approx(own.cost_eur, rel=2e-3)
-    assert schedule.redispatch_cost_eur == pytest.approx(schedule.cost_eur - 1600)
+    assert schedule.redispatch_cost_eur == pytest.approx(schedule.cost_eur - schedule.overloads.cost_eur.sum() - 1600)
     assert any("left the losses out" in note for note in schedule.notes) or options.get("shed_load")
 
 

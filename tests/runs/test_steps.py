@@ -124,6 +124,12 @@ def test_a_phase_shifter_equals_enumeration(seed, kind):
     assert schedule.lower_bound_eur is None
 
 
+def test_a_phase_shifter_that_stands_beyond_its_range_is_set_like_any_other():
+    net = shifted_loop()
+    usual, net.trafo["tap_pos"] = uc.run_uc(net, [100], losses="none"), 9
+    assert uc.run_uc(net, [100], losses="none").cost_eur == pytest.approx(usual.cost_eur, rel=1e-3)
+
+
 def test_a_phase_shifter_moves_only_for_a_limit_and_its_schedule_is_judged_alike(tmp_path):
     net, loads = shifted_loop(1), [30, 90, 30, 90, 30]
     assert not uc.run_uc(net, [30, 35]).tap_pos.any(axis=None)

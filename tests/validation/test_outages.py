@@ -47,6 +47,7 @@ def of_every_kind():
     pp.create_impedance(net, 0, far, 0.02, 0.3, 100, 0.03, 0.35)
     pp.create_xward(net, far, 12, 3, 1, 1, 2, 60, 1.0)
     pp.create_load(net, 3, 4.0, 1.0)
+    pp.create_motor(net, 3, 1.0, 0.9)
     for rating in (20, 30):
         add_line(net, first, second, rating)
     pp.create_load(net, second, 28.0, 5.0)
@@ -106,6 +107,12 @@ def test_the_other_units_make_up_for_one_that_fails(lost):
     expected = {(0, f"gen {lost}", "voltage", "bus", bus): vm_pu for bus, vm_pu in low.items()}
     assert listed(uc.validate_ac(schedule, outages=True).outages, schedule) == pytest.approx(expected)
     assert expected
+
+
+def test_what_no_other_unit_can_make_up_for_is_lost():
+    add_unit(net := two_routes(5.0), 1, 0, 20, 40, must_run=True)
+    rows = uc.validate_ac(uc.run_uc(net, n_minus_1=["gen 0"], losses="none"), outages=True).outages
+    assert rows.value[rows.kind == "cut_off"].tolist() == pytest.approx([40.0], abs=0.01)
 
 
 def test_a_dc_line_fails_with_the_voltage_that_it_holds():

@@ -53,16 +53,15 @@ class Periods:
 
         return with_whole_steps(within, self._ac[t].steps.bounds, task.move_eur)
 
-    def freed(self, plan: Plan, t: int, outages: Bools, all_units: bool, clock: Clock) -> Optimum | None:
-        """Any point at which these outages [c] hold, with no rule on the units and with none needing its least output.
+    def freed(self, plan: Plan, t: int, outages: Bools, clock: Clock) -> Optimum | None:
+        """Any point at which these outages [c] hold, with every unit on that could be, and with no rule on any.
 
-        Those are `all_units` that could run, or else those that do.
+        No unit needs its least output, and the ends of a DC line are free of each other. No more load is shed.
         """
         task, units, on = self._task(plan, t), self.problem.units, plan.solution.on.copy()
-        on[t] |= units.thermal & units.available[t] & (units.fixed[t] != 0) & all_units
-        ends = np.where(
-            units.thermal | units.renewable, [units.p_min[t].clip(max=0), units.p_max[t]], task.output_range
-        )
+        on[t] |= units.thermal & units.available[t] & (units.fixed[t] != 0)
+        free = [units.p_min[t].clip(max=0), units.p_max[t].clip(0)]
+        ends = np.where(units.sheds, np.minimum(task.output_range, task.response.p), free)
         response = Response(self.problem, replace(plan.solution, on=on), t, task.response.p)
         task = replace(task, response=response, output_range=ends * on[t], swing_mw=0 * task.swing_mw)
         limits = AcLimits(self._ac[t], replace(task, step_range=self._ac[t].steps.bounds), False, 1.0)

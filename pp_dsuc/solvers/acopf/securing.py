@@ -89,7 +89,7 @@ class Securer:
 
     def _secure_outages(self, periods: Bools, clock: Clock, report: Report) -> None:
         """Of these periods [t], which are clean in the intact grid and stay so."""
-        waivers, before = Waivers(self._periods, self._may_start, clock), self.plan.clean.copy()
+        waivers, before = Waivers(self._periods, clock), self.plan.clean.copy()
         for t in np.flatnonzero(periods).tolist():
             if clock.is_up:
                 self.out_of_time[t] = True

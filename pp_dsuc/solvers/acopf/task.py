@@ -102,6 +102,11 @@ def _flow_needs(response: Response, caution: float, with_dc_limits: bool) -> tup
         return np.zeros((2, 0)), np.zeros((3, 0, len(p))), np.zeros(0)
     covered, flows = ChanceFlows(response), branches.base_flow_mw[t] + branches.at(t).ptdf @ p
     limits = np.union1d(np.arange(count), branches.at_risk(t, flows, covered.reach, near)[0])
+    if branches.outages.keys:
+        # Once the intact flows are corrected, an outage that leaves a DC flow as it is limits that all the same.
+        loaded = np.flatnonzero(_is_loaded(response, flows, covered))
+        is_idle = np.asarray(~branches.at(t).lodf[loaded].any(axis=2))
+        limits = np.union1d(limits, ((is_idle.argmax(axis=1) + 1) * count + loaded)[is_idle.any(axis=1)])
     room = branches.room(t, flows, limits, near)
     effects, spare = covered.effects(limits), 1 + (caution - 1) * SETTINGS.ac_spare_reserve
     margins = covered.margins(effects, room)
@@ -118,6 +123,13 @@ def _flow_needs(response: Response, caution: float, with_dc_limits: bool) -> tup
     left -= (spare - 1) * margins[chosen] + caution * SETTINGS.pad_mw
     swing = spare * margins[: 2 * count].reshape(-1, 2).T
     return swing, rows, _now(rows, response) + np.where(stays, left.clip(0), left)
+
+
+def _is_loaded(response: Response, flows: Floats, covered: ChanceFlows) -> Bools:
+    """[branch]: near its limit after an outage, even in the intact grid."""
+    branches, t = response.problem.branches, response.t
+    limit = SETTINGS.ac_near_limit * branches.emergency[t] * branches.rating_mw[t]
+    return (np.abs(flows) + np.broadcast_to(covered.reach, (len(flows), 2)).max(axis=1) > limit)[: branches.real]
 
 
 def _now(rows: Floats, response: Response) -> Floats:

@@ -19,7 +19,6 @@ class Waivers:
     """`failing` are the outages that do not hold in period t, with how far."""
 
     periods: Periods
-    may_start: bool
     clock: Clock
 
     def begin(self, plan: Plan, t: int) -> None:
@@ -40,13 +39,11 @@ class Waivers:
             elif hopeless and len(hopeless) == len(failing) and not tried:
                 break  # the others may well hold as the units are
             tried |= failing.keys()
-            found = self.periods.freed(plan, t, ~plan.waived[t], self.may_start, self.clock)
+            found = self.periods.freed(plan, t, ~plan.waived[t], self.clock)
             failing = {} if found is None else found.failing
         # One that was given up first may hold once the later ones are.
         for c in conflicts[:-1]:
-            found = self.periods.freed(
-                plan, t, ~plan.waived[t] | (np.arange(len(before)) == c), self.may_start, self.clock
-            )
+            found = self.periods.freed(plan, t, ~plan.waived[t] | (np.arange(len(before)) == c), self.clock)
             plan.conflicts[t, c] = plan.waived[t, c] = found is None or not found.is_clean
         return bool((plan.waived[t] != before).any())
 
@@ -56,5 +53,5 @@ class Waivers:
         plan.waived[t, chosen or slice(None)] = True
 
     def _has_no_remedy(self, plan: Plan, t: int, c: int) -> bool:
-        found = self.periods.freed(plan, t, np.arange(plan.waived.shape[1]) == c, self.may_start, self.clock)
+        found = self.periods.freed(plan, t, np.arange(plan.waived.shape[1]) == c, self.clock)
         return found is not None and not (found.is_clean or self.clock.is_up)

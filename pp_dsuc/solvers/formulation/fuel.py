@@ -36,8 +36,10 @@ class Fuel(Disjunction):
         for mw, rise in zip(fuel.breakpoint_mw.T, rises.T, strict=True):
             self._add_tangents((rise > 0) & (low < mw) & (mw < high), mw + 0 * low)
         self._add_falling_slopes(step_h)
-        pays, market_mw = np.broadcast_to(problem.units.change_fee > 0, p.shape), problem.units.market_mw
-        changes = model.add_variables(np.stack([pays, pays], axis=-1), cost=step_h * problem.units.change_fee[:, None])
+        pays, market_mw = problem.units.change_fee > 0, problem.units.market_mw
+        changes = model.add_variables(
+            np.stack([pays, pays], axis=-1), cost=step_h * problem.units.change_fee[..., None]
+        )
         model.add_rows(pays, (1.0, p), (SIDES, changes), lower=market_mw, upper=market_mw)
 
     def underrated_eur(self) -> Floats:

@@ -16,7 +16,7 @@ def shift_factors(
     own = [s for s in shifters if any(np.isin(rows_of(e.topology, s.key), e.branches).any() for e in island.states)]
     for place, rows in zip(island.states, monitor.branches, strict=True) if own else ():
         topology, matrices, t = place.topology, place.supply.matrices, int(place.supply.periods[0])
-        ends = [{s.key: np.clip(now[s.key][t] + way, s.lowest, s.highest) for s in own} for way in (-1, 1)]
+        ends = [{s.key: _within(s, _within(s, now[s.key][t]) + way) for s in own} for way in (-1, 1)]
         (low, high), turned = (
             (topology_at(horizon, t, each) for each in ends),
             np.zeros((len(topology.ratio), len(own))),
@@ -36,3 +36,7 @@ def shift_factors(
         sums = monitor.weights @ real + is_angle * (monitor.weights @ across)
         factors.append(np.vstack([real, sums, np.zeros((len(monitor.cut_buses), len(own)))]))
     return own, factors, is_ideal
+
+
+def _within(stepper: Stepper, position: float) -> float:
+    return float(np.clip(position, stepper.lowest, stepper.highest))

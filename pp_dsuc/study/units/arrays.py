@@ -106,7 +106,7 @@ def build_units(
         tier_hours=tier_hours,
         tier_cost=tier_cost,
         market_mw=np.zeros(p_min.shape),
-        change_fee=np.zeros(len(rows)),
+        change_fee=np.zeros(p_min.shape),
         fuel=fuel,
     )
     units = Units(**as_given | derived)
