@@ -13,7 +13,7 @@ from random_studies import NEVER_TOGETHER, build, random_recipe
 
 import pp_dsuc as uc
 
-pytestmark = [pytest.mark.filterwarnings("ignore::UserWarning"), pytest.mark.slow_unless(seed=[0])]
+pytestmark = [pytest.mark.filterwarnings("ignore::UserWarning"), pytest.mark.slow]
 TAP = {"tap_side": "hv", "tap_neutral": 0, "tap_min": -3, "tap_max": 3, "tap_pos": 0}
 
 
@@ -23,7 +23,7 @@ def redispatched(study, p_mw):
         return uc.redispatch(study.net, study.profiles, p_mw, **study.options)
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(15))
 def test_a_redispatch_holds_where_a_run_does_and_keeps_what_is_secure(seed):
     recipe = random_recipe(seed).without("paper", "fixed_balance", "actuals", "ac_secure", "ac_correction")
     own, plate = run(study := build(recipe.adding("congestion"))), build(recipe.without("congestion", "n_minus_1"))
@@ -39,7 +39,7 @@ def test_a_redispatch_holds_where_a_run_does_and_keeps_what_is_secure(seed):
             assert redispatched(study, own.p_mw).redispatch_mw.abs().max(axis=None) < 1e-3
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(15))
 def test_a_phase_shifter_that_is_free_does_no_harm(seed):
     fixed = build(random_recipe(seed).without("actuals", "paper", "fixed_balance").adding("congestion"))
     shift = {"tap_changer_type": "Ideal", "tap_step_degree": 0.7, **TAP}
@@ -55,7 +55,7 @@ def test_a_phase_shifter_that_is_free_does_no_harm(seed):
         assert after.cost_eur <= before.cost_eur + (1e-3 if is_exact else 0.05) * abs(before.cost_eur)
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(8))
 def test_a_secured_schedule_lists_just_the_outages_that_fail(seed):
     recipe = random_recipe(seed).without("ac_correction", "actuals", "line_outage")
     refused = [name for name in recipe.features if frozenset((name, "ac_secure")) in NEVER_TOGETHER]

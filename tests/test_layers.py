@@ -63,12 +63,14 @@ def test_every_folder_has_its_layer_and_its_tests():
     assert source == tests
 
 
+@pytest.mark.slow
 def test_a_folder_imports_only_from_those_before_it():
     pairs = [(module_name(path), each) for path in FILES for each in imports(path) if each in MODULES]
     assert len(pairs) > len(FILES)
     assert [(own, other) for own, other in pairs if RANK[folder_of(other)] > RANK[folder_of(own)]] == []
 
 
+@pytest.mark.slow
 def test_no_files_import_each_other_in_a_circle():
     graph = graphlib.TopologicalSorter()
     for path in FILES:
@@ -76,6 +78,7 @@ def test_no_files_import_each_other_in_a_circle():
     assert set(graph.static_order()) == MODULES  # or it raises, naming the circle
 
 
+@pytest.mark.slow
 def test_the_array_layers_load_without_pandas():
     wanted = sorted(each for each in MODULES if folder_of(each) in ARRAYS_ONLY)
     script = f"import sys, {', '.join(wanted)}; print(*sys.modules)"

@@ -23,6 +23,7 @@ def solved(seed):
     return case, case.run()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_stated_response_keeps_every_limit_as_often_as_the_belief_says(seed):
     case, schedule = solved(seed)
@@ -58,7 +59,7 @@ def assert_unit_can_follow(unit, on, p_mw, reach, options):
     assert not any((each > ROUNDING_MW).any() for each in excess)
 
 
-@pytest.mark.slow_unless(seed=range(3))
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_restriction_never_undercuts_the_bound_and_never_holds_where_the_study_does_not(seed):
     case, study = solved(seed)
@@ -73,6 +74,7 @@ def test_a_restriction_never_undercuts_the_bound_and_never_holds_where_the_study
             assert study.cost_eur <= cost_eur * (1 + study.options["gap"]) + 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_optimum_equals_that_of_a_separately_written_model(seed):
     study = random_study(seed)

@@ -138,6 +138,7 @@ def test_every_printed_command_line_is_understood(release):
         assert commands[name].make_context(name, arguments).args == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("release", RELEASES)
 def test_the_printed_code_runs(release):
     (first_run, uncertainty), names = PRINTED[release]["python"], {}
@@ -167,6 +168,7 @@ def test_a_study_file_of_format_1_gives_its_net_the_same_columns(study):
     assert study.net.storage[columns].iloc[0].tolist() == stored.storage[columns].iloc[0].tolist() == [0.95, 0.9, 40]
 
 
+@pytest.mark.slow
 def test_a_schedule_of_format_1_opens_with_its_groups_learned_models_storage_and_corrections(study, tmp_path):
     folder = shutil.copytree(FIXTURES / "schedule_v1_blocks", tmp_path / "old")
     schedule = uc.load_schedule(folder)
@@ -206,6 +208,7 @@ def nearly(text):
     return pytest.approx(float(text), abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_study_of_176840b_with_every_rule_has_the_same_optimum(stored_study):
     schedule = stored_study.run()
     assert schedule.cost_eur == pytest.approx(FIGURES["study"]["cost_eur"], rel=schedule.options["gap"])
@@ -213,6 +216,7 @@ def test_a_study_of_176840b_with_every_rule_has_the_same_optimum(stored_study):
     assert "The ratings are made up." in schedule.notes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["secure", "rolling"])
 def test_a_schedule_of_176840b_opens_whole_and_gives_the_figures_that_it_gave(name, stored, stored_study):
     schedule, summary = stored[name], read(STORED / name / "summary.json")
@@ -241,6 +245,7 @@ def test_a_schedule_of_176840b_loses_nothing_when_it_is_saved_again(name, stored
         pd.testing.assert_frame_equal(new[old.columns], old, obj=file)
 
 
+@pytest.mark.slow
 def test_the_ac_check_that_176840b_saved_goes_into_the_report(tmp_path):
     page = uc.write_report(shutil.copytree(STORED / "secure", tmp_path / "old")).read_text(encoding="utf-8")
     for words in ("38,981.56", "AC at the stressed ends", "Slack outside its limits", "Budget &#39;CO2&#39;"):
@@ -299,6 +304,7 @@ def test_a_schedule_with_its_losses_at_the_reference_still_balances_after_it_is_
         assert not problem.branches.at(0).slack_ptdf.any()
 
 
+@pytest.mark.slow
 def test_a_resumed_sweep_says_which_runs_had_their_losses_at_the_reference(tmp_path):
     def said():
         uc.sweep(STORED / "study" / "study.toml", {"lost_load_cost": [900]}, out=tmp_path, workers=1)

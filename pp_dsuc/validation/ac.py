@@ -164,7 +164,9 @@ def validate_ac(schedule: Schedule, stressed: bool = False, outages: bool = Fals
     >>> after = uc.validate_ac(schedule, outages=True).outages
     >>> after.loc[after.kind == "voltage", ["period", "outage", "element"]]
        period  outage  element
-    2       1  line 8        8
+    2       1  line 1        4
+    4       1  line 7        8
+    5       1  line 8        8
     """
     check_schedule(schedule)
     check = at_the_forecast(schedule, outages)[0]

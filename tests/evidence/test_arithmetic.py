@@ -27,6 +27,7 @@ def corner_range(function, pairs):
     return corners.min(axis=1), corners.max(axis=1)
 
 
+@pytest.mark.slow
 @every_operation
 @pytest.mark.parametrize("dependence", DEPENDENCES)
 @given(data=st.data(), seed=st.integers(0, 999))
@@ -37,6 +38,7 @@ def test_operations_enclose_every_outcome(operation, dependence, data, seed):
         assert_encloses(result, OPERATIONS[operation](*couple([select(x, rng), select(y, rng)], dependence, rng).T))
 
 
+@pytest.mark.slow
 @every_operation
 @pytest.mark.parametrize("dependence", DEPENDENCES[:3])
 @given(data=st.data())
@@ -50,6 +52,7 @@ def test_known_dependence_is_no_wider_than_brute_force(operation, dependence, da
     assert_quantiles(operation(x, y, dependence), *corner_range(OPERATIONS[operation], pairs))
 
 
+@pytest.mark.slow
 @every_operation
 @given(seed=st.integers(0, 9999), positive=st.booleans())
 def test_unknown_dependence_is_the_envelope_of_all_pairings(operation, seed, positive):

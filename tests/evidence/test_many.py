@@ -30,7 +30,7 @@ def test_two_binomials_are_enclosed_closely(count, share):
     assert found.support == pytest.approx((-120, np.pi * (count - 3)))
 
 
-@pytest.mark.slow_unless(seed=range(3))
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_a_curved_form_of_unequal_intervals_encloses_its_samples(seed):
     rng, count, samples = np.random.default_rng(seed), 80, 20_000

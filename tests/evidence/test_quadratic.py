@@ -25,6 +25,7 @@ def grid_range(function, box, points=41):
     return values.min(), values.max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dependence", DEPENDENCES)
 @given(st.lists(structures(), min_size=1, max_size=3), st.integers(0, 999), st.sampled_from([0.001, 1.0]))
 def test_forms_enclose_every_outcome(dependence, inputs, seed, bend):
@@ -35,6 +36,7 @@ def test_forms_enclose_every_outcome(dependence, inputs, seed, bend):
         assert_encloses(result, function(couple([select(x, rng) for x in inputs], dependence, rng).T))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dependence", DEPENDENCES)
 @given(st.integers(0, 9999))
 def test_forms_are_no_wider_than_brute_force(dependence, seed):

@@ -38,7 +38,7 @@ def test_gammas_of_unequal_shapes_add_up_to_a_gamma(count):
     assert high[5] - shapes.sum() < 1.02 * (exact[5] - shapes.sum())
 
 
-@pytest.mark.slow_unless(seed=range(12))
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(240))
 def test_a_mixed_sum_is_enclosed_closely(seed):
     rng = np.random.default_rng(seed)
@@ -100,6 +100,7 @@ def test_small_terms_stay_below_their_likely_bounds(kinds):
         assert np.abs(x @ most).max() < likely_drift(most, noise, 1e-5) < most @ noise.reach
 
 
+@pytest.mark.slow
 def test_losses_between_many_inputs_widen_the_sum_by_little():
     rng, count = np.random.default_rng(0), 400
     root = rng.normal(1, 0.5, (count, 6))
@@ -111,6 +112,7 @@ def test_losses_between_many_inputs_widen_the_sum_by_little():
     assert 0.99 < high / exact < 1.04
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [

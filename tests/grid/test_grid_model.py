@@ -34,6 +34,7 @@ def dc_injections(net):
     return -net.res_bus.p_mw
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [pn.case_ieee30, pn.case118, pn.case300, shifter_and_two_grids, two_islands])
 def test_ptdf_flows_equal_rundcpp(make):
     net = make()
@@ -55,6 +56,7 @@ def test_matrices_follow_the_paper():
     assert model.reference_buses == [0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [pn.case_ieee30, shifter_and_two_grids])
 @pytest.mark.parametrize("voltages", ["flat", "ac"])
 def test_loss_derivatives_equal_finite_differences(make, voltages):
@@ -77,6 +79,7 @@ def test_loss_derivatives_equal_finite_differences(make, voltages):
     assert form.to_ds().support == pytest.approx((min(sampled), max(sampled)), abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "flat", "from_ac"), [(pn.case_ieee30, 7.1, 9.0), (pn.case30, -14.6, 35.0), (pn.case39, 10.2, 8.8)]
 )

@@ -8,6 +8,7 @@ from builders import empty_net, run
 import pp_dsuc as uc
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [pn.mv_oberrhein, pn.create_cigre_network_mv, pn.case33bw, pn.case30])
 def test_scheduled_losses_are_near_those_of_ac(make):
     net = make()

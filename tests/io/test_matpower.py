@@ -79,6 +79,7 @@ FAULTS = {
 WARNINGS = {"no baseKV": "no baseKV", "no unit runs at the reference": "No unit runs", "no reactance": "no reactance"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", FAULTS)
 def test_voltages_equal_pypowers(load, fault):
     case = FAULTS[fault]
@@ -97,6 +98,7 @@ def test_a_turned_transformer_keeps_its_dc_flow_and_rating(load):
     assert uc.grid_model(net).rating_mw["trafo", index] == pytest.approx(250)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "words"), [("no baseKV", "110 kV is assumed"), ("no unit runs at the reference", "bus 2 takes its place")]
 )

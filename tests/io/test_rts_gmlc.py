@@ -88,6 +88,7 @@ def test_units_loads_and_storage_equal_sums_by_hand(folder):
     assert problem.demand_mw[0] == pytest.approx(230 - 2 * 5)  # less hydro and rooftop PV
 
 
+@pytest.mark.slow
 def test_the_day_itself_is_not_learned_from(folder):
     def learned_bias(date):
         study = uc.from_rts_gmlc(folder, date)

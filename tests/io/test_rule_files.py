@@ -80,6 +80,7 @@ def test_a_bad_block_is_named(old, new, message, tmp_path):
         uc.load_study(write_study(tmp_path, STUDY.replace(old, new)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kv", [110, 220])  # a line, and a transformer that is turned round
 @pytest.mark.parametrize(("low", "high", "sent"), [(-30, 3, 52.36), (-3, 30, 100), (0, 0, 100), (-360, 360, 100)])
 def test_matpowers_angle_limits_bind(kv, low, high, sent, tmp_path):

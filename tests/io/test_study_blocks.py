@@ -76,6 +76,7 @@ def test_a_rolling_run_is_replayed_and_leaves_no_checkpoint(study):
     assert saved.stored_mwh.iloc[-1, 0] >= 20 - 1e-6 and saved.prices["total"].shape == (4, 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [

@@ -48,6 +48,7 @@ def test_format_1_opens_whole():
     assert schedule.p_mw.index[0] == pd.Timestamp("2026-03-14")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "old", "new", "message"),
     [
@@ -96,6 +97,7 @@ def test_a_study_as_windows_and_a_german_spreadsheet_save_it(folder):
         assert unit_table(uc.load_study(folder / "study.toml").net).equals(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".json", ".xlsx"])
 def test_init_writes_a_study_that_changes_nothing_until_it_is_edited(folder, suffix):
     study = uc.load_study(folder / "study.toml")
@@ -115,7 +117,7 @@ def test_init_writes_a_study_that_changes_nothing_until_it_is_edited(folder, suf
     assert (again.code, "left alone" in again.err) == (2, True)
 
 
-@pytest.mark.slow_unless(case=["case24_ieee_rts"])
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "units", "peak_mw"), [("case24_ieee_rts", 33, 2850), ("case118", 54, 4242), ("case_ACTIVSg200", 38, 1475)]
 )

@@ -77,6 +77,7 @@ def test_all_series_are_added_but_for_totals(read, parts, totals):
     assert [name for name in totals | parts if f"{name!r} is the total of" in notes] == list(totals)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_regions_and_their_total_among_thirty_zones(read, seed):
     rng, day = np.random.default_rng(seed), 1 + 0.2 * np.sin(np.arange(24) / 4)

@@ -115,6 +115,7 @@ def test_an_instance_without_thermal_units(read):
     assert solved(read(on_one_bus([50, 90], {"wind": profiled(80, 2)}))).cost_eur == pytest.approx(260 + 10 * 1000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("limits", "outages", "sent_mw"),
     [
@@ -183,6 +184,7 @@ def test_idle_contingencies_do_not_stop_a_large_run(read, monkeypatch):
     assert read(triangle({EMERGENCY: 70}, ["l1", "l2"])).options["n_minus_1"] == ["line 0", "line 1"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("reserves", "cheap", "dear", "cheap_mw"),
     [
@@ -227,6 +229,7 @@ def test_a_price_sensitive_load_is_served_where_it_pays(read, step_min):
     assert solved(read(instance)).cost_eur == pytest.approx(1500 - 5 * 10 - 7 * 20)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("data", "step_min", "saving"),
     [
@@ -311,6 +314,7 @@ def test_a_file_is_known_as_an_instance(tmp_path, name, pack):
     assert (study.net.name, study.options["n_minus_1"]) == ("a", ["line 0"])
 
 
+@pytest.mark.slow
 def test_the_command_line_runs_an_instance(tmp_path):
     load, unit, cost = UNITS["pieces"]
     (path := tmp_path / "day.json.gz").write_bytes(gzip.compress(json.dumps(beside_a_dear_unit(load, unit)).encode()))

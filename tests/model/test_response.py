@@ -37,6 +37,7 @@ def spill_behind_a_line(rating_mw):
     return net
 
 
+@pytest.mark.slow
 @both_solvers
 def test_spill_counts_in_the_flows(solver):
     assert run(spill_behind_a_line(59), [160], solver=solver).status == "violated"

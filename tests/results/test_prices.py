@@ -8,6 +8,7 @@ from builders import one_bus, run, triangle, unit
 import pp_dsuc as uc
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["milp", "gwo"])
 @pytest.mark.parametrize("case", ["case5", "case30"])
 def test_prices_equal_those_of_rundcopp_under_congestion(case, solver):
@@ -25,6 +26,7 @@ def test_prices_equal_those_of_rundcopp_under_congestion(case, solver):
     assert (prices.energy.nunique(), prices.loss.any()) == (1, False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step_h", [1, 0.25])
 def test_with_losses_a_price_is_the_cost_of_more_load(step_h):
     def solved(bus, more_mw):

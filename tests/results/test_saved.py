@@ -35,6 +35,7 @@ def assert_same(loaded, schedule):
     assert loaded.cost_pbox.high.tolist() == schedule.cost_pbox.high.tolist()
 
 
+@pytest.mark.slow
 def test_a_saved_schedule_stands_alone(ieee30, tmp_path):
     ieee30.save(tmp_path / "a" / "b")
     loaded = uc.load_schedule(tmp_path / "a" / "b")
@@ -43,6 +44,7 @@ def test_a_saved_schedule_stands_alone(ieee30, tmp_path):
     assert uc.run_uc(loaded.net, loaded.profiles, **loaded.options).cost_eur == pytest.approx(ieee30.cost_eur)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "index",
     [
@@ -103,6 +105,7 @@ def test_damaged_and_newer_folders_are_named(ieee30, tmp_path):
         uc.load_schedule(tmp_path)
 
 
+@pytest.mark.slow
 def test_format_1_opens_with_its_net_and_our_columns():
     schedule = uc.load_schedule(FIXTURES / "schedule_v1")
     assert schedule.commitment.to_numpy().tolist() == [[True, True], [True, True], [True, False]]
@@ -115,6 +118,7 @@ def test_format_1_opens_with_its_net_and_our_columns():
     assert again.cost_pbox.support == pytest.approx(schedule.cost_pbox.support, rel=0.05)
 
 
+@pytest.mark.slow
 def test_format_2_opens_with_its_caps_and_learned_models():
     schedule = uc.load_schedule(FIXTURES / "schedule_v2")
     assert (schedule.options["losses"], schedule.floor_mw["sgen", 0].tolist()) == ("dc", [0, 0, 0])

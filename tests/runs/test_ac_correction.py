@@ -27,7 +27,7 @@ def played(schedule):
     return (produced - schedule.p_mw.sum(axis=1)).abs().max(), loading
 
 
-@pytest.mark.slow_unless(solver=["gwo"])
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["gwo", "milp"])
 def test_the_slack_of_the_30_bus_study_comes_to_its_set_point(solver):
     study = uc.networks.ieee30()
@@ -41,6 +41,7 @@ def test_the_slack_of_the_30_bus_study_comes_to_its_set_point(solver):
     assert uc.simulate(schedule, samples=2000).ok
 
 
+@pytest.mark.slow
 def test_an_ac_overload_is_removed_and_the_bound_stays_that_of_the_untightened_grid(tmp_path):
     net = triangle(rating_mw=60)
     plain, corrected = (run(net, [100, 60], solver="milp", ac_correction=each) for each in (False, True))

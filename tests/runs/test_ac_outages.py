@@ -16,6 +16,7 @@ DC_ONLY = {"ac_secure": True, "n_minus_1": True}
 SECURE = {**DC_ONLY, "ac_outages": True}
 
 
+@pytest.mark.slow
 def test_set_points_alone_hold_a_voltage_that_the_dc_check_misses():
     net = two_routes(q_mvar=20.0)
     net.line["r_ohm_per_km"] = 0.0  # so that no loss draws the voltage up anyway
@@ -27,6 +28,7 @@ def test_set_points_alone_hold_a_voltage_that_the_dc_check_misses():
     assert not any("DC flow only" in note for note in after.notes)
 
 
+@pytest.mark.slow
 def test_redispatch_relieves_a_current_that_is_partly_reactive():
     net = two_routes(q_mvar=30.0, rating_mw=62.0)
     add_unit(net, 1, 0, 50, 40, must_run=True)
@@ -39,6 +41,7 @@ def test_redispatch_relieves_a_current_that_is_partly_reactive():
     assert after.p_mw["gen", 1][0] > before.p_mw["gen", 1][0] + 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("q_mvar", [35.0, 70.0], ids=["low voltage", "collapse"])
 def test_a_unit_is_started_only_in_the_period_that_needs_it(q_mvar):
     net = with_local_unit(two_routes(q_mvar))
@@ -48,6 +51,7 @@ def test_a_unit_is_started_only_in_the_period_that_needs_it(q_mvar):
     assert (schedule.status, broken_after_outages(schedule), faults(schedule)) == ("feasible", {}, [set(), set()])
 
 
+@pytest.mark.slow
 def test_enforced_reactive_limits_hold_after_an_outage_too():
     net = with_local_unit(two_routes(50.0))
     net.gen.loc[1, ["min_q_mvar", "max_q_mvar"]] = -10.0, 10.0
@@ -103,6 +107,7 @@ def test_a_unit_that_a_given_commitment_keeps_off_is_a_remedy_all_the_same():
     assert schedule.insecure.remedy.tolist() == ["not found"]
 
 
+@pytest.mark.slow
 def test_an_outage_that_moves_no_flow_does_not_undo_the_securing():
     net = shifted_loop()
     net.trafo["controllable_tap"] = False

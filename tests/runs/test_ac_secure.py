@@ -56,6 +56,7 @@ def test_an_overload_that_reactive_power_causes_is_redispatched_no_further_than_
     assert schedule.branches.loading_percent.max() == pytest.approx(100, abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"solver": "gwo"}, {"window_h": 2, "lookahead_h": 1}])
 def test_a_unit_is_started_for_voltage_with_its_minimum_time_and_its_start_cost(options):
     net = with_local_unit(feeder(q_mvar=50), min_up_h=2, startup_cost_eur=300)
@@ -97,6 +98,7 @@ def test_the_periods_around_move_where_a_ramp_stands_in_the_way():
     assert p_mw[3] > 10 and p_mw.diff().abs().max() <= 5 + 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("q_mvar", [[50.0, 50, 50], [10.0, 50, 10]])
 def test_running_units_ramp_down_to_make_room_for_one_that_is_started(q_mvar):
     net = with_local_unit(feeder())
@@ -105,6 +107,7 @@ def test_running_units_ramp_down_to_make_room_for_one_that_is_started(q_mvar):
     assert schedule.started_for_ac["gen", 1].all()
 
 
+@pytest.mark.slow
 def test_a_unit_starts_early_enough_to_reach_the_output_that_relieves_a_line():
     net = feeder(q_mvar=45, x=5, rating_mw=62)
     slow = {"ramp_up_mw_per_h": 5, "ramp_down_mw_per_h": 5, "initial_status_h": -9}
@@ -122,6 +125,7 @@ def test_another_unit_is_started_where_the_cheapest_cannot_run_in_full():
     assert schedule.started_for_ac.iloc[0].tolist() == [False, True, False]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("most_mvar", [np.nan, 50])
 def test_a_converter_that_is_the_slack_gives_no_more_than_it_has_limits_for(most_mvar):
     net = feeder(q_mvar=20, x=5)
@@ -140,6 +144,7 @@ def test_a_kvar_counts_in_a_net_of_kilowatts():
     assert secure(net, [0.004]).insecure.missing.tolist() == pytest.approx([0.0009])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("et", ["sgen", "storage"])
 def test_a_converter_gives_reactive_power_within_its_limits_only_if_it_is_controllable(et):
     net, limits = feeder(q_mvar=50), {"min_q_mvar": -25, "max_q_mvar": 25, "controllable": True, "max_p_mw": 1}
@@ -212,7 +217,7 @@ def test_where_an_end_has_no_remedy_the_forecast_is_still_secured():
     assert schedule.insecure[["case", "kind", "unit"]].to_numpy().tolist() == [["shortfall", "voltage", "pu"]]
 
 
-@pytest.mark.slow_unless(kind=["discrete tap"])
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["discrete tap", "continuous tap", "shunt"])
 def test_the_users_controllers_keep_acting(kind):
     net = feeder(q_mvar=0)

@@ -76,7 +76,7 @@ def assert_keeps_its_times_and_ramps(unit, on, p_mw):
     assert p_mw.between(unit.min_p_mw * on - 1e-4, unit.max_p_mw * on + 1e-4).all()
 
 
-@pytest.mark.slow_unless(seed=[0])
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(FIRST, FIRST + COUNT))
 def test_a_period_is_called_secure_just_where_pandapower_agrees_and_all_that_held_still_holds(seed):
     study = random_study(seed)

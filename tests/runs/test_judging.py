@@ -30,6 +30,7 @@ def judged(*tables, **options):
     return uc.evaluate(fleet(), LOAD, *tables, **{"losses": "none", **options})
 
 
+@pytest.mark.slow
 def test_our_own_schedule_gives_back_its_cost_and_its_beliefs(ieee30):
     again = uc.evaluate(ieee30.net, ieee30.profiles, ieee30.commitment, ieee30.p_mw, **ieee30.options)
     assert again.cost_eur == pytest.approx(ieee30.cost_eur, rel=1e-9)
@@ -47,6 +48,7 @@ def test_a_commitment_gets_its_cheapest_dispatch_and_a_bound_that_shows_what_it_
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("on", "p_mw", "broken"),
     [

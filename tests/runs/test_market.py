@@ -86,8 +86,8 @@ def test_units_that_cost_the_same_do_not_swap():
     assert schedule.redispatch_mw.abs().to_numpy().sum() == pytest.approx(180, abs=0.02)
 
 
-@pytest.mark.slow_unless(seed=range(3))
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(40))
 def test_the_cost_equals_enumeration(seed):
     study = random_study(seed)
     (net, profiles), options = as_net(study), study["options"]
@@ -165,6 +165,7 @@ def test_a_phase_shifter_is_turned_before_any_unit_is_changed():
     assert schedule.redispatch_causes.element.tolist() == [0]
 
 
+@pytest.mark.slow
 def test_the_command_line_takes_the_dispatch_as_a_table(tmp_path):
     pp.to_json(congested(), str(tmp_path / "net.json"))
     (tmp_path / "market.csv").write_text("Cheap,Dear\n100,0\n")

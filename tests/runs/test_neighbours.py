@@ -52,6 +52,7 @@ def after_a_dropped_one(net):
     return second
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "first", [tap_changer, lambda net: pp.control.ConstControl(net, "load", "scaling", [0]), after_a_dropped_one]
 )

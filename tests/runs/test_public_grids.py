@@ -43,11 +43,13 @@ def test_a_transformers_placeholder_is_no_rating():
     assert uc.run_uc(net, [150]).status == "violated"
 
 
+@pytest.mark.slow
 def test_ac_secure_starts_a_unit_whose_bus_has_a_fixed_voltage():
     schedule = hour(pn.case6ww(), ac_secure=True)
     assert schedule.started_for_ac.any(axis=None) and uc.validate_ac(schedule).ok
 
 
+@pytest.mark.slow
 def test_a_study_that_only_the_dc_model_refutes_is_sent_to_ac_secure():
     net = triangle(rating_mw=65)
     net.gen.loc[1, "in_service"], net.load["q_mvar"] = False, 0.0

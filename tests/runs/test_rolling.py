@@ -30,7 +30,7 @@ def day(seed=0, hours=18):
     return 135 + 55 * np.sin(np.arange(hours) / 1.7 + seed) + np.random.default_rng(seed).uniform(-5, 5, hours)
 
 
-@pytest.mark.slow_unless(seed=[0])
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["milp", "gwo"])
 @pytest.mark.parametrize("seed", range(3))
 def test_no_seam_breaks_a_minimum_time_a_ramp_or_the_stored_energy(seed, solver):
@@ -65,6 +65,7 @@ def counting(monkeypatch, stop_at=None):
     return calls
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_resumes_to_the_same_schedule(tmp_path, monkeypatch):
     path, expected = tmp_path / "week.checkpoint", run(fleet(), day(), **ROLLING)
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
@@ -80,6 +81,7 @@ def test_an_interrupted_run_resumes_to_the_same_schedule(tmp_path, monkeypatch):
         run(fleet(), day(1), checkpoint=path, **ROLLING)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_checkpoint_of_each_format_resumes(version, tmp_path, monkeypatch):
     calls, path = counting(monkeypatch), shutil.copy(FIXTURES / f"checkpoint_v{version}.jsonl", tmp_path)
@@ -108,6 +110,7 @@ def test_bad_windows_and_foreign_files_are_refused(tmp_path):
         run(fleet(), day(), checkpoint=tmp_path / "unused")
 
 
+@pytest.mark.slow
 def test_ac_correction_keeps_the_limited_foresight():
     net = triangle()
     uc.set_unit(net, 1, initial_status_h=5, startup_cost_eur=5000)  # with foresight it would stay on

@@ -76,6 +76,7 @@ FUTURES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", ["alone", "with_actuals", "shedding"])
 @pytest.mark.parametrize("future", FUTURES)
 def test_a_window_leaves_what_the_future_needs(future, way):
@@ -89,6 +90,7 @@ def test_a_window_leaves_what_the_future_needs(future, way):
     assert (day.lost_load_mwh, day.cost_eur) == pytest.approx((0, cost), rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("future", [storage_behind_a_line, one_start, a_slow_rise])
 def test_the_day_joins_its_plan_however_little_it_looks_ahead(future, monkeypatch):
     monkeypatch.setitem(vars(SETTINGS), "tail_outputs", 0)
@@ -161,6 +163,7 @@ def test_a_unit_that_is_started_for_its_voltage_is_in_the_state_that_the_next_wi
     assert uc.validate_ac(schedule).ok
 
 
+@pytest.mark.slow
 def test_actuals_go_with_ac_correction():
     net = triangle()
     uc.set_unit(net, 1, quick_start=True, min_up_h=3, initial_status_h=-5)

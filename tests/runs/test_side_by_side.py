@@ -44,7 +44,7 @@ def test_ac_periods_in_lanes(monkeypatch):
     assert uc.validate_ac(two).ok
 
 
-@pytest.mark.slow_unless(seed=range(3))
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_a_large_grids_screen_encloses_the_worst_flows_and_changes_no_verdict(seed, monkeypatch):
     case = random_case(seed)

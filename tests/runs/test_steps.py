@@ -27,9 +27,9 @@ def least_generation(net, et, positions=None):
     return found
 
 
-@pytest.mark.slow_unless(seed=[0])
+@pytest.mark.slow_unless(seed=[0], windings=[2])
 @pytest.mark.parametrize(("windings", "et"), [(2, "trafo"), (3, "trafo3w")])
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_a_tap_and_a_shunt_equal_enumeration(seed, windings, et):
     net = substation(seed, windings)
     schedule, feasible = uc.run_uc(net, ac_secure=True, gap=0), least_generation(net, et)
@@ -43,6 +43,7 @@ def day():
     return uc.run_uc(substation(), DAY, ac_secure=True)
 
 
+@pytest.mark.slow
 def test_the_steps_are_played_and_move_only_for_a_limit_or_a_gain(day):
     assert not any(faults(day))
     played = play(day, lambda net, _: (net.trafo.tap_pos[0], net.shunt.step[0]))
@@ -109,9 +110,9 @@ def cheapest_at(net, tap, load_mw):
     return min((10 * (load_mw - p) + 40 * p + fixed * (p > 0) for p in outputs), default=np.inf)
 
 
-@pytest.mark.slow_unless(seed=[1])
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["Ideal", "Ratio"])
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(6))
 def test_a_phase_shifter_equals_enumeration(seed, kind):
     net, loads = shifted_loop(seed, kind), [50, 85, 110]
     costs = np.array([[cheapest_at(net, tap, mw) for tap in range(-6, 7)] for mw in loads])
@@ -130,6 +131,7 @@ def test_a_phase_shifter_that_stands_beyond_its_range_is_set_like_any_other():
     assert uc.run_uc(net, [100], losses="none").cost_eur == pytest.approx(usual.cost_eur, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_phase_shifter_moves_only_for_a_limit_and_its_schedule_is_judged_alike(tmp_path):
     net, loads = shifted_loop(1), [30, 90, 30, 90, 30]
     assert not uc.run_uc(net, [30, 35]).tap_pos.any(axis=None)

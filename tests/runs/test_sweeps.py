@@ -31,6 +31,7 @@ def rows(runs):
     return runs.drop(columns="time_s").to_csv()
 
 
+@pytest.mark.slow
 def test_each_row_is_the_run_that_it_names(tmp_path):
     runs = uc.sweep(
         small_study(), {"belief_balance": [0.8, 2], "load_scale": [1, 1.1]}, seeds=2, out=tmp_path, workers=1

@@ -41,7 +41,7 @@ def meshed(seed, loads, model=None):
     return all_running(net)
 
 
-@pytest.mark.slow_unless(seed=[0])
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize(("loads", "belief"), [(40, 0.9), (40, 0.99), (6, 0.9)])
 def test_normal_loads_cost_what_the_exact_model_says(seed, loads, belief):
@@ -53,7 +53,7 @@ def test_normal_loads_cost_what_the_exact_model_says(seed, loads, belief):
     assert 0.6 * (schedule.cost_eur - certain) - 1e-6 < schedule.lower_bound_eur - certain < exact - certain
 
 
-@pytest.mark.slow_unless(seed=[1])
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize(("loads", "belief"), [(40, 0.99), (4, 0.9)])
 def test_skewed_loads_overload_a_branch_nearly_as_often_as_allowed_and_no_more(seed, loads, belief):
@@ -95,7 +95,7 @@ def solved(case, belief):
     return net, uc.run_uc(net, [250, 300], **OPTIONS | {"gap": 1e-4} | eval(f"dict({more})"), belief_network=belief)
 
 
-@pytest.mark.slow_unless(case=[0, 18])
+@pytest.mark.slow
 @pytest.mark.parametrize("case", range(len(CASES)))
 def test_a_lower_belief_is_no_dearer_and_bounds_every_schedule_of_a_higher_one(case):
     (_, lowest), *higher = (solved(case, belief) for belief in (0.8, 0.95, 1))
@@ -108,6 +108,7 @@ def test_a_lower_belief_is_no_dearer_and_bounds_every_schedule_of_a_higher_one(c
     assert not any("withheld" in note for _, each in (solved(case, 0.8), *higher) for note in each.notes)
 
 
+@pytest.mark.slow
 def test_the_screen_of_a_large_grid_changes_no_schedule(monkeypatch):
     net = meshed(0, 40, MODELS["skewed"])
     usual = uc.run_uc(net, [300], belief_network=0.9, **OPTIONS)

@@ -30,6 +30,7 @@ def beyond_tangent(problem, around, outputs):
     return np.array([problem.losses.at(each, 0) for each in outputs]) - tangent
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_the_secant_lies_above_the_loss_of_every_output_that_keeps_the_limits(seed):
     problem, rng = ring(seed, negative=seed % 2)
@@ -42,6 +43,7 @@ def test_the_secant_lies_above_the_loss_of_every_output_that_keeps_the_limits(se
     assert (kept @ slopes + constant).max() < loss_error_range(problem, around)[1, 0] / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_negative_resistances_take_no_more_off_the_losses_than_a_bound_allows_for(seed):
     problem, rng = ring(seed, negative=2)

@@ -19,7 +19,7 @@ def run(net, profiles=None, is_large=False, **options):
         return uc.run_uc(net, profiles, **EXACT | options)
 
 
-@pytest.mark.slow_unless(seed=[3])
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 @pytest.mark.parametrize(("outages", "price"), [(True, 25.0), ("all", 25.0), ("all", None)])
 def test_the_cost_equals_enumeration(seed, outages, price):
@@ -70,6 +70,7 @@ def test_an_overload_counts_at_the_networks_belief_and_the_day_pays_for_its_own(
         assert day.cost_eur == pytest.approx(90 * 10 + 0.01 * 90**2 + 12 * (60 - 30), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_overloads_and_makeup_are_saved(tmp_path):
     schedule = run(meshed_net(3, (20, 45)), n_minus_1="all", overload_cost=10.0)
     schedule.save(tmp_path / "day")

@@ -33,6 +33,7 @@ def test_all_rules_together_cost_what_a_separate_model_finds(seed):
     assert schedule.lower_bound_eur <= optimum + 1e-3
 
 
+@pytest.mark.slow
 def test_each_price_is_what_one_more_would_cost():
     net = triangle()
     net.poly_cost["cp2_eur_per_mw2"], net.gen["must_run"], costs = 0.0, True, {}
@@ -77,6 +78,7 @@ def test_a_zone_holds_its_own_reserve_period_by_period():
     assert schedule.held_mw.values.tolist() == [[1, "east", "gen", 1, pytest.approx(30)]]
 
 
+@pytest.mark.slow
 def test_an_interface_holds_in_every_covered_outcome_and_in_ac():
     net = triangle()
     uc.set_interface(net, "export", ["line 0", "line 1"], max_mw=60)
@@ -245,6 +247,7 @@ def test_shedding_caps_the_price_follows_the_actual_load_and_is_found_for_a_give
     assert uc.replay(schedule, {("load", "p_mw"): pd.DataFrame({0: [130, 5]})}).lost_load_mwh == pytest.approx(35)
 
 
+@pytest.mark.slow
 def test_ac_security_sheds_as_its_last_resort():
     net = triangle(80)
     net.line.loc[1, "in_service"] = net.gen.loc[1, "in_service"] = False
@@ -254,6 +257,7 @@ def test_ac_security_sheds_as_its_last_resort():
     assert (schedule.shed_mw["load", 0] > 1).tolist() == [False, True]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"reserve_largest_unit": True}])
 def test_islands_trade_no_more_than_lets_each_hold(options):
     net = empty_net()

@@ -26,7 +26,7 @@ def worst_loading_after_outages(schedule, outages):
     return worst
 
 
-@pytest.mark.slow_unless(solver=["gwo"])
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["gwo", "milp"])
 def test_case24_passes_every_outage_only_with_n_minus_1(solver):
     net = pn.case24_ieee_rts()
@@ -57,6 +57,7 @@ def test_flows_after_an_outage_equal_rundcpp_with_a_shifter_and_three_windings()
         net[et].at[element, "in_service"] = True
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variant", ["enhanced", "hybrid"])
 def test_a_list_of_outages_with_an_emergency_rating_and_uncertainty(variant):
     net = triangle(rating_mw=70)
@@ -93,6 +94,7 @@ def test_reserve_covers_the_loss_of_any_running_unit(solver):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("et", ["line", "trafo"])
 @pytest.mark.parametrize("circuits", [2, 3])
 def test_an_outage_trips_one_of_several_circuits(et, circuits):

@@ -64,6 +64,7 @@ def test_stopping_saves_no_load_fuel_for_the_hours_that_need_it(solver):
     assert schedule.lower_bound_eur <= schedule.cost_eur
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_a_large_fleet_keeps_a_budget_and_sheds_nothing_for_it(solver, monkeypatch):
     rng = np.random.default_rng(0)
@@ -77,6 +78,7 @@ def test_a_large_fleet_keeps_a_budget_and_sheds_nothing_for_it(solver, monkeypat
     assert schedule.cost_eur == pytest.approx(best.cost_eur, rel=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("hours", "started"), [(2, 1), (0, 2)])
 def test_a_start_for_voltage_keeps_a_budget_of_hours(hours, started):
     net = empty_net()

@@ -48,7 +48,7 @@ def random_response(margins, rng):
     return margins.response(solution, 0), np.array([solution.p_mw[0, farms], above, 0 * above])
 
 
-@pytest.mark.slow_unless(seed=[0, 1])
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_a_cut_from_any_point_lies_below_the_worst_outcome_at_every_other(seed):
     problem = problem_of(windy_ring(seed), None, losses="none", tolerance_mw=0)
@@ -71,7 +71,7 @@ def test_a_cut_from_any_point_lies_below_the_worst_outcome_at_every_other(seed):
     assert np.mean(shares) > 1 / 3
 
 
-@pytest.mark.slow_unless(seed=[2])
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_they_never_lower_the_bound_nor_lift_it_above_a_schedule(seed, monkeypatch):
     def run():

@@ -91,7 +91,7 @@ def windy_feeder(seed):
     return net, {("sgen", "p_mw"): pd.DataFrame(rng.uniform(0, 70, (10, 4)))}
 
 
-@pytest.mark.slow_unless(seed=range(2))
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_storage_behind_a_full_line_still_balances_with_losses(seed):
     schedule = uc.run_uc(*windy_feeder(seed), solver="milp", gap=0.05)

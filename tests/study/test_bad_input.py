@@ -47,6 +47,7 @@ def test_bad_nets_name_the_element_and_the_cure(change, message):
         problem_of(net, LOAD)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("call", "message"),
     [

@@ -16,7 +16,7 @@ def with_farms(net, buses):
     return net
 
 
-@pytest.mark.slow_unless(correlation=[0, 0.6])
+@pytest.mark.slow
 @pytest.mark.parametrize("options", SOLVERS, ids=str)
 @pytest.mark.parametrize(
     ("dependence", "correlation"),
@@ -35,6 +35,7 @@ def test_the_reserve_is_the_normal_quantile_of_a_group_and_a_third_farm(dependen
     assert any("sampling error" in note for note in schedule.notes) == (not isinstance(dependence, str))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", SOLVERS, ids=str)
 def test_a_line_keeps_the_margin_of_correlated_farms(options):
     def cheap_mw(correlation):
@@ -98,6 +99,7 @@ def up_reserve_mw(net, **options):
     return run(net, [120], solver="milp", tolerance_mw=0, **options).reserve_up_mw.sum(axis=1).iloc[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("grouped", [True, False])
 @pytest.mark.parametrize(("absent", "sigmas"), [(0, 0), (1, 2), (2, 0)])
 def test_opposite_inputs_keep_their_sides_when_one_is_absent(absent, sigmas, grouped):

@@ -16,6 +16,7 @@ def width(model, forecast_mw=50.0):
     return high - low
 
 
+@pytest.mark.slow
 def test_the_pbox_encloses_the_true_distribution_as_often_as_promised_and_is_tight():
     points, enclosed = np.linspace(38, 62, 25), []
     truth = stats.norm(50, 5).cdf(points)
@@ -137,6 +138,7 @@ def test_how_long_errors_last_is_learned(persistence, step):
     )
 
 
+@pytest.mark.slow
 def test_the_cost_range_covers_days_of_lasting_errors_and_says_what_it_assumes():
     learned, errors = uc.learn_uncertainty(*history(3000, persistence=0.9), 100), uc.evidence.to_ds(stats.norm(0, 5))
     forecast, actual = history(24 * 2000, persistence=0.9, seed=1)

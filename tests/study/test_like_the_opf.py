@@ -55,6 +55,7 @@ def two_islands(prices, line_percent=None, loss_percent=1.0):
     return net
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("build", "arguments", "cause"),
     [
@@ -84,6 +85,7 @@ def test_an_island_that_lives_on_a_dc_line_gets_its_losses_from_there_too(solver
     assert uc.validate_ac(schedule).periods.slack_mismatch_mw.abs().max() < 0.05 * schedule.loss_mw[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "cause"),
     [

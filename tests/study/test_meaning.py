@@ -36,6 +36,7 @@ def linked_by_dc(**data):
 SWAPPED = {("poly_cost", "cp1_eur_per_mw"): pd.DataFrame({0: [10, 60], 1: [60, 10]})}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("data", "set_points"),
     [
@@ -146,6 +147,7 @@ def test_a_derating_that_no_ramp_can_follow_is_named():
     assert noted(schedule, "gen 0", "max_p_mw is 40 in period 2", "down to 70")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "result"),
     [

@@ -50,6 +50,7 @@ def with_costs(net):
     return net
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make",
     [
@@ -119,6 +120,7 @@ def existing_study(index):
     return net
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stored", [False, True], ids=["in memory", "from JSON"])
 def test_an_existing_study_is_read_and_keeps_working(stored):
     index = pd.date_range("2026-03-29 01:30", periods=3, freq="30min", tz="Europe/Berlin")

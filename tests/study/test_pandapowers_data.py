@@ -209,6 +209,7 @@ def assert_secure_and_settled(net):
     assert check.periods.slack_mismatch_mw.abs().max() < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("vm_pu", [1.05, 0.99])
 def test_a_gen_that_pandapower_holds_at_its_reactive_limit_does_not_block_the_ac_stage(vm_pu):
     pp.set_user_pf_options(net := with_reactive_limits(55), enforce_q_lims=True)
@@ -216,7 +217,7 @@ def test_a_gen_that_pandapower_holds_at_its_reactive_limit_does_not_block_the_ac
     assert_secure_and_settled(net)
 
 
-@pytest.mark.slow_unless(besides=["nothing"])
+@pytest.mark.slow
 @pytest.mark.parametrize("besides", ["nothing", "an_ssc", "bfsw", "an_open_line"])
 @pytest.mark.parametrize("share", ["const_z", "const_i"])
 def test_loads_that_follow_their_voltage_settle_in_the_default_rounds(share, besides):

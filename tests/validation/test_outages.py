@@ -27,7 +27,7 @@ def assert_like_the_loop(schedule, factor=1.0, band=(0.9, 1.1), **more):
     return found
 
 
-@pytest.mark.slow_unless(case=["case9"])
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["case9", "case24_ieee_rts", "case39", "case57", "case118"])
 def test_a_public_grid_breaks_the_same_limits(case):
     net = getattr(pn, case)()
@@ -62,6 +62,7 @@ def test_the_engine_takes_every_kind_of_element_and_agrees(monkeypatch):
     assert {kind for _, _, kind, *_ in found} == {"overload", "voltage", "cut_off"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("what", ["const_z", "enforce_q_lims", "svc", "rated switch"])
 def test_pandapower_takes_the_nets_that_the_engine_cannot(what):
     net = two_routes(30.0, rating_mw=60.0)
@@ -122,6 +123,7 @@ def test_a_dc_line_fails_with_the_voltage_that_it_holds():
     assert_like_the_loop(schedule, band=NARROW, outages=[("dcline", 0)])
 
 
+@pytest.mark.slow
 def test_the_outages_count_and_are_shown_everywhere(tmp_path):
     schedule = uc.run_uc(two_routes(28.0), [20, 60], ac_secure=True, emergency_vm_pu=(0.95, 1.1))
     intact, check = uc.validate_ac(schedule), uc.validate_ac(schedule, outages=True)

@@ -73,6 +73,7 @@ def test_a_rolling_schedule_is_run_window_by_window_and_a_slow_unit_still_stops_
     assert result.foresight_h == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", ["forecast", "expected"])
 def test_each_window_of_a_run_with_actuals_starts_from_what_really_happened(objective, tmp_path):
     net, actuals = fleet(min_up_h=3), loads(90, 140, 90, 90, 90, 90)

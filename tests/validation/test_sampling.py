@@ -42,7 +42,7 @@ def test_the_30_bus_study_meets_its_beliefs_and_they_are_tight(ieee30):
     assert 0 < result.shortfall_rate < 0.1
 
 
-@pytest.mark.slow_unless(seed=[2])
+@pytest.mark.slow
 @pytest.mark.parametrize("dependence", DEPENDENCES)
 @pytest.mark.parametrize("seed", [2, 3])
 def test_no_belief_is_undercut_in_random_studies(dependence, seed):

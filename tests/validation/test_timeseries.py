@@ -16,6 +16,7 @@ def play(net, *variables, steps=None):
     return [writer.output[each] for each in variables]
 
 
+@pytest.mark.slow
 def test_pandapowers_own_time_series_plays_the_schedule(ieee30):
     net = uc.networks.ieee30().net
     uc.write_timeseries(net, ieee30)
@@ -45,6 +46,7 @@ def slack_that_stops(kind):
     return net
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["gen", "ext_grid", "only sgen"])
 def test_the_slack_moves_when_its_unit_is_off(kind):
     net = slack_that_stops(kind)

@@ -39,9 +39,9 @@ class StepReader:
         owner, end, node, column = np.array([each[:4] for each in entries], dtype=np.int64).reshape(-1, 4).T
         low, high, given = np.array([each[1:] for each in self._steppers], dtype=float).reshape(-1, 3).T
         change = np.array([each[4] for each in entries], dtype=complex).reshape(-1, self._count)
-        slope = np.zeros_like(change)
+        slope = np.zeros_like(change)  # a shunt's table can be too uneven for a slope of second order
         for e, count in enumerate(len(self._steppers[s].positions) for s in owner):
-            slope[e, :count] = np.gradient(change[e, :count], edge_order=2 if count > 2 else 1)
+            slope[e, :count] = np.gradient(change[e, :count], edge_order=2 if count > 2 and end[e] >= 0 else 1)
         return Steps(list(owners), np.array([low, high]), given, owner, end, node, column, np.array([change, slope]))
 
     def _padded(self, stepper: Stepper) -> Floats:

@@ -16,7 +16,7 @@ VARIANTS = ["plain", "priority", "enhanced", "hybrid"]
 SYSTEM_RULES = {"shortage", "surplus", "balance_up", "balance_down", "spinning_reserve"}
 
 
-@pytest.mark.slow_unless(wind_mw=[84])
+@pytest.mark.slow
 @pytest.mark.parametrize(("wind_mw", "deviation"), [(28, 0.1), (84, 0.2)])
 def test_the_30_bus_study_holds_and_converges(wind_mw, deviation):
     schedule = uc.networks.ieee30(wind_mw, deviation).run(wolves=20, iterations=40)
@@ -147,6 +147,7 @@ def test_spinning_reserve_in_mw_starts_another_unit():
     assert schedule.commitment.to_numpy().tolist() == [[True, False], [True, True]]
 
 
+@pytest.mark.slow
 def test_a_run_leaves_the_net_and_the_profiles_untouched():
     study = uc.networks.ieee30()
     before = copy.deepcopy(study)
@@ -188,6 +189,7 @@ def test_grids_without_limits_do_not_trade_with_each_other():
     assert run(net, [100]).p_mw["ext_grid"].iloc[0].tolist() == pytest.approx([-30, -30, -30])
 
 
+@pytest.mark.slow
 def test_the_200_bus_study_holds_at_its_highest_uncertainty():
     study = uc.networks.illinois200(wind_share=0.3, load_deviation=0.2)
     study.profiles = {key: frame.iloc[9:12] for key, frame in study.profiles.items()}

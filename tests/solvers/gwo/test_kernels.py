@@ -15,6 +15,7 @@ from pp_dsuc.solvers.gwo.hunt import SCATTER, Step
 from pp_dsuc.solvers.gwo.pack import Pack
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("repair", [False, True])
 @pytest.mark.parametrize("seed", range(12))
 def test_a_wolf_keeps_each_units_rules_and_costs_what_the_evaluator_says(seed, repair):

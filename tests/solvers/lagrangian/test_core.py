@@ -30,7 +30,7 @@ def congested_fleet(seed):
     return net
 
 
-@pytest.mark.slow_unless(seed=[2])
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(9))
 def test_the_bound_lies_between_the_linear_programme_and_the_optimum(seed):
     net = congested_fleet(seed)

@@ -32,7 +32,7 @@ def lagrangian_bound(problem):
     return search.bound / search.scale
 
 
-@pytest.mark.slow_unless(seed=range(5))
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(20))
 def test_the_bound_lies_below_the_optimum_by_enumeration(seed):
     """Whose tangents understate a quadratic cost by up to 2e-5."""
@@ -41,7 +41,7 @@ def test_the_bound_lies_below_the_optimum_by_enumeration(seed):
     assert -np.inf < lagrangian_bound(problem_of(*as_net(study), **study["options"])) <= best * (1 + 2e-5)
 
 
-@pytest.mark.slow_unless(seed=range(3))
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(16))
 def test_the_bound_lies_below_any_schedule_that_holds_with_losses_farms_and_storage(seed):
     case = random_case(seed)
@@ -51,7 +51,7 @@ def test_the_bound_lies_below_any_schedule_that_holds_with_losses_farms_and_stor
     assert known.status == "violated" or bound <= known.cost_eur + 1e-6 * abs(known.cost_eur) + 1e-6
 
 
-@pytest.mark.slow_unless(seed=range(2))
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_the_milp_still_ends_at_the_optimum(all_are_large, seed):
     study = random_study(seed)
@@ -59,6 +59,7 @@ def test_the_milp_still_ends_at_the_optimum(all_are_large, seed):
     assert (np.inf if schedule.status == "violated" else schedule.cost_eur) == pytest.approx(best, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_hundred_units_come_near_their_optimum_on_any_number_of_threads(all_are_large):
     one, two = (uc.networks.kazarlis(100).run(gap=2e-3, threads=threads) for threads in (1, 2))
     assert one.lower_bound_eur <= 5_597_770.2 <= one.cost_eur <= 1.003 * one.lower_bound_eur
@@ -90,7 +91,7 @@ def test_with_no_time_a_large_study_still_gets_a_schedule_and_no_false_claim(all
     assert any("not proved" in note for note in schedule.notes)
 
 
-@pytest.mark.slow_unless(seed=range(4))
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(16))
 def test_a_schedule_that_is_mended_period_by_period_holds_and_is_no_cheaper_than_the_optimum(seed):
     """From statuses drawn at random. It looks no period ahead, so it may find none."""

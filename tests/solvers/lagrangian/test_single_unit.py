@@ -99,7 +99,7 @@ def best_output(problem, on, price, reward):
     return found.x[:count] if found.status == 0 else None
 
 
-@pytest.mark.slow_unless(seed=range(10))
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40))
 def test_no_commitment_does_better_than_the_plan(seed):
     problem, price, reward = random_problem(seed, 4)
@@ -114,7 +114,7 @@ def test_no_commitment_does_better_than_the_plan(seed):
         assert plans.value[0] == pytest.approx(best, abs=0.05)
 
 
-@pytest.mark.slow_unless(seed=range(3))
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_over_two_days_the_plan_is_as_good_as_the_milps(seed):
     """A second unit that buys and sells at the price stands for the market."""

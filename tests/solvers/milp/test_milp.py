@@ -11,7 +11,7 @@ import pp_dsuc as uc
 from pp_dsuc.solvers.milp.search import MilpSearch
 
 
-@pytest.mark.slow_unless(units=[10])
+@pytest.mark.slow
 @pytest.mark.parametrize(("units", "known"), [(10, 563_937.7), (20, 1_123_297.4)])
 def test_kazarlis_optima(units, known):
     schedule = uc.networks.kazarlis(units).run(solver="milp", gap=1e-6)
@@ -33,6 +33,7 @@ def vars_of(study):
     return {"net": study.net, "profiles": study.profiles, **study.options}
 
 
+@pytest.mark.slow
 def test_the_30_bus_study_is_proved_optimal_with_its_losses_and_uncertainty(ieee30):
     schedule = uc.networks.ieee30().run(solver="milp", gap=1e-4)
     assert (schedule.status, schedule.tcv) == ("optimal", 0)
@@ -60,6 +61,7 @@ def test_with_no_time_there_is_still_a_schedule_and_no_false_claim(solver):
     assert schedule.cost_eur > 563_937
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["gwo", "milp"])
 def test_ctrl_c_returns_the_best_schedule_so_far(solver, monkeypatch):
     dispatch = MilpSearch.dispatch
@@ -95,6 +97,7 @@ def pglib_unit(low, high, ramp, slope, on):
     }
 
 
+@pytest.mark.slow
 def test_pglib_uc_counts_reserve_against_the_ramp(tmp_path):
     instance = {
         "time_periods": 2,

@@ -40,6 +40,7 @@ def feasible_commitments(net):
             yield on
 
 
+@pytest.mark.slow
 def test_probing_finds_the_units_that_every_feasible_commitment_runs():
     found = true = 0
     for net in map(congested_ring, range(8)):

@@ -26,7 +26,7 @@ def peaky(**turbine):
     return one_bus(unit(0, 100, 10), slow, quick)
 
 
-@pytest.mark.slow_unless(seed=[0])
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_two_stage_optimum_equals_enumeration(seed):
     study = tiny_study(seed)
@@ -50,7 +50,7 @@ def test_the_two_stage_optimum_equals_enumeration(seed):
     assert real.cost_eur == pytest.approx(study.day_cost(slow, study.loads[0], study.winds[0]), rel=1e-4)
 
 
-@pytest.mark.slow_unless(seed=[97])
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [*SEEDS[1:], 25, 97])  # in the last two, the cheapest response overloads a line
 def test_the_beliefs_hold_by_brute_force_and_none_is_traded_for_cost(seed):
     case, rng = random_case(seed), np.random.default_rng(seed)
@@ -100,6 +100,7 @@ def test_the_flag_changes_nothing_at_the_forecast():
     assert schedules[1].expected_cost_eur is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("turbine", "non_spinning_mw"),
     [({}, [50, 50, 50]), ({"min_down_h": 3, "initial_status_h": -1}, [0, 0, 50]), ({"startup_ramp_mw": 15}, [15] * 3)],
@@ -114,6 +115,7 @@ def test_a_turbine_counts_as_reserve_only_as_far_as_it_can_start(turbine, non_sp
     assert uc.run_uc(net, [100] * 3, belief_balance=1, **EXPECTED).status == "optimal"
 
 
+@pytest.mark.slow
 def test_the_sampling_error_is_that_of_the_true_mean():
     """One unit, whose cost at a normal load has a known mean."""
     net = one_bus(unit(0, 300, 10, c2=0.5))
@@ -166,6 +168,7 @@ def test_bad_input(given, message):
         uc.run_uc(peaky(), [90, 90], **EXPECTED | given)
 
 
+@pytest.mark.slow
 def test_scenarios_and_the_expected_cost_are_saved_and_leave_the_net_alone(tmp_path):
     net = peaky()
     before = pp.to_json(net)
@@ -179,6 +182,7 @@ def test_scenarios_and_the_expected_cost_are_saved_and_leave_the_net_alone(tmp_p
     assert uc.compare({"loaded": loaded}).realised_cost_eur.iloc[0] == pytest.approx(schedule.expected_cost_eur)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("least_mw", "counts"), [(15, True), (45, False)])
 def test_a_turbine_whose_least_output_finds_no_room_is_no_reserve(least_mw, counts):
     """Beside a unit of 90 to 110 MW, a load of 113 MW can be served only if the turbine can give 23 MW or less."""
@@ -197,6 +201,7 @@ def test_a_slow_unit_is_committed_where_only_it_can_make_way_for_the_turbine():
     assert (schedule.status, schedule.commitment.iloc[0].tolist()) == ("optimal", [True, True, False])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cause", ["ramp", "line"])
 def test_shedding_that_is_rare_and_not_from_a_peak_is_not_missed(cause):
     """Where two loads from 50 to 90 MW differ by over 33, on 1.5% of the days each way, 2.33 MW on average are shed."""
