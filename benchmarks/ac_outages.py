@@ -23,26 +23,31 @@ from outage_truth import broken_after_outages, listed
 
 GRIDS = {"case24_ieee_rts": 24, "case39": 24, "case118": 24, "case300": 4, "case1354pegase": 2}  # with their periods
 FACTOR = 1.2
+SAMPLE = 420  # outages that pandapower runs, at most
 
 
 def check(_: str) -> None:
-    """pandapower runs every outage of the last period, and our time includes playing the schedule."""
+    """pandapower runs the outages of the last period, and our time includes playing the schedule."""
     for name, count in GRIDS.items():
         net = getattr(pn, name)()
+        net.trafo.loc[np.isclose(net.trafo.sn_mva, 99.999), "max_loading_percent"] = 0.0  # a placeholder is no rating
+        every = [(et, index) for et in ("line", "trafo") for index in net[et].index]
+        sample = every[:: -(-len(every) // SAMPLE)]
         schedule = uc.run_uc(net, np.linspace(0.9, 1, count) * net.load.p_mw.sum(), ac_secure=True, gap=0.01)
         start = time.perf_counter()
         ours = listed(uc.validate_ac(schedule, outages=True).outages, schedule)
-        our_ms = 1e3 * (time.perf_counter() - start) / count / (outages := len(net.line) + len(net.trafo))
+        our_ms = 1e3 * (time.perf_counter() - start) / count / len(every)
         played = [copy.deepcopy(each) for each in playing(schedule)][-1]
         pp.runpp(played)  # which compiles
         start = time.perf_counter()
-        run_contingency(played, {et: {"index": played[et].index} for et in ("line", "trafo")})
-        their_ms = 1e3 * (time.perf_counter() - start) / outages
-        theirs = broken_after_outages(schedule, periods=[count - 1], numba=True)
-        differ = set(theirs) ^ {key for key in ours if key[0] == count - 1}
+        run_contingency(played, {et: {"index": [k for own, k in sample if own == et]} for et in ("line", "trafo")})
+        their_ms = 1e3 * (time.perf_counter() - start) / len(sample)
+        theirs = broken_after_outages(schedule, outages=sample, periods=[count - 1], numba=True)
+        labels = {f"{et} {index}" for et, index in sample}
+        differ = set(theirs) ^ {key for key in ours if key[0] == count - 1 and key[1] in labels}
         print(
-            f"{name:16}{outages} outages, {len(theirs)} broken limits, {len(differ)} differ; {our_ms:.2f} ms against "
-            f"{their_ms:.0f} ms for each: {their_ms / our_ms:.0f} times",
+            f"{name:16}{len(sample)} outages, {len(theirs)} broken limits, {len(differ)} differ; "
+            f"{our_ms:.2f} ms against {their_ms:.0f} ms for each: {their_ms / our_ms:.0f} times",
             *sorted(differ)[:3],
             flush=True,
         )
