@@ -35,6 +35,11 @@ def pf_options(net: Net) -> dict[str, Any]:
     return dict(net.get("user_pf_options") or {})
 
 
+def follows_voltage(net: Net) -> Bools:
+    """[row of net.load]: some of it is a constant impedance or current."""
+    return np.asarray(np.nan_to_num(net.load.filter(regex="^const_").to_numpy(dtype=float)).any(axis=1))
+
+
 def describe(net: Net, et: str, element: int) -> str:
     """An element as messages call it: gen 3 ("Coal B")."""
     table = net.get(table_of(et))

@@ -13,7 +13,7 @@ import pandas as pd
 
 from pp_dsuc.arrays import Complex, Floats
 from pp_dsuc.grid.admittances import AcGrid
-from pp_dsuc.grid.elements import Key, Net, pf_options, table_of
+from pp_dsuc.grid.elements import Key, Net, follows_voltage, pf_options, table_of
 from pp_dsuc.grid.ratings import after_an_outage, end_ratings, static_columns
 from pp_dsuc.grid.topology import numbering
 from pp_dsuc.model.ac import Admittances, Outage
@@ -161,7 +161,7 @@ class _Engine:
 
 def _suits_the_engine(net: Net) -> bool:
     """It knows admittances, constant powers and constant voltages."""
-    by_voltage = np.nan_to_num(net.load.filter(regex="^const_").to_numpy(dtype=float)).any()
+    by_voltage = follows_voltage(net).any()
     options, acting = pf_options(net), any(net[et].in_service.any() for et in FACTS)
     return not (by_voltage or acting or options.get("enforce_q_lims") or options.get("tdpf"))
 

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array, eye_array
 from pp_dsuc.arrays import Floats
 from pp_dsuc.errors import InputError
 from pp_dsuc.grid.admittances import AcGrid
-from pp_dsuc.grid.elements import Key, bus_of, describe, pf_options, table_of
+from pp_dsuc.grid.elements import Key, bus_of, describe, follows_voltage, pf_options, table_of
 from pp_dsuc.grid.ratings import after_an_outage, end_ratings, static_columns
 from pp_dsuc.grid.topology import Topology, slack_elements
 from pp_dsuc.model.ac import AcPeriod, AcProblem, Admittances, Outage, Sums
@@ -89,7 +89,7 @@ def island_admittances(island: Island, state: int, grid: AcGrid) -> Admittances:
 def needs_a_power_flow(horizon: Horizon, islands: list[Island]) -> bool:
     """Whether the net has something that the AC problem knows only once pandapower has played it."""
     net = horizon.net
-    by_voltage = np.nan_to_num(net.load.filter(regex="^const_").to_numpy(dtype=float)).any()
+    by_voltage = follows_voltage(net).any()
     acting = any(net[et].in_service.any() for et in ("controller", *FACTS))
     acting |= bool(pf_options(net).get("enforce_q_lims"))
     moves_load = any(table_of(et) == "load" for each in islands for et, _ in each.problem.units.keys)

@@ -5,7 +5,7 @@ from itertools import compress
 
 import numpy as np
 
-from pp_dsuc.grid.elements import DC_ENDS, Key, Net, describe_all, flag, pf_options
+from pp_dsuc.grid.elements import DC_ENDS, Key, Net, describe_all, flag, follows_voltage, pf_options
 from pp_dsuc.grid.ratings import static_columns
 from pp_dsuc.grid.topology import GRID_OPTIONS, NEGLECT_OPEN
 from pp_dsuc.model.options import Options
@@ -31,8 +31,7 @@ def unused_data(horizon: Horizon, fleets: list[Units], options: Options) -> Iter
     yield from _switches(net)
     if options.n_minus_1 is True and (lines := _in_service(horizon, "dcline")):
         yield f'N-1 does not cover the outage of a DC line: {describe_all(net, lines)}. n_minus_1="all" does.'
-    by_voltage = np.nan_to_num(net.load.filter(regex="^const_").to_numpy(dtype=float)).any(axis=1)
-    loads = [("load", each) for each in net.load.index[by_voltage & flag(net.load, "in_service", True)]]
+    loads = [("load", each) for each in net.load.index[follows_voltage(net) & flag(net.load, "in_service", True)]]
     if loads and pf_options(net).get("voltage_depend_loads", True):
         yield (
             f"{describe_all(net, loads)}: scheduled at 1 pu. The const_z and const_i shares count in the AC check, and "
